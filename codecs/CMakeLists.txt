@@ -1,0 +1,1 @@
+strata_library(codec SOURCES codec.c LINKS strata_base)

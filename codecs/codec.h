@@ -1,0 +1,109 @@
+/* Codecs turn media into smaller media. They know nothing of HTTP or the cache.
+ *
+ * Every function may run on any thread, borrows its input, and appends to an empty buffer that the
+ * caller owns and frees whatever the result. No input can make one abort. Unless the result is
+ * CODEC_OK, `error` says why and the caller keeps the original. */
+#ifndef STRATA_CODECS_CODEC_H
+#define STRATA_CODECS_CODEC_H
+
+#include "base/buffer.h"
+
+#include <stdbool.h>
+
+enum {
+    LADDER_MAX_RUNGS = 32,
+    CODEC_REASON_SIZE = 160,
+    CODEC_TYPE_SIZE = 32,
+    /* How many leading bytes recognises() may need. */
+    CODEC_SNIFF_BYTES = 1024,
+};
+
+enum codec_status {
+    CODEC_OK,
+    CODEC_DECLINED, /* sound, but unsafe or pointless to change */
+    CODEC_FAILED,   /* damaged, or a library failed */
+};
+
+struct codec_error {
+    char reason[CODEC_REASON_SIZE]; /* a lower-case phrase for people: "has an HDR gain map" */
+};
+
+/* What cut() gives when it keeps `layers` layers, measured against the original. */
+struct rung {
+    unsigned layers;
+    size_t bytes;
+    double ssim;
+    double floor_met; /* the highest quality floor that it meets */
+};
+
+/* Best rung first. Layers and bytes fall from each rung to the next. */
+struct ladder {
+    unsigned total_layers;
+    size_t count;
+    struct rung rungs[LADDER_MAX_RUNGS];
+};
+
+enum ladder_kind {
+    LADDER_IJG,
+    LADDER_TUNED,
+};
+
+struct layer_options {
+    enum ladder_kind ladder;
+    double floor;          /* no rung under it is listed */
+    bool strip_metadata;   /* orientation and colour profile stay even so */
+    double min_frame_rate; /* video */
+    unsigned audio_kbps;   /* audio-only objects go down to this bit rate; 0 leaves them alone */
+};
+
+/* What one class of device should get. A zero limit is no limit. */
+struct variant_options {
+    unsigned max_width;     /* pictures, as displayed */
+    unsigned max_height;    /* video: the shorter side, as in 480p */
+    unsigned quality;       /* pictures, on the IJG scale of 1 to 100 */
+    unsigned video_kbps;    /* video */
+    bool baseline;          /* baseline JPEG or H.264 alone */
+    bool webp;              /* the client takes WebP */
+    bool keep_natural_size; /* the client did not ask for this width: its layout must not move */
+    double floor;           /* holds against the original brought to the variant's size */
+};
+
+struct variant_result {
+    char content_type[CODEC_TYPE_SIZE];
+    unsigned width;
+    unsigned height;
+    double ssim; /* against the original brought to the variant's size */
+};
+
+/* An operation that a codec does not offer is NULL. */
+struct codec_ops {
+    const char *name;
+    /* Judges by content alone, from the first CODEC_SNIFF_BYTES or the whole of a shorter input. */
+    bool (*recognises)(struct span start);
+    /* Rewrites the original in layers and measures them. On CODEC_OK there is at least one rung,
+     * and each is smaller than the original and meets the floor. */
+    enum codec_status (*layer)(struct span original, const struct layer_options *options,
+                               struct buffer *layered, struct ladder *ladder,
+                               struct codec_error *error);
+    /* Keeps `layers` layers of what layer() or an earlier cut() made, with no decoding. */
+    enum codec_status (*cut)(struct span layered, unsigned layers, struct buffer *out,
+                             struct codec_error *error);
+    /* Declines unless the result is smaller than the original. */
+    enum codec_status (*variant)(struct span original, const struct variant_options *options,
+                                 struct buffer *out, struct variant_result *result,
+                                 struct codec_error *error);
+    /* Facts for people, as "name: value" lines. */
+    enum codec_status (*describe)(struct span input, struct buffer *text,
+                                  struct codec_error *error);
+};
+
+/* The codec that recognises these bytes, or NULL. */
+const struct codec_ops *codec_find(struct span start);
+/* Walks the registry; NULL past its end. */
+const struct codec_ops *codec_at(size_t index);
+
+/* For codecs: writes the reason and returns `status`. */
+enum codec_status codec_stop(struct codec_error *error, enum codec_status status,
+                             const char *format, ...) __attribute__((format(printf, 3, 4)));
+
+#endif

@@ -1,0 +1,2 @@
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+strata_library(base SOURCES ${sources} LINKS Threads::Threads m PACKAGES libxxhash)
