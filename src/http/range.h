@@ -1,0 +1,39 @@
+/* Byte ranges (RFC 9110 section 14). Any thread. */
+#ifndef STRATA_HTTP_RANGE_H
+#define STRATA_HTTP_RANGE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    RANGE_MAX_PARTS = 64
+};
+
+struct range {
+    uint64_t first;
+    uint64_t length;
+};
+
+/* In the order asked for, with overlapping ones merged, so never more bytes than the whole. */
+struct ranges {
+    size_t count;
+    struct range parts[RANGE_MAX_PARTS];
+};
+
+enum range_answer {
+    RANGE_IGNORED, /* absent, malformed, of another unit or in too many parts: send the whole */
+    RANGE_SATISFIED,
+    RANGE_UNSATISFIABLE,
+};
+
+/* `value` is a Range field's, or NULL. */
+enum range_answer range_select(const char *value, uint64_t size, struct ranges *ranges);
+/* Whether the Range value, which may be NULL, asks for a single range from the first byte. */
+bool range_starts_at_zero(const char *value);
+/* Whether it asks for every byte, however many there are. */
+bool range_is_everything(const char *value);
+/* Reads "bytes 0-9/10". False for NULL, and if the whole size is not given. */
+bool range_parse_content_range(const char *value, struct range *range, uint64_t *size);
+
+#endif
