@@ -1,0 +1,160 @@
+/* The cache core: the index, the accounting, and making room by recoding or evicting.
+ *
+ * It does no I/O, reads no clock and takes no lock: the owner serialises all calls. Entries are
+ * borrowed from a successful insert until cache_remove() returns or the evict hook is called.
+ * Every call marked "makes room" may run the hooks, on any entry; hooks never call back in. */
+#ifndef STRATA_CACHE_CACHE_H
+#define STRATA_CACHE_CACHE_H
+
+#include "policies/entry.h"
+
+#include <stddef.h>
+
+#define CACHE_DEFAULT_POLICY "soft"
+
+enum {
+    CACHE_ERROR_SIZE = 320
+};
+
+enum recode_mode {
+    RECODE_VICTIM,
+    RECODE_EARLY,
+    RECODE_OFF,
+};
+
+enum removal_mode {
+    REMOVAL_WATERMARKS, /* from the high-water mark down to the low one */
+    REMOVAL_DEMAND,     /* only what each new object needs */
+    REMOVAL_PERIODIC,   /* down to the low-water mark once a period, and on demand between */
+};
+
+/* The modes' names in settings, in the enums' order and ended by NULL. */
+extern const char *const recode_mode_names[];
+extern const char *const removal_mode_names[];
+
+enum recode_depth {
+    RECODE_ONE_STEP, /* the next rung that frees a tenth of the bytes */
+    RECODE_TO_FLOOR,
+};
+
+enum recode_answer {
+    RECODE_STARTED,    /* cache_recode_finished() or cache_recode_failed() follows */
+    RECODE_DONE,       /* finished at once, and `result` is filled in */
+    RECODE_BUSY,       /* the workers are behind */
+    RECODE_IMPOSSIBLE, /* it is an ordinary object from now on */
+};
+
+struct recode_result {
+    uint64_t size;       /* charged from now on; less than before */
+    uint64_t floor_size; /* at the lowest rung; equal to `size` when no lower rung remains */
+    double ssim;
+};
+
+struct cache_hooks {
+    void *owner;
+    /* The entry has left the cache and is the owner's to free. If entry->recoding is set, the
+     * owner drops that job's result. */
+    void (*evict)(void *owner, struct cache_entry *entry);
+    /* May be NULL with RECODE_OFF. */
+    enum recode_answer (*recode)(void *owner, struct cache_entry *entry, enum recode_depth depth,
+                                 struct recode_result *result);
+};
+
+/* Strings are borrowed only during the call that takes them. */
+struct cache_options {
+    const char *policy;            /* NULL for CACHE_DEFAULT_POLICY */
+    const char *admission;         /* NULL for "all" */
+    const char *const *parameters; /* "name=value", for the policy or the admission rule */
+    size_t parameter_count;
+    enum removal_mode removal;
+    enum recode_mode recode;
+    uint64_t capacity;
+    double high_water; /* shares of the capacity; 0 for 0.95 and 0.90 */
+    double low_water;
+    int64_t period_ms; /* of REMOVAL_PERIODIC; 0 for a minute */
+    bool knows_future; /* the owner calls cache_foresee(), so offline policies are allowed */
+};
+
+struct cache_totals {
+    uint64_t capacity;
+    uint64_t objects;
+    uint64_t stored_bytes;
+    uint64_t original_bytes;
+    uint64_t reserved_bytes;
+    uint64_t recoded_objects;
+    uint64_t pending_recodes;
+    uint64_t pending_savings;
+    uint64_t evictions;
+    uint64_t busy_evictions; /* those that free workers would have recoded */
+    uint64_t recodes;
+    uint64_t restores;
+    uint64_t refusals; /* by the admission rule */
+};
+
+struct cache;
+
+/* False, with a sentence for the user in `error`, for an unknown name or a bad value. */
+bool cache_check_options(const struct cache_options *options, char error[CACHE_ERROR_SIZE]);
+/* NULL, with `error` set, where cache_check_options() fails. */
+struct cache *cache_create(const struct cache_options *options, const struct cache_hooks *hooks,
+                           char error[CACHE_ERROR_SIZE]);
+/* Runs no hook and touches no entry, so the owner may free its entries first. */
+void cache_destroy(struct cache *cache);
+
+/* An entry with this URL hash, then the others with it. Finding is not a reference. */
+struct cache_entry *cache_find(const struct cache *cache, uint64_t url_hash);
+struct cache_entry *cache_find_next(const struct cache_entry *entry);
+/* Walks all entries: pass NULL for the first. Take the next before removing the current one. */
+struct cache_entry *cache_next(const struct cache *cache, const struct cache_entry *entry);
+const struct cache_totals *cache_totals(const struct cache *cache);
+
+/* Each request is one call of cache_hit() or cache_miss(). Neither runs a hook.
+ * True if the entry is recoded and now so hot that its original is worth fetching. That is said
+ * once, until cache_restored() or cache_restore_failed(). */
+bool cache_hit(struct cache *cache, struct cache_entry *entry, int64_t now_ms);
+void cache_miss(struct cache *cache, uint64_t identity, int64_t now_ms);
+/* Whether the admission rule wants a missed object. Reads only the owner's fields of `candidate`,
+ * which may be a temporary; a size of 0 stands for an unknown one. */
+bool cache_admits(struct cache *cache, const struct cache_entry *candidate, int64_t now_ms);
+/* Makes room, then adds the entry; the recode hook may run on it, the evict hook does not. False
+ * if it cannot fit or the policy takes no object so large. Does not ask the admission rule. */
+bool cache_insert(struct cache *cache, struct cache_entry *entry, int64_t now_ms);
+/* Adds an entry saved by an earlier run, least recently used first. Runs no hook; false if it
+ * does not fit. */
+bool cache_load(struct cache *cache, struct cache_entry *entry, uint32_t references,
+                int64_t used_ms);
+/* Not an eviction: runs no hook. The owner drops the result of a recode in progress. */
+void cache_remove(struct cache *cache, struct cache_entry *entry);
+/* The same body now takes `size` bytes, as after a header update. Makes room; false if the entry
+ * itself was evicted. */
+bool cache_resize(struct cache *cache, struct cache_entry *entry, uint64_t size, int64_t now_ms);
+/* Cached pages hold `change` more links to this entry; negative when one leaves. */
+void cache_add_html_references(struct cache *cache, struct cache_entry *entry, int change);
+
+/* The ends of a recode that was RECODE_STARTED. Both make room, and may evict this entry. */
+void cache_recode_finished(struct cache *cache, struct cache_entry *entry,
+                           const struct recode_result *result, int64_t now_ms);
+void cache_recode_failed(struct cache *cache, struct cache_entry *entry, int64_t now_ms);
+/* The entry holds an original of `size` bytes again, and keeps its history; the owner drops the
+ * result of a recode in progress. Makes room; false if the entry itself was evicted. */
+bool cache_restored(struct cache *cache, struct cache_entry *entry, uint64_t size, bool recodable,
+                    int64_t now_ms);
+void cache_restore_failed(struct cache *cache, struct cache_entry *entry);
+/* `successor`, filled in as for an insert, takes the place and the history of `entry`, which is
+ * the owner's again. For owners whose objects are immutable; changes no size. */
+void cache_move(struct cache *cache, struct cache_entry *entry, struct cache_entry *successor);
+
+/* Sets bytes aside for downloads in progress and the store's overhead. Makes room; false, with
+ * nothing evicted, if the reservations alone would pass the capacity. */
+bool cache_reserve(struct cache *cache, uint64_t bytes, int64_t now_ms);
+void cache_unreserve(struct cache *cache, uint64_t bytes);
+/* Makes room. */
+void cache_set_capacity(struct cache *cache, uint64_t capacity, int64_t now_ms);
+/* Call about once a second. Makes room. */
+void cache_tick(struct cache *cache, int64_t now_ms);
+
+/* For the offline policies: before each request, how many requests from now the same object is
+ * next asked for, or UINT64_MAX for never. */
+void cache_foresee(struct cache *cache, uint64_t distance);
+
+#endif
