@@ -34,6 +34,8 @@ struct rung {
     size_t bytes;
     double ssim;
     double floor_met; /* the highest quality floor that it meets */
+    double psnr;      /* of luma, for LAYER_FOR_STUDY; zero if not measured */
+    double ms_ssim;   /* likewise */
 };
 
 /* Best rung first. Layers and bytes fall from each rung to the next. */
@@ -48,8 +50,17 @@ enum ladder_kind {
     LADDER_TUNED,
 };
 
+/* A codec may treat them all as the first. */
+enum layer_purpose {
+    LAYER_FOR_STEPS,     /* the caller will go down the ladder step by step */
+    LAYER_FOR_LAST_RUNG, /* only the smallest rung is wanted, so the others may be left out */
+    LAYER_FOR_STUDY,     /* every rung, even if no smaller than the original, with every measure */
+};
+
 struct layer_options {
     enum ladder_kind ladder;
+    enum layer_purpose purpose;
+    unsigned fixed_layers; /* unless zero: the codec may give just this rung, unmeasured */
     double floor;          /* no rung under it is listed */
     bool strip_metadata;   /* orientation and colour profile stay even so */
     double min_frame_rate; /* video */

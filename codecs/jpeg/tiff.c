@@ -1,0 +1,79 @@
+#include "codecs/jpeg/tiff.h"
+
+enum {
+    EXIF_LABEL_BYTES = 6,
+    INDEX_LABEL_BYTES = 4,
+    ENTRY_BYTES = 12,
+    ENTRY_COUNT_OFFSET = 4,
+    ENTRY_VALUE_OFFSET = 8,
+    TAG_ORIENTATION = 0x0112,
+    TAG_PICTURE_LIST = 0xb002,
+    PICTURE_RECORD_BYTES = 16,
+    PICTURE_CLASS_PREVIEW = 1,
+};
+
+static struct span after_label(struct span payload, size_t label_bytes)
+{
+    if (payload.size < label_bytes)
+        return (struct span){0};
+    return (struct span){payload.data + label_bytes, payload.size - label_bytes};
+}
+
+/* Zero outside the data. */
+static uint32_t read_number(struct span tiff, uint64_t offset, size_t bytes)
+{
+    if (offset + bytes > tiff.size)
+        return 0;
+    const bool big_endian = tiff.data[0] == 'M';
+    uint32_t value = 0;
+    for (size_t i = 0; i < bytes; i++)
+        value = value << 8 | tiff.data[offset + (big_endian ? i : bytes - 1 - i)];
+    return value;
+}
+
+/* The offset of the tag's entry in the first directory, or zero. */
+static uint64_t find_entry(struct span tiff, uint32_t tag)
+{
+    const uint64_t directory = read_number(tiff, 4, 4);
+    uint64_t entry = directory + 2;
+    for (uint32_t left = read_number(tiff, directory, 2); left > 0 && entry < tiff.size; left--) {
+        if (read_number(tiff, entry, 2) == tag)
+            return entry;
+        entry += ENTRY_BYTES;
+    }
+    return 0;
+}
+
+unsigned tiff_exif_orientation(struct span exif)
+{
+    const struct span tiff = after_label(exif, EXIF_LABEL_BYTES);
+    const uint64_t entry = find_entry(tiff, TAG_ORIENTATION);
+    const uint32_t value = entry ? read_number(tiff, entry + ENTRY_VALUE_OFFSET, 2) : 1;
+    return value >= 1 && value <= 8 ? value : 1;
+}
+
+void tiff_append_orientation_exif(struct buffer *out, unsigned orientation)
+{
+    static const char before[] = "Exif\0\0"
+                                 "MM\0*\0\0\0\x08"             /* big-endian; directory at 8 */
+                                 "\0\x01"                      /* one entry */
+                                 "\x01\x12\0\x03\0\0\0\x01\0"; /* orientation: one short */
+    static const uint8_t after[6] = {0};                       /* padding; no next directory */
+    buffer_append(out, before, sizeof before - 1);
+    buffer_append_byte(out, (uint8_t)orientation);
+    buffer_append(out, after, sizeof after);
+}
+
+bool tiff_index_lists_only_previews(struct span index)
+{
+    const struct span tiff = after_label(index, INDEX_LABEL_BYTES);
+    const uint64_t entry = find_entry(tiff, TAG_PICTURE_LIST);
+    if (!entry)
+        return false;
+    const uint64_t size = read_number(tiff, entry + ENTRY_COUNT_OFFSET, 4);
+    const uint64_t list = read_number(tiff, entry + ENTRY_VALUE_OFFSET, 4);
+    for (uint64_t record = PICTURE_RECORD_BYTES; record < size; record += PICTURE_RECORD_BYTES)
+        if ((read_number(tiff, list + record, 4) >> 16 & 0xff) != PICTURE_CLASS_PREVIEW)
+            return false;
+    return true;
+}

@@ -1,0 +1,233 @@
+/* The plane is taken in strips narrow enough for all the rows under a window to stay in the first
+ * cache level. The loops have fixed lengths and no branches, so the compiler turns each into
+ * vectors, once for each instruction set. */
+#include "codecs/quality/ssim.h"
+
+#include <assert.h>
+#include <math.h>
+#include <string.h>
+
+#define KERNEL_PART static inline __attribute__((always_inline))
+
+enum {
+    STRIP = 4 * SSIM_TILE,
+    /* The strip and its windows' overhang, rounded up to whole vectors. */
+    STRIP_INPUT = STRIP + 16,
+    RADIUS = SSIM_WINDOW / 2,
+};
+
+/* SSIM needs only four local means when written in terms of a + b and a - b. */
+enum moment {
+    SUM,
+    DIFFERENCE,
+    SUM_SQUARED,
+    DIFFERENCE_SQUARED,
+    MOMENT_COUNT,
+};
+
+/* Sums are taken about mid-grey, so that single precision keeps their variance. */
+static const float SUM_CENTRE = 255.0F;
+static const float TWICE_C1 = 2 * (0.01F * 255) * (0.01F * 255);
+static const float TWICE_C2 = 2 * (0.03F * 255) * (0.03F * 255);
+/* By distance from the window's centre. */
+static const float GAUSSIAN[RADIUS + 1] = {0.26601172F, 0.21300554F, 0.10936069F,
+                                           0.03600077F, 0.00759876F, 0.00102838F};
+
+struct strip {
+    _Alignas(64) float input[MOMENT_COUNT][STRIP_INPUT];
+    float across[SSIM_WINDOW][MOMENT_COUNT * STRIP]; /* a ring of rows, blurred sideways */
+    float means[MOMENT_COUNT * STRIP];
+    float column_sums[STRIP]; /* of SSIM, since the top of the current row of tiles */
+};
+
+struct comparison {
+    const struct plane *original;
+    const struct plane *changed;
+    const struct ssim_options *options;
+    double total;
+    double worst_tile;
+};
+
+KERNEL_PART void load_row(struct strip *restrict strip, const uint8_t *restrict a,
+                          const uint8_t *restrict b)
+{
+    for (size_t x = 0; x < STRIP_INPUT; x++) {
+        const float sum = (float)(a[x] + b[x]) - SUM_CENTRE;
+        const float difference = (float)(a[x] - b[x]);
+        strip->input[SUM][x] = sum;
+        strip->input[DIFFERENCE][x] = difference;
+        strip->input[SUM_SQUARED][x] = sum * sum;
+        strip->input[DIFFERENCE_SQUARED][x] = difference * difference;
+    }
+}
+
+KERNEL_PART void blur(const float *const taps[SSIM_WINDOW], float *restrict out, size_t count)
+{
+    for (size_t x = 0; x < count; x++) {
+        float value = GAUSSIAN[0] * taps[RADIUS][x];
+#pragma GCC unroll 5
+        for (size_t step = 1; step <= RADIUS; step++)
+            value += GAUSSIAN[step] * (taps[RADIUS - step][x] + taps[RADIUS + step][x]);
+        out[x] = value;
+    }
+}
+
+KERNEL_PART void blur_across(struct strip *strip, size_t row)
+{
+    for (size_t moment = 0; moment < MOMENT_COUNT; moment++) {
+        const float *taps[SSIM_WINDOW];
+        for (size_t tap = 0; tap < SSIM_WINDOW; tap++)
+            taps[tap] = strip->input[moment] + tap;
+        blur(taps, strip->across[row % SSIM_WINDOW] + moment * STRIP, STRIP);
+    }
+}
+
+KERNEL_PART void blur_down(struct strip *strip, size_t top_row)
+{
+    const float *taps[SSIM_WINDOW];
+    for (size_t tap = 0; tap < SSIM_WINDOW; tap++)
+        taps[tap] = strip->across[(top_row + tap) % SSIM_WINDOW];
+    blur(taps, strip->means, (size_t)MOMENT_COUNT * STRIP);
+}
+
+KERNEL_PART void score_row(struct strip *strip, float luminance_weight)
+{
+    for (size_t x = 0; x < STRIP; x++) {
+        const float sum = strip->means[(size_t)SUM * STRIP + x];
+        const float difference = strip->means[(size_t)DIFFERENCE * STRIP + x];
+        const float brightness = (sum + SUM_CENTRE) * (sum + SUM_CENTRE) + TWICE_C1;
+        const float shift = difference * difference * luminance_weight;
+        const float contrast = strip->means[(size_t)SUM_SQUARED * STRIP + x] - sum * sum + TWICE_C2;
+        const float noise =
+            strip->means[(size_t)DIFFERENCE_SQUARED * STRIP + x] - difference * difference;
+        strip->column_sums[x] +=
+            (brightness - shift) * (contrast - noise) / ((brightness + shift) * (contrast + noise));
+    }
+}
+
+/* Empties the column sums, which cover the rows of windows up to `rows_done`. */
+static void collect_tiles(struct comparison *comparison, struct strip *strip, size_t left,
+                          size_t rows_done)
+{
+    const size_t columns = comparison->original->width - (SSIM_WINDOW - 1);
+    for (size_t start = 0; start < STRIP && left + start < columns; start += SSIM_TILE) {
+        const size_t remaining = columns - left - start;
+        const size_t width = remaining < SSIM_TILE ? remaining : SSIM_TILE;
+        double sum = 0;
+        for (size_t x = 0; x < width; x++)
+            sum += strip->column_sums[start + x];
+        comparison->total += sum;
+        if (width < SSIM_TILE || rows_done % SSIM_TILE != 0)
+            continue;
+        const double mean = sum / (SSIM_TILE * SSIM_TILE);
+        if (mean < comparison->worst_tile)
+            comparison->worst_tile = mean;
+        if (comparison->options->tiles)
+            comparison->options->tiles[(rows_done / SSIM_TILE - 1) * (columns / SSIM_TILE) +
+                                       (left + start) / SSIM_TILE] = (float)mean;
+    }
+    memset(strip->column_sums, 0, sizeof strip->column_sums);
+}
+
+/* STRIP_INPUT readable pixels: the plane's own, or a copy in `spare` at its right edge. */
+KERNEL_PART const uint8_t *strip_pixels(const struct plane *plane, size_t left, size_t row,
+                                        uint8_t spare[STRIP_INPUT])
+{
+    const uint8_t *pixels = plane->pixels + row * plane->stride + left;
+    if (left + STRIP_INPUT > plane->width)
+        return memcpy(spare, pixels, plane->width - left);
+    /* Processors do not foresee a walk down a column. */
+    if (row + 4 < plane->height)
+        for (size_t x = 0; x < STRIP_INPUT; x += 64)
+            __builtin_prefetch(pixels + 4 * plane->stride + x);
+    return pixels;
+}
+
+KERNEL_PART void compare_strips(struct comparison *comparison)
+{
+    const struct plane *original = comparison->original;
+    struct strip strip = {0};
+    uint8_t spare[2][STRIP_INPUT] = {0};
+    for (size_t left = 0; left + SSIM_WINDOW <= original->width; left += STRIP) {
+        for (size_t row = 0; row < original->height; row++) {
+            load_row(&strip, strip_pixels(original, left, row, spare[0]),
+                     strip_pixels(comparison->changed, left, row, spare[1]));
+            blur_across(&strip, row);
+            if (row + 1 < SSIM_WINDOW)
+                continue;
+            const size_t top_row = row + 1 - SSIM_WINDOW;
+            blur_down(&strip, top_row);
+            score_row(&strip, comparison->options->structure_only ? 0.0F : 1.0F);
+            if ((top_row + 1) % SSIM_TILE == 0 || row + 1 == original->height)
+                collect_tiles(comparison, &strip, left, top_row + 1);
+        }
+    }
+}
+
+#ifdef __x86_64__
+__attribute__((target("avx2,fma"))) static void compare_avx2(struct comparison *comparison)
+{
+    compare_strips(comparison);
+}
+
+__attribute__((target("avx512f,avx512bw,fma"))) static void
+compare_avx512(struct comparison *comparison)
+{
+    compare_strips(comparison);
+}
+#endif
+
+bool ssim_kernel_available(enum ssim_kernel kernel)
+{
+#ifdef __x86_64__
+    if (kernel == SSIM_KERNEL_AVX512)
+        return __builtin_cpu_supports("avx512bw");
+    if (kernel == SSIM_KERNEL_AVX2)
+        return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#endif
+    return kernel == SSIM_KERNEL_FASTEST || kernel == SSIM_KERNEL_PORTABLE;
+}
+
+static void run_kernel(struct comparison *comparison)
+{
+#ifdef __x86_64__
+    enum ssim_kernel kernel = comparison->options->kernel;
+    if (kernel == SSIM_KERNEL_FASTEST)
+        for (kernel = SSIM_KERNEL_AVX512; !ssim_kernel_available(kernel);)
+            kernel--;
+    if (kernel != SSIM_KERNEL_PORTABLE) {
+        (kernel == SSIM_KERNEL_AVX512 ? compare_avx512 : compare_avx2)(comparison);
+        return;
+    }
+#endif
+    compare_strips(comparison);
+}
+
+struct ssim_score ssim_compare_with(const struct plane *original, const struct plane *changed,
+                                    const struct ssim_options *options)
+{
+    assert(original->width == changed->width && original->height == changed->height);
+    assert(original->width >= SSIM_WINDOW && original->height >= SSIM_WINDOW);
+    struct comparison comparison = {
+        .original = original, .changed = changed, .options = options, .worst_tile = INFINITY};
+    run_kernel(&comparison);
+    const size_t windows =
+        (original->width - (SSIM_WINDOW - 1)) * (original->height - (SSIM_WINDOW - 1));
+    const double mean = comparison.total / (double)windows;
+    return (struct ssim_score){mean, isinf(comparison.worst_tile) ? mean : comparison.worst_tile};
+}
+
+struct ssim_score ssim_compare(const struct plane *original, const struct plane *changed)
+{
+    return ssim_compare_with(original, changed, &(struct ssim_options){0});
+}
+
+double ssim_floor_met(struct ssim_score score)
+{
+    return fmin(score.mean, 1 - (1 - score.worst_tile) / SSIM_TILE_SLACK);
+}
+
+size_t ssim_tiles_along(size_t pixels)
+{
+    return pixels < SSIM_WINDOW ? 0 : (pixels - (SSIM_WINDOW - 1)) / SSIM_TILE;
+}
