@@ -1,0 +1,1 @@
+strata_library(ngram SOURCES ngram.c LINKS strata_base)
