@@ -1,0 +1,38 @@
+#include "http/transform.h"
+
+#include "base/alloc.h"
+
+static bool has_digest(const struct fields *response)
+{
+    static const char *const names[] = {"Content-Digest",  "Repr-Digest",       "Unencoded-Digest",
+                                        "Digest",          "Content-MD5",       "Signature",
+                                        "Signature-Input", "Content-Signature", "X-Goog-Hash"};
+    static const char *const prefixes[] = {"X-Amz-Checksum-", "X-Checksum-"};
+    for (size_t i = 0; i < response->count; i++) {
+        for (size_t n = 0; n < ARRAY_LENGTH(names); n++)
+            if (field_is(&response->items[i], names[n]))
+                return true;
+        for (size_t n = 0; n < ARRAY_LENGTH(prefixes); n++)
+            if (strncasecmp(response->items[i].name, prefixes[n], strlen(prefixes[n])) == 0)
+                return true;
+    }
+    return false;
+}
+
+const char *transform_refusal(unsigned status, const struct fields *response,
+                              const struct cache_control *control)
+{
+    const char *disposition = fields_get(response, "Content-Disposition");
+    const char *coding = fields_get(response, "Content-Encoding");
+    if (control->no_transform)
+        return "no-transform";
+    if (disposition && strncasecmp(disposition, "attachment", strlen("attachment")) == 0)
+        return "attachment";
+    if (has_digest(response))
+        return "digest";
+    if (coding && strcasecmp(coding, "identity") != 0)
+        return "content-encoding";
+    if (fields_get(response, "Strata-Quality"))
+        return "already-recoded";
+    return status == 200 ? NULL : "status";
+}

@@ -1,0 +1,246 @@
+#include "store/directory.h"
+
+#include "base/alloc.h"
+#include "base/file.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+enum {
+    FORMAT_VERSION = 1,
+    FOLDER_COUNT = 4,
+    SERIAL_DIGITS = 16,
+    SECTOR_BYTES = 512,
+};
+
+static const char marker_name[] = "format";
+static const char marker_draft_name[] = "format.strata-new";
+static const char marker_start[] = "Strata cache format ";
+
+struct directory {
+    char *path;
+    int fd;
+    int folders[FOLDER_COUNT];
+    uint64_t block_bytes;
+};
+
+static bool refuse(const struct directory *directory, const char *problem, struct buffer *error)
+{
+    buffer_printf(error, "the cache directory %s %s", directory->path, problem);
+    return false;
+}
+
+static bool refuse_for_errno(const struct directory *directory, const char *problem,
+                             struct buffer *error)
+{
+    const int cause = errno;
+    refuse(directory, problem, error);
+    buffer_printf(error, ": %s", strerror(cause));
+    return false;
+}
+
+static DIR *open_listing(int folder_fd)
+{
+    const int fd = openat(folder_fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return fd < 0 ? NULL : fdopendir(fd);
+}
+
+static bool holds_nothing(const struct directory *directory)
+{
+    static const char *const harmless[] = {".", "..", "lost+found", marker_draft_name};
+    DIR *listing = open_listing(directory->fd);
+    if (!listing)
+        return false;
+    bool empty = true;
+    for (const struct dirent *item; empty && (item = readdir(listing));) {
+        empty = false;
+        for (size_t i = 0; i < ARRAY_LENGTH(harmless); i++)
+            empty |= strcmp(item->d_name, harmless[i]) == 0;
+    }
+    closedir(listing);
+    return empty;
+}
+
+static bool write_marker(const struct directory *directory)
+{
+    const int fd =
+        openat(directory->fd, marker_draft_name, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
+    if (fd < 0)
+        return false;
+    const bool written = dprintf(fd, "%s%d\n", marker_start, FORMAT_VERSION) > 0 && fsync(fd) == 0;
+    close(fd);
+    return written && renameat(directory->fd, marker_draft_name, directory->fd, marker_name) == 0;
+}
+
+/* 0 if the file is not ours. */
+static unsigned long read_format(const struct directory *directory)
+{
+    char *path = directory_path(directory, marker_name);
+    struct buffer marker = {0};
+    unsigned long version = 0;
+    if (file_read(path, BUFSIZ, &marker) &&
+        strncmp(buffer_text(&marker), marker_start, strlen(marker_start)) == 0)
+        version = strtoul(buffer_text(&marker) + strlen(marker_start), NULL, 10);
+    buffer_free(&marker);
+    free(path);
+    return version;
+}
+
+static bool claim(const struct directory *directory, struct buffer *error)
+{
+    if (flock(directory->fd, LOCK_EX | LOCK_NB) != 0)
+        return errno == EWOULDBLOCK ? refuse(directory, "is in use by another process", error)
+                                    : refuse_for_errno(directory, "cannot be locked", error);
+    if (faccessat(directory->fd, ".", W_OK, AT_EACCESS) != 0)
+        return refuse_for_errno(directory, "is not writable", error);
+    const unsigned long version = read_format(directory);
+    if (version > FORMAT_VERSION) {
+        refuse(directory, "is from a newer Strata", error);
+        buffer_printf(error, ": its format version is %lu, and this one reads up to %d", version,
+                      FORMAT_VERSION);
+        return false;
+    }
+    if (version)
+        return true;
+    if (!holds_nothing(directory))
+        return refuse(directory,
+                      "holds other files and no Strata format marker; give --cache-dir an empty "
+                      "or new directory",
+                      error);
+    return write_marker(directory) || refuse_for_errno(directory, "is not writable", error);
+}
+
+static bool open_folders(struct directory *directory, struct buffer *error)
+{
+    for (int i = 0; i < FOLDER_COUNT; i++) {
+        char name[sizeof "objects-0"];
+        snprintf(name, sizeof name, "objects-%d", i);
+        if (mkdirat(directory->fd, name, 0700) != 0 && errno != EEXIST)
+            return refuse_for_errno(directory, "is not writable", error);
+        directory->folders[i] = openat(directory->fd, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+        if (directory->folders[i] < 0)
+            return refuse_for_errno(directory, "cannot be read", error);
+    }
+    struct statvfs volume;
+    directory->block_bytes =
+        fstatvfs(directory->fd, &volume) == 0 && volume.f_frsize ? volume.f_frsize : 4096;
+    return true;
+}
+
+struct directory *directory_open(const char *path, struct buffer *error)
+{
+    struct directory *directory = xmalloc(sizeof *directory);
+    directory->path = xstrdup(path);
+    for (int i = 0; i < FOLDER_COUNT; i++)
+        directory->folders[i] = -1;
+    directory->fd =
+        file_make_directories(path) ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    if (directory->fd < 0)
+        refuse_for_errno(directory, "cannot be created or opened", error);
+    else if (claim(directory, error) && open_folders(directory, error))
+        return directory;
+    directory_close(directory);
+    return NULL;
+}
+
+void directory_close(struct directory *directory)
+{
+    for (int i = 0; i < FOLDER_COUNT; i++)
+        if (directory->folders[i] >= 0)
+            close(directory->folders[i]);
+    if (directory->fd >= 0)
+        close(directory->fd);
+    free(directory->path);
+    free(directory);
+}
+
+char *directory_path(const struct directory *directory, const char *name)
+{
+    return xasprintf("%s/%s", directory->path, name);
+}
+
+static int locate(const struct directory *directory, uint64_t serial, char name[SERIAL_DIGITS + 1])
+{
+    snprintf(name, SERIAL_DIGITS + 1, "%016" PRIx64, serial);
+    return directory->folders[serial % FOLDER_COUNT];
+}
+
+int directory_open_object(const struct directory *directory, uint64_t serial, int flags)
+{
+    char name[SERIAL_DIGITS + 1];
+    const int folder = locate(directory, serial, name);
+    return openat(folder, name, flags | O_CLOEXEC | O_NOFOLLOW, 0600);
+}
+
+void directory_remove_object(const struct directory *directory, uint64_t serial)
+{
+    char name[SERIAL_DIGITS + 1];
+    const int folder = locate(directory, serial, name);
+    unlinkat(folder, name, 0);
+}
+
+static int compare_serials(const void *a, const void *b)
+{
+    const uint64_t first = *(const uint64_t *)a;
+    const uint64_t second = *(const uint64_t *)b;
+    return (first > second) - (first < second);
+}
+
+static void list_folder(const struct directory *directory, unsigned folder, struct buffer *serials)
+{
+    DIR *listing = open_listing(directory->folders[folder]);
+    if (!listing)
+        return;
+    for (const struct dirent *item; (item = readdir(listing));) {
+        const uint64_t serial = strtoull(item->d_name, NULL, 16);
+        if (strspn(item->d_name, "0123456789abcdef") == SERIAL_DIGITS &&
+            !item->d_name[SERIAL_DIGITS] && serial && serial < INT64_MAX / 2 &&
+            serial % FOLDER_COUNT == folder)
+            buffer_append(serials, &serial, sizeof serial);
+    }
+    closedir(listing);
+}
+
+uint64_t *directory_list_objects(const struct directory *directory, size_t *count)
+{
+    struct buffer found = {0};
+    for (unsigned folder = 0; folder < FOLDER_COUNT; folder++)
+        list_folder(directory, folder, &found);
+    *count = found.size / sizeof(uint64_t);
+    void *serials = buffer_take_text(&found);
+    qsort(serials, *count, sizeof(uint64_t), compare_serials);
+    return serials;
+}
+
+uint64_t directory_blocks_for(const struct directory *directory, uint64_t bytes)
+{
+    return (bytes + directory->block_bytes - 1) / directory->block_bytes * directory->block_bytes;
+}
+
+static uint64_t real_bytes(int folder, const char *name)
+{
+    struct stat status;
+    return fstatat(folder, name, &status, 0) == 0 ? (uint64_t)status.st_blocks * SECTOR_BYTES : 0;
+}
+
+uint64_t directory_folder_bytes(const struct directory *directory)
+{
+    uint64_t bytes = real_bytes(directory->fd, ".") + real_bytes(directory->fd, marker_name);
+    for (int i = 0; i < FOLDER_COUNT; i++)
+        bytes += real_bytes(directory->folders[i], ".");
+    return bytes;
+}
+
+uint64_t directory_file_bytes(const struct directory *directory, const char *name)
+{
+    return real_bytes(directory->fd, name);
+}

@@ -1,0 +1,164 @@
+#include "store/object.h"
+
+#include "base/alloc.h"
+#include "base/file.h"
+#include "base/hash.h"
+#include "http/transform.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum {
+    ALLOCATION_OVERHEAD_BYTES = 24
+};
+
+struct body *body_from_file(int fd, uint64_t offset, uint64_t size, uint64_t checksum)
+{
+    struct body *body = xmalloc(sizeof *body);
+    *body = (struct body){
+        .references = 1, .size = size, .checksum = checksum, .fd = fd, .offset = offset};
+    return body;
+}
+
+struct body *body_from_memory(uint8_t *memory, size_t size)
+{
+    struct body *body = body_from_file(-1, 0, size, hash_bytes(memory, size, 0));
+    body->memory = memory;
+    return body;
+}
+
+struct body *body_retain(struct body *body)
+{
+    atomic_fetch_add_explicit(&body->references, 1, memory_order_relaxed);
+    return body;
+}
+
+void body_release(struct body **body)
+{
+    struct body *released = *body;
+    *body = NULL;
+    if (!released || atomic_fetch_sub_explicit(&released->references, 1, memory_order_acq_rel) > 1)
+        return;
+    if (released->fd >= 0)
+        close(released->fd);
+    free(released->memory);
+    free(released);
+}
+
+bool body_read(const struct body *body, uint64_t position, void *data, size_t size)
+{
+    if (!body->memory)
+        return file_read_at(body->fd, data, size, body->offset + position);
+    memcpy(data, body->memory + position, size);
+    return true;
+}
+
+int body_open(const struct body *body, uint64_t *offset)
+{
+    *offset = body->offset;
+    if (body->fd >= 0)
+        return fcntl(body->fd, F_DUPFD_CLOEXEC, 0);
+    const int fd = memfd_create("body", MFD_CLOEXEC);
+    *offset = 0;
+    if (fd < 0 || file_write_all(fd, (struct span){body->memory, body->size}))
+        return fd;
+    close(fd);
+    return -1;
+}
+
+struct object *object_create(const char *url)
+{
+    struct object *object = xcalloc(1, sizeof *object);
+    object->references = 1;
+    object->url = xstrdup(url);
+    object->id.url_hash = hash_text(url);
+    object->representation.ssim = 1;
+    return object;
+}
+
+void object_adopt_head(struct object *object, const struct object *source)
+{
+    object->status = source->status;
+    fields_free(&object->fields);
+    fields_add_all(&object->fields, &source->fields);
+    object->gateway = source->gateway;
+    object->request_ms = source->request_ms;
+    object->freshness = source->freshness;
+}
+
+struct object *object_copy(const struct object *source)
+{
+    struct object *object = object_create(source->url);
+    object_adopt_head(object, source);
+    object->id = source->id;
+    object->selection = xstrdup(source->selection);
+    object->fetch_ms = source->fetch_ms;
+    object->representation = source->representation;
+    if (source->ladder) {
+        object->ladder = xmalloc(sizeof *object->ladder);
+        *object->ladder = *source->ladder;
+    }
+    object->kept_reason = source->kept_reason ? xstrdup(source->kept_reason) : NULL;
+    object->body = source->body ? body_retain(source->body) : NULL;
+    return object;
+}
+
+struct object *object_seal(struct object *object)
+{
+    static atomic_uint_fast64_t instances;
+    object->instance = atomic_fetch_add_explicit(&instances, 1, memory_order_relaxed) + 1;
+    object->etag = fields_get(&object->fields, "ETag");
+    object->content_type = fields_get(&object->fields, "Content-Type");
+    object->transform_refusal =
+        transform_refusal(object->status, &object->fields, &object->freshness.control);
+    return object;
+}
+
+struct object *object_retain(struct object *object)
+{
+    atomic_fetch_add_explicit(&object->references, 1, memory_order_relaxed);
+    return object;
+}
+
+void object_release(struct object **object)
+{
+    struct object *released = *object;
+    *object = NULL;
+    if (!released || atomic_fetch_sub_explicit(&released->references, 1, memory_order_acq_rel) > 1)
+        return;
+    body_release(&released->body);
+    fields_free(&released->fields);
+    free(released->url);
+    free(released->selection);
+    free(released->ladder);
+    free(released->kept_reason);
+    free(released);
+}
+
+size_t object_memory_bytes(const struct object *object)
+{
+    size_t bytes = sizeof *object + sizeof *object->body + strlen(object->url) +
+                   strlen(object->selection) + object->fields.capacity * sizeof(struct field) +
+                   (object->ladder ? sizeof *object->ladder : 0) +
+                   (object->body->memory ? object->body->size : 0);
+    for (size_t i = 0; i < object->fields.count; i++) {
+        const struct field *field = &object->fields.items[i];
+        bytes += field->name_length + strlen(field->value) + ALLOCATION_OVERHEAD_BYTES;
+    }
+    return bytes;
+}
+
+const struct rung *object_lower_rung(const struct object *object, bool last, double floor)
+{
+    const struct rung *found = NULL;
+    const uint64_t worthwhile_bytes = object->body->size - object->body->size / 10;
+    for (size_t i = 0; object->ladder && i < object->ladder->count; i++) {
+        const struct rung *rung = &object->ladder->rungs[i];
+        if (rung->layers < object->representation.layers && rung->bytes <= worthwhile_bytes &&
+            rung->floor_met >= floor && (last || !found))
+            found = rung;
+    }
+    return found;
+}

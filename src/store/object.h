@@ -1,0 +1,102 @@
+/* A response as the cache holds it. Its maker fills it in and seals it; from then on it never
+ * changes and any thread may read it. Objects and bodies are reference-counted, so replacing or
+ * evicting one never disturbs a reader. */
+#ifndef STRATA_STORE_OBJECT_H
+#define STRATA_STORE_OBJECT_H
+
+#include "codecs/codec.h"
+#include "http/freshness.h"
+
+#include <stdatomic.h>
+
+enum {
+    OBJECT_LABEL_SIZE = 16
+};
+
+/* The bytes are in `memory`, or else in `fd` from `offset` on. */
+struct body {
+    atomic_uint references;
+    uint64_t size;
+    uint64_t checksum;
+    uint8_t *memory;
+    int fd;
+    uint64_t offset;
+};
+
+/* Stored, so the numbers never change. */
+enum object_form {
+    FORM_ORIGINAL = 0,
+    FORM_RECODED = 1,
+    FORM_VARIANT = 2,
+};
+
+/* How the body relates to what the origin sent. */
+struct representation {
+    enum object_form form;
+    unsigned media_kind; /* the owner's classification of the original */
+    uint64_t source;     /* the original body's checksum */
+    uint64_t original_length;
+    double ssim;
+    unsigned layers; /* recoded */
+    unsigned total_layers;
+    uint32_t variant_id; /* variant; the three below may be empty */
+    char device[OBJECT_LABEL_SIZE];
+    char coding[OBJECT_LABEL_SIZE];
+    char content_type[CODEC_TYPE_SIZE];
+};
+
+/* Names one stored body. A serial is never used twice; 0 means not stored. */
+struct object_id {
+    uint64_t url_hash;
+    uint64_t serial;
+};
+
+struct object {
+    atomic_uint references;
+    struct object_id id;
+    char *url;
+    unsigned status;
+    struct fields fields; /* the origin's, whatever the form; no hop-by-hop ones */
+    char *selection;      /* vary_selection() of the request that fetched it */
+    bool gateway;         /* fetched in reverse mode */
+    int64_t request_ms;
+    uint32_t fetch_ms;
+    struct freshness freshness;
+    struct representation representation;
+    struct ladder *ladder; /* NULL until recoded */
+    char *kept_reason;     /* why a codec left it as it is, or NULL */
+    struct body *body;     /* NULL while only the head is known */
+    /* Set by object_seal(). */
+    uint64_t instance;             /* differs between any two objects of this process */
+    const char *etag;              /* the origin's, or NULL */
+    const char *content_type;      /* the origin's, or NULL */
+    const char *transform_refusal; /* see http/transform.h */
+    atomic_bool unused_prefetch;   /* the one field that changes: cleared by the first hit */
+};
+
+/* Takes over `memory`, which came from malloc(). */
+struct body *body_from_memory(uint8_t *memory, size_t size);
+/* Takes over `fd`. */
+struct body *body_from_file(int fd, uint64_t offset, uint64_t size, uint64_t checksum);
+struct body *body_retain(struct body *body);
+void body_release(struct body **body);
+/* False, with errno set, on a read error. */
+bool body_read(const struct body *body, uint64_t position, void *data, size_t size);
+/* A new descriptor, for the caller to close, with the bytes at `*offset`; or -1. */
+int body_open(const struct body *body, uint64_t *offset);
+
+struct object *object_create(const char *url);
+/* An unsealed copy that shares the body. */
+struct object *object_copy(const struct object *source);
+/* Takes the status, fields, times and freshness of `source`. For an unsealed object. */
+void object_adopt_head(struct object *object, const struct object *source);
+struct object *object_seal(struct object *object);
+struct object *object_retain(struct object *object);
+/* Clears the caller's pointer, which may be NULL already. */
+void object_release(struct object **object);
+/* What it takes of the memory tier. */
+size_t object_memory_bytes(const struct object *object);
+/* The rung under the object's own that frees a tenth of its bytes, or the last one; or NULL. */
+const struct rung *object_lower_rung(const struct object *object, bool last, double floor);
+
+#endif
