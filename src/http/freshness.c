@@ -109,10 +109,14 @@ bool freshness_is_fresh(const struct freshness *freshness, int64_t now_ms)
     return !freshness->control.no_cache && staleness_ms(freshness, now_ms) < 0;
 }
 
-static bool forbids_stale(const struct cache_control *control)
+static bool forbids_stale(const struct freshness *freshness)
 {
+    const struct cache_control *control = &freshness->control;
+    /* A response that says nothing of caching, and never was fresh, may be one user's page. */
+    const bool never_fresh =
+        !freshness->is_explicit && !control->is_public && freshness->last_modified_seconds < 0;
     return control->no_cache || control->must_revalidate || control->proxy_revalidate ||
-           control->s_maxage != DIRECTIVE_ABSENT;
+           control->s_maxage != DIRECTIVE_ABSENT || never_fresh;
 }
 
 static bool is_within(int64_t stale_ms, int64_t allowed_seconds)
@@ -132,7 +136,7 @@ enum reuse freshness_reuse(const struct freshness *freshness, const struct cache
         return REUSE_AFTER_VALIDATION;
     if (stale_ms < 0)
         return REUSE_FRESH;
-    if (forbids_stale(response))
+    if (forbids_stale(freshness))
         return REUSE_AFTER_VALIDATION;
     if (request->max_stale != DIRECTIVE_ABSENT)
         return is_within(stale_ms, request->max_stale) ? REUSE_STALE : REUSE_AFTER_VALIDATION;
@@ -147,7 +151,7 @@ bool freshness_allows_fallback(const struct freshness *freshness,
 {
     const struct cache_control *response = &freshness->control;
     const int64_t stale_ms = staleness_ms(freshness, now_ms);
-    if (request->no_cache || response->no_cache || (stale_ms >= 0 && forbids_stale(response)))
+    if (request->no_cache || response->no_cache || (stale_ms >= 0 && forbids_stale(freshness)))
         return false;
     if (request->stale_if_error != DIRECTIVE_ABSENT || response->stale_if_error != DIRECTIVE_ABSENT)
         return is_within(stale_ms, request->stale_if_error) ||

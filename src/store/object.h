@@ -71,7 +71,6 @@ struct object {
     const char *etag;              /* the origin's, or NULL */
     const char *content_type;      /* the origin's, or NULL */
     const char *transform_refusal; /* see http/transform.h */
-    atomic_bool unused_prefetch;   /* the one field that changes: cleared by the first hit */
 };
 
 /* Takes over `memory`, which came from malloc(). */

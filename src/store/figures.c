@@ -1,0 +1,94 @@
+/* What the store reports to /stats.json and /metrics. */
+#include "base/alloc.h"
+#include "store/slots.h"
+
+struct snapshot {
+    struct cache_totals cache;
+    struct tally bodies;
+    uint64_t disk_bytes;
+    uint64_t memory_bytes;
+    uint64_t damaged_objects;
+    uint64_t write_errors;
+    uint64_t index_errors;
+    struct shadow_totals shadow;
+};
+
+static const struct {
+    struct figure figure;
+    size_t offset;
+} counts[] = {
+    {{"objects", FIGURE_GAUGE, "Objects stored, variants included."},
+     offsetof(struct snapshot, cache.objects)},
+    {{"recoded_objects", FIGURE_GAUGE, "Objects stored on a rung under their original."},
+     offsetof(struct snapshot, cache.recoded_objects)},
+    {{"stored_bytes", FIGURE_GAUGE, "Bytes of the stored bodies."},
+     offsetof(struct snapshot, bodies.bytes)},
+    {{"original_bytes", FIGURE_GAUGE, "What the stored bodies would take had none been recoded."},
+     offsetof(struct snapshot, bodies.original_bytes)},
+    {{"disk_bytes", FIGURE_GAUGE, "Disk blocks in use or set aside, the index included."},
+     offsetof(struct snapshot, disk_bytes)},
+    {{"capacity_bytes", FIGURE_GAUGE, "The cache-size setting."},
+     offsetof(struct snapshot, cache.capacity)},
+    {{"memory_bytes", FIGURE_GAUGE, "Bytes in the memory tier."},
+     offsetof(struct snapshot, memory_bytes)},
+    {{"evictions", FIGURE_COUNTER, "Objects removed to make room."},
+     offsetof(struct snapshot, cache.evictions)},
+    {{"busy_evictions", FIGURE_COUNTER, "Evictions that free workers would have made recodes."},
+     offsetof(struct snapshot, cache.busy_evictions)},
+    {{"recodes", FIGURE_COUNTER, "Steps taken down a ladder."},
+     offsetof(struct snapshot, cache.recodes)},
+    {{"restores", FIGURE_COUNTER, "Recoded objects replaced by their originals."},
+     offsetof(struct snapshot, cache.restores)},
+    {{"admission_refusals", FIGURE_COUNTER, "Objects that the admission rule kept out."},
+     offsetof(struct snapshot, cache.refusals)},
+    {{"damaged_objects", FIGURE_COUNTER, "Stored objects that failed their checksum."},
+     offsetof(struct snapshot, damaged_objects)},
+    {{"store_write_errors", FIGURE_COUNTER, "Failed writes to the cache directory."},
+     offsetof(struct snapshot, write_errors)},
+    {{"index_errors", FIGURE_COUNTER, "Times the index was damaged or could not be written."},
+     offsetof(struct snapshot, index_errors)},
+    {{"shadow_requests", FIGURE_COUNTER, "Cacheable requests given to the shadow cache."},
+     offsetof(struct snapshot, shadow.requests)},
+    {{"shadow_origin_bytes", FIGURE_COUNTER, "Bytes that a cache with no recoding would fetch."},
+     offsetof(struct snapshot, shadow.origin_bytes)},
+};
+
+static const struct figure shadow_hit_rate = {"shadow_hit_rate", FIGURE_GAUGE,
+                                              "The hit rate of a cache with no recoding."};
+static const struct figure shadow_byte_hit_rate = {
+    "shadow_byte_hit_rate", FIGURE_GAUGE, "The byte hit rate of a cache with no recoding."};
+
+static void take_snapshot(struct store *store, struct snapshot *snapshot)
+{
+    store_lock(store);
+    snapshot->cache = *cache_totals(store->cache);
+    snapshot->shadow = shadow_totals(store->shadow);
+    snapshot->memory_bytes = store->memory_bytes;
+    for (size_t kind = 0; kind < STORE_MEDIA_KINDS; kind++) {
+        for (size_t rung = 0; rung < STORE_RUNGS; rung++) {
+            const struct tally *tally = &store->contents.tallies[kind][rung];
+            const bool variant = rung == STORE_RUNGS - 1;
+            snapshot->bodies.bytes += tally->bytes;
+            snapshot->bodies.original_bytes += variant ? tally->bytes : tally->original_bytes;
+        }
+    }
+    store_unlock(store);
+    snapshot->disk_bytes = snapshot->cache.stored_bytes + snapshot->cache.reserved_bytes;
+    snapshot->damaged_objects = store->damaged_objects;
+    snapshot->write_errors = store->write_errors;
+    snapshot->index_errors = index_error_count(store->index);
+}
+
+void store_report(struct store *store, struct report *report)
+{
+    struct snapshot snapshot = {0};
+    if (store)
+        take_snapshot(store, &snapshot);
+    for (size_t i = 0; i < ARRAY_LENGTH(counts); i++) {
+        uint64_t value;
+        memcpy(&value, (const char *)&snapshot + counts[i].offset, sizeof value);
+        report->add(report, &counts[i].figure, (double)value);
+    }
+    report->add(report, &shadow_hit_rate, snapshot.shadow.hit_rate);
+    report->add(report, &shadow_byte_hit_rate, snapshot.shadow.byte_hit_rate);
+}

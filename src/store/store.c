@@ -1,0 +1,247 @@
+/* The store's life, its keeper thread, removal and figures. */
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/hash.h"
+#include "store/slots.h"
+
+#include <malloc.h>
+#include <stdlib.h>
+
+enum {
+    KEEPER_INTERVAL_MS = 100,
+    ROUNDS_PER_TICK = 10,
+    /* For the index and the folders to grow into between two rounds. */
+    GROWTH_MARGIN_DIVISOR = 256,
+};
+
+static void on_evict(void *owner, struct cache_entry *entry)
+{
+    slot_tally(owner, (struct slot *)entry, -1);
+    slot_retire(owner, (struct slot *)entry);
+}
+
+static enum recode_answer on_recode(void *owner, struct cache_entry *entry, enum recode_depth depth,
+                                    struct recode_result *result)
+{
+    (void)result;
+    const struct store *store = owner;
+    const struct slot *slot = (const struct slot *)entry;
+    return store->hooks.recode(store->hooks.context,
+                               (struct object_id){entry->node.key, slot->serial}, slot->media_kind,
+                               depth);
+}
+
+static void charge_overhead(struct store *store)
+{
+    uint64_t bytes = directory_folder_bytes(store->directory) + index_disk_bytes(store->index) +
+                     store->owner_bytes;
+    store_lock(store);
+    bytes += cache_totals(store->cache)->capacity / GROWTH_MARGIN_DIVISOR;
+    if (bytes < store->overhead_bytes) {
+        cache_unreserve(store->cache, store->overhead_bytes - bytes);
+        store->overhead_bytes = bytes;
+    } else if (bytes > store->overhead_bytes &&
+               cache_reserve(store->cache, bytes - store->overhead_bytes, clock_wall_ms())) {
+        store->overhead_bytes = bytes;
+    }
+    store_unlock(store);
+}
+
+static void *keep(void *argument)
+{
+    struct store *store = argument;
+    for (unsigned round = 1;; round++) {
+        const int64_t due_ms = clock_monotonic_ms() + KEEPER_INTERVAL_MS;
+        const struct timespec due = {due_ms / 1000, due_ms % 1000 * 1000000};
+        store_lock(store);
+        if (!store->closing)
+            pthread_cond_timedwait(&store->keeper_wake, &store->lock, &due);
+        const bool closing = store->closing;
+        if (!closing && round % ROUNDS_PER_TICK == 0)
+            cache_tick(store->cache, clock_wall_ms());
+        store_unlock(store);
+        if (closing)
+            return NULL;
+        index_flush(store->index);
+        charge_overhead(store);
+    }
+}
+
+static void init_locks(struct store *store)
+{
+    pthread_mutexattr_t spinning;
+    pthread_mutexattr_init(&spinning);
+    pthread_mutexattr_settype(&spinning, PTHREAD_MUTEX_ADAPTIVE_NP);
+    pthread_mutex_init(&store->lock, &spinning);
+    pthread_mutexattr_destroy(&spinning);
+    for (int i = 0; i < RECORD_LOCK_COUNT; i++)
+        pthread_mutex_init(&store->record_locks[i], NULL);
+    pthread_condattr_t monotonic;
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&store->keeper_wake, &monotonic);
+    pthread_condattr_destroy(&monotonic);
+}
+
+struct store *store_open(const char *path, const struct cache_options *options,
+                         uint64_t memory_bytes, const struct store_hooks *hooks,
+                         struct buffer *error)
+{
+    char problem[CACHE_ERROR_SIZE];
+    if (!cache_check_options(options, problem)) {
+        buffer_append_text(error, problem);
+        return NULL;
+    }
+    struct directory *directory = directory_open(path, error);
+    if (!directory)
+        return NULL;
+    struct store *store = xcalloc(1, sizeof *store);
+    store->directory = directory;
+    store->hooks = *hooks;
+    store->memory_limit = memory_bytes;
+    store->cache =
+        cache_create(options, &(struct cache_hooks){store, on_evict, on_recode}, problem);
+    store->shadow = shadow_create(options);
+    store->index = index_open(directory, options->capacity, hooks->watcher);
+    list_init(&store->residents);
+    init_locks(store);
+    store_recover(store);
+    malloc_trim(0);
+    charge_overhead(store);
+    pthread_create(&store->keeper, NULL, keep, store);
+    return store;
+}
+
+void store_close(struct store *store)
+{
+    store_lock(store);
+    store->closing = true;
+    pthread_cond_signal(&store->keeper_wake);
+    store_unlock(store);
+    pthread_join(store->keeper, NULL);
+
+    for (struct cache_entry *entry = cache_next(store->cache, NULL), *next; entry; entry = next) {
+        next = cache_next(store->cache, entry);
+        slot_free(store, (struct slot *)entry);
+    }
+    cache_destroy(store->cache);
+    shadow_destroy(store->shadow);
+    table_free(&store->vary_lists);
+    index_close(store->index);
+    directory_close(store->directory);
+    free(store);
+}
+
+void store_resize(struct store *store, uint64_t capacity, uint64_t memory_bytes)
+{
+    store_lock(store);
+    if (capacity != cache_totals(store->cache)->capacity) {
+        cache_set_capacity(store->cache, capacity, clock_wall_ms());
+        shadow_set_capacity(store->shadow, capacity, clock_wall_ms());
+    }
+    store->memory_limit = memory_bytes;
+    store_trim_memory(store);
+    store_unlock(store);
+}
+
+void store_set_owner_bytes(struct store *store, uint64_t bytes)
+{
+    store->owner_bytes = bytes;
+}
+
+char *store_path(const struct store *store, const char *name)
+{
+    return directory_path(store->directory, name);
+}
+
+void store_restore_ended(struct store *store, struct object_id id)
+{
+    store_lock(store);
+    struct slot *slot = slot_first(store, id.url_hash);
+    for (; slot; slot = slot_next(slot))
+        if (slot->entry.restoring)
+            cache_restore_failed(store->cache, &slot->entry);
+    store_unlock(store);
+}
+
+void store_add_html_reference(struct store *store, const char *url)
+{
+    store_lock(store);
+    for (struct slot *slot = slot_first(store, hash_text(url)); slot; slot = slot_next(slot))
+        cache_add_html_references(store->cache, &slot->entry, 1);
+    store_unlock(store);
+}
+
+void store_remove(struct store *store, struct object_id id)
+{
+    store_lock(store);
+    struct slot *slot = slot_find(store, id);
+    if (slot)
+        slot_discard(store, slot);
+    store_unlock(store);
+}
+
+static size_t purge_url(struct store *store, uint64_t url_hash)
+{
+    size_t count = 0;
+    store_lock(store);
+    for (struct slot *slot; (slot = slot_first(store, url_hash)); count++)
+        slot_discard(store, slot);
+    store_unlock(store);
+    return count;
+}
+
+static void collect_url_hash(void *context, const struct index_row *row)
+{
+    const uint64_t url_hash = hash_text(row->url);
+    buffer_append(context, &url_hash, sizeof url_hash);
+}
+
+/* The slow way, for when the index cannot be trusted to list every object. */
+static void collect_from_files(struct store *store, const char *prefix, struct buffer *url_hashes)
+{
+    struct buffer found = {0};
+    store_lock(store);
+    for (const struct cache_entry *entry = NULL; (entry = cache_next(store->cache, entry));) {
+        const struct object_id id = {entry->node.key, ((const struct slot *)entry)->serial};
+        buffer_append(&found, &id, sizeof id);
+    }
+    store_unlock(store);
+    const struct object_id *ids = (const void *)found.data;
+    for (size_t i = 0; i < found.size / sizeof *ids; i++) {
+        struct object *object = store_get_head(store, ids[i]);
+        if (object && strncmp(object->url, prefix, strlen(prefix)) == 0)
+            buffer_append(url_hashes, &ids[i].url_hash, sizeof ids[i].url_hash);
+        object_release(&object);
+    }
+    buffer_free(&found);
+}
+
+size_t store_purge(struct store *store, const char *url, bool prefix)
+{
+    if (!prefix)
+        return purge_url(store, hash_text(url));
+    struct buffer found = {0};
+    index_search(store->index, url, true, 0, SIZE_MAX, collect_url_hash, &found);
+    if (!index_is_complete(store->index))
+        collect_from_files(store, url, &found);
+    const uint64_t *url_hashes = (const void *)found.data;
+    size_t count = 0;
+    for (size_t i = 0; i < found.size / sizeof *url_hashes; i++)
+        count += purge_url(store, url_hashes[i]);
+    buffer_free(&found);
+    return count;
+}
+
+size_t store_search(struct store *store, const char *text, size_t skip, size_t limit,
+                    index_visitor *visit, void *context)
+{
+    return index_search(store->index, text, false, skip, limit, visit, context);
+}
+
+void store_contents(struct store *store, struct store_contents *contents)
+{
+    store_lock(store);
+    *contents = store->contents;
+    store_unlock(store);
+}

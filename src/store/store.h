@@ -1,0 +1,132 @@
+/* The cache as the proxy sees it: objects in files, the busiest also in memory, found by URL and
+ * kept within a size by the cache core. Any thread may call; URLs are in normal form. Failures of
+ * the disk are logged and counted here, and show only as a miss or as "not stored". */
+#ifndef STRATA_STORE_STORE_H
+#define STRATA_STORE_STORE_H
+
+#include "base/report.h"
+#include "cache/cache.h"
+#include "store/index.h"
+#include "store/object.h"
+
+enum {
+    /* Longer bodies are sent from their files. */
+    STORE_MEMORY_BODY_BYTES = 256 * 1024,
+    STORE_MEDIA_KINDS = 16,
+    STORE_RUNGS = 64,
+};
+
+/* What the owner knows of an object that the store does not. */
+struct object_class {
+    enum entry_kind kind;
+    bool recodable;
+    uint64_t lowest_bytes; /* of a recoded object's body, at its lowest rung */
+};
+
+struct store_hooks {
+    void *context;
+    /* Runs under the store's lock, so it only queues. RECODE_STARTED is followed by store_put() of
+     * the result, or by store_recode_failed(). */
+    enum recode_answer (*recode)(void *context, struct object_id id, unsigned media_kind,
+                                 enum recode_depth depth);
+    struct object_class (*classify)(void *context, const struct object *object);
+    struct index_watcher watcher; /* is also told of the originals found at the start */
+};
+
+struct store;
+
+/* Opens and recovers the directory. NULL, with one line appended to `error`, on failure. */
+struct store *store_open(const char *path, const struct cache_options *options,
+                         uint64_t memory_bytes, const struct store_hooks *hooks,
+                         struct buffer *error);
+void store_close(struct store *store);
+void store_resize(struct store *store, uint64_t capacity, uint64_t memory_bytes);
+/* Counts bytes that the owner keeps on the same disk; replaces the figure given before. */
+void store_set_owner_bytes(struct store *store, uint64_t bytes);
+/* The path of a file of the owner's in the directory, for the caller to free. */
+char *store_path(const struct store *store, const char *name);
+
+struct lookup {
+    const char *url;
+    uint64_t url_hash;
+    const struct fields *request;
+    struct buffer *scratch;
+    int64_t now_ms;
+    bool counts; /* as a reference, for the policy */
+    /* May be NULL. Runs under the lock; returns the id of the variant to prefer, or 0. */
+    uint32_t (*variant_for)(void *context, unsigned media_kind, uint64_t original_length);
+    void *context;
+
+    /* Results. */
+    bool url_known;     /* something is stored for the URL, if not for this request */
+    bool wants_restore; /* follow with a fetch of the original, and store_restore_ended() */
+    uint32_t unchecked; /* unless 0: run a body_check before use, then store_checked() */
+};
+
+/* A reference to the wanted variant or else the main copy, or NULL. */
+struct object *store_lookup(struct store *store, struct lookup *lookup);
+/* A reference to that very object, with its body checked, or NULL. May read the whole body. */
+struct object *store_get(struct store *store, struct object_id id);
+/* The same with the body unchecked, for callers that need only the head. */
+struct object *store_get_head(struct store *store, struct object_id id);
+bool store_contains(struct store *store, struct object_id id);
+/* Reports a body_check; `unchecked` is the lookup's. A damaged object is removed. */
+void store_checked(struct store *store, const struct object *object, uint32_t unchecked,
+                   bool sound);
+
+/* Counts a miss, and says whether the admission rule wants it. `size` is 0 if unknown. */
+bool store_admits(struct store *store, const struct object *head, uint64_t size);
+
+/* A body on its way to disk, which readers may follow. One thread writes; any may read what has
+ * been appended, even after a failure or store_put(). */
+struct spool;
+
+/* NULL on failure. */
+struct spool *spool_start(struct store *store);
+/* False if the disk or the cache has no room; the spool then takes no more. */
+bool spool_append(struct spool *spool, struct span bytes);
+bool spool_read(const struct spool *spool, uint64_t position, void *data, size_t size);
+/* The body so far, for an object that is about to be put with this spool; NULL on failure. */
+struct body *spool_body(const struct spool *spool);
+/* NULL is allowed. */
+void spool_free(struct spool *spool);
+
+/* Seals the object and tries to store it; the caller keeps its reference either way. `spool` is
+ * NULL if the body is in memory. An original replaces the copy for the same requests, and the
+ * variants of other bytes. A recoded object replaces the one whose id it bears. A variant is kept
+ * only if its source still is. */
+bool store_put(struct store *store, struct object *object, struct spool *spool);
+/* `object` is a sealed copy of a stored one with a newer head, which then also goes to every other
+ * object made from the same bytes. */
+void store_refresh(struct store *store, struct object *object);
+/* `reason` is NULL if another try might work. */
+void store_recode_failed(struct store *store, struct object_id id, const char *reason);
+void store_restore_ended(struct store *store, struct object_id id);
+void store_add_html_reference(struct store *store, const char *url);
+
+void store_remove(struct store *store, struct object_id id);
+/* Removes all that is stored for the URL, or for each that starts with it; returns how many. */
+size_t store_purge(struct store *store, const char *url, bool prefix);
+
+/* See index_search(). */
+size_t store_search(struct store *store, const char *text, size_t skip, size_t limit,
+                    index_visitor *visit, void *context);
+/* How often it has been asked for; 0 if it is gone. */
+uint32_t store_references(struct store *store, struct object_id id);
+
+struct tally {
+    uint64_t objects;
+    uint64_t bytes;
+    uint64_t original_bytes;
+};
+
+/* By media kind, then by rung: originals first, recoded objects by their layers, variants last. */
+struct store_contents {
+    struct tally tallies[STORE_MEDIA_KINDS][STORE_RUNGS];
+};
+
+void store_contents(struct store *store, struct store_contents *contents);
+/* `store` may be NULL, and then every figure is 0. */
+void store_report(struct store *store, struct report *report);
+
+#endif
