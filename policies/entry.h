@@ -11,15 +11,15 @@ enum {
     ENTRY_SCRATCH_WORDS = 5
 };
 
-enum media_kind {
-    MEDIA_OTHER,
-    MEDIA_HTML,
-    MEDIA_TEXT,
-    MEDIA_JPEG,
-    MEDIA_IMAGE, /* any other picture */
-    MEDIA_AUDIO,
-    MEDIA_VIDEO,
-    MEDIA_KIND_COUNT,
+enum entry_kind {
+    ENTRY_OTHER,
+    ENTRY_HTML,
+    ENTRY_TEXT,
+    ENTRY_JPEG,
+    ENTRY_IMAGE, /* any other picture */
+    ENTRY_AUDIO,
+    ENTRY_VIDEO,
+    ENTRY_KIND_COUNT,
 };
 
 /* The owner allocates it, zeroes it and fills in the first group. While it is in a cache only the
@@ -35,16 +35,18 @@ struct cache_entry {
     float first_byte_ms;    /* how long the origin took to answer */
     float fetch_ms;         /* how long the whole fetch took */
     float ssim;             /* of the stored body; 0 is read as 1 */
-    uint8_t kind;           /* an enum media_kind */
+    uint8_t kind;           /* an enum entry_kind */
     bool recodable;         /* a lower rung may exist */
 
     bool recoding;             /* a worker has it */
     bool restoring;            /* cache_hit() has asked for its original */
     uint32_t references;       /* requests since it was stored, the first included */
-    uint32_t html_references;  /* links to it from cached pages */
+    uint16_t html_references;  /* links to it from cached pages */
+    uint16_t recoded_hits;     /* in quick succession, since it was last recoded */
     float floor_share;         /* of original_size, at the lowest rung; estimated until recoded */
     uint64_t expected_savings; /* of the recode in progress */
-    int64_t stored_ms;
+    uint32_t stored_s;
+    uint32_t used_turn; /* how many inserts the cache had seen at its last use */
     int64_t used_ms;
     uint64_t scratch[ENTRY_SCRATCH_WORDS]; /* the policy's own */
 };

@@ -140,9 +140,6 @@ void cache_recode_failed(struct cache *cache, struct cache_entry *entry, int64_t
 bool cache_restored(struct cache *cache, struct cache_entry *entry, uint64_t size, bool recodable,
                     int64_t now_ms);
 void cache_restore_failed(struct cache *cache, struct cache_entry *entry);
-/* `successor`, filled in as for an insert, takes the place and the history of `entry`, which is
- * the owner's again. For owners whose objects are immutable; changes no size. */
-void cache_move(struct cache *cache, struct cache_entry *entry, struct cache_entry *successor);
 
 /* Sets bytes aside for downloads in progress and the store's overhead. Makes room; false, with
  * nothing evicted, if the reservations alone would pass the capacity. */

@@ -1,0 +1,24 @@
+/* LR-LIFESPAN (Foong, Hu and Heisey): LIFESPAN with a predicted lifespan. */
+#include "policies/shared/regression.h"
+
+static double worth(struct policy *self, const struct cache_entry *entry)
+{
+    return regression_rate(self, entry) * entry_leverage(entry);
+}
+
+static const struct sampled_rules rules = {.worth = worth};
+
+const struct policy_ops policy_lr_lifespan = {
+    .info =
+        {
+            .name = "lr-lifespan",
+            .summary = "evicts the longest predicted wait, and admits only shorter",
+            .state_size = sizeof(struct regression),
+            .parameters = REGRESSION_PARAMETERS,
+        },
+    .reads_links = true,
+    .family = &sampled_family,
+    .rules = &rules,
+    .own = {.start = regression_start, .stop = regression_stop, .hit = regression_hit},
+    .arriving = regression_arriving,
+};

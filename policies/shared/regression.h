@@ -1,0 +1,27 @@
+/* Sampled policies that rank by a predicted lifespan: the requests until an object's next one. */
+#ifndef STRATA_POLICIES_SHARED_REGRESSION_H
+#define STRATA_POLICIES_SHARED_REGRESSION_H
+
+#include "policies/shared/reaccess.h"
+#include "policies/shared/sampled.h"
+
+#define REGRESSION_PARAMETERS                                                                      \
+    {                                                                                              \
+        SAMPLED_PARAMETER, REACCESS_WINDOW_PARAMETER                                               \
+    }
+
+/* The policy's state. */
+struct regression {
+    struct sampled sampled;
+    struct reaccess *model;
+};
+
+void regression_start(struct policy *self);
+void regression_stop(struct policy *self);
+void regression_hit(struct policy *self, struct cache_entry *entry);
+/* Admits a newcomer only if it is worth more than the victim. */
+bool regression_arriving(struct policy *self, const struct cache_entry *entry);
+/* One over the predicted lifespan, in windows. */
+double regression_rate(struct policy *self, const struct cache_entry *entry);
+
+#endif

@@ -1,0 +1,197 @@
+/* Values each layer of each object: expected hits, times what the layer adds, for each byte.
+ *
+ * The base layer (the lowest rung) saves a fetch of the original. The top layer only adds quality,
+ * priced by the `quality` parameter. Room comes from the layer worth least, so the hottest objects
+ * stay whole and the warm ones go to the floor. An object whose base would be next to go anyway is
+ * evicted with no recode. */
+#include "policies/shared/demand.h"
+#include "policies/shared/sampled.h"
+
+#include <math.h>
+
+_Static_assert((int)DEMAND_SCALES <= (int)SAMPLED_OWN_VALUES, "the counts live in the scratch");
+
+enum {
+    SAMPLES,
+    QUALITY,
+    REQUEST_COST,
+};
+
+/* The weight of each sample in the running margin. */
+static const double MARGIN_SMOOTHING = 0.02;
+/* A restored layer must be this far above the margin, or it would soon be cut again. */
+static const double RESTORE_HEADROOM = 1.5;
+/* Objects over this share of the cache must be worth what they push out. */
+static const double LARGE_SHARE = 0.02;
+/* A recode that saves less than this share is not worth a layer of its own. */
+static const double MIN_TOP_SHARE = 0.02;
+
+struct soft {
+    struct sampled sampled;
+    struct demand *demand;
+    double margin; /* what a byte of cache earns at the edge of eviction */
+};
+
+/* Bytes saved for each request and stored byte. */
+struct layers {
+    double base;
+    double top; /* infinite if there is none to cut */
+};
+
+static struct soft *soft_of(struct policy *self)
+{
+    return (struct soft *)self;
+}
+
+static uint64_t idle_of(const struct policy *self, const struct cache_entry *entry)
+{
+    return self->cache->requests - sampled_place_const(entry)->request;
+}
+
+static double chance_of(struct policy *self, const struct cache_entry *entry)
+{
+    return demand_chance(soft_of(self)->demand, sampled_place_const(entry)->own,
+                         idle_of(self, entry));
+}
+
+static double miss_cost(const struct policy *self, const struct cache_entry *entry)
+{
+    return (double)entry->original_size + self->parameters[REQUEST_COST];
+}
+
+static struct layers value_layers(const struct policy *self, const struct cache_entry *entry,
+                                  double chance)
+{
+    const double saved = chance * miss_cost(self, entry);
+    const double size = entry_bytes(entry);
+    const double floor_size = entry->floor_share * (double)entry->original_size;
+    if (!self->cache->can_recode || !entry->recodable || floor_size > size * (1 - MIN_TOP_SHARE))
+        return (struct layers){.base = saved / size, .top = INFINITY};
+    const double loss = fmax(0, entry->ssim - self->cache->floor_ssim[entry->kind]);
+    const double top = saved * self->parameters[QUALITY] * loss / (size - floor_size);
+    /* A top worth more than the base can only leave with it. */
+    if (top >= saved / size)
+        return (struct layers){.base = saved / size, .top = INFINITY};
+    return (struct layers){.base = saved / fmax(1, floor_size), .top = top};
+}
+
+static struct cache_entry *victim(struct policy *self)
+{
+    struct soft *soft = soft_of(self);
+    struct cache_entry *sample[SAMPLED_MAX];
+    const size_t count = sampled_draw(self, (size_t)self->parameters[SAMPLES], sample);
+    struct cache_entry *choice = sample[0];
+    double lowest = INFINITY;
+    double lowest_base = INFINITY;
+    for (size_t i = 0; i < count; i++) {
+        const struct layers layers = value_layers(self, sample[i], chance_of(self, sample[i]));
+        const double worth = layers.top < layers.base ? layers.top : layers.base;
+        if (worth < lowest) {
+            lowest = worth;
+            choice = sample[i];
+        }
+        if (layers.base < lowest_base)
+            lowest_base = layers.base;
+    }
+    soft->margin += (lowest_base - soft->margin) * (soft->margin > 0 ? MARGIN_SMOOTHING : 1);
+    return choice;
+}
+
+static enum verdict verdict(struct policy *self, const struct cache_entry *entry)
+{
+    const struct layers layers = value_layers(self, entry, chance_of(self, entry));
+    return isfinite(layers.top) && layers.base >= soft_of(self)->margin ? VERDICT_TO_FLOOR
+                                                                        : VERDICT_EVICT;
+}
+
+/* As in renting skis, the fetch is paid for once the quality lost so far would have bought it. */
+static bool wants_original(struct policy *self, const struct cache_entry *entry)
+{
+    const double price = self->parameters[QUALITY] * (1 - entry->ssim);
+    if (entry->recoded_hits * price < 1)
+        return false;
+    const double chance = demand_lasting_chance(
+        soft_of(self)->demand, sampled_place_const(entry)->own, (double)self->cache->objects);
+    const double top =
+        chance * miss_cost(self, entry) * price / (double)(entry->original_size - entry->size);
+    return top > soft_of(self)->margin * RESTORE_HEADROOM;
+}
+
+/* A small newcomer is always given its chance: if it is cold, it is soon the victim. */
+static bool arriving(struct policy *self, const struct cache_entry *entry)
+{
+    struct soft *soft = soft_of(self);
+    if (!policy_needs_room(self, entry) ||
+        (double)entry->size < (double)self->cache->capacity * LARGE_SHARE)
+        return true;
+    float counts[DEMAND_SCALES];
+    const uint64_t idle = demand_recall(soft->demand, entry->identity, counts);
+    demand_remember(soft->demand, entry->identity, counts, idle);
+    return true;
+}
+
+static void missed(struct policy *self, uint64_t identity)
+{
+    struct demand *demand = soft_of(self)->demand;
+    float counts[DEMAND_SCALES];
+    const uint64_t idle = demand_recall(demand, identity, counts);
+    demand_request(demand, counts, idle);
+    demand_remember(demand, identity, counts, 0);
+}
+
+static void added(struct policy *self, struct cache_entry *entry)
+{
+    struct demand *demand = soft_of(self)->demand;
+    struct sampled_place *place = sampled_place(entry);
+    sampled_family.added(self, entry);
+    place->request -= demand_recall(demand, entry->identity, place->own);
+    if (place->own[DEMAND_SCALES - 1] == 0)
+        demand_assume(demand, place->own, entry->references);
+}
+
+static void hit(struct policy *self, struct cache_entry *entry)
+{
+    demand_request(soft_of(self)->demand, sampled_place(entry)->own, idle_of(self, entry));
+    sampled_family.hit(self, entry);
+}
+
+/* A replaced object's popularity is its URL's, so it is kept whatever the reason for leaving. */
+static void removed(struct policy *self, struct cache_entry *entry, bool evicted)
+{
+    demand_remember(soft_of(self)->demand, entry->identity, sampled_place(entry)->own,
+                    idle_of(self, entry));
+    sampled_family.removed(self, entry, evicted);
+}
+
+static void start(struct policy *self)
+{
+    soft_of(self)->demand = demand_create(self->cache);
+}
+
+static void stop(struct policy *self)
+{
+    demand_destroy(soft_of(self)->demand);
+    sampled_family.stop(self);
+}
+
+const struct policy_ops policy_soft = {
+    .info = {"soft",
+             "cuts or evicts the layer that earns least for each byte",
+             sizeof(struct soft),
+             {SAMPLED_PARAMETER,
+              {"quality", "what SSIM is worth against hits: 0 puts hits first, 20 hardly recodes",
+               2, 0, 100, NULL},
+              {"request-cost", "bytes that a miss costs besides its body; more favours hit rate",
+               1024, 0, 1e12, NULL}}},
+    .family = &sampled_family,
+    .own = {.start = start,
+            .stop = stop,
+            .added = added,
+            .hit = hit,
+            .removed = removed,
+            .victim = victim},
+    .missed = missed,
+    .arriving = arriving,
+    .verdict = verdict,
+    .wants_original = wants_original,
+};
