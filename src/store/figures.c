@@ -4,7 +4,8 @@
 
 struct snapshot {
     struct cache_totals cache;
-    struct tally bodies;
+    uint64_t body_bytes;
+    uint64_t original_body_bytes;
     uint64_t disk_bytes;
     uint64_t memory_bytes;
     uint64_t damaged_objects;
@@ -22,9 +23,9 @@ static const struct {
     {{"recoded_objects", FIGURE_GAUGE, "Objects stored on a rung under their original."},
      offsetof(struct snapshot, cache.recoded_objects)},
     {{"stored_bytes", FIGURE_GAUGE, "Bytes of the stored bodies."},
-     offsetof(struct snapshot, bodies.bytes)},
+     offsetof(struct snapshot, body_bytes)},
     {{"original_bytes", FIGURE_GAUGE, "What the stored bodies would take had none been recoded."},
-     offsetof(struct snapshot, bodies.original_bytes)},
+     offsetof(struct snapshot, original_body_bytes)},
     {{"disk_bytes", FIGURE_GAUGE, "Disk blocks in use or set aside, the index included."},
      offsetof(struct snapshot, disk_bytes)},
     {{"capacity_bytes", FIGURE_GAUGE, "The cache-size setting."},
@@ -64,14 +65,8 @@ static void take_snapshot(struct store *store, struct snapshot *snapshot)
     snapshot->cache = *cache_totals(store->cache);
     snapshot->shadow = shadow_totals(store->shadow);
     snapshot->memory_bytes = store->memory_bytes;
-    for (size_t kind = 0; kind < STORE_MEDIA_KINDS; kind++) {
-        for (size_t rung = 0; rung < STORE_RUNGS; rung++) {
-            const struct tally *tally = &store->contents.tallies[kind][rung];
-            const bool variant = rung == STORE_RUNGS - 1;
-            snapshot->bodies.bytes += tally->bytes;
-            snapshot->bodies.original_bytes += variant ? tally->bytes : tally->original_bytes;
-        }
-    }
+    snapshot->body_bytes = store->body_bytes;
+    snapshot->original_body_bytes = store->original_body_bytes;
     store_unlock(store);
     snapshot->disk_bytes = snapshot->cache.stored_bytes + snapshot->cache.reserved_bytes;
     snapshot->damaged_objects = store->damaged_objects;

@@ -302,21 +302,18 @@ void index_flush(struct index *index)
     pthread_mutex_unlock(&index->database_lock);
 }
 
-size_t index_search(struct index *index, const char *text, bool prefix, size_t skip, size_t limit,
-                    index_visitor *visit, void *context)
+/* The query may use the prefix as ?1 and the serial as ?2. */
+static void visit_matches(struct index *index, const char *sql, const char *prefix, uint64_t serial,
+                          index_visitor *visit, void *context)
 {
-    const char *sql = prefix ? "SELECT * FROM objects WHERE instr(url, ?) = 1 ORDER BY serial DESC"
-                             : "SELECT * FROM objects WHERE instr(lower(url), lower(?)) "
-                               "ORDER BY serial DESC";
     sqlite3_stmt *query = NULL;
-    size_t matches = 0;
     pthread_mutex_lock(&index->database_lock);
     flush_locked(index);
     if (index->database && prepare(index, sql, &query)) {
-        sqlite3_bind_text(query, 1, text, -1, SQLITE_STATIC);
-        struct index_row row;
-        for (; sqlite3_step(query) == SQLITE_ROW; matches++)
-            if (matches >= skip && matches - skip < limit && read_row(query, &row))
+        sqlite3_bind_text(query, 1, prefix, -1, SQLITE_STATIC);
+        sqlite3_bind_int64(query, 2, (int64_t)serial);
+        for (struct index_row row; sqlite3_step(query) == SQLITE_ROW;)
+            if (read_row(query, &row))
                 visit(context, &row);
     }
     if (sqlite3_finalize(query) != SQLITE_OK) {
@@ -324,7 +321,25 @@ size_t index_search(struct index *index, const char *text, bool prefix, size_t s
         index->incomplete = true;
     }
     pthread_mutex_unlock(&index->database_lock);
-    return matches;
+}
+
+void index_each(struct index *index, const char *prefix, index_visitor *visit, void *context)
+{
+    visit_matches(index, "SELECT * FROM objects WHERE instr(url, ?1) = 1 ORDER BY serial DESC",
+                  prefix, 0, visit, context);
+}
+
+static void take_url_hash(void *context, const struct index_row *row)
+{
+    *(uint64_t *)context = hash_text(row->url);
+}
+
+bool index_find_url_hash(struct index *index, uint64_t serial, uint64_t *url_hash)
+{
+    *url_hash = 0;
+    visit_matches(index, "SELECT * FROM objects WHERE serial = ?2", "", serial, take_url_hash,
+                  url_hash);
+    return *url_hash != 0;
 }
 
 bool index_is_complete(const struct index *index)

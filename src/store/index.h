@@ -59,11 +59,11 @@ void index_touch(struct index *index, uint64_t serial, uint32_t references, int6
 void index_delete(struct index *index, uint64_t serial);
 void index_flush(struct index *index);
 
-/* Visits, newest first, the rows whose URL holds `text`, or starts with it if `prefix`: at most
- * `limit` of them, after the first `skip`. Returns how many match in all. */
-size_t index_search(struct index *index, const char *text, bool prefix, size_t skip, size_t limit,
-                    index_visitor *visit, void *context);
-/* False once a change could not be written, after which searches may miss objects. */
+/* These two flush first. The first visits, newest first, the rows whose URL starts with `prefix`.
+ */
+void index_each(struct index *index, const char *prefix, index_visitor *visit, void *context);
+bool index_find_url_hash(struct index *index, uint64_t serial, uint64_t *url_hash);
+/* False once a change could not be written, after which index_each() may miss objects. */
 bool index_is_complete(const struct index *index);
 /* The disk space to set aside for it: what it takes now, and what its log may grow to. */
 uint64_t index_disk_bytes(const struct index *index);

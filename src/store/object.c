@@ -94,6 +94,7 @@ struct object *object_copy(const struct object *source)
     object_adopt_head(object, source);
     object->id = source->id;
     object->selection = xstrdup(source->selection);
+    object->source_address = source->source_address;
     object->fetch_ms = source->fetch_ms;
     object->representation = source->representation;
     if (source->ladder) {

@@ -4,6 +4,7 @@
 #ifndef STRATA_STORE_OBJECT_H
 #define STRATA_STORE_OBJECT_H
 
+#include "base/address.h"
 #include "codecs/codec.h"
 #include "http/freshness.h"
 
@@ -56,9 +57,10 @@ struct object {
     struct object_id id;
     char *url;
     unsigned status;
-    struct fields fields; /* the origin's, whatever the form; no hop-by-hop ones */
-    char *selection;      /* vary_selection() of the request that fetched it */
-    bool gateway;         /* fetched in reverse mode */
+    struct fields fields;          /* the origin's, whatever the form; no hop-by-hop ones */
+    char *selection;               /* vary_selection() of the request that fetched it */
+    bool gateway;                  /* fetched in reverse mode */
+    struct address source_address; /* of the origin; AF_UNSPEC if a peer sent it */
     int64_t request_ms;
     uint32_t fetch_ms;
     struct freshness freshness;

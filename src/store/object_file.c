@@ -169,6 +169,7 @@ static struct ladder *get_ladder(struct reader *reader, unsigned total_layers)
 
 void object_record_write(const struct object *object, struct buffer *record)
 {
+    char address[ADDRESS_TEXT_SIZE];
     put_text(record, object->url);
     put_text(record, object->selection);
     put_number(record, object->body->size);
@@ -180,6 +181,7 @@ void object_record_write(const struct object *object, struct buffer *record)
         put_text(record, object->fields.items[i].value);
     }
     put_number(record, object->gateway);
+    put_text(record, address_format(&object->source_address, address));
     put_number(record, (uint64_t)object->request_ms);
     put_number(record, (uint64_t)object->freshness.response_ms);
     put_number(record, (uint64_t)object->freshness.lifetime_seconds);
@@ -202,6 +204,7 @@ struct object *object_record_read(struct span record)
         fields_add(&object->fields, name, get_text(&reader));
     }
     object->gateway = get_number(&reader);
+    address_parse(get_text(&reader), &object->source_address);
     object->request_ms = get_time(&reader);
     object->freshness = freshness_of(object->status, &object->fields, object->gateway,
                                      object->request_ms, get_time(&reader));

@@ -77,7 +77,6 @@ static void describe_file(struct slot *slot, const struct index_row *row)
 {
     slot->serial = row->numbers[COLUMN_SERIAL];
     slot->form = (uint8_t)row->numbers[COLUMN_FORM];
-    slot->layers = (uint8_t)row->numbers[COLUMN_LAYERS];
     slot->length = row->numbers[COLUMN_LENGTH];
     slot->stamp = 0;
     slot->entry.expires_s = (uint32_t)row->numbers[COLUMN_EXPIRES];
@@ -125,12 +124,9 @@ void slot_reassign(struct store *store, struct slot *slot, const struct index_ro
 
 void slot_tally(struct store *store, const struct slot *slot, int sign)
 {
-    const unsigned layers = slot->layers < STORE_RUNGS - 1 ? slot->layers : STORE_RUNGS - 2;
-    const unsigned rung = slot->form == FORM_VARIANT ? STORE_RUNGS - 1 : layers;
-    struct tally *tally = &store->contents.tallies[slot->media_kind % STORE_MEDIA_KINDS][rung];
-    tally->objects += (uint64_t)sign;
-    tally->bytes += (uint64_t)sign * slot->length;
-    tally->original_bytes += (uint64_t)sign * slot->original_length;
+    store->body_bytes += (uint64_t)sign * slot->length;
+    store->original_body_bytes +=
+        (uint64_t)sign * (slot->form == FORM_VARIANT ? slot->length : slot->original_length);
 }
 
 void slot_free(struct store *store, struct slot *slot)

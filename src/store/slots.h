@@ -35,7 +35,6 @@ struct slot {
     uint32_t stamp; /* file_stamp() when the body was last known to be sound, or 0 */
     uint8_t form;
     uint8_t media_kind;
-    uint8_t layers;
 };
 
 struct resident {
@@ -61,7 +60,8 @@ struct store {
     struct cache *cache;
     struct shadow *shadow;
     struct table vary_lists;
-    struct store_contents contents;
+    uint64_t body_bytes;
+    uint64_t original_body_bytes;
     struct list residents; /* most recently used first */
     uint64_t memory_limit;
     uint64_t memory_bytes;
@@ -86,12 +86,12 @@ struct slot *slot_find(const struct store *store, struct object_id id);
 struct slot *slot_create(struct store *store, const struct index_row *row);
 /* Makes the slot stand for the row's file, and dooms the one that it stood for. */
 void slot_reassign(struct store *store, struct slot *slot, const struct index_row *row);
-/* Adds it to the store's contents, or with -1 takes it out. */
+/* Adds its body to the store's totals, or with -1 takes it out. */
 void slot_tally(struct store *store, const struct slot *slot, int sign);
 /* For a slot that is in no cache. slot_retire() also dooms its file and row. */
 void slot_free(struct store *store, struct slot *slot);
 void slot_retire(struct store *store, struct slot *slot);
-/* Takes it out of the cache and the contents, and retires it. */
+/* Takes it out of the cache and the totals, and retires it. */
 void slot_discard(struct store *store, struct slot *slot);
 /* Discards what the row's object outdates, but returns the slot whose place it takes, if any. */
 struct slot *slot_displace(struct store *store, const struct index_row *row);

@@ -154,11 +154,10 @@ char *store_path(const struct store *store, const char *name)
     return directory_path(store->directory, name);
 }
 
-void store_restore_ended(struct store *store, struct object_id id)
+void store_restore_ended(struct store *store, uint64_t url_hash)
 {
     store_lock(store);
-    struct slot *slot = slot_first(store, id.url_hash);
-    for (; slot; slot = slot_next(slot))
+    for (struct slot *slot = slot_first(store, url_hash); slot; slot = slot_next(slot))
         if (slot->entry.restoring)
             cache_restore_failed(store->cache, &slot->entry);
     store_unlock(store);
@@ -222,7 +221,7 @@ size_t store_purge(struct store *store, const char *url, bool prefix)
     if (!prefix)
         return purge_url(store, hash_text(url));
     struct buffer found = {0};
-    index_search(store->index, url, true, 0, SIZE_MAX, collect_url_hash, &found);
+    index_each(store->index, url, collect_url_hash, &found);
     if (!index_is_complete(store->index))
         collect_from_files(store, url, &found);
     const uint64_t *url_hashes = (const void *)found.data;
@@ -233,15 +232,18 @@ size_t store_purge(struct store *store, const char *url, bool prefix)
     return count;
 }
 
-size_t store_search(struct store *store, const char *text, size_t skip, size_t limit,
-                    index_visitor *visit, void *context)
+void store_each(struct store *store, index_visitor *visit, void *context)
 {
-    return index_search(store->index, text, false, skip, limit, visit, context);
+    index_each(store->index, "", visit, context);
 }
 
-void store_contents(struct store *store, struct store_contents *contents)
+bool store_identify(struct store *store, uint64_t hash_or_serial, struct object_id *id)
 {
     store_lock(store);
-    *contents = store->contents;
+    const struct slot *slot = slot_first(store, hash_or_serial);
+    while (slot && (slot->selector || slot->variant_id))
+        slot = slot_next(slot);
+    *id = (struct object_id){hash_or_serial, slot ? slot->serial : hash_or_serial};
     store_unlock(store);
+    return slot || index_find_url_hash(store->index, id->serial, &id->url_hash);
 }

@@ -12,8 +12,6 @@
 enum {
     /* Longer bodies are sent from their files. */
     STORE_MEMORY_BODY_BYTES = 256 * 1024,
-    STORE_MEDIA_KINDS = 16,
-    STORE_RUNGS = 64,
 };
 
 /* What the owner knows of an object that the store does not. */
@@ -101,31 +99,21 @@ bool store_put(struct store *store, struct object *object, struct spool *spool);
 void store_refresh(struct store *store, struct object *object);
 /* `reason` is NULL if another try might work. */
 void store_recode_failed(struct store *store, struct object_id id, const char *reason);
-void store_restore_ended(struct store *store, struct object_id id);
+void store_restore_ended(struct store *store, uint64_t url_hash);
 void store_add_html_reference(struct store *store, const char *url);
 
 void store_remove(struct store *store, struct object_id id);
 /* Removes all that is stored for the URL, or for each that starts with it; returns how many. */
 size_t store_purge(struct store *store, const char *url, bool prefix);
 
-/* See index_search(). */
-size_t store_search(struct store *store, const char *text, size_t skip, size_t limit,
-                    index_visitor *visit, void *context);
+/* Visits the row of every object, newest first. The visitor may call store_references(). */
+void store_each(struct store *store, index_visitor *visit, void *context);
+/* The id of the main copy with this URL hash and no Vary, or else of the object with this serial;
+ * false if there is neither. */
+bool store_identify(struct store *store, uint64_t hash_or_serial, struct object_id *id);
 /* How often it has been asked for; 0 if it is gone. */
 uint32_t store_references(struct store *store, struct object_id id);
 
-struct tally {
-    uint64_t objects;
-    uint64_t bytes;
-    uint64_t original_bytes;
-};
-
-/* By media kind, then by rung: originals first, recoded objects by their layers, variants last. */
-struct store_contents {
-    struct tally tallies[STORE_MEDIA_KINDS][STORE_RUNGS];
-};
-
-void store_contents(struct store *store, struct store_contents *contents);
 /* `store` may be NULL, and then every figure is 0. */
 void store_report(struct store *store, struct report *report);
 

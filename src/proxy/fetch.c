@@ -1,0 +1,554 @@
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/hash.h"
+#include "base/log.h"
+#include "http/framing.h"
+#include "http/validators.h"
+#include "http/vary.h"
+#include "proxy/fetch_state.h"
+#include "proxy/forwarding.h"
+#include "proxy/journey.h"
+
+#include <stdlib.h>
+
+enum {
+    WINDOW_BYTES = STORE_MEMORY_BODY_BYTES,
+    /* Up to this, a response that is not stored is still gathered, so that it can get a variant. */
+    LONGEST_GATHERED_BYTES = 2 << 20,
+    /* libmicrohttpd sends nothing until a request's body is in, so an early answer must wait. */
+    EARLY_ANSWER_BYTES = 16 << 20,
+    NEARLY_THERE_BYTES = 128 * 1024,
+};
+
+struct fetches *fetches_create(void)
+{
+    struct fetches *fetches = xcalloc(1, sizeof *fetches);
+    pthread_mutex_init(&fetches->lock, NULL);
+    return fetches;
+}
+
+void fetches_destroy(struct fetches *fetches)
+{
+    table_free(&fetches->pending);
+    pthread_mutex_destroy(&fetches->lock);
+    free(fetches);
+}
+
+size_t fetches_running(const struct fetches *fetches)
+{
+    return fetches->running;
+}
+
+size_t fetches_in_background(const struct fetches *fetches)
+{
+    return fetches->in_background;
+}
+
+void fetches_disown(struct fetches *fetches, const char *url, bool prefix)
+{
+    pthread_mutex_lock(&fetches->lock);
+    const struct table *table = &fetches->pending;
+    for (struct table_node *node = prefix ? table_next(table, NULL)
+                                          : table_find(table, hash_text(url));
+         node; node = prefix ? table_next(table, node) : table_find_next(node)) {
+        struct fetch *fetch = (struct fetch *)node;
+        if (strncmp(fetch->url, url, strlen(url)) == 0)
+            fetch->disowned = true;
+    }
+    pthread_mutex_unlock(&fetches->lock);
+}
+
+static void unlist(struct fetch *fetch)
+{
+    struct fetches *fetches = fetch->front->proxy->fetches;
+    if (!fetch->listed)
+        return;
+    pthread_mutex_lock(&fetches->lock);
+    table_remove(&fetches->pending, &fetch->node);
+    pthread_mutex_unlock(&fetches->lock);
+    fetch->listed = false;
+}
+
+static void destroy(struct fetch *fetch)
+{
+    loop_cancel(fetch->front->loop, &fetch->service);
+    spool_free(fetch->spool);
+    object_release(&fetch->outdated);
+    object_release(&fetch->progress.head);
+    object_release(&fetch->progress.object);
+    fields_free(&fetch->fields);
+    fields_free(&fetch->asked);
+    fields_free(&fetch->cookies);
+    buffer_free(&fetch->window);
+    buffer_free(&fetch->upload);
+    pthread_mutex_destroy(&fetch->lock);
+    free(fetch->method);
+    free(fetch->url);
+    free(fetch->host);
+    free(fetch);
+}
+
+/* These four need the fetch's lock. */
+
+static void wake_readers(struct fetch *fetch, bool phase_changed)
+{
+    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next) {
+        struct reader *reader = CONTAINER_OF(node, struct reader, node);
+        const bool has_bytes =
+            reader->wait == READER_WAITS_FOR_BYTES && reader->position < fetch->progress.received;
+        if (reader->wait != READER_BUSY && (phase_changed || has_bytes)) {
+            reader->wait = READER_BUSY;
+            loop_post(reader->loop, reader->wake);
+        }
+    }
+}
+
+static uint64_t slowest_position(const struct fetch *fetch)
+{
+    uint64_t slowest = fetch->progress.received;
+    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next) {
+        const struct reader *reader = CONTAINER_OF(node, struct reader, node);
+        slowest = reader->position < slowest ? reader->position : slowest;
+    }
+    return slowest;
+}
+
+/* Drops what every reader has had, once that is worth the copying. */
+static bool make_window_room(struct fetch *fetch)
+{
+    const size_t limit =
+        fetch->body_length && !fetch->upload_ended ? EARLY_ANSWER_BYTES : WINDOW_BYTES;
+    if (fetch->progress.keeps_whole)
+        return true;
+    const uint64_t slowest = slowest_position(fetch);
+    if (slowest > fetch->window_start && slowest - fetch->window_start >= fetch->window.size / 2) {
+        buffer_consume(&fetch->window, slowest - fetch->window_start);
+        fetch->window_start = slowest;
+    }
+    return fetch->window.size < limit;
+}
+
+static void attach(struct fetch *fetch, struct reader *reader, uint64_t position)
+{
+    reader->fetch = fetch;
+    reader->position = position;
+    reader->wait = READER_BUSY;
+    list_push_back(&fetch->readers, &reader->node);
+}
+
+static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_plan *plan)
+{
+    const unsigned kind = plan->head->representation.media_kind;
+    return fetch->front->proxy->variants && fetch->config->settings.variants &&
+           strcmp(fetch->method, "GET") == 0 && !plan->head->transform_refusal &&
+           plan->length != LENGTH_UNKNOWN && plan->length <= LONGEST_GATHERED_BYTES &&
+           (kind == MEDIA_JPEG || kind == MEDIA_PNG || kind == MEDIA_TEXT ||
+            kind == MEDIA_PLAYLIST);
+}
+
+static bool on_head(void *context, unsigned status, struct fields *fields,
+                    const struct address *source)
+{
+    struct fetch *fetch = context;
+    const struct hop *hop = journey_hop(fetch->journey);
+    struct fetch_plan plan = {0};
+    const enum head_verdict verdict =
+        fetch_judge_head(fetch, status, fields, source, hop->kind == HOP_PARENT, &plan);
+    fetch->must_restart = verdict == HEAD_ASK_AGAIN;
+    if (verdict != HEAD_ACCEPTED)
+        return fetch->must_restart;
+    if (!plan.storing)
+        unlist(fetch);
+
+    pthread_mutex_lock(&fetch->lock);
+    struct fetch_progress *progress = &fetch->progress;
+    progress->phase = plan.validated ? FETCH_COMPLETE : FETCH_STREAMING;
+    progress->head = plan.head;
+    progress->object = plan.validated;
+    progress->validated = plan.validated != NULL;
+    progress->length = plan.length;
+    progress->shareable = plan.shareable;
+    progress->storing = plan.storing;
+    progress->keeps_whole = plan.storing || is_worth_gathering(fetch, &plan);
+    progress->peer = hop->proxy;
+    if (plan.storing && plan.length > 0 && plan.length <= WINDOW_BYTES)
+        buffer_reserve(&fetch->window, (size_t)plan.length);
+    wake_readers(fetch, true);
+    if (list_is_empty(&fetch->readers))
+        loop_post(fetch->front->loop, &fetch->service);
+    pthread_mutex_unlock(&fetch->lock);
+    return true;
+}
+
+/* Readers never change the window, so it can go to disk with the lock let go. */
+static void spool_window(struct fetch *fetch)
+{
+    struct spool *spool = fetch->spool;
+    bool written = !fetch->disowned &&
+                   fetch->progress.received <= fetch_size_limit(fetch, fetch->progress.length);
+    if (written && !spool)
+        spool = spool_start(fetch->front->proxy->store);
+    written = written && spool && spool_append(spool, buffer_span(&fetch->window));
+    if (!written)
+        unlist(fetch);
+
+    pthread_mutex_lock(&fetch->lock);
+    fetch->spool = spool;
+    if (written) {
+        fetch->spooled = fetch->window_start = fetch->progress.received;
+        buffer_truncate(&fetch->window, 0);
+    } else {
+        fetch->progress.storing = fetch->progress.keeps_whole = false;
+        wake_readers(fetch, true);
+        loop_post(fetch->front->loop, &fetch->service);
+    }
+    pthread_mutex_unlock(&fetch->lock);
+}
+
+static bool on_data(void *context, struct span bytes)
+{
+    struct fetch *fetch = context;
+    pthread_mutex_lock(&fetch->lock);
+    const bool taken = make_window_room(fetch);
+    fetch->paused = !taken;
+    if (taken) {
+        buffer_append(&fetch->window, bytes.data, bytes.size);
+        fetch->progress.received += bytes.size;
+        wake_readers(fetch, false);
+    }
+    pthread_mutex_unlock(&fetch->lock);
+    if (taken)
+        traffic_record_origin_bytes(fetch->front->proxy->traffic, bytes.size);
+    if (fetch->progress.storing && fetch->window.size > WINDOW_BYTES)
+        spool_window(fetch);
+    return taken;
+}
+
+static ptrdiff_t on_upload(void *context, void *bytes, size_t size)
+{
+    struct fetch *fetch = context;
+    pthread_mutex_lock(&fetch->lock);
+    const size_t count = fetch->upload.size < size ? fetch->upload.size : size;
+    memcpy(bytes, buffer_text(&fetch->upload), count);
+    buffer_consume(&fetch->upload, count);
+    if (!fetch->upload.size && !fetch->upload_ended)
+        wake_readers(fetch, true);
+    const bool waits = !count && !fetch->upload_ended;
+    pthread_mutex_unlock(&fetch->lock);
+    return waits ? UPLOAD_WAIT : (ptrdiff_t)count;
+}
+
+static struct object *keep_response(struct fetch *fetch)
+{
+    if (fetch->progress.storing && fetch->spool)
+        spool_window(fetch);
+    if (!fetch->progress.keeps_whole)
+        return NULL;
+    if (fetch->spool) {
+        struct body *body = spool_body(fetch->spool);
+        return body ? fetch_keep(fetch, body, true) : NULL;
+    }
+    const size_t size = fetch->window.size;
+    uint8_t *memory = memcpy(xmalloc(size), buffer_text(&fetch->window), size);
+    const bool fits = size <= fetch_size_limit(fetch, fetch->progress.length);
+    return fetch_keep(fetch, body_from_memory(memory, size), fetch->progress.storing && fits);
+}
+
+static void finish(struct fetch *fetch, enum transfer_error error, const char *detail)
+{
+    struct proxy *proxy = fetch->front->proxy;
+    struct fetch_progress *progress = &fetch->progress;
+    struct object *object = progress->object;
+    if (!error && !object)
+        object = keep_response(fetch);
+    /* Only now, so that a request finds either this fetch or its object. */
+    unlist(fetch);
+    if (fetch->purpose == FETCH_PREFETCH && proxy->prefetch)
+        prefetch_finished(proxy->prefetch, fetch->url, progress->received);
+    if (fetch->purpose == FETCH_ORIGINAL)
+        store_restore_ended(proxy->store, fetch->node.key);
+    proxy->fetches->in_background -= fetch->purpose != FETCH_FOR_CLIENT;
+    proxy->fetches->running--;
+
+    pthread_mutex_lock(&fetch->lock);
+    fetch->journey = NULL;
+    fetch->over = true;
+    progress->phase = error && !object ? FETCH_FAILED : FETCH_COMPLETE;
+    progress->object = object;
+    progress->storing = object && object->id.serial && !progress->validated;
+    progress->error = error;
+    progress->error_detail = detail;
+    if (object)
+        buffer_free(&fetch->window);
+    wake_readers(fetch, true);
+    if (list_is_empty(&fetch->readers))
+        loop_post(fetch->front->loop, &fetch->service);
+    pthread_mutex_unlock(&fetch->lock);
+}
+
+static void ask(struct fetch *fetch);
+
+static void on_ended(void *context, enum transfer_error error, const char *detail)
+{
+    struct fetch *fetch = context;
+    const struct fetch_progress *progress = &fetch->progress;
+    if (!error && fetch->must_restart) {
+        fetch->validates = false;
+        ask(fetch);
+        return;
+    }
+    const bool has_body = progress->head && !progress->validated &&
+                          framing_status_has_body(progress->head->status) &&
+                          strcmp(fetch->method, "HEAD") != 0;
+    if (!error && (!progress->head || (has_body && progress->length != LENGTH_UNKNOWN &&
+                                       progress->received != (uint64_t)progress->length))) {
+        error = TRANSFER_BROKEN;
+        detail = "Its response is not as long as it said";
+    }
+    if (error && progress->head && !fetch->front->proxy->stopping) {
+        proxy_count(fetch->front->proxy, COUNTER_BROKEN_FETCHES);
+        log_warning("the response for %s broke off: %s", fetch->url, detail);
+    }
+    finish(fetch, error, detail);
+}
+
+static void ask(struct fetch *fetch)
+{
+    static const struct transfer_events events = {
+        .head = on_head, .data = on_data, .upload = on_upload, .ended = on_ended};
+    static const struct fields no_validators;
+    const struct cache_control control = cache_control_of_request(&fetch->fields);
+    fields_free(&fetch->asked);
+    fields_add_all(&fetch->asked, &fetch->fields);
+    if (fetch->validates || fetch->must_restart || fetch->purpose != FETCH_FOR_CLIENT)
+        validators_ask(&fetch->asked, fetch->validates ? &fetch->outdated->fields : &no_validators);
+    fetch->must_restart = false;
+    fetch->request_ms = clock_wall_ms();
+    const struct journey_order order = {
+        .method = fetch->method,
+        .url = fetch->url,
+        .fields = &fetch->asked,
+        .client = fetch->client.any.sa_family == AF_UNSPEC ? NULL : &fetch->client,
+        .body_length = fetch->body_length,
+        .ask_siblings = fetch->joinable && !fetch->validates && !control.no_cache,
+    };
+    fetch->journey = journey_start(fetch->front, &order, &events, fetch);
+}
+
+/* Runs on the fetch's own thread whatever its readers, on theirs, have asked for. */
+static void service(struct task *task)
+{
+    struct fetch *fetch = CONTAINER_OF(task, struct fetch, service);
+    if (!fetch->started) {
+        fetch->started = true;
+        ask(fetch);
+    }
+    pthread_mutex_lock(&fetch->lock);
+    const bool unread = list_is_empty(&fetch->readers);
+    const bool upload_broken = fetch->body_length && !fetch->upload_ended;
+    const bool has_room = !fetch->paused || make_window_room(fetch);
+    pthread_mutex_unlock(&fetch->lock);
+
+    if (unread && fetch->over) {
+        destroy(fetch);
+    } else if (unread && !fetch->progress.validated && (!fetch->listed || upload_broken)) {
+        journey_cancel(fetch->journey);
+        finish(fetch, TRANSFER_BROKEN, "Nobody wants it any more");
+    } else if (!fetch->over && has_room) {
+        journey_resume(fetch->journey);
+    }
+}
+
+static struct fetch *create(struct front *front, const struct fetch_order *order)
+{
+    struct fetch *fetch = xcalloc(1, sizeof *fetch);
+    const char *host = fields_get(order->fields, "Host");
+    fetch->node.key = hash_text(order->url);
+    task_init(&fetch->service, service);
+    fetch->front = front;
+    fetch->config = proxy_config(front->proxy);
+    fetch->purpose = order->purpose;
+    fetch->method = xstrdup(order->method);
+    fetch->url = xstrdup(order->url);
+    fetch->host = host ? xstrdup(host) : NULL;
+    forwarding_copy_request(order->fields, &fetch->fields);
+    if (order->client)
+        fetch->client = *order->client;
+    fetch->body_length = order->body_length;
+    fetch->cacheable = fetch->listed = order->cacheable;
+    fetch->joinable = order->joinable;
+    fetch->outdated = order->outdated ? object_retain(order->outdated) : NULL;
+    fetch->validates = order->validates;
+    fetch->progress.cookies = &fetch->cookies;
+    pthread_mutex_init(&fetch->lock, NULL);
+    list_init(&fetch->readers);
+
+    struct fetches *fetches = front->proxy->fetches;
+    if (fetch->listed)
+        table_insert(&fetches->pending, &fetch->node);
+    fetches->running++;
+    fetches->in_background += order->purpose != FETCH_FOR_CLIENT;
+    return fetch;
+}
+
+/* Whether the Vary that is known for the URL, if any, makes this the same request. */
+static bool asks_alike(const struct fetch *fetch, const struct fetch_order *order)
+{
+    const struct object *known = fetch->progress.head ? fetch->progress.head : order->outdated;
+    if (!known)
+        return true;
+    struct buffer names = {0};
+    struct buffer theirs = {0};
+    struct buffer ours = {0};
+    vary_names(&known->fields, &names);
+    vary_selection(buffer_text(&names), &fetch->fields, &theirs);
+    vary_selection(buffer_text(&names), order->fields, &ours);
+    const bool alike = strcmp(buffer_text(&theirs), buffer_text(&ours)) == 0;
+    buffer_free(&names);
+    buffer_free(&theirs);
+    buffer_free(&ours);
+    return alike;
+}
+
+/* The next joinable fetch of the URL after `fetch`, or the first if NULL. Needs the table's lock.
+ */
+static struct fetch *next_joinable(const struct fetches *fetches, const char *url,
+                                   const struct fetch *fetch)
+{
+    struct table_node *node =
+        fetch ? table_find_next(&fetch->node) : table_find(&fetches->pending, hash_text(url));
+    for (; node; node = table_find_next(node)) {
+        struct fetch *next = (struct fetch *)node;
+        if (next->joinable && !next->disowned && strcmp(next->url, url) == 0)
+            return next;
+    }
+    return NULL;
+}
+
+/* `reader` may be NULL, only to ask. Needs the table's lock. */
+static bool join(const struct fetches *fetches, const struct fetch_order *order,
+                 struct reader *reader)
+{
+    bool fits = false;
+    for (struct fetch *fetch = NULL;
+         !fits && (fetch = next_joinable(fetches, order->url, fetch));) {
+        pthread_mutex_lock(&fetch->lock);
+        fits = asks_alike(fetch, order);
+        if (fits && reader)
+            attach(fetch, reader, 0);
+        pthread_mutex_unlock(&fetch->lock);
+    }
+    return fits;
+}
+
+bool fetch_start(struct front *front, const struct fetch_order *order, bool may_join,
+                 struct reader *reader)
+{
+    struct fetches *fetches = front->proxy->fetches;
+    pthread_mutex_lock(&fetches->lock);
+    struct fetch *fetch = may_join && join(fetches, order, reader) ? NULL : create(front, order);
+    if (fetch)
+        attach(fetch, reader, 0);
+    pthread_mutex_unlock(&fetches->lock);
+    if (!fetch)
+        return false;
+    fetch->started = true;
+    ask(fetch);
+    return true;
+}
+
+bool fetch_join_at(struct proxy *proxy, const char *url, uint64_t position, struct reader *reader)
+{
+    bool fits = false;
+    pthread_mutex_lock(&proxy->fetches->lock);
+    for (struct fetch *fetch = NULL;
+         !fits && (fetch = next_joinable(proxy->fetches, url, fetch));) {
+        pthread_mutex_lock(&fetch->lock);
+        fits = fetch->progress.storing && fetch->progress.length != LENGTH_UNKNOWN &&
+               position < fetch->progress.received + NEARLY_THERE_BYTES;
+        if (fits)
+            attach(fetch, reader, 0);
+        pthread_mutex_unlock(&fetch->lock);
+    }
+    pthread_mutex_unlock(&proxy->fetches->lock);
+    return fits;
+}
+
+bool fetch_in_background(struct proxy *proxy, const struct fetch_order *order)
+{
+    struct front *front = proxy->fronts[hash_text(order->url) % proxy->front_count];
+    pthread_mutex_lock(&proxy->fetches->lock);
+    const bool wanted = !proxy->draining && !join(proxy->fetches, order, NULL);
+    if (wanted)
+        loop_post(front->loop, &create(front, order)->service);
+    pthread_mutex_unlock(&proxy->fetches->lock);
+    return wanted;
+}
+
+struct fetch_progress fetch_look(struct reader *reader)
+{
+    struct fetch *fetch = reader->fetch;
+    pthread_mutex_lock(&fetch->lock);
+    const struct fetch_progress progress = fetch->progress;
+    reader->wait = READER_WAITS_FOR_PHASE;
+    pthread_mutex_unlock(&fetch->lock);
+    return progress;
+}
+
+static size_t at_most(size_t size, uint64_t limit)
+{
+    return size < limit ? size : limit;
+}
+
+ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size_t size)
+{
+    struct fetch *fetch = reader->fetch;
+    pthread_mutex_lock(&fetch->lock);
+    const struct fetch_progress progress = fetch->progress;
+    const bool spooled = position < fetch->spooled;
+    const uint64_t end = spooled ? fetch->spooled : progress.received;
+    const size_t count = position < end ? at_most(size, end - position) : 0;
+    if (count && !spooled && !progress.object)
+        memcpy(bytes, fetch->window.data + (position - fetch->window_start), count);
+    reader->position = position + count;
+    reader->wait = count ? READER_BUSY : READER_WAITS_FOR_BYTES;
+    if (fetch->paused)
+        loop_post(fetch->front->loop, &fetch->service);
+    const struct spool *spool = fetch->spool;
+    pthread_mutex_unlock(&fetch->lock);
+
+    if (!count)
+        return progress.phase == FETCH_COMPLETE ? READ_END
+               : progress.phase == FETCH_FAILED ? READ_BROKEN
+                                                : READ_WAIT;
+    if (spooled ? !spool_read(spool, position, bytes, count)
+                : progress.object && !body_read(progress.object->body, position, bytes, count))
+        return READ_BROKEN;
+    return (ptrdiff_t)count;
+}
+
+bool fetch_upload(struct reader *reader, struct span bytes)
+{
+    struct fetch *fetch = reader->fetch;
+    pthread_mutex_lock(&fetch->lock);
+    if (!fetch->over)
+        buffer_append(&fetch->upload, bytes.data, bytes.size);
+    fetch->upload_ended = !bytes.size;
+    const bool has_room = fetch->over || fetch->upload.size < WINDOW_BYTES;
+    reader->wait = has_room ? READER_BUSY : READER_WAITS_FOR_PHASE;
+    loop_post(fetch->front->loop, &fetch->service);
+    pthread_mutex_unlock(&fetch->lock);
+    return has_room;
+}
+
+void fetch_leave(struct reader *reader)
+{
+    struct fetch *fetch = reader->fetch;
+    if (!fetch)
+        return;
+    reader->fetch = NULL;
+    pthread_mutex_lock(&fetch->lock);
+    list_remove(&reader->node);
+    loop_post(fetch->front->loop, &fetch->service);
+    pthread_mutex_unlock(&fetch->lock);
+}
