@@ -18,8 +18,8 @@ struct cluster_hooks {
     bool (*holds_fresh)(void *context, const char *url);
 };
 
-/* `settings` outlives the cluster, and `http_port` is the proxy's own. Logs the cause and returns
- * NULL if the ICP address cannot be bound. */
+/* `settings` is only borrowed, and `http_port` is the proxy's own. Logs the cause and returns NULL
+ * if the settings contradict each other or the ICP address cannot be bound. */
 struct cluster *cluster_create(const struct cluster_settings *settings, uint16_t http_port,
                                struct cluster_hooks hooks);
 /* Completes the routes that are still waiting; no hook is called afterwards. */
@@ -32,18 +32,25 @@ enum hop_kind {
     HOP_SIBLING, /* an HTTP proxy to ask with Cache-Control: only-if-cached */
 };
 
+/* What the peer's digest or summary says of the URL. */
+enum hop_guess {
+    GUESS_NONE,
+    GUESS_HIT,
+    GUESS_MISS,
+};
+
 struct hop {
     enum hop_kind kind;
     const char *proxy; /* "http://HOST:PORT", valid as long as the cluster; NULL when direct */
     struct peer *peer;
-    bool predicted; /* a digest, a summary or ICP said that the peer holds it */
+    enum hop_guess guess;
 };
 
 enum {
     ROUTE_MAX_HOPS = 6
 };
 
-/* At least one hop, to be tried in order. The last is never a sibling. */
+/* At least one hop, to be tried in order. It has a parent or the origin among them. */
 struct route {
     size_t count;
     struct hop hops[ROUTE_MAX_HOPS];

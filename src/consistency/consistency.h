@@ -20,7 +20,7 @@ struct consistency_hooks {
     void (*purge)(void *context, const char *url, bool prefix);
 };
 
-/* `settings` and `cluster` outlive it. Create it before the proxy listens. Never NULL. */
+/* `cluster` outlives it. Create it before the proxy listens. Never NULL. */
 struct consistency *consistency_create(const struct consistency_settings *settings,
                                        struct cluster *cluster, struct consistency_hooks hooks);
 void consistency_destroy(struct consistency *consistency);

@@ -24,7 +24,7 @@ struct prefetch_hooks {
     void (*page_links)(void *context, const char *page, const char *const *links, size_t count);
 };
 
-/* `settings` outlives the prefetcher. `origin` is NULL in a forward proxy; in a reverse one, it is
+/* `origin` is NULL in a forward proxy; in a reverse one, it is
  * what paths in the operator's lists are relative to. Fetching starts at once. Logs the cause and
  * returns NULL if a list cannot be read. */
 struct prefetch *prefetch_create(const struct prefetch_settings *settings, const char *origin,

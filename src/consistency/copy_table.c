@@ -1,0 +1,139 @@
+#include "consistency/copy_table.h"
+
+#include "base/alloc.h"
+#include "base/hash.h"
+#include "base/recent.h"
+
+#include <stdlib.h>
+
+/* An object or a directory. */
+struct entry {
+    char *url;
+    child_set holders;
+    child_set counters;    /* of an object: the children whose windows count its changes */
+    int64_t quiet_from_ms; /* of a directory */
+};
+
+struct copy_table {
+    struct recent *directories;
+    struct recent *objects;
+    size_t max_entries;
+    struct copy_table_listener listener;
+};
+
+static void release_entry(void *value)
+{
+    free(((struct entry *)value)->url);
+}
+
+struct copy_table *copy_table_create(size_t max_entries, struct copy_table_listener listener)
+{
+    struct copy_table *table = xmalloc(sizeof *table);
+    *table = (struct copy_table){
+        .directories = recent_create(max_entries, sizeof(struct entry), release_entry),
+        .objects = recent_create(max_entries, sizeof(struct entry), release_entry),
+        .max_entries = max_entries,
+        .listener = listener,
+    };
+    return table;
+}
+
+void copy_table_destroy(struct copy_table *table)
+{
+    recent_destroy(table->directories);
+    recent_destroy(table->objects);
+    free(table);
+}
+
+static void notify(const struct copy_table *table, child_set children, enum notice_kind kind,
+                   const char *url, bool urgent)
+{
+    if (children)
+        table->listener.notify(table->listener.context, children, kind, url, urgent);
+}
+
+static struct entry *obtain(struct copy_table *table, struct recent *map, const char *url,
+                            size_t length)
+{
+    uint64_t key = hash_bytes(url, length, 0);
+    if (!recent_find(map, key) && recent_count(map) == table->max_entries) {
+        const struct entry *oldest = recent_next(map, NULL);
+        notify(table, oldest->holders, map == table->objects ? NOTICE_OBJECT : NOTICE_DOUBT,
+               oldest->url, true);
+    }
+    struct entry *entry = recent_obtain(map, key);
+    if (!entry->url)
+        entry->url = xstrndup(url, length);
+    return entry;
+}
+
+void copy_table_note_read(struct copy_table *table, child_set child, const char *url,
+                          const struct subscription *subscription, int64_t now_ms)
+{
+    struct entry *directory = obtain(table, table->directories, url, directory_length(url));
+    if (now_ms >= directory->quiet_from_ms && !subscription->counts_changes) {
+        directory->holders |= child;
+        return;
+    }
+    struct entry *object = obtain(table, table->objects, url, strlen(url));
+    if (subscription->keeps_copy)
+        object->holders |= child;
+    if (subscription->counts_changes)
+        object->counters |= child;
+}
+
+static void change_object(struct copy_table *table, const char *url, int64_t now_ms)
+{
+    struct entry *directory =
+        recent_find(table->directories, hash_bytes(url, directory_length(url), 0));
+    struct entry *object = recent_find(table->objects, hash_bytes(url, strlen(url), 0));
+    child_set holders = (directory ? directory->holders : 0) | (object ? object->holders : 0);
+    if (directory) {
+        notify(table, directory->holders, NOTICE_DOUBT, directory->url, true);
+        directory->holders = 0;
+        directory->quiet_from_ms = now_ms + COPY_TABLE_QUIET_MS;
+    }
+    notify(table, holders, NOTICE_OBJECT, url, true);
+    if (!object)
+        return;
+    notify(table, object->counters & ~holders, NOTICE_OBJECT, url, false);
+    object->holders = 0;
+    if (!object->counters)
+        recent_remove(table->objects, object);
+}
+
+/* The holders of entries under the prefix. They are left in the table: a notice too many is
+ * harmless. */
+static child_set holders_under(const struct recent *map, const char *prefix)
+{
+    size_t length = strlen(prefix);
+    child_set holders = 0;
+    for (struct entry *entry = recent_next(map, NULL); entry; entry = recent_next(map, entry))
+        if (strncmp(entry->url, prefix, length) == 0)
+            holders |= entry->holders;
+    return holders;
+}
+
+void copy_table_note_change(struct copy_table *table, enum notice_kind kind, const char *url,
+                            int64_t now_ms)
+{
+    if (kind == NOTICE_OBJECT) {
+        change_object(table, url, now_ms);
+        return;
+    }
+    const struct entry *enclosing =
+        recent_find(table->directories, hash_bytes(url, directory_length(url), 0));
+    child_set holders = (enclosing ? enclosing->holders : 0) |
+                        holders_under(table->directories, url) | holders_under(table->objects, url);
+    notify(table, holders, kind, url, true);
+}
+
+size_t copy_table_directories(const struct copy_table *table)
+{
+    return recent_count(table->directories);
+}
+
+size_t copy_table_objects(const struct copy_table *table)
+{
+    return recent_count(table->objects);
+}

@@ -1,0 +1,15 @@
+/* When notices last touched each URL, so that a copy requested before then is revalidated. This
+ * covers responses that were under way when the notice came, and directories that the parent has
+ * stopped tracking. URLs share slots, which now and then costs a needless revalidation, never a
+ * missed one. Any thread, without locks. */
+#ifndef STRATA_CONSISTENCY_DOUBTS_H
+#define STRATA_CONSISTENCY_DOUBTS_H
+
+#include "consistency/protocol.h"
+
+/* The caller frees it with free(). Never NULL. */
+struct doubts *doubts_create(void);
+void doubts_raise(struct doubts *doubts, enum notice_kind kind, const char *url, int64_t now_ms);
+bool doubts_apply(const struct doubts *doubts, const char *url, int64_t requested_ms);
+
+#endif
