@@ -1,0 +1,219 @@
+#include "tools/sim/ladders.h"
+
+#include "base/alloc.h"
+#include "base/hash.h"
+#include "tools/sim/fields.h"
+#include "tools/sim/lines.h"
+#include "tools/sim/messages.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    NEIGHBOURS = 16
+};
+
+enum ladder_column {
+    FILE_NAME,
+    LADDER,
+    BYTES,
+    ORIGINAL_BYTES,
+    SSIM,
+    FLOOR_MET, /* optional */
+    LADDER_COLUMNS,
+};
+
+const char *const ladder_names[] = {"ijg", "tuned", NULL};
+
+static const char *const COLUMN_NAMES[LADDER_COLUMNS] = {
+    "file", "ladder", "bytes", "originalbytes", "ssim", "floormet ssim",
+};
+
+/* The lines of ladders.csv, quoted by the build. */
+static const char *const BUILT_IN[] = {
+#include "ladders.inc"
+};
+
+struct loader {
+    struct ladders *ladders;
+    const struct ladder_settings *settings;
+    char separator; /* 0 until the header is read */
+    size_t columns[LADDER_COLUMNS];
+    uint64_t current;        /* a hash of the last row's file and ladder */
+    struct ladders unwanted; /* those of the other kind of JPEG ladder */
+};
+
+static const char *read_header(struct loader *loader, char *line)
+{
+    char *fields[FIELDS_MAX];
+    loader->separator = fields_guess_separator(line);
+    const size_t count = fields_split(line, loader->separator, fields);
+    for (size_t column = 0; column < LADDER_COLUMNS; column++) {
+        loader->columns[column] = fields_find(fields, count, COLUMN_NAMES[column]);
+        if (loader->columns[column] == count)
+            return "the header must name file, ladder, bytes, original_bytes and ssim, as that of "
+                   "recode-tool measure --csv does";
+    }
+    return NULL;
+}
+
+static void add_rung(struct ladder_model *model, struct model_rung rung)
+{
+    if (model->count == MODEL_MAX_RUNGS)
+        return;
+    size_t place = model->count++;
+    for (; place > 0 && model->rungs[place - 1].share < rung.share; place--)
+        model->rungs[place] = model->rungs[place - 1];
+    model->rungs[place] = rung;
+}
+
+static struct ladder_model *model_for_row(struct loader *loader, const char *const *row,
+                                          uint64_t original_bytes)
+{
+    const bool is_video = field_classify(NULL, row[FILE_NAME]) == ENTRY_VIDEO;
+    const bool wanted = is_video || strcmp(row[LADDER], ladder_names[loader->settings->kind]) == 0;
+    struct ladders *set = wanted ? loader->ladders : &loader->unwanted;
+    const uint64_t hash =
+        hash_bytes(row[FILE_NAME], strlen(row[FILE_NAME]), hash_text(row[LADDER]));
+    if (hash != loader->current || !set->count) {
+        set->models = xreallocarray(set->models, set->count + 1, sizeof *set->models);
+        set->models[set->count++] = (struct ladder_model){
+            .original_bytes = original_bytes,
+            .kind = is_video ? ENTRY_VIDEO : ENTRY_JPEG,
+        };
+    }
+    loader->current = hash;
+    return &set->models[set->count - 1];
+}
+
+/* Returns what is wrong with the line, or NULL. */
+static const char *read_line(struct loader *loader, char *line)
+{
+    if (!line[strspn(line, " \t,;")])
+        return NULL;
+    if (!loader->separator)
+        return read_header(loader, line);
+    char *fields[FIELDS_MAX];
+    const char *row[LADDER_COLUMNS];
+    const size_t count = fields_split(line, loader->separator, fields);
+    for (size_t column = 0; column < LADDER_COLUMNS; column++)
+        row[column] = loader->columns[column] < count ? fields[loader->columns[column]] : "";
+    uint64_t bytes;
+    uint64_t original_bytes;
+    double ssim;
+    double floor_met;
+    if (!field_parse_size(row[BYTES], &bytes) ||
+        !field_parse_size(row[ORIGINAL_BYTES], &original_bytes) || !bytes || !original_bytes)
+        return "bytes and original_bytes must be whole numbers above 0";
+    if (!field_parse_real(row[SSIM], &ssim) || !field_parse_real(row[FLOOR_MET], &floor_met) ||
+        ssim > 1)
+        return "ssim must be a number up to 1";
+    struct ladder_model *model = model_for_row(loader, row, original_bytes);
+    if (bytes < original_bytes && ssim > 0 && floor_met >= loader->settings->floor)
+        add_rung(model, (struct model_rung){(double)bytes / (double)original_bytes, ssim});
+    return NULL;
+}
+
+static bool read_file(struct loader *loader, const char *path)
+{
+    struct lines *lines = lines_open(path);
+    if (!lines) {
+        complain("cannot read %s: %s", path, strerror(errno));
+        return false;
+    }
+    const char *problem = NULL;
+    size_t number = 0;
+    for (char *line; !problem && (line = lines_next(lines)); number++)
+        problem = read_line(loader, line);
+    if (!problem)
+        problem = lines_error(lines);
+    if (problem)
+        complain("%s: line %zu: %s", path, number, problem);
+    lines_close(lines);
+    return !problem;
+}
+
+static void read_built_in(struct loader *loader)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(BUILT_IN); i++) {
+        char *line = xstrdup(BUILT_IN[i]);
+        read_line(loader, line);
+        free(line);
+    }
+}
+
+static int compare_models(const void *left, const void *right)
+{
+    const struct ladder_model *a = left;
+    const struct ladder_model *b = right;
+    if (a->kind != b->kind)
+        return a->kind < b->kind ? -1 : 1;
+    return (a->original_bytes > b->original_bytes) - (a->original_bytes < b->original_bytes);
+}
+
+/* The first model that does not sort before this kind and size. */
+static size_t lower_bound(const struct ladders *ladders, enum entry_kind kind, uint64_t size)
+{
+    size_t low = 0;
+    for (size_t high = ladders->count; low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        const struct ladder_model *model = &ladders->models[middle];
+        if (model->kind < kind || (model->kind == kind && model->original_bytes < size))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+bool ladders_load(struct ladders *ladders, const struct ladder_settings *settings)
+{
+    struct loader loader = {.ladders = ladders, .settings = settings};
+    if (!settings->path)
+        read_built_in(&loader);
+    const bool read = !settings->path || read_file(&loader, settings->path);
+    /* A file with one kind of ladder is used whichever it is. */
+    if (!ladders->count)
+        *ladders = loader.unwanted;
+    else
+        free(loader.unwanted.models);
+    if (read && !ladders->count)
+        complain("%s: it has no ladders", settings->path);
+    if (!read || !ladders->count)
+        return false;
+    qsort(ladders->models, ladders->count, sizeof *ladders->models, compare_models);
+    const size_t photos = lower_bound(ladders, ENTRY_VIDEO, 0);
+    if (settings->path)
+        buffer_printf(&ladders->description, "ladders from %s", settings->path);
+    else
+        buffer_printf(&ladders->description, "built-in %s ladders", ladder_names[settings->kind]);
+    buffer_printf(&ladders->description, ", measured on %zu photos and %zu videos, floor %.3g",
+                  photos, ladders->count - photos, settings->floor);
+    return true;
+}
+
+const struct ladder_model *ladders_match(const struct ladders *ladders,
+                                         const struct trace_object *object)
+{
+    const size_t first = lower_bound(ladders, object->kind, 0);
+    const size_t end = lower_bound(ladders, object->kind, UINT64_MAX);
+    if (first == end)
+        return NULL;
+    size_t match = lower_bound(ladders, object->kind, object->size);
+    if (match == end || ladders->models[match].original_bytes != object->size) {
+        const size_t width = end - first < NEIGHBOURS ? end - first : NEIGHBOURS;
+        size_t start = match - first > width / 2 ? match - width / 2 : first;
+        if (start + width > end)
+            start = end - width;
+        match = start + hash_mix(object->identity) % width;
+    }
+    return ladders->models[match].count ? &ladders->models[match] : NULL;
+}
+
+void ladders_free(struct ladders *ladders)
+{
+    free(ladders->models);
+    buffer_free(&ladders->description);
+    *ladders = (struct ladders){0};
+}
