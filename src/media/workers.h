@@ -7,6 +7,7 @@
 #include "base/report.h"
 #include "codecs/codec.h"
 #include "codecs/text/text.h"
+#include "config/options.h"
 
 /* Each lane has its own queue and its own workers, so none holds up another. */
 enum worker_lane {
@@ -40,7 +41,7 @@ enum {
 struct job_result {
     enum codec_status status; /* CODEC_FAILED too if the worker died or the pool is stopping */
     struct codec_error error; /* unless CODEC_OK */
-    bool retry;               /* the failure was not the input's fault: it never reached a codec */
+    bool retry;               /* the failure was not the input's fault, so it may succeed later */
     char codec[JOB_CODEC_NAME_SIZE]; /* empty if none recognised the input */
     double cpu_seconds;
     struct ladder ladder;          /* JOB_LAYER: the whole ladder */
@@ -65,11 +66,14 @@ struct worker_settings {
     unsigned count; /* in each of the two picture lanes; 0 is one for each core */
     unsigned queue_length;
     uint64_t memory_bytes;
-    unsigned picture_seconds; /* CPU time for one job */
-    unsigned video_seconds;
+    int64_t picture_time_ms; /* CPU time for one job */
+    int64_t video_time_ms;
     double video_share; /* of one core, over time */
     bool low_priority;
 };
+
+/* The rows that fill a struct worker_settings. */
+extern const struct option_row worker_option_rows[];
 
 struct workers;
 
@@ -79,16 +83,16 @@ struct workers *workers_start(const struct worker_settings *settings, const char
 /* Copies the job and takes over its descriptor, which it closes even when it returns false. Any
  * thread; never blocks and never calls done() itself. False, and done() will not run, when the
  * lane's queue is full, the video budget is spent or the pool is stopping. */
-bool workers_submit(struct workers *workers, const struct job *job);
+bool workers_submit(struct workers *pool, const struct job *job);
 /* Whether workers_submit() would accept a job just now. Any thread. */
-bool workers_have_room(struct workers *workers, enum worker_lane lane);
+bool workers_have_room(struct workers *pool, enum worker_lane lane);
 /* Jobs accepted whose done() has not returned. Any thread. */
-size_t workers_pending(struct workers *workers);
+size_t workers_pending(struct workers *pool);
 /* Everything but pending_jobs, which the caller takes from workers_pending(). Any thread. */
-void workers_report(struct workers *workers, struct report *report);
+void workers_report(struct workers *pool, struct report *report);
 /* Ends the workers and returns when every accepted job's done() has. Later jobs are refused. */
-void workers_stop(struct workers *workers);
+void workers_stop(struct workers *pool);
 /* Stops the pool if need be. No other thread may still use it. NULL is allowed. */
-void workers_free(struct workers *workers);
+void workers_free(struct workers *pool);
 
 #endif

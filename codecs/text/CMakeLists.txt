@@ -1,0 +1,1 @@
+strata_library(text SOURCES text.c LINKS strata_codec PACKAGES zlib libbrotlienc)

@@ -1,0 +1,34 @@
+/* The contents of a set of devices, and the reader of the files that fill it. Private to device.c,
+ * its tests and its fuzzer. */
+#ifndef STRATA_MEDIA_DEVICE_FILE_H
+#define STRATA_MEDIA_DEVICE_FILE_H
+
+#include "media/device.h"
+#include "media/device_pattern.h"
+
+enum {
+    DEVICE_MAX_CLASSES = 32,
+    DEVICE_MAX_WIDTHS = 32,
+};
+
+struct device_rule {
+    const struct device_class *class; /* NULL in the rules that name media players */
+    struct device_pattern pattern;
+};
+
+struct devices {
+    uint64_t serial; /* differs between all the sets that a process loads */
+    struct device_class classes[DEVICE_MAX_CLASSES];
+    size_t class_count;
+    struct device_rule *rules;
+    size_t rule_count;
+    unsigned widths[DEVICE_MAX_WIDTHS]; /* rising */
+    size_t width_count;
+};
+
+/* Adds UTF-8 `text` to the set, its rules before those already there. On failure appends
+ * "NAME:LINE: cause" to `error`, and the set is only fit to be freed. */
+bool device_file_read(struct devices *devices, const char *name, const char *text,
+                      struct buffer *error);
+
+#endif

@@ -1,0 +1,138 @@
+/* strata-worker: runs the proxy's codec jobs, one at a time, inside a sandbox. */
+#include "base/clock.h"
+#include "base/file.h"
+#include "base/log.h"
+#include "media/worker_protocol.h"
+#include "media/worker_sandbox.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <malloc.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    /* Memory up to this size is reused from job to job, which saves faulting it in each time. */
+    KEPT_MEMORY_BYTES = 32 << 20,
+};
+
+static size_t choose_rung(const struct ladder *ladder, size_t original_bytes, bool last)
+{
+    for (size_t i = 0; !last && i < ladder->count; i++)
+        if (ladder->rungs[i].bytes <= original_bytes - original_bytes / 10)
+            return i;
+    return ladder->count - 1;
+}
+
+static enum codec_status layer_and_cut(const struct codec_ops *codec, const struct job_order *order,
+                                       struct span input, struct buffer *output,
+                                       struct job_result *result)
+{
+    struct buffer layered = {0};
+    enum codec_status status =
+        codec->layer(input, &order->layer, &layered, &result->ladder, &result->error);
+    if (status == CODEC_OK) {
+        result->rung = choose_rung(&result->ladder, input.size, order->to_last_rung);
+        status = codec->cut(buffer_span(&layered), result->ladder.rungs[result->rung].layers,
+                            output, &result->error);
+    }
+    buffer_free(&layered);
+    return status;
+}
+
+static enum codec_status run(const struct job_order *order, struct span input,
+                             struct buffer *output, struct job_result *result)
+{
+    if (order->kind == JOB_COMPRESS) {
+        snprintf(result->codec, sizeof result->codec, "%s", text_coding_name(order->coding));
+        result->variant.ssim = 1;
+        return text_compress(input, order->coding, output, &result->error);
+    }
+    const struct codec_ops *codec = codec_find(input);
+    if (!codec)
+        return codec_stop(&result->error, CODEC_DECLINED, "is in no format that can be recoded");
+    snprintf(result->codec, sizeof result->codec, "%s", codec->name);
+    if (order->kind == JOB_LAYER && codec->layer && codec->cut)
+        return layer_and_cut(codec, order, input, output, result);
+    if (order->kind == JOB_CUT && codec->cut)
+        return codec->cut(input, order->layers, output, &result->error);
+    if (order->kind == JOB_VARIANT && codec->variant)
+        return codec->variant(input, &order->variant, output, &result->variant, &result->error);
+    return codec_stop(&result->error, CODEC_DECLINED, "is in a format that has no %s",
+                      order->kind == JOB_VARIANT ? "variants" : "layers");
+}
+
+static bool receive(void *data, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        const ssize_t got = read(WORKER_SOCKET_FD, (char *)data + done, size - done);
+        if (got > 0)
+            done += (size_t)got;
+        else if (got == 0 || errno != EINTR)
+            return false;
+    }
+    return true;
+}
+
+static bool answer(const struct worker_request *request, struct span input)
+{
+    struct worker_reply reply;
+    memset(&reply, 0, sizeof reply);
+    struct job_result *result = &reply.result;
+    struct buffer output = {0};
+
+    const double started = clock_cpu_seconds();
+    worker_sandbox_limit_cpu(request->cpu_limit_ms);
+    result->status = run(&request->order, input, &output, result);
+    worker_sandbox_limit_cpu(0);
+    result->cpu_seconds = clock_cpu_seconds() - started;
+
+    if (result->status == CODEC_OK && output.size >= input.size)
+        result->status = codec_stop(&result->error, CODEC_DECLINED, "would be no smaller");
+    if (result->status != CODEC_OK)
+        buffer_free(&output);
+    reply.output_bytes = output.size;
+    const bool sent =
+        file_write_all(WORKER_SOCKET_FD, (struct span){(const uint8_t *)&reply, sizeof reply}) &&
+        file_write_all(WORKER_SOCKET_FD, buffer_span(&output));
+    buffer_free(&output);
+    return sent;
+}
+
+static bool serve_one_job(void)
+{
+    struct worker_request request;
+    if (!receive(&request, sizeof request))
+        return false;
+    if (request.version != worker_protocol_version()) {
+        log_error("strata-worker is from another release than the proxy; restart the proxy");
+        return false;
+    }
+    struct buffer input = {0};
+    const size_t size = (size_t)request.input_bytes;
+    bool served = receive(buffer_reserve(&input, size), size);
+    if (served) {
+        buffer_commit(&input, size);
+        served = answer(&request, buffer_span(&input));
+    }
+    buffer_free(&input);
+    return served;
+}
+
+int main(int argc, char **argv)
+{
+    /* The call also makes the socket blocking. */
+    if (argc != 3 || fcntl(WORKER_SOCKET_FD, F_SETFL, 0) != 0) {
+        fputs("strata-worker is started by strata, and does nothing by itself\n", stderr);
+        return 2;
+    }
+    mallopt(M_MMAP_THRESHOLD, KEPT_MEMORY_BYTES);
+    mallopt(M_TRIM_THRESHOLD, KEPT_MEMORY_BYTES);
+    worker_sandbox_enter(strtoull(argv[1], NULL, 10), argv[2]);
+    while (serve_one_job()) {
+    }
+    /* Exit handlers, a leak checker's among them, need calls that the sandbox forbids. */
+    _exit(0);
+}

@@ -1,0 +1,393 @@
+#include "media/workers.h"
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/list.h"
+#include "base/log.h"
+#include "media/worker_process.h"
+
+#include <limits.h>
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    MAX_DEFAULT_WORKERS = 16,
+    /* How often a thread with nothing to do looks at its worker. */
+    IDLE_CHECK_SECONDS = 1,
+    /* Video may use at once what it would have earned in this long. */
+    VIDEO_BURST_SECONDS = 240,
+    /* A video job is long, and its input stays on disk while it waits. */
+    VIDEO_QUEUE_DIVISOR = 16,
+    VIDEO_QUEUE_MIN = 4,
+};
+
+struct queued_job {
+    struct list node;
+    struct job job;
+};
+
+struct lane {
+    struct list urgent; /* a client may be waiting for these */
+    struct list ordinary;
+    size_t queued;
+    size_t limit;
+    struct list idle; /* of runners, the most recently used first, so that few workers start */
+};
+
+/* A thread and the worker that it feeds. */
+struct runner {
+    struct workers *pool;
+    enum worker_lane lane;
+    bool starts_at_once;
+    pthread_t thread;
+    pthread_cond_t wake;
+    struct list idle_node;
+    struct worker_process process;
+};
+
+struct worker_counts {
+    uint64_t jobs;
+    uint64_t declined;
+    uint64_t failed;
+    uint64_t refused;
+    uint64_t deaths;
+    double cpu_seconds;
+};
+
+struct workers {
+    struct worker_settings settings;
+    char *program;
+    int stop_fd;
+    struct runner *runners;
+    size_t runner_count;
+
+    pthread_mutex_t lock; /* guards the rest */
+    struct lane lanes[LANE_COUNT];
+    bool stopping;
+    size_t pending;
+    double video_credit_seconds;
+    int64_t video_credit_ms;
+    struct worker_counts counts;
+};
+
+static bool video_has_credit(struct workers *pool)
+{
+    const int64_t now_ms = clock_monotonic_ms();
+    const double share = pool->settings.video_share;
+    const double credit =
+        pool->video_credit_seconds + (double)(now_ms - pool->video_credit_ms) / 1000 * share;
+    const double most = VIDEO_BURST_SECONDS * share;
+    pool->video_credit_seconds = credit < most ? credit : most;
+    pool->video_credit_ms = now_ms;
+    return pool->video_credit_seconds > 0;
+}
+
+static bool has_room(struct workers *pool, enum worker_lane lane)
+{
+    return !pool->stopping && pool->lanes[lane].queued < pool->lanes[lane].limit &&
+           (lane != LANE_VIDEO || video_has_credit(pool));
+}
+
+static struct queued_job *take_job(struct lane *lane)
+{
+    struct list *node = list_first(&lane->urgent);
+    if (!node)
+        node = list_first(&lane->ordinary);
+    if (!node)
+        return NULL;
+    list_remove(node);
+    lane->queued--;
+    return CONTAINER_OF(node, struct queued_job, node);
+}
+
+static void count_death(struct workers *pool)
+{
+    pthread_mutex_lock(&pool->lock);
+    pool->counts.deaths++;
+    pthread_mutex_unlock(&pool->lock);
+}
+
+static void count_result(struct workers *pool, enum worker_lane lane,
+                         const struct job_result *result)
+{
+    pthread_mutex_lock(&pool->lock);
+    pool->counts.jobs++;
+    pool->counts.declined += result->status == CODEC_DECLINED;
+    pool->counts.failed += result->status == CODEC_FAILED;
+    pool->counts.cpu_seconds += result->cpu_seconds;
+    if (lane == LANE_VIDEO) {
+        video_has_credit(pool);
+        pool->video_credit_seconds -= result->cpu_seconds;
+    }
+    pthread_mutex_unlock(&pool->lock);
+}
+
+/* Called with the lock released. A job is turned away, not run, if `refusal` gives a reason. */
+static void run_job(struct runner *runner, struct queued_job *queued, const char *refusal)
+{
+    const struct job *job = &queued->job;
+    struct job_result result = {.retry = true};
+    struct buffer output = {0};
+    if (refusal)
+        result.status = codec_stop(&result.error, CODEC_FAILED, "%s", refusal);
+    else if (worker_process_run(&runner->process, job, &result, &output))
+        count_death(runner->pool);
+    close(job->input_fd);
+    count_result(runner->pool, runner->lane, &result);
+    job->done(job->context, &result, buffer_span(&output));
+    buffer_free(&output);
+    free(queued);
+}
+
+static void wait_for_work(struct runner *runner, struct lane *lane)
+{
+    struct timespec until;
+    clock_gettime(CLOCK_MONOTONIC, &until);
+    until.tv_sec += IDLE_CHECK_SECONDS;
+    if (list_is_empty(&runner->idle_node)) {
+        if (runner->process.pid || runner->starts_at_once)
+            list_push_front(&lane->idle, &runner->idle_node);
+        else
+            list_push_back(&lane->idle, &runner->idle_node);
+    }
+    pthread_cond_timedwait(&runner->wake, &runner->pool->lock, &until);
+}
+
+static const char *reason_to_turn_away(struct workers *pool, enum worker_lane lane)
+{
+    if (pool->stopping)
+        return "the proxy is stopping";
+    /* Waiting for credit would leave the cache counting on bytes that are minutes away. */
+    if (lane == LANE_VIDEO && !video_has_credit(pool))
+        return "the video CPU budget is spent";
+    return NULL;
+}
+
+static void *runner_main(void *argument)
+{
+    struct runner *runner = argument;
+    struct workers *pool = runner->pool;
+    struct lane *lane = &pool->lanes[runner->lane];
+    if (runner->starts_at_once)
+        worker_process_start(&runner->process);
+
+    pthread_mutex_lock(&pool->lock);
+    while (!pool->stopping || lane->queued > 0) {
+        struct queued_job *queued = take_job(lane);
+        const char *refusal = reason_to_turn_away(pool, runner->lane);
+        if (queued)
+            list_remove(&runner->idle_node);
+        pthread_mutex_unlock(&pool->lock);
+        if (worker_process_found_dead(&runner->process))
+            count_death(pool);
+        if (queued)
+            run_job(runner, queued, refusal);
+        pthread_mutex_lock(&pool->lock);
+        pool->pending -= queued != NULL;
+        if (lane->queued == 0 && !pool->stopping)
+            wait_for_work(runner, lane);
+    }
+    pthread_mutex_unlock(&pool->lock);
+    worker_process_end(&runner->process);
+    return NULL;
+}
+
+static char *default_program(void)
+{
+    char path[PATH_MAX] = "";
+    if (readlink("/proc/self/exe", path, sizeof path - 1) < 0)
+        log_error("cannot tell where this program is: %m");
+    char *slash = strrchr(path, '/');
+    if (slash)
+        *slash = '\0';
+    return xasprintf("%s/../libexec/strata/strata-worker", path);
+}
+
+static unsigned default_worker_count(void)
+{
+    cpu_set_t cores;
+    const int count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
+    return count < MAX_DEFAULT_WORKERS ? (unsigned)count : MAX_DEFAULT_WORKERS;
+}
+
+static bool start_runner(struct workers *pool, enum worker_lane lane, bool starts_at_once)
+{
+    const struct worker_settings *settings = &pool->settings;
+    const char *low_priority = lane == LANE_AWAITED ? "low" : "idle";
+    struct runner *runner = &pool->runners[pool->runner_count];
+    *runner = (struct runner){
+        .pool = pool,
+        .lane = lane,
+        .starts_at_once = starts_at_once,
+        .process.program = pool->program,
+        .process.priority = settings->low_priority ? low_priority : "normal",
+        .process.memory_bytes = settings->memory_bytes,
+        .process.cpu_limit_ms =
+            lane == LANE_VIDEO ? settings->video_time_ms : settings->picture_time_ms,
+        .process.stop_fd = pool->stop_fd,
+    };
+    list_init(&runner->idle_node);
+    pthread_condattr_t attributes;
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(&runner->wake, &attributes);
+    pthread_condattr_destroy(&attributes);
+    if (pthread_create(&runner->thread, NULL, runner_main, runner) != 0)
+        return false;
+    pool->runner_count++;
+    return true;
+}
+
+static bool start_runners(struct workers *pool)
+{
+    const unsigned count = pool->settings.count ? pool->settings.count : default_worker_count();
+    pool->runners = xcalloc(2 * (size_t)count + 1, sizeof *pool->runners);
+
+    /* The threads inherit this mask: signals are for others, and sendfile() can raise SIGPIPE. */
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    bool started = start_runner(pool, LANE_VIDEO, false);
+    /* One worker is ready from the start, so that the first client does not wait for it to load. */
+    for (unsigned i = 0; started && i < count; i++)
+        started =
+            start_runner(pool, LANE_AWAITED, i == 0) && start_runner(pool, LANE_BACKGROUND, false);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return started;
+}
+
+static void init_lanes(struct workers *pool)
+{
+    for (size_t i = 0; i < LANE_COUNT; i++) {
+        list_init(&pool->lanes[i].urgent);
+        list_init(&pool->lanes[i].ordinary);
+        list_init(&pool->lanes[i].idle);
+        pool->lanes[i].limit = pool->settings.queue_length;
+    }
+    const size_t video_limit = pool->settings.queue_length / VIDEO_QUEUE_DIVISOR;
+    pool->lanes[LANE_VIDEO].limit = video_limit > VIDEO_QUEUE_MIN ? video_limit : VIDEO_QUEUE_MIN;
+    pool->video_credit_seconds = VIDEO_BURST_SECONDS * pool->settings.video_share;
+    pool->video_credit_ms = clock_monotonic_ms();
+}
+
+struct workers *workers_start(const struct worker_settings *settings, const char *program)
+{
+    struct workers *pool = xcalloc(1, sizeof *pool);
+    pool->settings = *settings;
+    pool->program = program ? xstrdup(program) : default_program();
+    pool->stop_fd = eventfd(0, EFD_CLOEXEC);
+    pthread_mutex_init(&pool->lock, NULL);
+    init_lanes(pool);
+    if (access(pool->program, X_OK) != 0)
+        log_error("cannot run the worker program %s: %m", pool->program);
+    else if (pool->stop_fd < 0 || !start_runners(pool))
+        log_error("cannot start the worker pool: out of threads or file descriptors");
+    else
+        return pool;
+    workers_free(pool);
+    return NULL;
+}
+
+static void enqueue(struct lane *lane, const struct job *job)
+{
+    struct queued_job *queued = xmalloc(sizeof *queued);
+    queued->job = *job;
+    const bool urgent = job->order.kind == JOB_VARIANT || job->order.kind == JOB_COMPRESS;
+    list_push_back(urgent ? &lane->urgent : &lane->ordinary, &queued->node);
+    lane->queued++;
+    struct list *idle = list_first(&lane->idle);
+    if (idle) {
+        list_remove(idle);
+        pthread_cond_signal(&CONTAINER_OF(idle, struct runner, idle_node)->wake);
+    }
+}
+
+bool workers_submit(struct workers *pool, const struct job *job)
+{
+    pthread_mutex_lock(&pool->lock);
+    const bool accepted = has_room(pool, job->lane);
+    if (accepted) {
+        enqueue(&pool->lanes[job->lane], job);
+        pool->pending++;
+    } else {
+        pool->counts.refused++;
+    }
+    pthread_mutex_unlock(&pool->lock);
+    if (!accepted)
+        close(job->input_fd);
+    return accepted;
+}
+
+bool workers_have_room(struct workers *pool, enum worker_lane lane)
+{
+    pthread_mutex_lock(&pool->lock);
+    const bool room = has_room(pool, lane);
+    pthread_mutex_unlock(&pool->lock);
+    return room;
+}
+
+size_t workers_pending(struct workers *pool)
+{
+    pthread_mutex_lock(&pool->lock);
+    const size_t pending = pool->pending;
+    pthread_mutex_unlock(&pool->lock);
+    return pending;
+}
+
+void workers_report(struct workers *pool, struct report *report)
+{
+    static const struct figure figures[] = {
+        {"worker_jobs", FIGURE_COUNTER, "Jobs that workers have finished, well or not."},
+        {"worker_jobs_declined", FIGURE_COUNTER, "Jobs whose input was best left as it was."},
+        {"worker_jobs_failed", FIGURE_COUNTER, "Jobs that failed on damaged input or a limit."},
+        {"worker_jobs_refused", FIGURE_COUNTER, "Jobs not taken because workers were behind."},
+        {"worker_deaths", FIGURE_COUNTER, "Workers that crashed, hung or were killed."},
+        {"worker_cpu_seconds", FIGURE_COUNTER, "CPU time that jobs have used."},
+    };
+    pthread_mutex_lock(&pool->lock);
+    const struct worker_counts counts = pool->counts;
+    pthread_mutex_unlock(&pool->lock);
+    const double values[ARRAY_LENGTH(figures)] = {
+        (double)counts.jobs,    (double)counts.declined, (double)counts.failed,
+        (double)counts.refused, (double)counts.deaths,   counts.cpu_seconds,
+    };
+    for (size_t i = 0; i < ARRAY_LENGTH(figures); i++)
+        report->add(report, &figures[i], values[i]);
+}
+
+void workers_stop(struct workers *pool)
+{
+    pthread_mutex_lock(&pool->lock);
+    const bool stopped_already = pool->stopping;
+    pool->stopping = true;
+    for (size_t i = 0; i < pool->runner_count; i++)
+        pthread_cond_signal(&pool->runners[i].wake);
+    pthread_mutex_unlock(&pool->lock);
+    if (stopped_already)
+        return;
+    eventfd_write(pool->stop_fd, 1);
+    for (size_t i = 0; i < pool->runner_count; i++)
+        pthread_join(pool->runners[i].thread, NULL);
+}
+
+void workers_free(struct workers *pool)
+{
+    if (!pool)
+        return;
+    workers_stop(pool);
+    for (size_t i = 0; i < pool->runner_count; i++)
+        pthread_cond_destroy(&pool->runners[i].wake);
+    pthread_mutex_destroy(&pool->lock);
+    if (pool->stop_fd >= 0)
+        close(pool->stop_fd);
+    free(pool->runners);
+    free(pool->program);
+    free(pool);
+}
