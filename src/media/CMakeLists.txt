@@ -1,6 +1,6 @@
 # The built-in device rules, as the elements of a C array.
 file(READ devices.ini bytes HEX)
-string(REGEX REPLACE "(..)" "0x\\1," bytes "${bytes}00")
+string(REGEX REPLACE "(..)" "0x\\1," bytes "${bytes}")
 file(CONFIGURE OUTPUT devices_ini.inc CONTENT "${bytes}\n")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS devices.ini)
 
@@ -8,7 +8,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS devices.ini)
 strata_library(media
     SOURCES audience.c audience_kind.c device.c device_file.c device_pattern.c
             worker_process.c worker_settings.c workers.c
-    LINKS strata_codec Threads::Threads)
+    LINKS strata_codec strata_config Threads::Threads)
 target_include_directories(strata_media PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 install(FILES devices.ini DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/strata/examples)
 

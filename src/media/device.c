@@ -17,7 +17,7 @@ enum {
     MEMO_SLOTS = 1024,
 };
 
-static const char built_in_text[] = {
+static const uint8_t built_in_file[] = {
 #include "devices_ini.inc"
 };
 
@@ -35,7 +35,7 @@ static bool read_operators_file(struct devices *devices, const char *path, struc
     struct buffer text = {0};
     bool read = file_read(path, MAX_FILE_BYTES, &text);
     if (read)
-        read = device_file_read(devices, path, buffer_text(&text), error);
+        read = device_file_read(devices, path, buffer_span(&text), error);
     else
         buffer_printf(error, "cannot read %s: %m", path);
     buffer_free(&text);
@@ -47,7 +47,8 @@ struct devices *devices_load(const char *path, struct buffer *error)
     static atomic_uint_fast64_t loads;
     struct devices *devices = xcalloc(1, sizeof *devices);
     devices->serial = atomic_fetch_add(&loads, 1);
-    if (device_file_read(devices, "the built-in devices.ini", built_in_text, error) &&
+    const struct span built_in = {built_in_file, sizeof built_in_file};
+    if (device_file_read(devices, "the built-in devices.ini", built_in, error) &&
         (!path || !*path || read_operators_file(devices, path, error)))
         return devices;
     devices_free(devices);

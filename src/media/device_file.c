@@ -3,9 +3,9 @@
 #include "base/alloc.h"
 #include "base/suggest.h"
 #include "base/units.h"
+#include "config/ini_file.h"
 
 #include <ctype.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,7 +13,6 @@
 enum {
     MAX_PIXELS_ACROSS = 65535,
     MAX_KBPS = 1000000,
-    PROBLEM_SIZE = 256,
 };
 
 enum key_type {
@@ -51,53 +50,20 @@ static const struct device_class default_class = {
 };
 
 struct reader {
+    struct ini_reader ini;
     struct devices *devices;
-    bool (*read_entry)(struct reader *reader, const char *key, char *value);
-    struct device_class *class; /* in a class section */
     size_t rules_added;
-    char problem[PROBLEM_SIZE];
 };
 
-__attribute__((format(printf, 2, 3))) static bool complain(struct reader *reader,
-                                                           const char *format, ...)
+static bool refuse_unknown(const char *what, const struct suggestion *nearest, const char *advice,
+                           struct buffer *problem)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(reader->problem, sizeof reader->problem, format, arguments);
-    va_end(arguments);
+    buffer_printf(problem, "unknown %s '%s'; ", what, nearest->typed);
+    if (nearest->best)
+        buffer_printf(problem, "did you mean '%s'?", nearest->best);
+    else
+        buffer_append_text(problem, advice);
     return false;
-}
-
-static bool complain_of_unknown(struct reader *reader, const char *what,
-                                const struct suggestion *nearest)
-{
-    if (!nearest->best)
-        return complain(reader, "unknown %s '%s'", what, nearest->typed);
-    return complain(reader, "unknown %s '%s'; did you mean '%s'?", what, nearest->typed,
-                    nearest->best);
-}
-
-static char *trim(char *text)
-{
-    while (isspace((unsigned char)*text))
-        text++;
-    for (size_t n = strlen(text); n > 0 && isspace((unsigned char)text[n - 1]); n--)
-        text[n - 1] = '\0';
-    return text;
-}
-
-/* Drops quotes, and a comment that starts with a semicolon between blanks. */
-static char *bare_value(char *text)
-{
-    for (char *c = text; *c; c++)
-        if (isspace((unsigned char)c[0]) && c[1] == ';' && (!c[2] || isspace((unsigned char)c[2])))
-            c[1] = '\0';
-    text = trim(text);
-    const size_t length = strlen(text);
-    if (length < 2 || (text[0] != '"' && text[0] != '\'') || text[length - 1] != text[0])
-        return text;
-    text[length - 1] = '\0';
-    return text + 1;
 }
 
 static bool parse_flag(const char *text, bool *flag)
@@ -112,72 +78,63 @@ static bool parse_flag(const char *text, bool *flag)
     return false;
 }
 
-static bool set_profile_value(struct reader *reader, const struct profile_key *key,
-                              const char *text)
+static bool set_profile_value(struct device_class *class, const struct profile_key *key,
+                              const char *text, struct buffer *problem)
 {
-    void *field = (char *)reader->class + key->offset;
+    void *field = (char *)class + key->offset;
     uint64_t whole = 0;
     double real = 0;
-    if (key->type == KEY_FLAG)
-        return parse_flag(text, field) ||
-               complain(reader, "%s must be yes or no, not '%s'", key->name, text);
+    if (key->type == KEY_FLAG && parse_flag(text, field))
+        return true;
     if (key->type == KEY_WHOLE && units_parse_unsigned(text, &whole) && whole >= key->min &&
-        whole <= key->max)
+        whole <= key->max) {
         *(unsigned *)field = (unsigned)whole;
-    else if (key->type == KEY_REAL && units_parse_real(text, &real) && real >= key->min &&
-             real <= key->max)
-        *(double *)field = real;
-    else
-        return complain(reader, "%s must be a %snumber from %u to %u, not '%s'", key->name,
-                        key->type == KEY_WHOLE ? "whole " : "", key->min, key->max, text);
-    return true;
-}
-
-/* In numbers and flags, unlike patterns, a # can only start a comment. */
-static char *without_comment(char *value)
-{
-    value[strcspn(value, "#;")] = '\0';
-    return bare_value(value);
-}
-
-static bool read_profile_entry(struct reader *reader, const char *key, char *value)
-{
-    struct suggestion nearest = {.typed = key};
-    for (size_t i = 0; i < ARRAY_LENGTH(profile_keys); i++) {
-        if (strcasecmp(key, profile_keys[i].name) == 0)
-            return set_profile_value(reader, &profile_keys[i], without_comment(value));
-        suggestion_consider(&nearest, profile_keys[i].name);
+        return true;
     }
-    return complain_of_unknown(reader, "key", &nearest);
+    if (key->type == KEY_REAL && units_parse_real(text, &real) && real >= key->min &&
+        real <= key->max) {
+        *(double *)field = real;
+        return true;
+    }
+    if (key->type == KEY_FLAG)
+        buffer_printf(problem, "%s must be yes or no, not '%s'", key->name, text);
+    else
+        buffer_printf(problem, "%s must be a %snumber from %u to %u, not '%s'", key->name,
+                      key->type == KEY_WHOLE ? "whole " : "", key->min, key->max, text);
+    return false;
 }
 
-static bool read_hints_entry(struct reader *reader, const char *key, char *value)
+static bool set_widths(struct devices *devices, const char *value, struct buffer *problem)
 {
-    struct devices *devices = reader->devices;
-    if (strcasecmp(key, "widths") != 0)
-        return complain(reader, "unknown key '%s'; [hints] has only 'widths'", key);
-    devices->width_count = 0;
+    char *words = xstrdup(value);
+    char *rest = words;
+    bool good = true;
     uint64_t previous = 0;
-    char *rest = without_comment(value);
-    for (const char *word; (word = strtok_r(rest, " \t,", &rest));) {
+    devices->width_count = 0;
+    for (const char *word; good && (word = strtok_r(rest, " \t,", &rest));) {
         uint64_t width = 0;
-        if (!units_parse_unsigned(word, &width) || width <= previous || width > MAX_PIXELS_ACROSS)
-            return complain(reader, "widths must be rising whole numbers of pixels; see '%s'",
-                            word);
-        if (devices->width_count == DEVICE_MAX_WIDTHS)
-            return complain(reader, "there can be at most %d widths", DEVICE_MAX_WIDTHS);
-        devices->widths[devices->width_count++] = (unsigned)width;
+        good = units_parse_unsigned(word, &width) && width > previous &&
+               width <= MAX_PIXELS_ACROSS && devices->width_count < DEVICE_MAX_WIDTHS;
+        if (good)
+            devices->widths[devices->width_count++] = (unsigned)width;
+        else
+            buffer_printf(problem, "widths must be up to %d rising numbers of pixels; see '%s'",
+                          DEVICE_MAX_WIDTHS, word);
         previous = width;
     }
-    return true;
+    free(words);
+    return good;
 }
 
-static bool add_rule(struct reader *reader, const struct device_class *class, char *value)
+static bool add_rule(struct reader *reader, const struct device_class *class, const char *value,
+                     struct buffer *problem)
 {
     struct devices *devices = reader->devices;
     struct device_rule rule = {.class = class};
-    if (!device_pattern_parse(bare_value(value), &rule.pattern))
-        return complain(reader, "the pattern, or a part of it beside | or &, is empty");
+    if (!device_pattern_parse(value, &rule.pattern)) {
+        buffer_append_text(problem, "the pattern, or a part of it beside | or &, is empty");
+        return false;
+    }
     devices->rules = xreallocarray(devices->rules, devices->rule_count + 1, sizeof rule);
     struct device_rule *place = &devices->rules[reader->rules_added];
     memmove(place + 1, place, (devices->rule_count - reader->rules_added) * sizeof rule);
@@ -187,105 +144,103 @@ static bool add_rule(struct reader *reader, const struct device_class *class, ch
     return true;
 }
 
-static bool read_rules_entry(struct reader *reader, const char *key, char *value)
+static bool declare_class(struct devices *devices, const char *name, struct buffer *problem)
 {
-    const struct device_class *class = devices_find(reader->devices, key);
-    if (class)
-        return add_rule(reader, class, value);
-    struct suggestion nearest = {.typed = key};
-    for (size_t i = 0; (class = devices_at(reader->devices, i)); i++)
-        suggestion_consider(&nearest, class->name);
-    if (nearest.best)
-        return complain_of_unknown(reader, "class", &nearest);
-    return complain(reader, "unknown class '%s'; put a [class %s] section before its rules", key,
-                    key);
-}
-
-static bool read_players_entry(struct reader *reader, const char *key, char *value)
-{
-    if (strcasecmp(key, "match") != 0)
-        return complain(reader, "unknown key '%s'; [players] has only 'match'", key);
-    return add_rule(reader, NULL, value);
-}
-
-static bool open_class(struct reader *reader, const char *name)
-{
-    struct devices *devices = reader->devices;
+    if (devices_find(devices, name))
+        return true;
     /* The name goes into headers and metrics as it is. */
     if (!islower((unsigned char)name[0]) || strlen(name) >= DEVICE_NAME_SIZE ||
-        name[strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789-")])
-        return complain(reader, "a class's name is a letter and up to %d letters, digits or dashes",
-                        DEVICE_NAME_SIZE - 2);
-    const struct device_class *known = devices_find(devices, name);
-    if (!known && devices->class_count == DEVICE_MAX_CLASSES)
-        return complain(reader, "there can be at most %d classes", DEVICE_MAX_CLASSES);
-    if (known) {
-        reader->class = &devices->classes[known - devices->classes];
-    } else {
-        reader->class = &devices->classes[devices->class_count++];
-        *reader->class = default_class;
-        snprintf(reader->class->name, sizeof reader->class->name, "%s", name);
+        name[strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789-")]) {
+        buffer_printf(problem,
+                      "a class's name is up to %d small letters, digits and dashes, "
+                      "starting with a letter",
+                      DEVICE_NAME_SIZE - 1);
+        return false;
     }
-    reader->read_entry = read_profile_entry;
+    if (devices->class_count == DEVICE_MAX_CLASSES) {
+        buffer_printf(problem, "there can be at most %d classes", DEVICE_MAX_CLASSES);
+        return false;
+    }
+    struct device_class *class = &devices->classes[devices->class_count++];
+    *class = default_class;
+    snprintf(class->name, sizeof class->name, "%s", name);
     return true;
 }
 
-static bool open_section(struct reader *reader, char *line)
+static struct device_class *find_class(struct devices *devices, const char *name,
+                                       struct buffer *problem)
 {
-    char *end = strchr(line, ']');
-    if (!end || *without_comment(end + 1))
-        return complain(reader, "a section's name must end the line with ]");
-    *end = '\0';
-    char *name = trim(line + 1);
-    for (char *c = name; *c; c++)
-        *c = (char)tolower((unsigned char)*c);
-    if (strncmp(name, "class", strlen("class")) == 0 && isblank((unsigned char)name[5]))
-        return open_class(reader, trim(name + strlen("class")));
-    if (strcmp(name, "rules") == 0)
-        reader->read_entry = read_rules_entry;
-    else if (strcmp(name, "players") == 0)
-        reader->read_entry = read_players_entry;
-    else if (strcmp(name, "hints") == 0)
-        reader->read_entry = read_hints_entry;
-    else
-        return complain(reader,
-                        "unknown section [%s]; there are [class NAME], [rules], [players] "
-                        "and [hints]",
-                        name);
-    return true;
+    struct suggestion nearest = {.typed = name};
+    for (size_t i = 0; i < devices->class_count; i++) {
+        if (strcmp(devices->classes[i].name, name) == 0)
+            return &devices->classes[i];
+        suggestion_consider(&nearest, devices->classes[i].name);
+    }
+    refuse_unknown("class", &nearest, "declare it first with 'class = NAME'", problem);
+    return NULL;
 }
 
-static bool read_line(struct reader *reader, char *line)
+static bool set_class_key(struct reader *reader, struct device_class *class, const char *key,
+                          const char *value, struct buffer *problem)
 {
-    if (!*line || *line == '#' || *line == ';')
-        return true;
-    if (*line == '[')
-        return open_section(reader, line);
-    char *equals = strchr(line, '=');
-    if (!equals)
-        return complain(reader, "expected 'key = value' or a [section]");
-    if (!reader->read_entry)
-        return complain(reader, "this comes before any section, such as [class phone] or [rules]");
-    *equals = '\0';
-    return reader->read_entry(reader, trim(line), equals + 1);
+    if (strcmp(key, "match") == 0)
+        return add_rule(reader, class, value, problem);
+    struct suggestion nearest = {.typed = key};
+    suggestion_consider(&nearest, "match");
+    for (size_t i = 0; i < ARRAY_LENGTH(profile_keys); i++) {
+        if (strcmp(key, profile_keys[i].name) == 0)
+            return set_profile_value(class, &profile_keys[i], value, problem);
+        suggestion_consider(&nearest, profile_keys[i].name);
+    }
+    return refuse_unknown("key", &nearest, "the example devices.ini lists the keys", problem);
 }
 
-bool device_file_read(struct devices *devices, const char *name, const char *text,
+static bool apply(struct reader *reader, char *name, const char *value, struct buffer *problem)
+{
+    if (strcmp(name, "class") == 0)
+        return declare_class(reader->devices, value, problem);
+    if (strcmp(name, "widths") == 0)
+        return set_widths(reader->devices, value, problem);
+    if (strcmp(name, "players") == 0)
+        return add_rule(reader, NULL, value, problem);
+    char *dot = strchr(name, '.');
+    if (!dot) {
+        buffer_printf(problem,
+                      "'%s' is not class, widths, players or a class's key, such as "
+                      "phone.max-width",
+                      name);
+        return false;
+    }
+    *dot = '\0';
+    struct device_class *class = find_class(reader->devices, name, problem);
+    return class && set_class_key(reader, class, dot + 1, value, problem);
+}
+
+static bool take_entry(struct ini_reader *ini, const char *name, const char *value,
+                       struct buffer *problem)
+{
+    if (!value) {
+        buffer_printf(problem, "expected '%s = value'", name);
+        return false;
+    }
+    char *plain_name = xstrdup(name);
+    for (char *c = plain_name; *c; c++)
+        *c = (char)(*c == '_' ? '-' : tolower((unsigned char)*c));
+    const bool applied = apply(CONTAINER_OF(ini, struct reader, ini), plain_name, value, problem);
+    free(plain_name);
+    return applied;
+}
+
+bool device_file_read(struct devices *devices, const char *name, struct span contents,
                       struct buffer *error)
 {
-    struct reader reader = {.devices = devices};
-    for (unsigned number = 1; *text; number++) {
-        const size_t length = strcspn(text, "\r\n");
-        char *line = xstrndup(text, length);
-        const bool understood = read_line(&reader, trim(line));
-        free(line);
-        if (!understood) {
-            buffer_printf(error, "%s:%u: %s", name, number, reader.problem);
-            return false;
-        }
-        text += length;
-        text += *text == '\r';
-        text += *text == '\n';
-    }
-    return true;
+    struct reader reader = {.ini.entry = take_entry, .devices = devices};
+    struct buffer problem = {0};
+    const bool read = ini_file_parse(contents, &reader.ini, &problem);
+    if (!read && reader.ini.line)
+        buffer_printf(error, "%s:%u: %s", name, reader.ini.line, buffer_text(&problem));
+    else if (!read)
+        buffer_printf(error, "%s: %s", name, buffer_text(&problem));
+    buffer_free(&problem);
+    return read;
 }

@@ -26,9 +26,9 @@ struct devices {
     size_t width_count;
 };
 
-/* Adds UTF-8 `text` to the set, its rules before those already there. On failure appends
+/* Adds a file to the set, its rules before those already there. On failure appends
  * "NAME:LINE: cause" to `error`, and the set is only fit to be freed. */
-bool device_file_read(struct devices *devices, const char *name, const char *text,
+bool device_file_read(struct devices *devices, const char *name, struct span contents,
                       struct buffer *error);
 
 #endif
