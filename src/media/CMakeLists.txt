@@ -12,6 +12,9 @@ strata_library(media
 target_include_directories(strata_media PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 install(FILES devices.ini DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/strata/examples)
 
+if(NOT TARGET strata_codecs)
+    return()
+endif()
 add_executable(strata-worker worker_main.c worker_sandbox.c)
 target_link_libraries(strata-worker PRIVATE strata_codecs strata_text)
 strata_link_packages(strata-worker libseccomp)
