@@ -291,6 +291,9 @@ void consistency_prepare_request(struct consistency *consistency, const char *ur
 {
     fields_remove(request, SUBSCRIPTION_FIELD);
     const struct consistency_rule *rule = rule_for(consistency, url);
+    /* Or else a peer's copy would answer the poll in the origin's place. */
+    if (rule->method == METHOD_POLL && hop->kind != HOP_DIRECT)
+        fields_add(request, "Cache-Control", "max-age=0");
     if (hop->kind != HOP_PARENT || rule->method != METHOD_INVALIDATION ||
         rule->allocation == COPY_NEVER || is_tunnelled(url))
         return;

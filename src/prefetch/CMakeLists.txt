@@ -6,3 +6,4 @@ strata_library(prefetch
                        schedule.c settings.c
                LINKS strata_http strata_manifest strata_ngram
                PACKAGES libbrotlidec libxml-2.0 zlib)
+
