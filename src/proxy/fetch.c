@@ -65,6 +65,7 @@ static void unlist(struct fetch *fetch)
         return;
     pthread_mutex_lock(&fetches->lock);
     table_remove(&fetches->pending, &fetch->node);
+    fetches->generations[fetch->node.key % GENERATION_COUNT]++;
     pthread_mutex_unlock(&fetches->lock);
     fetch->listed = false;
 }
@@ -128,10 +129,10 @@ static bool make_window_room(struct fetch *fetch)
     return fetch->window.size < limit;
 }
 
-static void attach(struct fetch *fetch, struct reader *reader, uint64_t position)
+static void attach(struct fetch *fetch, struct reader *reader)
 {
     reader->fetch = fetch;
-    reader->position = position;
+    reader->position = 0;
     reader->wait = READER_BUSY;
     list_push_back(&fetch->readers, &reader->node);
 }
@@ -435,26 +436,35 @@ static bool join(const struct fetches *fetches, const struct fetch_order *order,
         pthread_mutex_lock(&fetch->lock);
         fits = asks_alike(fetch, order);
         if (fits && reader)
-            attach(fetch, reader, 0);
+            attach(fetch, reader);
         pthread_mutex_unlock(&fetch->lock);
     }
     return fits;
 }
 
-bool fetch_start(struct front *front, const struct fetch_order *order, bool may_join,
-                 struct reader *reader)
+unsigned fetches_generation(const struct fetches *fetches, uint64_t url_hash)
+{
+    return fetches->generations[url_hash % GENERATION_COUNT];
+}
+
+enum fetch_role fetch_start(struct front *front, const struct fetch_order *order,
+                            const unsigned *generation, struct reader *reader)
 {
     struct fetches *fetches = front->proxy->fetches;
+    enum fetch_role role = FETCH_LEADS;
     pthread_mutex_lock(&fetches->lock);
-    struct fetch *fetch = may_join && join(fetches, order, reader) ? NULL : create(front, order);
-    if (fetch)
-        attach(fetch, reader, 0);
+    if (generation && join(fetches, order, reader))
+        role = FETCH_FOLLOWS;
+    else if (generation && *generation != fetches_generation(fetches, hash_text(order->url)))
+        role = FETCH_TOO_LATE;
+    else
+        attach(create(front, order), reader);
     pthread_mutex_unlock(&fetches->lock);
-    if (!fetch)
-        return false;
-    fetch->started = true;
-    ask(fetch);
-    return true;
+    if (role == FETCH_LEADS) {
+        reader->fetch->started = true;
+        ask(reader->fetch);
+    }
+    return role;
 }
 
 bool fetch_join_at(struct proxy *proxy, const char *url, uint64_t position, struct reader *reader)
@@ -467,7 +477,7 @@ bool fetch_join_at(struct proxy *proxy, const char *url, uint64_t position, stru
         fits = fetch->progress.storing && fetch->progress.length != LENGTH_UNKNOWN &&
                position < fetch->progress.received + NEARLY_THERE_BYTES;
         if (fits)
-            attach(fetch, reader, 0);
+            attach(fetch, reader);
         pthread_mutex_unlock(&fetch->lock);
     }
     pthread_mutex_unlock(&proxy->fetches->lock);

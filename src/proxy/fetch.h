@@ -82,10 +82,20 @@ size_t fetches_in_background(const struct fetches *fetches);
 /* What is being fetched for the URL, or for each that starts with it, will not be stored. */
 void fetches_disown(struct fetches *fetches, const char *url, bool prefix);
 
-/* On the front's thread. With `may_join`, follows a joinable fetch of the URL if there is one that
- * might fit, and returns false; otherwise starts one, and returns true. */
-bool fetch_start(struct front *front, const struct fetch_order *order, bool may_join,
-                 struct reader *reader);
+/* Changes whenever a fetch of the URL, or of a few others, stops being there to join. */
+unsigned fetches_generation(const struct fetches *fetches, uint64_t url_hash);
+
+enum fetch_role {
+    FETCH_LEADS,
+    FETCH_FOLLOWS,
+    FETCH_TOO_LATE, /* one has just ended: look in the store again */
+};
+
+/* On the front's thread. Unless `generation` is NULL, it is what fetches_generation() gave before
+ * the store was asked, and a joinable fetch of the URL is followed rather than a new one started.
+ */
+enum fetch_role fetch_start(struct front *front, const struct fetch_order *order,
+                            const unsigned *generation, struct reader *reader);
 /* Follows a joinable fetch that already has the byte at `position`, or nearly; false if none has.
  */
 bool fetch_join_at(struct proxy *proxy, const char *url, uint64_t position, struct reader *reader);

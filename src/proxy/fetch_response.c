@@ -281,12 +281,10 @@ static void tell_prefetcher(const struct fetch *fetch, const struct object *obje
 {
     struct prefetch *prefetch = fetch->front->proxy->prefetch;
     struct buffer body = {0};
-    const size_t size = object->body->size;
     if (!prefetch || object->status != 200)
         return;
-    if (prefetch_wants_body(prefetch, object->url, &object->fields, size) &&
-        body_read(object->body, 0, buffer_reserve(&body, size), size))
-        buffer_commit(&body, size);
+    if (prefetch_wants_body(prefetch, object->url, &object->fields, object->body->size))
+        body_append(object->body, &body);
     prefetch_note_response(prefetch, client_of(fetch), object->url, &object->fields,
                            buffer_span(&body));
     buffer_free(&body);
@@ -303,7 +301,9 @@ struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
     object->fetch_ms = (uint32_t)(clock_wall_ms() - fetch->request_ms);
     representation->source = body->checksum;
     representation->original_length = body->size;
-    if (!fields_get(&object->fields, "Content-Encoding") && body_read(body, 0, start, start_size))
+    /* What the head did not call media stays so, or a hit would differ from the miss. */
+    if (representation->media_kind != MEDIA_OTHER &&
+        !fields_get(&object->fields, "Content-Encoding") && body_read(body, 0, start, start_size))
         representation->media_kind = media_kind_of(fields_get(&object->fields, "Content-Type"),
                                                    object->url, (struct span){start, start_size});
     playlists_mark_sliced(proxy, object);

@@ -8,9 +8,14 @@
 
 #include <pthread.h>
 
+enum {
+    GENERATION_COUNT = 4096
+};
+
 struct fetches {
     pthread_mutex_t lock; /* taken before any fetch's */
     struct table pending; /* the fetches whose responses may yet be stored */
+    atomic_uint generations[GENERATION_COUNT];
     atomic_size_t running;
     atomic_size_t in_background;
 };

@@ -4,11 +4,10 @@
 
 static const char node_prefix[] = " strata-";
 
-bool forwarding_is_loop(const struct forwarding *forwarding, const struct fields *request)
+bool forwarding_is_loop(const char *via_name, const struct fields *request)
 {
     for (size_t i = 0; i < request->count; i++)
-        if (field_is(&request->items[i], "Via") &&
-            strstr(request->items[i].value, forwarding->via_name))
+        if (field_is(&request->items[i], "Via") && strstr(request->items[i].value, via_name))
             return true;
     return false;
 }
@@ -24,6 +23,17 @@ void forwarding_copy_request(const struct fields *request, struct fields *out)
     fields_remove(out, "Content-Length");
     if (length && !length[strspn(length, "0")])
         fields_add(out, "Content-Length", "0");
+}
+
+void forwarding_count_hop(const char *method, struct fields *request)
+{
+    const char *text = fields_get(request, "Max-Forwards");
+    int64_t forwards;
+    if ((strcmp(method, "OPTIONS") != 0 && strcmp(method, "TRACE") != 0) || !text ||
+        !token_to_number(token_trim(text, strlen(text)), &forwards) || !forwards)
+        return;
+    fields_remove(request, "Max-Forwards");
+    fields_add_format(request, "Max-Forwards", "%lld", (long long)forwards - 1);
 }
 
 /* Carriers and browsers keep inventing identifying fields, so only known ones go through. */

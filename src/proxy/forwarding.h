@@ -14,9 +14,11 @@ struct forwarding {
 };
 
 /* Whether the request has been through this node before. */
-bool forwarding_is_loop(const struct forwarding *forwarding, const struct fields *request);
+bool forwarding_is_loop(const char *via_name, const struct fields *request);
 /* Copies the fields that are the origin's business into `out`, which starts empty. */
 void forwarding_copy_request(const struct fields *request, struct fields *out);
+/* Takes one from Max-Forwards, for the methods that it applies to. */
+void forwarding_count_hop(const char *method, struct fields *request);
 /* Adds and removes this node's part. `client` may be NULL. */
 void forwarding_finish_request(const struct forwarding *forwarding, const struct address *client,
                                struct fields *request);

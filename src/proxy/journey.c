@@ -99,6 +99,7 @@ static void prepare_fields(const struct journey *journey, struct fields *fields)
                                           .forwarded_for = settings->forwarded_for,
                                           .secure_listener = settings->tls_key != NULL};
     fields_add_all(fields, journey->order.fields);
+    forwarding_count_hop(journey->order.method, fields);
     forwarding_finish_request(&forwarding, journey->order.client, fields);
     consistency_prepare_request(proxy->consistency, journey->order.url, hop, fields);
     /* Peers send originals alone, so that each node measures its floor against the real thing. */

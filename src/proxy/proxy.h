@@ -51,14 +51,16 @@ struct proxy {
     struct memo sliced;         /* URLs that a playlist addresses by byte range */
     struct memo read_playlists; /* checksums of those that have been searched for such URLs */
     atomic_uint_fast64_t counters[COUNTER_COUNT];
+    atomic_bool serving; /* the parts are there, for the hooks of those that started sooner */
     atomic_bool draining;
     atomic_bool stopping;
 };
 
 /* Takes over `config`. Logs the cause and returns NULL on failure. Signals must be blocked. */
 struct proxy *proxy_start(struct config *config);
-/* Takes over `config`, which replaces the current one; false, changing nothing, on failure. */
-bool proxy_reload(struct proxy *proxy, struct config *config);
+/* Reopens the access log and, unless `config` is NULL, takes it over in place of the current one.
+ */
+void proxy_reload(struct proxy *proxy, struct config *config);
 /* Call a few times a second from one thread. */
 void proxy_tick(struct proxy *proxy);
 /* Takes no more connections. proxy_is_busy() then says whether requests are still in progress. */

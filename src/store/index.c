@@ -18,6 +18,8 @@ enum {
     CACHE_BYTES_PER_LOG_PAGE = 2 << 20,
     COLUMN_URL = COLUMN_COUNT,
     COLUMN_VARY,
+    COLUMN_CONTENT_TYPE,
+    COLUMN_LABEL,
     COLUMN_CHECKSUM,
 };
 
@@ -26,11 +28,10 @@ static const char log_name[] = "index.sqlite-wal";
 
 /* The columns are in the order of enum index_column. */
 static const char schema[] =
-    "CREATE TABLE IF NOT EXISTS objects (serial INTEGER PRIMARY KEY, selector, source, "
-    "length, original_length, charge, original_charge, variant, form, media_kind, entry_kind, "
-    "layers, "
-    "recodable, ssim_millionths, fetch_ms, expires, modified, reference_count, used_ms, url, vary, "
-    "checksum)";
+    "CREATE TABLE IF NOT EXISTS objects (serial INTEGER PRIMARY KEY, selector, source, length, "
+    "original_length, charge, original_charge, variant, form, media_kind, entry_kind, layers, "
+    "total_layers, recodable, ssim_millionths, fetch_ms, response_ms, expires, modified, "
+    "reference_count, used_ms, url, vary, content_type, label, checksum)";
 
 enum change_kind {
     CHANGE_PUT,
@@ -41,8 +42,8 @@ enum change_kind {
 
 static const char *const change_sql[] = {
     [CHANGE_PUT] = "INSERT OR REPLACE INTO objects VALUES "
-                   "(?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
-    [CHANGE_TOUCH] = "UPDATE objects SET reference_count = ?18, used_ms = ?19 WHERE serial = ?1",
+                   "(?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
+    [CHANGE_TOUCH] = "UPDATE objects SET reference_count = ?20, used_ms = ?21 WHERE serial = ?1",
     [CHANGE_DELETE] = "DELETE FROM objects WHERE serial = ?1",
 };
 
@@ -173,7 +174,9 @@ static bool read_row(sqlite3_stmt *query, struct index_row *row)
         row->numbers[column] = (uint64_t)sqlite3_column_int64(query, column);
     row->url = (const char *)sqlite3_column_text(query, COLUMN_URL);
     row->vary = (const char *)sqlite3_column_text(query, COLUMN_VARY);
-    return row->url && row->vary &&
+    row->content_type = (const char *)sqlite3_column_text(query, COLUMN_CONTENT_TYPE);
+    row->label = (const char *)sqlite3_column_text(query, COLUMN_LABEL);
+    return row->url && row->vary && row->content_type && row->label &&
            sqlite3_column_int64(query, COLUMN_CHECKSUM) == checksum_of(row);
 }
 
@@ -210,6 +213,8 @@ void index_put(struct index *index, const struct index_row *row)
     struct change change = {CHANGE_PUT, *row};
     change.row.url = xstrdup(row->url);
     change.row.vary = xstrdup(row->vary);
+    change.row.content_type = xstrdup(row->content_type);
+    change.row.label = xstrdup(row->label);
     enqueue(index, &change);
 }
 
@@ -250,6 +255,9 @@ static bool apply(const struct index *index, const struct change *change)
     if (change->kind == CHANGE_PUT) {
         sqlite3_bind_text(statement, COLUMN_URL + 1, change->row.url, -1, SQLITE_STATIC);
         sqlite3_bind_text(statement, COLUMN_VARY + 1, change->row.vary, -1, SQLITE_STATIC);
+        sqlite3_bind_text(statement, COLUMN_CONTENT_TYPE + 1, change->row.content_type, -1,
+                          SQLITE_STATIC);
+        sqlite3_bind_text(statement, COLUMN_LABEL + 1, change->row.label, -1, SQLITE_STATIC);
         sqlite3_bind_int64(statement, COLUMN_CHECKSUM + 1, checksum_of(&change->row));
     }
     const bool applied = sqlite3_step(statement) == SQLITE_DONE;
@@ -291,6 +299,8 @@ static void flush_locked(struct index *index)
     for (size_t i = 0; i < count; i++) {
         free((char *)changes[i].row.url);
         free((char *)changes[i].row.vary);
+        free((char *)changes[i].row.content_type);
+        free((char *)changes[i].row.label);
     }
     buffer_free(&queue);
 }
@@ -340,6 +350,13 @@ bool index_find_url_hash(struct index *index, uint64_t serial, uint64_t *url_has
     visit_matches(index, "SELECT * FROM objects WHERE serial = ?2", "", serial, take_url_hash,
                   url_hash);
     return *url_hash != 0;
+}
+
+void index_stop_watcher(struct index *index)
+{
+    pthread_mutex_lock(&index->database_lock);
+    index->watcher.changed = NULL;
+    pthread_mutex_unlock(&index->database_lock);
 }
 
 bool index_is_complete(const struct index *index)

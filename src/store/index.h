@@ -19,9 +19,11 @@ enum index_column {
     COLUMN_MEDIA_KIND,
     COLUMN_ENTRY_KIND,
     COLUMN_LAYERS,
+    COLUMN_TOTAL_LAYERS,
     COLUMN_RECODABLE,
     COLUMN_SSIM_MILLIONTHS,
     COLUMN_FETCH_MS,
+    COLUMN_RESPONSE_MS,
     COLUMN_EXPIRES,
     COLUMN_MODIFIED,
     COLUMN_REFERENCES, /* this and the next change with use, and are outside the row's checksum */
@@ -32,7 +34,9 @@ enum index_column {
 struct index_row {
     uint64_t numbers[COLUMN_COUNT];
     const char *url;
-    const char *vary; /* vary_names() */
+    const char *vary;         /* vary_names() */
+    const char *content_type; /* these two are only for showing */
+    const char *label;
 };
 
 /* The row is borrowed. */
@@ -58,6 +62,8 @@ void index_put(struct index *index, const struct index_row *row);
 void index_touch(struct index *index, uint64_t serial, uint32_t references, int64_t used_ms);
 void index_delete(struct index *index, uint64_t serial);
 void index_flush(struct index *index);
+/* The watcher is told nothing after this returns. */
+void index_stop_watcher(struct index *index);
 
 /* These two flush first. The first visits, newest first, the rows whose URL starts with `prefix`.
  */

@@ -55,6 +55,13 @@ bool body_read(const struct body *body, uint64_t position, void *data, size_t si
     return true;
 }
 
+bool body_append(const struct body *body, struct buffer *out)
+{
+    const bool read = body_read(body, 0, buffer_reserve(out, body->size), body->size);
+    buffer_commit(out, read ? body->size : 0);
+    return read;
+}
+
 int body_open(const struct body *body, uint64_t *offset)
 {
     *offset = body->offset;
@@ -136,6 +143,18 @@ void object_release(struct object **object)
     free(released->ladder);
     free(released->kept_reason);
     free(released);
+}
+
+const char *object_content_type(const struct object *object)
+{
+    const char *own = object->representation.content_type;
+    return *own ? own : object->content_type;
+}
+
+const char *object_label(const struct object *object)
+{
+    const struct representation *representation = &object->representation;
+    return *representation->coding ? representation->coding : representation->device;
 }
 
 size_t object_memory_bytes(const struct object *object)

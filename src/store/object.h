@@ -81,8 +81,9 @@ struct body *body_from_memory(uint8_t *memory, size_t size);
 struct body *body_from_file(int fd, uint64_t offset, uint64_t size, uint64_t checksum);
 struct body *body_retain(struct body *body);
 void body_release(struct body **body);
-/* False, with errno set, on a read error. */
+/* These two return false, with errno set, on a read error. */
 bool body_read(const struct body *body, uint64_t position, void *data, size_t size);
+bool body_append(const struct body *body, struct buffer *out);
 /* A new descriptor, for the caller to close, with the bytes at `*offset`; or -1. */
 int body_open(const struct body *body, uint64_t *offset);
 
@@ -95,6 +96,10 @@ struct object *object_seal(struct object *object);
 struct object *object_retain(struct object *object);
 /* Clears the caller's pointer, which may be NULL already. */
 void object_release(struct object **object);
+/* The type of the body as it is stored, or NULL. */
+const char *object_content_type(const struct object *object);
+/* What sets a variant apart: its device class or content coding. Empty for other objects. */
+const char *object_label(const struct object *object);
 /* What it takes of the memory tier. */
 size_t object_memory_bytes(const struct object *object);
 /* The rung under the object's own that frees a tenth of its bytes, or the last one; or NULL. */

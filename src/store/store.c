@@ -112,6 +112,11 @@ struct store *store_open(const char *path, const struct cache_options *options,
     return store;
 }
 
+void store_stop_watcher(struct store *store)
+{
+    index_stop_watcher(store->index);
+}
+
 void store_close(struct store *store)
 {
     store_lock(store);
@@ -237,13 +242,19 @@ void store_each(struct store *store, index_visitor *visit, void *context)
     index_each(store->index, "", visit, context);
 }
 
-bool store_identify(struct store *store, uint64_t hash_or_serial, struct object_id *id)
+bool store_find_main_copy(struct store *store, uint64_t url_hash, struct object_id *id)
 {
     store_lock(store);
-    const struct slot *slot = slot_first(store, hash_or_serial);
+    const struct slot *slot = slot_first(store, url_hash);
     while (slot && (slot->selector || slot->variant_id))
         slot = slot_next(slot);
-    *id = (struct object_id){hash_or_serial, slot ? slot->serial : hash_or_serial};
+    *id = (struct object_id){url_hash, slot ? slot->serial : 0};
     store_unlock(store);
-    return slot || index_find_url_hash(store->index, id->serial, &id->url_hash);
+    return id->serial != 0;
+}
+
+bool store_find_serial(struct store *store, uint64_t serial, struct object_id *id)
+{
+    id->serial = serial;
+    return index_find_url_hash(store->index, serial, &id->url_hash);
 }

@@ -37,6 +37,8 @@ struct store;
 struct store *store_open(const char *path, const struct cache_options *options,
                          uint64_t memory_bytes, const struct store_hooks *hooks,
                          struct buffer *error);
+/* The watcher is told nothing after this returns. */
+void store_stop_watcher(struct store *store);
 void store_close(struct store *store);
 void store_resize(struct store *store, uint64_t capacity, uint64_t memory_bytes);
 /* Counts bytes that the owner keeps on the same disk; replaces the figure given before. */
@@ -108,9 +110,9 @@ size_t store_purge(struct store *store, const char *url, bool prefix);
 
 /* Visits the row of every object, newest first. The visitor may call store_references(). */
 void store_each(struct store *store, index_visitor *visit, void *context);
-/* The id of the main copy with this URL hash and no Vary, or else of the object with this serial;
- * false if there is neither. */
-bool store_identify(struct store *store, uint64_t hash_or_serial, struct object_id *id);
+/* The id of the main copy of a URL with no Vary, or of the object with a serial; false if none. */
+bool store_find_main_copy(struct store *store, uint64_t url_hash, struct object_id *id);
+bool store_find_serial(struct store *store, uint64_t serial, struct object_id *id);
 /* How often it has been asked for; 0 if it is gone. */
 uint32_t store_references(struct store *store, struct object_id id);
 

@@ -1,0 +1,40 @@
+/* Which representation a request gets: the promises about changed bytes, and about never mixing two
+ * representations in one download. On the request's front. */
+#ifndef STRATA_PROXY_CHOICE_H
+#define STRATA_PROXY_CHOICE_H
+
+#include "proxy/request.h"
+
+/* Reads the request's own demands for the original. Before the others. */
+void choice_begin(struct request *request);
+/* What the device rules make of this client, for an original of that kind and length. */
+const struct audience *choice_audience(struct request *request, unsigned media_kind,
+                                       uint64_t original_length);
+/* The id of the variant that it should get of such an original, or 0. */
+uint32_t choice_variant_id(struct request *request, unsigned media_kind, uint64_t original_length);
+/* Whether a variant should be made of this object or head, which is no variant itself. */
+bool choice_wants_variant(struct request *request, const struct object *source);
+/* Whether the request may be given this object's bytes. */
+bool choice_allows(struct request *request, const struct object *object);
+/* Whether the object is a recoded copy that is too degraded to make the wanted variant from. */
+bool choice_is_too_degraded(struct request *request, const struct object *object);
+/* For Cache-Status: why the request got this original; NULL if there is nothing to say. */
+const char *choice_detail(struct request *request, const struct object *object);
+/* The fields that the choice for this object depended on, for Vary; NULL if none. */
+const char *choice_vary(struct request *request, const struct object *object);
+
+enum continuation {
+    CONTINUE_FREELY,      /* `object` stands, though `needs_original` may now be set */
+    CONTINUE_WITH_OBJECT, /* it is in mid-download of `object`: deliver that, fresh or not */
+    CONTINUE_IMPOSSIBLE,  /* the bytes that it began on are gone */
+};
+
+/* After a lookup: holds the request to what its client began on, replacing `object` if need be. */
+enum continuation choice_continue(struct request *request);
+/* Before a delivery: records what the client is on. False if this would be a piece of another
+ * original than the one that it began on. */
+bool choice_pin(struct request *request, struct object *object);
+/* The client broke off a delivery, as players do when they seek. */
+void choice_note_abort(struct request *request);
+
+#endif

@@ -1,0 +1,199 @@
+#include "proxy/inspection.h"
+
+#include "base/clock.h"
+#include "base/hash.h"
+#include "proxy/fetch.h"
+#include "proxy/hooks.h"
+#include "proxy/listener.h"
+#include "proxy/recoder.h"
+#include "proxy/variants.h"
+
+static const struct figure counters[COUNTER_COUNT] = {
+    [COUNTER_COLLAPSED] = {"collapsed_requests", FIGURE_COUNTER,
+                           "Misses that shared another request's fetch."},
+    [COUNTER_PURGED] = {"purged_objects", FIGURE_COUNTER, "Objects removed by PURGE."},
+    [COUNTER_REFUSED_CONNECTIONS] = {"refused_connections", FIGURE_COUNTER,
+                                     "Connections over a limit."},
+    [COUNTER_BROKEN_FETCHES] = {"broken_fetches", FIGURE_COUNTER,
+                                "Responses that were truncated or stalled."},
+    [COUNTER_VARIANTS_MADE] = {"variants_made", FIGURE_COUNTER,
+                               "Variants made, compressed text included."},
+    [COUNTER_VARIANT_TIMEOUTS] = {"variant_timeouts", FIGURE_COUNTER,
+                                  "Requests that gave up waiting for a variant."},
+    [COUNTER_LOST_PLAYBACKS] = {"lost_playbacks", FIGURE_COUNTER,
+                                "Ranges refused because their representation was gone."},
+    [COUNTER_RELOADS] = {"reloads", FIGURE_COUNTER, "Times that new settings came into force."},
+};
+
+static const struct figure pending_jobs = {"pending_jobs", FIGURE_GAUGE,
+                                           "Recodes, variants and background fetches in progress."};
+static const struct figure connections = {"connections", FIGURE_GAUGE, "Open client connections."};
+static const struct figure running_fetches = {"running_fetches", FIGURE_GAUGE,
+                                              "Requests upstream in progress."};
+
+static void report_figures(void *context, struct report *report)
+{
+    struct proxy *proxy = context;
+    /* Each of these hands its work on to the next before it lets go, so none is missed. */
+    size_t pending = fetches_in_background(proxy->fetches);
+    if (proxy->store) {
+        pending += variants_pending(proxy->variants);
+        pending += recoder_pending(proxy->recoder);
+        workers_report(proxy->workers, report);
+    }
+    report->add(report, &pending_jobs, (double)pending);
+    store_report(proxy->store, report);
+    for (size_t i = 0; i < COUNTER_COUNT; i++)
+        report->add(report, &counters[i], (double)proxy->counters[i]);
+    report->add(report, &connections, (double)listener_connection_count(proxy->listener));
+    report->add(report, &running_fetches, (double)fetches_running(proxy->fetches));
+    access_log_report(proxy->access_log, report);
+    cluster_report(proxy->cluster, report);
+    consistency_report(proxy->consistency, report);
+    if (proxy->prefetch)
+        prefetch_report(proxy->prefetch, report);
+}
+
+/* The URL's hash outlasts a recode, and names the main copy when that is the only one. */
+static uint64_t admin_id(struct object_id id, bool is_only_main_copy)
+{
+    return is_only_main_copy ? id.url_hash : id.serial;
+}
+
+struct listing {
+    struct store *store;
+    struct admin_visitor *visitor;
+    int64_t now_ms;
+};
+
+static void list_row(void *context, const struct index_row *row)
+{
+    const struct listing *listing = context;
+    const uint64_t *numbers = row->numbers;
+    const struct object_id id = {hash_text(row->url), numbers[COLUMN_SERIAL]};
+    const uint32_t references = store_references(listing->store, id);
+    if (!references)
+        return;
+    listing->visitor->visit(
+        listing->visitor,
+        &(struct admin_object){
+            .id = admin_id(id, !numbers[COLUMN_SELECTOR] && !numbers[COLUMN_VARIANT]),
+            .url = row->url,
+            .variant = *row->label ? row->label : NULL,
+            .content_type = row->content_type,
+            .original_bytes = numbers[COLUMN_ORIGINAL_LENGTH],
+            .stored_bytes = numbers[COLUMN_LENGTH],
+            .hits = references - 1,
+            .age_seconds = (listing->now_ms - (int64_t)numbers[COLUMN_RESPONSE_MS]) / 1000,
+            .recoded = numbers[COLUMN_FORM] == FORM_RECODED,
+            .layers = (unsigned)numbers[COLUMN_LAYERS],
+            .layer_count = (unsigned)numbers[COLUMN_TOTAL_LAYERS],
+            .ssim = (double)numbers[COLUMN_SSIM_MILLIONTHS] / 1e6});
+}
+
+static void each_object(void *context, struct admin_visitor *visitor)
+{
+    const struct proxy *proxy = context;
+    if (proxy->store)
+        store_each(proxy->store, list_row,
+                   &(struct listing){proxy->store, visitor, clock_wall_ms()});
+}
+
+static struct object *find(const struct proxy *proxy, uint64_t admin_id)
+{
+    struct object_id id;
+    if (!proxy->store || (!store_find_main_copy(proxy->store, admin_id, &id) &&
+                          !store_find_serial(proxy->store, admin_id, &id)))
+        return NULL;
+    return store_get(proxy->store, id);
+}
+
+static const char *why_not_recoded(const struct config *config, const struct object *object)
+{
+    const char *obstacle = recoder_obstacle(config, object);
+    if (object->representation.form == FORM_RECODED)
+        return NULL;
+    if (obstacle)
+        return obstacle;
+    return config->settings.recode == RECODE_OFF ? "recode is off"
+                                                 : "its room has not been needed yet";
+}
+
+static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
+{
+    const struct proxy *proxy = context;
+    const struct config *config = proxy_config(proxy);
+    struct object *object = find(proxy, id);
+    if (!object)
+        return false;
+    const struct representation *representation = &object->representation;
+    const double floor = config_verdict(config, object->url).floor;
+    const size_t rung_count = object->ladder ? object->ladder->count : 0;
+    const uint32_t references = store_references(proxy->store, object->id);
+    struct admin_rung ladder[LADDER_MAX_RUNGS];
+    for (size_t i = 0; i < rung_count; i++) {
+        const struct rung *rung = &object->ladder->rungs[i];
+        ladder[i] =
+            (struct admin_rung){rung->layers, rung->bytes, rung->ssim, rung->floor_met >= floor};
+    }
+    visitor->visit(visitor,
+                   &(struct admin_object){
+                       .id = id,
+                       .url = object->url,
+                       .variant = *object_label(object) ? object_label(object) : NULL,
+                       .content_type = object_content_type(object),
+                       .original_bytes = representation->original_length,
+                       .stored_bytes = object->body->size,
+                       .hits = references ? references - 1 : 0,
+                       .age_seconds = freshness_age_ms(&object->freshness, clock_wall_ms()) / 1000,
+                       .recoded = representation->form == FORM_RECODED,
+                       .layers = representation->layers,
+                       .layer_count = representation->total_layers,
+                       .ssim = representation->ssim,
+                       .why_not_recoded = why_not_recoded(config, object),
+                       .ladder = ladder,
+                       .rung_count = rung_count});
+    object_release(&object);
+    return true;
+}
+
+static bool read_body(void *context, uint64_t id, struct buffer *body)
+{
+    struct object *object = find(context, id);
+    const bool read = object && body_append(object->body, body);
+    object_release(&object);
+    return read;
+}
+
+static bool purge(void *context, uint64_t id)
+{
+    struct proxy *proxy = context;
+    struct object *object = find(proxy, id);
+    if (!object)
+        return false;
+    proxy->counters[COUNTER_PURGED] += proxy_purge(proxy, object->url, false);
+    consistency_note_change(proxy->consistency, object->url, false);
+    object_release(&object);
+    return true;
+}
+
+static bool restore(void *context, uint64_t id)
+{
+    struct object *object = find(context, id);
+    if (!object)
+        return false;
+    hooks_refetch(context, object, false);
+    object_release(&object);
+    return true;
+}
+
+struct admin_source inspection_source(struct proxy *proxy)
+{
+    return (struct admin_source){.context = proxy,
+                                 .report = report_figures,
+                                 .each_object = each_object,
+                                 .inspect = inspect,
+                                 .read_body = read_body,
+                                 .purge = purge,
+                                 .restore = restore};
+}
