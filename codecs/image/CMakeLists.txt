@@ -1,0 +1,17 @@
+strata_library(image
+    SOURCES colour.c encode.c jpeg_pixels.c jpeg_source.c natural_size.c planes.c png_source.c
+            raster.c resample.c variant.c webp_pixels.c
+    LINKS strata_jpeg_glue strata_quality
+    PACKAGES lcms2 libexif libpng libwebp)
+# GCC vectorises loops of unknown length only at -O3.
+set_source_files_properties(planes.c raster.c resample.c PROPERTIES COMPILE_OPTIONS -O3)
+if(STRATA_SANITIZE OR STRATA_FUZZ)
+    target_compile_definitions(strata_image PRIVATE STRATA_SANITIZED)
+endif()
+
+# Drives the codecs for tools/benchmarks/variants.py.
+add_executable(make-variants EXCLUDE_FROM_ALL
+               ${PROJECT_SOURCE_DIR}/tools/benchmarks/make_variants.c)
+target_link_libraries(make-variants PRIVATE strata_image strata_media)
+set_target_properties(make-variants PROPERTIES
+                      RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/benchmarks)

@@ -1,0 +1,198 @@
+#include "codecs/image/encode.h"
+
+#include "codecs/image/jpeg_pixels.h"
+#include "codecs/image/planes.h"
+#include "codecs/image/webp_pixels.h"
+
+#include <math.h>
+#include <stdio.h>
+
+enum {
+    MAX_QUALITY = 100,
+    LINE_ART_QUALITY = 85,
+    MAX_JPEG_TRIES = 6,
+    MAX_WEBP_TRIES = 4,
+    /* WebP matches a JPEG's SSIM about a fifth of the way from its quality number to the top. */
+    WEBP_HEAD_START = 5,
+};
+
+/* A WebP within this of the JPEG's SSIM is of the same quality. */
+static const double same_ssim = 0.005;
+
+struct candidate {
+    const char *content_type; /* NULL until one is good enough */
+    struct buffer bytes;
+    struct fidelity fidelity;
+    unsigned quality;
+};
+
+struct search {
+    const struct raster *raster;
+    const struct encode_plan *plan;
+    struct planes reference;
+    struct candidate best;
+    struct codec_error *error;
+};
+
+static double floor_met(const struct fidelity *fidelity)
+{
+    return fmin(fidelity->luma_floor_met, fidelity->chroma_floor_met);
+}
+
+/* Frees `decoded`. */
+static struct fidelity measure(const struct search *search, struct raster *decoded)
+{
+    struct planes planes = planes_create(decoded);
+    raster_free(decoded);
+    const struct fidelity fidelity = planes_compare(&search->reference, &planes);
+    planes_free(&planes);
+    return fidelity;
+}
+
+static void keep(struct search *search, struct candidate *candidate, const char *content_type)
+{
+    buffer_free(&search->best.bytes);
+    search->best = *candidate;
+    search->best.content_type = content_type;
+    candidate->bytes = (struct buffer){0};
+}
+
+/* In both formats, the loss of SSIM is roughly in proportion to the distance from top quality. */
+static unsigned raise_quality(unsigned quality, double reached, double wanted)
+{
+    const double share = fmax(0.4, fmin(0.85, 0.85 * (1 - wanted) / fmax(1 - reached, 1e-6)));
+    return MAX_QUALITY - (unsigned)((MAX_QUALITY - quality) * share);
+}
+
+static enum codec_status try_jpeg(struct search *search, const struct jpeg_encoding *encoding,
+                                  struct candidate *candidate)
+{
+    struct raster decoded = {0};
+    candidate->quality = encoding->quality;
+    buffer_truncate(&candidate->bytes, 0);
+    enum codec_status status =
+        jpeg_pixels_encode(search->raster, encoding, &candidate->bytes, search->error);
+    if (status == CODEC_OK)
+        status =
+            jpeg_pixels_decode(buffer_span(&candidate->bytes), 1, &decoded, NULL, search->error);
+    if (status == CODEC_OK)
+        candidate->fidelity = measure(search, &decoded);
+    raster_free(&decoded);
+    return status;
+}
+
+static enum codec_status find_jpeg(struct search *search)
+{
+    const struct encode_plan *plan = search->plan;
+    struct jpeg_encoding encoding = {
+        .quality =
+            plan->line_art && plan->quality < LINE_ART_QUALITY ? LINE_ART_QUALITY : plan->quality,
+        .grey = plan->grey,
+        .full_chroma = plan->line_art,
+        .exif = plan->exif,
+    };
+    struct candidate candidate = {0};
+    enum codec_status status = CODEC_OK;
+    for (unsigned tries = 0; tries < MAX_JPEG_TRIES; tries++) {
+        status = try_jpeg(search, &encoding, &candidate);
+        if (status != CODEC_OK)
+            break;
+        const struct fidelity *fidelity = &candidate.fidelity;
+        if (floor_met(fidelity) >= plan->floor) {
+            keep(search, &candidate, "image/jpeg");
+            break;
+        }
+        if (candidate.bytes.size > plan->max_bytes)
+            break;
+        /* Fine detail in colour is beyond any quality while chroma is halved. */
+        const bool needs_chroma = fidelity->chroma_floor_met < plan->floor && !encoding.full_chroma;
+        const double reached = needs_chroma ? fidelity->luma_floor_met : floor_met(fidelity);
+        encoding.full_chroma = encoding.full_chroma || needs_chroma;
+        if (reached < plan->floor)
+            encoding.quality = raise_quality(encoding.quality, reached, plan->floor);
+    }
+    buffer_free(&candidate.bytes);
+    return status;
+}
+
+static size_t bytes_to_beat(const struct search *search)
+{
+    const size_t best = search->best.content_type ? search->best.bytes.size - 1 : SIZE_MAX;
+    return best < search->plan->max_bytes ? best : search->plan->max_bytes;
+}
+
+static enum codec_status find_lossy_webp(struct search *search)
+{
+    const double floor = search->plan->floor;
+    const double ssim = search->best.content_type ? search->best.fidelity.ssim - same_ssim : 0;
+    const unsigned quality =
+        search->best.content_type ? search->best.quality : search->plan->quality;
+    struct candidate candidate = {.quality = quality + (MAX_QUALITY - quality) / WEBP_HEAD_START};
+    enum codec_status status = CODEC_OK;
+    /* Each try is slow, so there are fewer when a JPEG is in hand. */
+    const unsigned max_tries = search->best.content_type ? MAX_WEBP_TRIES / 2 : MAX_WEBP_TRIES;
+    for (unsigned tries = 0; tries < max_tries; tries++) {
+        struct raster decoded = {0};
+        buffer_truncate(&candidate.bytes, 0);
+        status =
+            webp_pixels_encode(search->raster, candidate.quality, &candidate.bytes, search->error);
+        if (status != CODEC_OK || candidate.bytes.size > bytes_to_beat(search))
+            break;
+        status = webp_pixels_decode(buffer_span(&candidate.bytes), &decoded, search->error);
+        if (status != CODEC_OK) {
+            raster_free(&decoded);
+            break;
+        }
+        const struct fidelity fidelity = candidate.fidelity = measure(search, &decoded);
+        if (floor_met(&fidelity) >= floor && fidelity.ssim >= ssim) {
+            keep(search, &candidate, "image/webp");
+            break;
+        }
+        candidate.quality = floor_met(&fidelity) < floor
+                                ? raise_quality(candidate.quality, floor_met(&fidelity), floor)
+                                : raise_quality(candidate.quality, fidelity.ssim, ssim);
+    }
+    buffer_free(&candidate.bytes);
+    return status;
+}
+
+static enum codec_status find_lossless_webp(struct search *search)
+{
+    struct candidate candidate = {.fidelity = {1, 1, 1}};
+    const enum codec_status status =
+        webp_pixels_encode(search->raster, WEBP_PIXELS_LOSSLESS, &candidate.bytes, search->error);
+    if (status == CODEC_OK && candidate.bytes.size <= bytes_to_beat(search))
+        keep(search, &candidate, "image/webp");
+    buffer_free(&candidate.bytes);
+    return status;
+}
+
+enum codec_status encode_smallest(const struct raster *raster, const struct encode_plan *plan,
+                                  struct buffer *out, struct variant_result *result,
+                                  struct codec_error *error)
+{
+    struct search search = {
+        .raster = raster,
+        .plan = plan,
+        .reference = planes_create(raster),
+        .error = error,
+    };
+    enum codec_status status = plan->jpeg ? find_jpeg(&search) : CODEC_OK;
+    if (status == CODEC_OK && plan->webp)
+        status = plan->line_art ? find_lossless_webp(&search) : find_lossy_webp(&search);
+    const struct candidate *best = &search.best;
+    if (status == CODEC_OK && (!best->content_type || best->bytes.size > plan->max_bytes))
+        status = codec_stop(error, CODEC_DECLINED, "would be no smaller at this quality");
+    if (status == CODEC_OK) {
+        buffer_append(out, best->bytes.data, best->bytes.size);
+        *result = (struct variant_result){
+            .width = (unsigned)raster->width,
+            .height = (unsigned)raster->height,
+            .ssim = best->fidelity.ssim,
+        };
+        snprintf(result->content_type, sizeof result->content_type, "%s", best->content_type);
+    }
+    buffer_free(&search.best.bytes);
+    planes_free(&search.reference);
+    return status;
+}

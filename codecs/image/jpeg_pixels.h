@@ -1,0 +1,24 @@
+/* Between JPEG files and rasters. The contract of codecs/codec.h applies; the caller frees the
+ * raster whatever the result. */
+#ifndef STRATA_CODECS_IMAGE_JPEG_PIXELS_H
+#define STRATA_CODECS_IMAGE_JPEG_PIXELS_H
+
+#include "codecs/image/raster.h"
+
+struct jpeg_encoding {
+    unsigned quality;
+    bool grey;
+    bool full_chroma;
+    struct span exif; /* may be empty */
+};
+
+/* Decodes at 1/`shrink` of the size, rounded up; `shrink` is 1, 2, 4 or 8. Four-component files
+ * come out as inverted CMYK. Appends any ICC profile to `icc_profile`, unless that is NULL. */
+enum codec_status jpeg_pixels_decode(struct span file, unsigned shrink, struct raster *raster,
+                                     struct buffer *icc_profile, struct codec_error *error);
+/* Writes a baseline JPEG, and ignores alpha. */
+enum codec_status jpeg_pixels_encode(const struct raster *raster,
+                                     const struct jpeg_encoding *encoding, struct buffer *out,
+                                     struct codec_error *error);
+
+#endif

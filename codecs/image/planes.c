@@ -1,0 +1,63 @@
+#include "codecs/image/planes.h"
+
+#include "base/alloc.h"
+#include "codecs/quality/ssim.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    PLANE_COUNT = 3,
+    MID_GREY = 128,
+};
+
+/* JFIF's equations in 8-bit fixed point, which keeps every sum within 16 bits. */
+RASTER_VECTORISED static void split(const uint8_t *restrict pixel, size_t count,
+                                    uint8_t *restrict y, uint8_t *restrict cb, uint8_t *restrict cr)
+{
+    for (size_t i = 0; i < count; i++, pixel += RASTER_CHANNELS) {
+        const uint16_t alpha = (uint16_t)(pixel[RASTER_ALPHA] + (pixel[RASTER_ALPHA] >> 7));
+        const uint16_t backdrop = (uint16_t)(MID_GREY * (256 - alpha));
+        const uint16_t r = (uint16_t)(pixel[0] * alpha + backdrop) >> 8;
+        const uint16_t g = (uint16_t)(pixel[1] * alpha + backdrop) >> 8;
+        const uint16_t b = (uint16_t)(pixel[2] * alpha + backdrop) >> 8;
+        y[i] = (uint8_t)((uint16_t)(77 * r + 150 * g + 29 * b + 128) >> 8);
+        cb[i] = (uint8_t)((uint16_t)(128 * b - 43 * r - 85 * g + (MID_GREY << 8) + 127) >> 8);
+        cr[i] = (uint8_t)((uint16_t)(128 * r - 107 * g - 21 * b + (MID_GREY << 8) + 127) >> 8);
+    }
+}
+
+struct planes planes_create(const struct raster *raster)
+{
+    const size_t count = raster_pixel_count(raster);
+    uint8_t *samples = xmalloc(PLANE_COUNT * count);
+    split(raster->pixels, count, samples, samples + count, samples + 2 * count);
+    return (struct planes){samples, raster->width, raster->height};
+}
+
+static struct ssim_score compare(const struct planes *original, const struct planes *changed,
+                                 size_t index)
+{
+    const size_t width = original->width;
+    const size_t offset = index * width * original->height;
+    const struct plane a = {original->samples + offset, width, original->height, width};
+    const struct plane b = {changed->samples + offset, width, original->height, width};
+    return ssim_compare(&a, &b);
+}
+
+struct fidelity planes_compare(const struct planes *original, const struct planes *changed)
+{
+    const struct ssim_score luma = compare(original, changed, 0);
+    return (struct fidelity){
+        .ssim = luma.mean,
+        .luma_floor_met = ssim_floor_met(luma),
+        .chroma_floor_met = fmin(ssim_floor_met(compare(original, changed, 1)),
+                                 ssim_floor_met(compare(original, changed, 2))),
+    };
+}
+
+void planes_free(struct planes *planes)
+{
+    free(planes->samples);
+    planes->samples = NULL;
+}

@@ -1,0 +1,25 @@
+/* A picture as full-size Y, Cb and Cr planes, on which quality is measured. Any thread. */
+#ifndef STRATA_CODECS_IMAGE_PLANES_H
+#define STRATA_CODECS_IMAGE_PLANES_H
+
+#include "codecs/image/raster.h"
+
+struct planes {
+    uint8_t *samples; /* one plane after another */
+    size_t width;
+    size_t height;
+};
+
+struct fidelity {
+    double ssim; /* of luma */
+    double luma_floor_met;
+    double chroma_floor_met;
+};
+
+/* Takes the picture as it looks on mid-grey, so that invisible pixels do not count. */
+struct planes planes_create(const struct raster *raster);
+/* Both have one size, at least SSIM_WINDOW each way. */
+struct fidelity planes_compare(const struct planes *original, const struct planes *changed);
+void planes_free(struct planes *planes);
+
+#endif

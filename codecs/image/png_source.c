@@ -1,0 +1,242 @@
+/* png_codec, of image.h. */
+#include "base/alloc.h"
+#include "codecs/image/image.h"
+#include "codecs/image/variant.h"
+#include "codecs/jpeg/tiff.h"
+
+#include <png.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    SIGNATURE_BYTES = 8,
+    CHUNK_OVERHEAD = 12, /* length, type and checksum */
+    HEADER_CHUNK_BYTES = 13,
+    MAX_SIDE = 65500, /* JPEG's */
+    MAX_ICON_SIDE = 192,
+    SRGB_GAMMA = 45455, /* in the PNG's units of 1/100,000 */
+    COLOUR_TOLERANCE = 1000,
+};
+
+/* What the chunks before the pixels say. */
+struct png_facts {
+    struct dimensions pixels;
+    unsigned bit_depth;
+    bool grey;
+    bool animated;
+    bool has_profile;     /* or says that it is sRGB; either overrules the chunks below */
+    bool has_own_colours; /* a gamma or primaries that are not sRGB's */
+    bool has_video_colours;
+    struct span exif;
+};
+
+struct png_input {
+    struct span rest;
+    struct codec_error *error;
+};
+
+static bool recognises(struct span start)
+{
+    return start.size >= SIGNATURE_BYTES && png_sig_cmp(start.data, 0, SIGNATURE_BYTES) == 0;
+}
+
+static bool values_are(struct span data, const long *expected, size_t count)
+{
+    for (size_t i = 0; i < count && 4 * i + 4 <= data.size; i++)
+        if (labs((long)png_get_uint_32(data.data + 4 * i) - expected[i]) > COLOUR_TOLERANCE)
+            return false;
+    return true;
+}
+
+static void note_chunk(const uint8_t *type, struct span data, struct png_facts *facts)
+{
+    static const long gamma[] = {SRGB_GAMMA};
+    static const long primaries[] = {31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000};
+    static const uint8_t srgb_code_points[] = {1, 13};
+    if (memcmp(type, "IHDR", 4) == 0 && data.size == HEADER_CHUNK_BYTES) {
+        facts->pixels.width = png_get_uint_32(data.data);
+        facts->pixels.height = png_get_uint_32(data.data + 4);
+        facts->bit_depth = data.data[8];
+        facts->grey = !(data.data[9] & PNG_COLOR_MASK_COLOR);
+    } else if (memcmp(type, "acTL", 4) == 0) {
+        facts->animated = true;
+    } else if (memcmp(type, "iCCP", 4) == 0 || memcmp(type, "sRGB", 4) == 0) {
+        facts->has_profile = true;
+    } else if (memcmp(type, "gAMA", 4) == 0) {
+        facts->has_own_colours |= !values_are(data, gamma, ARRAY_LENGTH(gamma));
+    } else if (memcmp(type, "cHRM", 4) == 0) {
+        facts->has_own_colours |= !values_are(data, primaries, ARRAY_LENGTH(primaries));
+    } else if (memcmp(type, "cICP", 4) == 0) {
+        facts->has_video_colours = data.size < 2 || memcmp(data.data, srgb_code_points, 2) != 0;
+    } else if (memcmp(type, "eXIf", 4) == 0) {
+        facts->exif = data;
+    }
+}
+
+static enum codec_status read_facts(struct span file, struct png_facts *facts,
+                                    struct codec_error *error)
+{
+    *facts = (struct png_facts){0};
+    for (size_t at = SIGNATURE_BYTES; recognises(file) && file.size - at >= CHUNK_OVERHEAD;) {
+        const uint8_t *chunk = file.data + at;
+        const size_t length = png_get_uint_32(chunk);
+        if (length > file.size - at - CHUNK_OVERHEAD)
+            break;
+        if (memcmp(chunk + 4, "IDAT", 4) == 0 && facts->pixels.width && facts->pixels.height)
+            return CODEC_OK;
+        note_chunk(chunk + 4, (struct span){chunk + 8, length}, facts);
+        at += CHUNK_OVERHEAD + length;
+    }
+    return codec_stop(error, CODEC_FAILED, "is not a whole PNG");
+}
+
+static const char *reason_to_leave(const struct png_facts *facts)
+{
+    if (facts->animated)
+        return "is an animation";
+    if (facts->pixels.width <= MAX_ICON_SIDE && facts->pixels.height <= MAX_ICON_SIDE)
+        return "is a small icon";
+    if (facts->pixels.width > MAX_SIDE || facts->pixels.height > MAX_SIDE)
+        return "is too long for other formats";
+    if (facts->has_video_colours || (facts->has_own_colours && !facts->has_profile))
+        return "has its own gamma or primaries";
+    return NULL;
+}
+
+static unsigned read_orientation(struct span tiff)
+{
+    struct buffer exif = {0};
+    buffer_append(&exif, "Exif\0", sizeof "Exif\0");
+    buffer_append(&exif, tiff.data, tiff.size);
+    const unsigned orientation = tiff_exif_orientation(buffer_span(&exif));
+    buffer_free(&exif);
+    return orientation;
+}
+
+static void stop_reading(png_structp png, png_const_charp message)
+{
+    const struct png_input *input = png_get_error_ptr(png);
+    codec_stop(input->error, CODEC_FAILED, "is damaged (%s)", message);
+    png_longjmp(png, 1);
+}
+
+/* libpng warns of flaws in optional chunks, which browsers pass over too. */
+static void ignore_warning(png_structp png, png_const_charp message)
+{
+    (void)png;
+    (void)message;
+}
+
+static void read_input(png_structp png, png_bytep data, size_t size)
+{
+    struct png_input *input = png_get_io_ptr(png);
+    if (size > input->rest.size)
+        png_error(png, "it ends early");
+    memcpy(data, input->rest.data, size);
+    input->rest.data += size;
+    input->rest.size -= size;
+}
+
+static void read_pixels(png_structp png, png_infop info, struct source *source)
+{
+    png_read_info(png, info);
+    png_charp name = NULL;
+    int compression = 0;
+    png_bytep profile = NULL;
+    png_uint_32 profile_size = 0;
+    if (png_get_iCCP(png, info, &name, &compression, &profile, &profile_size))
+        buffer_append(&source->icc_profile, profile, profile_size);
+
+    png_set_expand(png);
+    png_set_scale_16(png);
+    png_set_gray_to_rgb(png);
+    png_set_add_alpha(png, UINT8_MAX, PNG_FILLER_AFTER);
+    const int passes = png_set_interlace_handling(png);
+    png_read_update_info(png, info);
+    if (png_get_rowbytes(png, info) != source->raster.width * RASTER_CHANNELS ||
+        png_get_image_height(png, info) != source->raster.height)
+        png_error(png, "its headers disagree");
+    for (int pass = 0; pass < passes; pass++)
+        for (size_t y = 0; y < source->raster.height; y++)
+            png_read_row(png, raster_row(&source->raster, y), NULL);
+    png_read_end(png, NULL);
+}
+
+static enum codec_status read_guarded(png_structp png, png_infop info, struct source *source)
+{
+    if (setjmp(png_jmpbuf(png)))
+        return CODEC_FAILED;
+    read_pixels(png, info, source);
+    return CODEC_OK;
+}
+
+static enum codec_status decode(struct span file, struct source *source, struct codec_error *error)
+{
+    enum codec_status status =
+        raster_create(&source->raster, source->pixels.width, source->pixels.height, error);
+    if (status != CODEC_OK)
+        return status;
+    struct png_input input = {file, error};
+    png_structp png =
+        png_create_read_struct(PNG_LIBPNG_VER_STRING, &input, stop_reading, ignore_warning);
+    png_infop info = png_create_info_struct(png);
+    if (info) {
+        png_set_read_fn(png, &input, read_input);
+        status = read_guarded(png, info, source);
+    } else {
+        status = codec_stop(error, CODEC_FAILED, "libpng cannot start");
+    }
+    png_destroy_read_struct(&png, &info, NULL);
+    return status;
+}
+
+static enum codec_status variant(struct span original, const struct variant_options *options,
+                                 struct buffer *out, struct variant_result *result,
+                                 struct codec_error *error)
+{
+    struct png_facts facts;
+    enum codec_status status = read_facts(original, &facts, error);
+    if (status != CODEC_OK)
+        return status;
+    const char *reason = reason_to_leave(&facts);
+    if (reason)
+        return codec_stop(error, CODEC_DECLINED, "%s", reason);
+
+    struct source source = {
+        .shrink = 1,
+        .pixels = facts.pixels,
+        .natural = facts.pixels,
+        .orientation = facts.exif.size > 0 ? read_orientation(facts.exif) : 1,
+        .model = facts.grey ? COLOUR_GREY : COLOUR_RGB,
+        .file_bytes = original.size,
+    };
+    status = decode(original, &source, error);
+    if (status == CODEC_OK) {
+        source.transparent = !raster_is_opaque(&source.raster);
+        source.line_art = raster_is_line_art(&source.raster);
+        status = variant_make(&source, options, out, result, error);
+    }
+    source_free(&source);
+    return status;
+}
+
+static enum codec_status describe(struct span input, struct buffer *text, struct codec_error *error)
+{
+    struct png_facts facts;
+    const enum codec_status status = read_facts(input, &facts, error);
+    if (status != CODEC_OK)
+        return status;
+    buffer_printf(text, "format: PNG, %u-bit %s\ndimensions: %u x %u\n", facts.bit_depth,
+                  facts.grey ? "grey" : "colour", facts.pixels.width, facts.pixels.height);
+    const char *reason = reason_to_leave(&facts);
+    if (reason)
+        buffer_printf(text, "no variants: it %s\n", reason);
+    return CODEC_OK;
+}
+
+const struct codec_ops png_codec = {
+    .name = "png",
+    .recognises = recognises,
+    .variant = variant,
+    .describe = describe,
+};

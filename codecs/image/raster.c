@@ -1,0 +1,134 @@
+#include "codecs/image/raster.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    /* Neighbours that differ by no more than this are shading or noise, not an edge. */
+    SOFT_STEP = 24,
+    MIN_FLAT_PERCENT = 70,
+    /* Anti-aliasing has soft steps too, but in a photo they far outnumber the edges. */
+    MAX_SOFT_STEPS_PER_EDGE = 2,
+    ORIENT_BLOCK = 32,
+};
+
+enum codec_status raster_create(struct raster *raster, size_t width, size_t height,
+                                struct codec_error *error)
+{
+    if ((uint64_t)width * height > RASTER_MAX_MEGAPIXELS * UINT64_C(1000000))
+        return codec_stop(error, CODEC_DECLINED, "is over the limit of %d decoded megapixels",
+                          RASTER_MAX_MEGAPIXELS);
+    *raster = (struct raster){malloc(width * height * RASTER_CHANNELS), width, height};
+    if (!raster->pixels)
+        return codec_stop(error, CODEC_FAILED, "needs more memory than is available");
+    return CODEC_OK;
+}
+
+void raster_free(struct raster *raster)
+{
+    free(raster->pixels);
+    *raster = (struct raster){0};
+}
+
+bool orientation_transposes(unsigned orientation)
+{
+    return orientation >= 5;
+}
+
+/* Fills some of `to`'s columns. A narrow band at a time keeps a transposition within the cache. */
+static void orient_columns(const struct raster *from, unsigned orientation, struct raster *to,
+                           size_t first, size_t end)
+{
+    const bool transposes = orientation_transposes(orientation);
+    const bool from_right = orientation == 2 || orientation == 3 || orientation >= 7;
+    const bool from_bottom =
+        orientation == 3 || orientation == 4 || orientation == 6 || orientation == 7;
+    for (size_t y = 0; y < to->height; y++) {
+        for (size_t x = first; x < end; x++) {
+            const size_t across = transposes ? y : x;
+            const size_t down = transposes ? x : y;
+            const uint8_t *row = raster_row(from, from_bottom ? from->height - 1 - down : down);
+            memcpy(raster_row(to, y) + x * RASTER_CHANNELS,
+                   row + (from_right ? from->width - 1 - across : across) * RASTER_CHANNELS,
+                   RASTER_CHANNELS);
+        }
+    }
+}
+
+enum codec_status raster_orient(struct raster *raster, unsigned orientation,
+                                struct codec_error *error)
+{
+    if (orientation <= 1)
+        return CODEC_OK;
+    struct raster upright = {0};
+    const enum codec_status status =
+        orientation_transposes(orientation)
+            ? raster_create(&upright, raster->height, raster->width, error)
+            : raster_create(&upright, raster->width, raster->height, error);
+    if (status != CODEC_OK)
+        return status;
+    for (size_t x = 0; x < upright.width; x += ORIENT_BLOCK)
+        orient_columns(raster, orientation, &upright, x,
+                       x + ORIENT_BLOCK < upright.width ? x + ORIENT_BLOCK : upright.width);
+    raster_free(raster);
+    *raster = upright;
+    return CODEC_OK;
+}
+
+bool raster_is_opaque(const struct raster *raster)
+{
+    const size_t count = raster_pixel_count(raster);
+    uint8_t all = UINT8_MAX;
+    for (size_t i = 0; i < count; i++)
+        all &= raster->pixels[i * RASTER_CHANNELS + RASTER_ALPHA];
+    return all == UINT8_MAX;
+}
+
+static int largest_step(const uint8_t *a, const uint8_t *b)
+{
+    if (a[RASTER_ALPHA] == 0 && b[RASTER_ALPHA] == 0)
+        return 0;
+    int largest = 0;
+    for (size_t c = 0; c < RASTER_CHANNELS; c++) {
+        const int step = abs(a[c] - b[c]);
+        largest = step > largest ? step : largest;
+    }
+    return largest;
+}
+
+bool raster_is_line_art(const struct raster *raster)
+{
+    size_t flat = 0;
+    size_t soft = 0;
+    size_t edges = 0;
+    for (size_t y = 0; y < raster->height; y += 3) {
+        const uint8_t *pixel = raster_row(raster, y);
+        for (size_t x = 1; x < raster->width; x++, pixel += RASTER_CHANNELS) {
+            const int step = largest_step(pixel, pixel + RASTER_CHANNELS);
+            flat += step == 0;
+            soft += step > 0 && step <= SOFT_STEP;
+            edges += step > SOFT_STEP;
+        }
+    }
+    return flat * 100 >= (flat + soft + edges) * MIN_FLAT_PERCENT &&
+           soft <= edges * MAX_SOFT_STEPS_PER_EDGE;
+}
+
+void raster_premultiply(struct raster *raster)
+{
+    uint8_t *pixel = raster->pixels;
+    for (size_t left = raster_pixel_count(raster); left > 0; left--, pixel += RASTER_CHANNELS)
+        for (size_t c = 0; c < RASTER_ALPHA; c++)
+            pixel[c] = (uint8_t)((pixel[c] * pixel[RASTER_ALPHA] + UINT8_MAX / 2) / UINT8_MAX);
+}
+
+void raster_unpremultiply(struct raster *raster)
+{
+    uint8_t *pixel = raster->pixels;
+    for (size_t left = raster_pixel_count(raster); left > 0; left--, pixel += RASTER_CHANNELS) {
+        const int alpha = pixel[RASTER_ALPHA];
+        for (size_t c = 0; alpha > 0 && alpha < UINT8_MAX && c < RASTER_ALPHA; c++)
+            pixel[c] = (uint8_t)(pixel[c] >= alpha ? UINT8_MAX
+                                                   : (pixel[c] * UINT8_MAX + alpha / 2) / alpha);
+    }
+}

@@ -1,0 +1,57 @@
+/* Decoded pictures, four bytes to a pixel. Any thread. */
+#ifndef STRATA_CODECS_IMAGE_RASTER_H
+#define STRATA_CODECS_IMAGE_RASTER_H
+
+#include "codecs/codec.h"
+
+/* Compiles a function's loops for AVX2 as well, chosen when the program loads. A sanitizer's
+ * runtime is not ready by then. */
+#if defined(__x86_64__) && !defined(STRATA_SANITIZED)
+#define RASTER_VECTORISED __attribute__((target_clones("avx2", "default")))
+#else
+#define RASTER_VECTORISED
+#endif
+
+enum {
+    RASTER_CHANNELS = 4,
+    RASTER_ALPHA = 3,
+    RASTER_MAX_MEGAPIXELS = 40,
+};
+
+/* Red, green, blue and straight alpha, with no padding between rows. Empty when zeroed. */
+struct raster {
+    uint8_t *pixels;
+    size_t width;
+    size_t height;
+};
+
+static inline uint8_t *raster_row(const struct raster *raster, size_t y)
+{
+    return raster->pixels + y * raster->width * RASTER_CHANNELS;
+}
+
+static inline size_t raster_pixel_count(const struct raster *raster)
+{
+    return raster->width * raster->height;
+}
+
+/* Leaves the pixels unset. Declines more than RASTER_MAX_MEGAPIXELS. */
+enum codec_status raster_create(struct raster *raster, size_t width, size_t height,
+                                struct codec_error *error);
+/* Leaves the raster empty. */
+void raster_free(struct raster *raster);
+
+/* Whether an EXIF orientation, 1 to 8, swaps width and height. */
+bool orientation_transposes(unsigned orientation);
+/* Turns the pixels upright. */
+enum codec_status raster_orient(struct raster *raster, unsigned orientation,
+                                struct codec_error *error);
+
+bool raster_is_opaque(const struct raster *raster);
+/* Whether it is mostly flat colour and hard edges, as diagrams, text and screenshots are. */
+bool raster_is_line_art(const struct raster *raster);
+/* Scale colour by alpha and back, so that filtering spreads no colour from invisible pixels. */
+void raster_premultiply(struct raster *raster);
+void raster_unpremultiply(struct raster *raster);
+
+#endif

@@ -1,0 +1,11 @@
+/* Scaling down with a three-lobed Lanczos filter. Any thread. */
+#ifndef STRATA_CODECS_IMAGE_RESAMPLE_H
+#define STRATA_CODECS_IMAGE_RESAMPLE_H
+
+#include "codecs/image/raster.h"
+
+/* Fills `to`, which is no larger than `from`, with the part of `from` that measures `width` by
+ * `height` pixels. These can be fractions, since scaled decoding rounds a picture's size up. */
+void resample(const struct raster *from, double width, double height, struct raster *to);
+
+#endif

@@ -1,0 +1,31 @@
+/* From a decoded picture to its variant: the part that JPEG and PNG sources share. The contract of
+ * codecs/codec.h applies. */
+#ifndef STRATA_CODECS_IMAGE_VARIANT_H
+#define STRATA_CODECS_IMAGE_VARIANT_H
+
+#include "codecs/image/colour.h"
+#include "codecs/image/natural_size.h"
+
+/* Sizes are as stored, before orientation. */
+struct source {
+    struct raster raster;
+    unsigned shrink; /* the raster is this many times smaller than `pixels` */
+    struct dimensions pixels;
+    struct dimensions natural;
+    unsigned orientation;
+    enum colour_model model;
+    struct buffer icc_profile;
+    bool transparent;
+    bool line_art;
+    size_t file_bytes;
+};
+
+/* The variant's size as stored, before orientation. It does not look at the raster. */
+struct dimensions variant_size(const struct source *source, const struct variant_options *options);
+/* Changes the source's raster. */
+enum codec_status variant_make(struct source *source, const struct variant_options *options,
+                               struct buffer *out, struct variant_result *result,
+                               struct codec_error *error);
+void source_free(struct source *source);
+
+#endif

@@ -1,0 +1,83 @@
+/* Makes the variants that the proxy would for one client, on one thread, with no HTTP around it.
+ *
+ *     make-variants USER-AGENT ACCEPT FOLDER PICTURE...
+ *
+ * Writes each under its picture's name, and prints a line of tab-separated fields for it: the
+ * picture, the content type, the width, the height and the quality asked for; or the picture,
+ * "unchanged" and the reason. */
+#include "base/alloc.h"
+#include "base/file.h"
+#include "codecs/image/image.h"
+#include "media/audience.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    FIRST_PICTURE_ARGUMENT = 4,
+    MAX_PICTURE_BYTES = 1 << 28,
+};
+
+static const double default_floor = 0.90;
+
+static bool write_variant(const char *path, struct span picture, const char *folder,
+                          const struct variant_options *options)
+{
+    struct buffer out = {0};
+    struct variant_result result;
+    struct codec_error error;
+    const enum codec_status status =
+        (png_codec.recognises(picture) ? png_codec.variant : image_jpeg_variant)(
+            picture, options, &out, &result, &error);
+    bool written = true;
+    if (status == CODEC_OK) {
+        char *target = xasprintf("%s/%s", folder, basename(path));
+        written = file_write(target, buffer_span(&out));
+        free(target);
+        printf("%s\t%s\t%u\t%u\t%u\n", path, result.content_type, result.width, result.height,
+               options->quality);
+    } else {
+        printf("%s\tunchanged\t%s\n", path, error.reason);
+    }
+    buffer_free(&out);
+    return written;
+}
+
+static bool convert(const struct audience_rules *rules, const struct audience_request *request,
+                    const char *path, const char *folder)
+{
+    struct buffer picture = {0};
+    bool done = file_read(path, MAX_PICTURE_BYTES, &picture);
+    struct audience audience;
+    audience_decide(rules, request, media_kind_of(NULL, NULL, buffer_span(&picture)), picture.size,
+                    &audience);
+    if (done && audience.variant_id)
+        done = write_variant(path, buffer_span(&picture), folder, &audience.variant);
+    else if (done)
+        printf("%s\tunchanged\tthis client gets no variant of it\n", path);
+    if (!done)
+        perror(path);
+    buffer_free(&picture);
+    return done;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc <= FIRST_PICTURE_ARGUMENT) {
+        fputs("usage: make-variants USER-AGENT ACCEPT FOLDER PICTURE...\n", stderr);
+        return 2;
+    }
+    struct buffer error = {0};
+    struct devices *devices = devices_load(NULL, &error);
+    if (!devices)
+        fprintf(stderr, "%s\n", buffer_text(&error));
+    const struct audience_rules rules = {.devices = devices, .quality_floor = default_floor};
+    const struct audience_request request = {.user_agent = argv[1], .accept = argv[2]};
+    bool done = devices != NULL;
+    for (int i = FIRST_PICTURE_ARGUMENT; done && i < argc; i++)
+        done = convert(&rules, &request, argv[i], argv[3]);
+    devices_free(devices);
+    buffer_free(&error);
+    return done ? 0 : 1;
+}
