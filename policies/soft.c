@@ -8,6 +8,8 @@
 #include "policies/shared/sampled.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 _Static_assert((int)DEMAND_SCALES <= (int)SAMPLED_OWN_VALUES, "the counts live in the scratch");
 
@@ -22,20 +24,25 @@ static const double MARGIN_SMOOTHING = 0.02;
 /* A restored layer must be this far above the margin, or it would soon be cut again. */
 static const double RESTORE_HEADROOM = 1.5;
 /* Objects over this share of the cache must be worth what they push out. */
-static const double LARGE_SHARE = 0.02;
+static const double LARGE_SHARE = 0.1;
 /* A recode that saves less than this share is not worth a layer of its own. */
 static const double MIN_TOP_SHARE = 0.02;
 
 struct soft {
     struct sampled sampled;
     struct demand *demand;
-    double margin; /* what a byte of cache earns at the edge of eviction */
+    double margin;                /* what a byte of cache earns at the edge of eviction */
+    float arrival[DEMAND_SCALES]; /* the counts of the entry being inserted; 0 between inserts */
 };
 
-/* Bytes saved for each request and stored byte. */
+struct holding {
+    double worth; /* origin bytes saved, for each request and each of its bytes */
+    double bytes;
+};
+
 struct layers {
-    double base;
-    double top; /* infinite if there is none to cut */
+    struct holding base;
+    struct holding top; /* no bytes, and infinite worth, if there is none to cut */
 };
 
 static struct soft *soft_of(struct policy *self)
@@ -50,7 +57,7 @@ static uint64_t idle_of(const struct policy *self, const struct cache_entry *ent
 
 static double chance_of(struct policy *self, const struct cache_entry *entry)
 {
-    return demand_chance(soft_of(self)->demand, sampled_place_const(entry)->own,
+    return demand_chance(soft_of(self)->demand, entry, sampled_place_const(entry)->own,
                          idle_of(self, entry));
 }
 
@@ -64,15 +71,16 @@ static struct layers value_layers(const struct policy *self, const struct cache_
 {
     const double saved = chance * miss_cost(self, entry);
     const double size = entry_bytes(entry);
+    const struct layers whole = {{saved / size, size}, {INFINITY, 0}};
     const double floor_size = entry->floor_share * (double)entry->original_size;
     if (!self->cache->can_recode || !entry->recodable || floor_size > size * (1 - MIN_TOP_SHARE))
-        return (struct layers){.base = saved / size, .top = INFINITY};
+        return whole;
     const double loss = fmax(0, entry->ssim - self->cache->floor_ssim[entry->kind]);
     const double top = saved * self->parameters[QUALITY] * loss / (size - floor_size);
     /* A top worth more than the base can only leave with it. */
     if (top >= saved / size)
-        return (struct layers){.base = saved / size, .top = INFINITY};
-    return (struct layers){.base = saved / fmax(1, floor_size), .top = top};
+        return whole;
+    return (struct layers){{saved / fmax(1, floor_size), floor_size}, {top, size - floor_size}};
 }
 
 static struct cache_entry *victim(struct policy *self)
@@ -85,13 +93,14 @@ static struct cache_entry *victim(struct policy *self)
     double lowest_base = INFINITY;
     for (size_t i = 0; i < count; i++) {
         const struct layers layers = value_layers(self, sample[i], chance_of(self, sample[i]));
-        const double worth = layers.top < layers.base ? layers.top : layers.base;
+        const double worth =
+            layers.top.worth < layers.base.worth ? layers.top.worth : layers.base.worth;
         if (worth < lowest) {
             lowest = worth;
             choice = sample[i];
         }
-        if (layers.base < lowest_base)
-            lowest_base = layers.base;
+        if (layers.base.worth < lowest_base)
+            lowest_base = layers.base.worth;
     }
     soft->margin += (lowest_base - soft->margin) * (soft->margin > 0 ? MARGIN_SMOOTHING : 1);
     return choice;
@@ -100,8 +109,9 @@ static struct cache_entry *victim(struct policy *self)
 static enum verdict verdict(struct policy *self, const struct cache_entry *entry)
 {
     const struct layers layers = value_layers(self, entry, chance_of(self, entry));
-    return isfinite(layers.top) && layers.base >= soft_of(self)->margin ? VERDICT_TO_FLOOR
-                                                                        : VERDICT_EVICT;
+    return isfinite(layers.top.worth) && layers.base.worth >= soft_of(self)->margin
+               ? VERDICT_TO_FLOOR
+               : VERDICT_EVICT;
 }
 
 /* As in renting skis, the fetch is paid for once the quality lost so far would have bought it. */
@@ -110,56 +120,86 @@ static bool wants_original(struct policy *self, const struct cache_entry *entry)
     const double price = self->parameters[QUALITY] * (1 - entry->ssim);
     if (entry->recoded_hits * price < 1)
         return false;
-    const double chance = demand_lasting_chance(
-        soft_of(self)->demand, sampled_place_const(entry)->own, (double)self->cache->objects);
+    const double chance =
+        demand_lasting_chance(soft_of(self)->demand, entry, sampled_place_const(entry)->own,
+                              (double)self->cache->objects);
     const double top =
         chance * miss_cost(self, entry) * price / (double)(entry->original_size - entry->size);
     return top > soft_of(self)->margin * RESTORE_HEADROOM;
+}
+
+static int compare_holdings(const void *left, const void *right)
+{
+    const struct holding *a = left;
+    const struct holding *b = right;
+    return (a->worth > b->worth) - (a->worth < b->worth);
+}
+
+/* What the cheapest `bytes` of the cache earn, judged from a sample. */
+static double cost_of_room(struct policy *self, double bytes)
+{
+    struct cache_entry *sample[SAMPLED_MAX];
+    struct holding holdings[2 * SAMPLED_MAX];
+    const size_t drawn = sampled_draw(self, (size_t)self->parameters[SAMPLES], sample);
+    size_t count = 0;
+    double sampled_bytes = 0;
+    for (size_t i = 0; i < drawn; i++) {
+        const struct layers layers = value_layers(self, sample[i], chance_of(self, sample[i]));
+        holdings[count++] = layers.base;
+        holdings[count++] = layers.top;
+        sampled_bytes += entry_bytes(sample[i]);
+    }
+    qsort(holdings, count, sizeof *holdings, compare_holdings);
+    const double scale = (double)self->cache->stored_bytes / sampled_bytes;
+    double cost = 0;
+    for (size_t i = 0; i < count && bytes > 0 && holdings[i].bytes > 0; i++) {
+        const double taken = fmin(bytes, holdings[i].bytes * scale);
+        cost += taken * holdings[i].worth;
+        bytes -= taken;
+    }
+    return cost;
 }
 
 /* A small newcomer is always given its chance: if it is cold, it is soon the victim. */
 static bool arriving(struct policy *self, const struct cache_entry *entry)
 {
     struct soft *soft = soft_of(self);
+    const uint64_t idle = demand_recall(soft->demand, entry->identity, soft->arrival);
+    demand_request(soft->demand, entry, soft->arrival, idle);
+    const struct cache_view *cache = self->cache;
     if (!policy_needs_room(self, entry) ||
-        (double)entry->size < (double)self->cache->capacity * LARGE_SHARE)
+        (double)entry->size < (double)cache->capacity * LARGE_SHARE)
         return true;
-    float counts[DEMAND_SCALES];
-    const uint64_t idle = demand_recall(soft->demand, entry->identity, counts);
-    demand_remember(soft->demand, entry->identity, counts, idle);
-    return true;
-}
-
-static void missed(struct policy *self, uint64_t identity)
-{
-    struct demand *demand = soft_of(self)->demand;
-    float counts[DEMAND_SCALES];
-    const uint64_t idle = demand_recall(demand, identity, counts);
-    demand_request(demand, counts, idle);
-    demand_remember(demand, identity, counts, 0);
+    const double chance = demand_chance(soft->demand, entry, soft->arrival, 0);
+    const double needed = (double)(cache->stored_bytes + entry->size - cache->capacity);
+    if (chance * miss_cost(self, entry) >= cost_of_room(self, needed))
+        return true;
+    demand_remember(soft->demand, entry, soft->arrival, 0);
+    soft->arrival[0] = 0;
+    return false;
 }
 
 static void added(struct policy *self, struct cache_entry *entry)
 {
-    struct demand *demand = soft_of(self)->demand;
-    struct sampled_place *place = sampled_place(entry);
+    struct soft *soft = soft_of(self);
     sampled_family.added(self, entry);
-    place->request -= demand_recall(demand, entry->identity, place->own);
-    if (place->own[DEMAND_SCALES - 1] == 0)
-        demand_assume(demand, place->own, entry->references);
+    if (soft->arrival[0] > 0)
+        memcpy(sampled_place(entry)->own, soft->arrival, sizeof soft->arrival);
+    else
+        demand_assume(soft->demand, entry, sampled_place(entry)->own);
+    soft->arrival[0] = 0;
 }
 
 static void hit(struct policy *self, struct cache_entry *entry)
 {
-    demand_request(soft_of(self)->demand, sampled_place(entry)->own, idle_of(self, entry));
+    demand_request(soft_of(self)->demand, entry, sampled_place(entry)->own, idle_of(self, entry));
     sampled_family.hit(self, entry);
 }
 
 /* A replaced object's popularity is its URL's, so it is kept whatever the reason for leaving. */
 static void removed(struct policy *self, struct cache_entry *entry, bool evicted)
 {
-    demand_remember(soft_of(self)->demand, entry->identity, sampled_place(entry)->own,
-                    idle_of(self, entry));
+    demand_remember(soft_of(self)->demand, entry, sampled_place(entry)->own, idle_of(self, entry));
     sampled_family.removed(self, entry, evicted);
 }
 
@@ -190,7 +230,6 @@ const struct policy_ops policy_soft = {
             .hit = hit,
             .removed = removed,
             .victim = victim},
-    .missed = missed,
     .arriving = arriving,
     .verdict = verdict,
     .wants_original = wants_original,

@@ -12,6 +12,8 @@ enum {
     FADE_MANTISSA_BITS = 4,
     FADE_ROWS = 33 << FADE_MANTISSA_BITS,
     REQUESTS_PER_FIT = 64,
+    SIZE_BANDS = 3,
+    GROUPS = ENTRY_KIND_COUNT * SIZE_BANDS,
     WAYS = 4,
     FIRST_SETS = 1 << 10,
     /* The table has 8 places an object up to this size, and beyond it one for every other. */
@@ -19,10 +21,19 @@ enum {
 };
 
 static const float SCALES[DEMAND_SCALES] = {16, 160, 1600, 16e3F, 16e4F, 16e5F, 16e6F};
-/* A scale that explains nothing now must be able to come back. */
-static const double MIN_WEIGHT = 1e-4;
-/* How much of the evidence each fit keeps: at first little, so that the prior is soon gone. */
+/* Requests saved by an earlier run are taken to be spread over this many. */
+static const float ASSUMED_PAST = 1e6F;
+/* Forecasts look this many requests ahead, so that a burst about to end counts for little. */
+static const float HORIZON = 128;
+/* Each fit keeps at most this share of the evidence; the first keep less, to forget the start. */
 static const double MAX_MEMORY = 0.995;
+static const double FITS_PER_MEMORY = 8;
+/* Imagined requests: one share draws a group to the weights of all groups, and the other lets a
+ * scale that explains nothing now come back. */
+static const double GROUP_PRIOR = 0.2;
+static const double SCALE_PRIOR = 0.5;
+static const double NEGLIGIBLE = 1e-30;
+static const uint64_t BAND_LIMITS[SIZE_BANDS - 1] = {16 << 10, 256 << 10};
 
 struct memory {
     uint32_t request;
@@ -30,11 +41,19 @@ struct memory {
     uint16_t counts[DEMAND_SCALES];
 };
 
+/* Objects of one kind and band of sizes. */
+struct group {
+    float factors[DEMAND_SCALES];   /* the chance that each unit of a count adds */
+    float forecasts[DEMAND_SCALES]; /* the same, as a mean over the horizon */
+    double requests;                /* since the last fit */
+    double totals[DEMAND_SCALES];   /* of its objects' counts */
+    double evidence[DEMAND_SCALES]; /* requests put down to each scale */
+    double exposure[DEMAND_SCALES]; /* the totals, summed over time */
+};
+
 struct demand {
     const struct cache_view *cache;
-    float factors[DEMAND_SCALES]; /* each scale's weight over its total count */
-    double evidence[DEMAND_SCALES];
-    double totals[DEMAND_SCALES];
+    struct group groups[GROUPS];
     uint64_t requests;
     struct memory *memories;
     size_t sets;
@@ -79,19 +98,51 @@ static void tabulate_fades(struct demand *model)
     }
 }
 
+static void set_factor(struct group *group, size_t scale, double factor)
+{
+    group->factors[scale] = (float)factor;
+    group->forecasts[scale] = (float)factor / (1 + HORIZON / SCALES[scale]);
+}
+
+/* Adds the requests since the last fit, taken to have come evenly, to a group's total. What has
+ * faded meanwhile, times the scale, is the total summed over that time. */
+static void expose(struct group *group, size_t scale, double faded_share)
+{
+    const double before = group->totals[scale];
+    const double steady = group->requests * SCALES[scale] / REQUESTS_PER_FIT;
+    group->totals[scale] += (steady - before) * faded_share;
+    group->exposure[scale] += (before + group->requests - group->totals[scale]) * SCALES[scale];
+}
+
+static void fit_scale(struct demand *model, size_t scale, double memory)
+{
+    const double faded_share = -expm1(-REQUESTS_PER_FIT / (double)SCALES[scale]);
+    double evidence = SCALE_PRIOR;
+    double exposure = 1;
+    for (struct group *group = model->groups; group < model->groups + GROUPS; group++) {
+        expose(group, scale, faded_share);
+        evidence += group->evidence[scale];
+        exposure += group->exposure[scale];
+    }
+    for (struct group *group = model->groups; group < model->groups + GROUPS; group++) {
+        set_factor(group, scale,
+                   (group->evidence[scale] + GROUP_PRIOR) /
+                       (group->exposure[scale] + GROUP_PRIOR * exposure / evidence));
+        /* The floor keeps an idle group's figures from fading into slow denormal numbers. */
+        group->evidence[scale] = group->evidence[scale] * memory + NEGLIGIBLE;
+        group->exposure[scale] = group->exposure[scale] * memory + NEGLIGIBLE;
+        group->totals[scale] += NEGLIGIBLE;
+    }
+}
+
 static void fit(struct demand *model)
 {
     const double fits = (double)model->requests / REQUESTS_PER_FIT;
-    const double memory = fmin(MAX_MEMORY, 1 - 1 / (2 + fits / 32));
-    double sum = 0;
-    for (size_t i = 0; i < DEMAND_SCALES; i++)
-        sum += model->evidence[i];
-    for (size_t i = 0; i < DEMAND_SCALES; i++) {
-        const double weight = fmax(MIN_WEIGHT, model->evidence[i] / sum);
-        model->totals[i] += (SCALES[i] - model->totals[i]) * -expm1(-REQUESTS_PER_FIT / SCALES[i]);
-        model->factors[i] = (float)(weight / model->totals[i]);
-        model->evidence[i] = weight * fmax(1, sum * memory);
-    }
+    const double memory = fmin(MAX_MEMORY, 1 - 1 / (2 + fits / FITS_PER_MEMORY));
+    for (size_t scale = 0; scale < DEMAND_SCALES; scale++)
+        fit_scale(model, scale, memory);
+    for (size_t i = 0; i < GROUPS; i++)
+        model->groups[i].requests = 0;
 }
 
 struct demand *demand_create(const struct cache_view *cache)
@@ -101,9 +152,10 @@ struct demand *demand_create(const struct cache_view *cache)
     model->sets = FIRST_SETS;
     model->memories = xcalloc(model->sets * WAYS, sizeof *model->memories);
     tabulate_fades(model);
-    for (size_t i = 0; i < DEMAND_SCALES; i++)
-        model->evidence[i] = REQUESTS_PER_FIT;
-    fit(model);
+    /* Until the first fit, every scale explains a little. */
+    for (size_t g = 0; g < GROUPS; g++)
+        for (size_t i = 0; i < DEMAND_SCALES; i++)
+            set_factor(&model->groups[g], i, 0.1 / fmin(SCALES[i], 1000));
     return model;
 }
 
@@ -113,46 +165,61 @@ void demand_destroy(struct demand *model)
     free(model);
 }
 
-void demand_request(struct demand *model, float counts[DEMAND_SCALES], uint64_t idle)
+static size_t group_of(const struct cache_entry *entry)
 {
+    const size_t band =
+        (size_t)(entry->original_size >= BAND_LIMITS[0]) + (entry->original_size >= BAND_LIMITS[1]);
+    return (size_t)entry->kind * SIZE_BANDS + band;
+}
+
+static float weigh(const float *factors, const float *counts, const float *fades)
+{
+    float chance = 0;
+    for (size_t i = 0; i < DEMAND_SCALES; i++)
+        chance += factors[i] * counts[i] * fades[i];
+    return chance;
+}
+
+void demand_request(struct demand *model, const struct cache_entry *entry,
+                    float counts[DEMAND_SCALES], uint64_t idle)
+{
+    struct group *group = &model->groups[group_of(entry)];
     const float *fades = fades_after(model, idle);
-    const float chance = demand_chance(model, counts, idle);
+    const float chance = weigh(group->factors, counts, fades);
     const float share = chance > 0 ? 1 / chance : 0;
     for (size_t i = 0; i < DEMAND_SCALES; i++) {
         const float faded = counts[i] * fades[i];
-        model->evidence[i] += model->factors[i] * faded * share;
+        group->evidence[i] += group->factors[i] * faded * share;
         counts[i] = faded + 1;
     }
+    group->requests++;
     if (++model->requests % REQUESTS_PER_FIT == 0)
         fit(model);
 }
 
-void demand_assume(struct demand *model, float counts[DEMAND_SCALES], uint32_t requests)
+void demand_assume(struct demand *model, const struct cache_entry *entry,
+                   float counts[DEMAND_SCALES])
 {
+    struct group *group = &model->groups[group_of(entry)];
     for (size_t i = 0; i < DEMAND_SCALES; i++) {
-        /* Spread over a history as long as the cache's contents suggest. */
-        const double past = fmax(model->totals[DEMAND_SCALES - 1], SCALES[DEMAND_SCALES / 2]);
-        counts[i] = (float)(requests * fmin(1, SCALES[i] / past));
-        model->totals[i] = fmin(SCALES[i], model->totals[i] + counts[i]);
+        counts[i] = 1 + (float)(entry->references - 1) * fminf(1, SCALES[i] / ASSUMED_PAST);
+        group->totals[i] = fmin(SCALES[i], group->totals[i] + counts[i]);
     }
 }
 
-float demand_chance(const struct demand *model, const float counts[DEMAND_SCALES], uint64_t idle)
+float demand_chance(const struct demand *model, const struct cache_entry *entry,
+                    const float counts[DEMAND_SCALES], uint64_t idle)
 {
-    const float *fades = fades_after(model, idle);
-    float chance = 0;
-    for (size_t i = 0; i < DEMAND_SCALES; i++)
-        chance += model->factors[i] * counts[i] * fades[i];
-    return chance;
+    return weigh(model->groups[group_of(entry)].forecasts, counts, fades_after(model, idle));
 }
 
-float demand_lasting_chance(const struct demand *model, const float counts[DEMAND_SCALES],
-                            double span)
+float demand_lasting_chance(const struct demand *model, const struct cache_entry *entry,
+                            const float counts[DEMAND_SCALES], double span)
 {
-    float chance = 0;
+    float fades[DEMAND_SCALES];
     for (size_t i = 0; i < DEMAND_SCALES; i++)
-        chance += model->factors[i] * counts[i] / (1 + (float)span / SCALES[i]);
-    return chance;
+        fades[i] = 1 / (1 + (float)span / SCALES[i]);
+    return weigh(model->groups[group_of(entry)].factors, counts, fades);
 }
 
 static struct memory *set_of(const struct demand *model, uint64_t hash)
@@ -188,7 +255,8 @@ static void grow(struct demand *model)
 }
 
 /* An empty place, or else that of the object least likely to be wanted. */
-static struct memory *place_to_take(const struct demand *model, struct memory *set)
+static struct memory *place_to_take(const struct demand *model, const struct group *group,
+                                    struct memory *set)
 {
     struct memory *place = set;
     float lowest = INFINITY;
@@ -197,7 +265,7 @@ static struct memory *place_to_take(const struct demand *model, struct memory *s
             return memory;
         float counts[DEMAND_SCALES];
         const uint64_t idle = unpack(model, memory, counts);
-        const float chance = demand_chance(model, counts, idle);
+        const float chance = weigh(group->forecasts, counts, fades_after(model, idle));
         if (chance < lowest) {
             lowest = chance;
             place = memory;
@@ -206,12 +274,13 @@ static struct memory *place_to_take(const struct demand *model, struct memory *s
     return place;
 }
 
-void demand_remember(struct demand *model, uint64_t identity, const float counts[DEMAND_SCALES],
-                     uint64_t idle)
+void demand_remember(struct demand *model, const struct cache_entry *entry,
+                     const float counts[DEMAND_SCALES], uint64_t idle)
 {
     grow(model);
-    const uint64_t hash = hash_mix(identity);
-    struct memory *memory = place_to_take(model, set_of(model, hash));
+    const uint64_t hash = hash_mix(entry->identity);
+    struct memory *memory =
+        place_to_take(model, &model->groups[group_of(entry)], set_of(model, hash));
     memory->request = (uint32_t)(model->cache->requests - idle);
     memory->tag = tag_of(hash);
     for (size_t i = 0; i < DEMAND_SCALES; i++)

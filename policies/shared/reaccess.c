@@ -106,7 +106,7 @@ static void close_trial(struct reaccess *model, const struct trial *trial)
     model->weights[FEATURE_KIND + then->kind] += step;
 }
 
-/* Takes in turn the object just requested, as admission sees it, and any known one, as eviction
+/* Takes either the object just requested, as admission sees it, or any known one, as eviction
  * does. Trials are spaced so that one window's worth fits in the ring. */
 static void open_trial(struct reaccess *model, const struct record *requested)
 {
@@ -114,7 +114,7 @@ static void open_trial(struct reaccess *model, const struct record *requested)
     if (request < model->next_trial || model->opened - model->closed == TRIALS)
         return;
     const struct record *record = requested;
-    if (model->opened % 2)
+    if (random_next(&model->random) % 2)
         record =
             &model->records[model->used_slots[random_next(&model->random) % model->used_count]];
     model->trials[model->opened++ % TRIALS] = (struct trial){*record, request};

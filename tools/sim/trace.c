@@ -80,7 +80,7 @@ bool trace_add(struct trace *trace, const struct record *record)
 {
     if (trace->request_count == UINT32_MAX - 1)
         return false;
-    const uint64_t identity = hash_bytes(record->url, strlen(record->url), record->size);
+    const uint64_t identity = hash_mix(hash_text(record->url) + record->size);
     uint32_t *number = numbering_obtain(&trace->object_numbers, identity);
     if (!*number)
         *number = add_object(trace, record, identity);
