@@ -1,1 +1,5 @@
 strata_library(cache SOURCES cache.c options.c room.c shadow.c LINKS strata_policies)
+
+foreach(test cache policies policy_examples)
+    strata_unit_test(${test} SOURCES cache_rig.c LINKS strata_cache)
+endforeach()
