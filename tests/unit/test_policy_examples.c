@@ -161,7 +161,8 @@ START_TEST(random_evicts_evenly)
 }
 END_TEST
 
-/* Large objects come back every 40 requests, and small ones only after far longer than a window. */
+/* Photos come back every 40 requests, and the others only after far longer than a window. Plain
+ * LRU would never hit. */
 START_TEST(regression_learns_which_objects_return)
 {
     static const char *const window[] = {"window=100"};
@@ -173,12 +174,15 @@ START_TEST(regression_learns_which_objects_return)
     options.parameters = window;
     options.parameter_count = 1;
     options.removal = REMOVAL_DEMAND;
-    options.capacity = 20 * 100000 + 5 * 1000;
+    options.recode = RECODE_OFF;
+    options.capacity = 250;
     struct rig *rig = rig_create(options);
     size_t late_hits = 0;
     for (size_t i = 0; i < 10000; i++) {
-        late_hits += rig_request(rig, i % 20, 100000, 1) && i >= 9000;
-        rig_request(rig, 20 + i % 480, 1000, 1);
+        rig->photos = true;
+        late_hits += rig_request(rig, i % 20, 10, 1) && i >= 9000;
+        rig->photos = false;
+        rig_request(rig, 20 + i % 480, 10, 1);
     }
     ck_assert_uint_ge(late_hits, 990);
     rig_destroy(rig);
