@@ -1,2 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 strata_library(http SOURCES ${sources} LINKS strata_base PACKAGES libcurl)
+strata_unit_test(http_fields LINKS strata_http)
+strata_unit_test(http_caching LINKS strata_http)
+strata_fuzz_target(http_fields LINKS strata_http)
+strata_fuzz_target(http_values LINKS strata_http)

@@ -29,7 +29,7 @@ void choice_begin(struct request *request)
         request->needs_original = "no-transform";
     else if (request->control.no_cache)
         request->needs_original = "reload";
-    else if (request->verdict.no_recode || request->verdict.no_cache)
+    else if (request->ruling.no_recode || request->ruling.no_cache)
         request->needs_original = "rule";
 }
 
@@ -40,7 +40,7 @@ const struct audience *choice_audience(struct request *request, unsigned media_k
         request->audience_length == original_length)
         return &request->audience;
     const struct audience_rules rules = {
-        request->config->devices, request->config->settings.lossy_clients, request->verdict.floor};
+        request->config->devices, request->config->settings.lossy_clients, request->ruling.floor};
     audience_decide(&rules, &request->asker, (enum media_kind)media_kind, original_length,
                     &request->audience);
     request->audience_known = true;
@@ -91,7 +91,7 @@ bool choice_allows(struct request *request, const struct object *object)
         return false;
     /* A variant is found only by the id that this request was given. */
     return request->settled || object->representation.form == FORM_VARIANT ||
-           (!audience_for(request, object)->refusal && meets_floor(object, request->verdict.floor));
+           (!audience_for(request, object)->refusal && meets_floor(object, request->ruling.floor));
 }
 
 bool choice_is_too_degraded(struct request *request, const struct object *object)
@@ -125,7 +125,7 @@ const char *choice_vary(struct request *request, const struct object *object)
     const bool is_choice =
         object->status == 206 || object->status == 304 || !object->transform_refusal;
     if (object->representation.form == FORM_ORIGINAL &&
-        (!could_change(request, object) || !is_choice || request->verdict.no_recode))
+        (!could_change(request, object) || !is_choice || request->ruling.no_recode))
         return NULL;
     return audience_for(request, object)->vary;
 }

@@ -34,7 +34,7 @@ static inline bool config_is_reverse(const struct config *config)
     return config->origins.count > 0;
 }
 
-static inline struct verdict config_verdict(const struct config *config, const char *url)
+static inline struct ruling config_ruling(const struct config *config, const char *url)
 {
     return rules_judge(&config->rules, url, config->settings.quality_floor);
 }

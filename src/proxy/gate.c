@@ -32,7 +32,7 @@ static void set_url(struct request *request)
     const struct buffer *key = &request->connection->key;
     request->url = buffer_text(key);
     request->url_hash = hash_bytes(request->url, key->size, 0);
-    request->verdict = config_verdict(request->config, request->url);
+    request->ruling = config_ruling(request->config, request->url);
 }
 
 static bool authenticate(struct request *request)
@@ -52,7 +52,7 @@ static enum step check_policy(struct request *request, enum step next)
         return request_refuse(request, 407, "This proxy needs a user name and password.");
     if (forwarding_is_loop(request->proxy->via_name, request->fields))
         return request_refuse(request, 508, "The request has come through this proxy before.");
-    if (request->verdict.block && next != STEP_PURGE)
+    if (request->ruling.block && next != STEP_PURGE)
         return request_refuse(request, 403, "A rule of this proxy blocks that address.");
     return next;
 }
@@ -88,7 +88,7 @@ static enum step first_step(struct request *request)
     const bool reads = request->is_get || request->is_head;
     request->control = cache_control_of_request(request->fields);
     request->range = request->is_get ? fields_get(request->fields, "Range") : NULL;
-    if (reads && !request->body_length && request->proxy->store && !request->verdict.no_cache)
+    if (reads && !request->body_length && request->proxy->store && !request->ruling.no_cache)
         return STEP_LOOK_UP;
     if (is_method(request, "PURGE"))
         return STEP_PURGE;

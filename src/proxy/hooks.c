@@ -104,9 +104,9 @@ static bool prefetch_url(void *context, const char *url, const struct address *c
 {
     struct proxy *proxy = context;
     const struct config *config = proxy_config(proxy);
-    const struct verdict verdict = config_verdict(config, url);
+    const struct ruling ruling = config_ruling(config, url);
     const char *path;
-    if (!proxy->store || verdict.block || verdict.no_cache ||
+    if (!proxy->store || ruling.block || ruling.no_cache ||
         memo_has(&proxy->unshareable, hash_text(url)) ||
         (config_is_reverse(config) && !origins_locate(&config->origins, url, &path)))
         return false;

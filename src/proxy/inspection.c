@@ -127,7 +127,7 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
     if (!object)
         return false;
     const struct representation *representation = &object->representation;
-    const double floor = config_verdict(config, object->url).floor;
+    const double floor = config_ruling(config, object->url).floor;
     const size_t rung_count = object->ladder ? object->ladder->count : 0;
     const uint32_t references = store_references(proxy->store, object->id);
     struct admin_rung ladder[LADDER_MAX_RUNGS];

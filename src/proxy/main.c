@@ -92,7 +92,7 @@ static int answer_question(const struct settings *settings)
 {
     struct buffer text = {0};
     if (settings->list_policies)
-        policy_describe_all(&text);
+        policy_describe_all(&text, false);
     else
         buffer_append_text(&text, "The settings are valid.\n");
     const bool written = fputs(buffer_text(&text), stdout) >= 0 && fflush(stdout) == 0;

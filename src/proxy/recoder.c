@@ -62,20 +62,20 @@ struct object *recoder_derive(const struct object *source, enum object_form form
 const char *recoder_obstacle(const struct config *config, const struct object *object)
 {
     const unsigned kind = object->representation.media_kind;
-    const struct verdict verdict = config_verdict(config, object->url);
+    const struct ruling ruling = config_ruling(config, object->url);
     if (kind != MEDIA_JPEG && !recoder_is_video(kind))
         return "it is not a JPEG, a video or audio";
     if (object->representation.form == FORM_VARIANT)
         return "it is a variant, and as small as its profile asks";
     if (object->transform_refusal)
         return object->transform_refusal;
-    if (verdict.no_recode)
+    if (ruling.no_recode)
         return "a rule says no-recode";
     if (kind == MEDIA_AUDIO && !config->settings.audio_kbps)
         return "audio-kbps is 0";
     if (object->kept_reason)
         return object->kept_reason;
-    if (object->ladder && !object_lower_rung(object, false, verdict.floor))
+    if (object->ladder && !object_lower_rung(object, false, ruling.floor))
         return "its next rung is under the quality floor";
     if (object->representation.original_length <= SMALLEST_RECODED_BYTES)
         return "it is too small to free a disk block";
@@ -111,7 +111,7 @@ struct object_class recoder_classify(void *context, const struct object *object)
     struct object_class class = {entry_kind_of(object), !recoder_obstacle(config, object), 0};
     if (object->representation.form == FORM_RECODED) {
         const struct rung *lowest =
-            object_lower_rung(object, true, config_verdict(config, object->url).floor);
+            object_lower_rung(object, true, config_ruling(config, object->url).floor);
         class.lowest_bytes = lowest ? lowest->bytes : object->body->size;
     }
     return class;
@@ -191,7 +191,7 @@ static void on_job_done(void *context, const struct job_result *result, struct s
 static struct job_order order_for(struct victim *victim, const struct config *config,
                                   const struct object *object)
 {
-    const double floor = config_verdict(config, object->url).floor;
+    const double floor = config_ruling(config, object->url).floor;
     const bool to_floor = victim->depth == RECODE_TO_FLOOR;
     if (object->ladder) {
         victim->rung = *object_lower_rung(object, to_floor, floor);

@@ -232,7 +232,7 @@ static enum step fetch(struct request *request)
         .fields = request->fields,
         .client = &request->connection->client,
         .body_length = request->body_length,
-        .cacheable = request->lookups || (proxy->store && !request->verdict.no_cache &&
+        .cacheable = request->lookups || (proxy->store && !request->ruling.no_cache &&
                                           strcmp(request->method, "POST") == 0),
         .joinable = can_share(request) && whole && unconditional,
         .outdated = request->outdated,

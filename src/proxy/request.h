@@ -70,7 +70,7 @@ struct request {
     bool is_head;
     const char *range;
     struct cache_control control;
-    struct verdict verdict;
+    struct ruling ruling;
     unsigned refusal_status;
     const char *refusal_text;
 

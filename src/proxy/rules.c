@@ -10,20 +10,20 @@ static const char separators[] = " \t";
 
 struct rule {
     char *pattern;
-    struct verdict verdict; /* with a negative floor if it sets none */
+    struct ruling ruling; /* with a negative floor if it sets none */
 };
 
-static bool read_action(const char *action, struct verdict *verdict)
+static bool read_action(const char *action, struct ruling *ruling)
 {
     if (strncasecmp(action, "floor=", strlen("floor=")) == 0) {
         const char *number = action + strlen("floor=");
         char *end;
-        verdict->floor = strtod(number, &end);
-        return end != number && !*end && verdict->floor >= 0 && verdict->floor <= 1;
+        ruling->floor = strtod(number, &end);
+        return end != number && !*end && ruling->floor >= 0 && ruling->floor <= 1;
     }
-    bool *flag = strcasecmp(action, "block") == 0       ? &verdict->block
-                 : strcasecmp(action, "no-cache") == 0  ? &verdict->no_cache
-                 : strcasecmp(action, "no-recode") == 0 ? &verdict->no_recode
+    bool *flag = strcasecmp(action, "block") == 0       ? &ruling->block
+                 : strcasecmp(action, "no-cache") == 0  ? &ruling->no_cache
+                 : strcasecmp(action, "no-recode") == 0 ? &ruling->no_recode
                                                         : NULL;
     if (flag)
         *flag = true;
@@ -37,7 +37,7 @@ bool rules_add(struct rules *rules, const char *text, struct buffer *error)
     const char *action =
         strtok_r(rule.pattern, separators, &rest) ? strtok_r(NULL, separators, &rest) : NULL;
     const bool has_action = action != NULL;
-    while (action && read_action(action, &rule.verdict))
+    while (action && read_action(action, &rule.ruling))
         action = strtok_r(NULL, separators, &rest);
     if (has_action && !action) {
         rules->items = xreallocarray(rules->items, rules->count + 1, sizeof rule);
@@ -60,20 +60,20 @@ void rules_free(struct rules *rules)
     *rules = (struct rules){0};
 }
 
-struct verdict rules_judge(const struct rules *rules, const char *url, double default_floor)
+struct ruling rules_judge(const struct rules *rules, const char *url, double default_floor)
 {
-    struct verdict verdict = {.floor = -1};
+    struct ruling ruling = {.floor = -1};
     for (size_t i = 0; i < rules->count; i++) {
         const struct rule *rule = &rules->items[i];
         if (!pattern_matches_url(rule->pattern, url))
             continue;
-        verdict.block |= rule->verdict.block;
-        verdict.no_cache |= rule->verdict.no_cache;
-        verdict.no_recode |= rule->verdict.no_recode;
-        if (verdict.floor < 0)
-            verdict.floor = rule->verdict.floor;
+        ruling.block |= rule->ruling.block;
+        ruling.no_cache |= rule->ruling.no_cache;
+        ruling.no_recode |= rule->ruling.no_recode;
+        if (ruling.floor < 0)
+            ruling.floor = rule->ruling.floor;
     }
-    if (verdict.floor < 0)
-        verdict.floor = default_floor;
-    return verdict;
+    if (ruling.floor < 0)
+        ruling.floor = default_floor;
+    return ruling;
 }

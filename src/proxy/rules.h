@@ -7,7 +7,7 @@
 #include <stdbool.h>
 
 /* What all the rules that match a URL come to. */
-struct verdict {
+struct ruling {
     bool block;
     bool no_cache;
     bool no_recode;
@@ -23,6 +23,6 @@ struct rules {
 bool rules_add(struct rules *rules, const char *text, struct buffer *error);
 void rules_free(struct rules *rules);
 /* The floor is that of the first rule that sets one, or else `default_floor`. */
-struct verdict rules_judge(const struct rules *rules, const char *url, double default_floor);
+struct ruling rules_judge(const struct rules *rules, const char *url, double default_floor);
 
 #endif

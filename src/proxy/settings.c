@@ -417,7 +417,7 @@ static const struct option_section sections[] = {
     {"Serving", serving_rows, 0},
     {"Cache", cache_rows, 0},
     {"Recoding and variants", media_rows, 0},
-    {"Workers", worker_options, AT(workers)},
+    {"Workers", worker_option_rows, AT(workers)},
     {"Access", access_rows, 0},
     {"Limits", limit_rows, 0},
     {"Admin listener", admin_options, AT(admin)},

@@ -68,9 +68,8 @@ struct store {
     uint64_t overhead_bytes;
     struct buffer doomed_serials; /* files to remove once the lock is let go */
 
-    pthread_t keeper;
-    pthread_cond_t keeper_wake;
-    bool closing;
+    struct ticker *keeper;
+    int64_t ticked_seconds;
 };
 
 void store_lock(struct store *store);

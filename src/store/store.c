@@ -2,6 +2,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/hash.h"
+#include "base/ticker.h"
 #include "store/slots.h"
 
 #include <malloc.h>
@@ -9,7 +10,6 @@
 
 enum {
     KEEPER_INTERVAL_MS = 100,
-    ROUNDS_PER_TICK = 10,
     /* For the index and the folders to grow into between two rounds. */
     GROWTH_MARGIN_DIVISOR = 256,
 };
@@ -47,24 +47,19 @@ static void charge_overhead(struct store *store)
     store_unlock(store);
 }
 
-static void *keep(void *argument)
+static int64_t keep(void *context)
 {
-    struct store *store = argument;
-    for (unsigned round = 1;; round++) {
-        const int64_t due_ms = clock_monotonic_ms() + KEEPER_INTERVAL_MS;
-        const struct timespec due = {due_ms / 1000, due_ms % 1000 * 1000000};
+    struct store *store = context;
+    const int64_t now_ms = clock_wall_ms();
+    if (now_ms / 1000 != store->ticked_seconds) {
+        store->ticked_seconds = now_ms / 1000;
         store_lock(store);
-        if (!store->closing)
-            pthread_cond_timedwait(&store->keeper_wake, &store->lock, &due);
-        const bool closing = store->closing;
-        if (!closing && round % ROUNDS_PER_TICK == 0)
-            cache_tick(store->cache, clock_wall_ms());
+        cache_tick(store->cache, now_ms);
         store_unlock(store);
-        if (closing)
-            return NULL;
-        index_flush(store->index);
-        charge_overhead(store);
     }
+    index_flush(store->index);
+    charge_overhead(store);
+    return KEEPER_INTERVAL_MS;
 }
 
 static void init_locks(struct store *store)
@@ -76,11 +71,6 @@ static void init_locks(struct store *store)
     pthread_mutexattr_destroy(&spinning);
     for (int i = 0; i < RECORD_LOCK_COUNT; i++)
         pthread_mutex_init(&store->record_locks[i], NULL);
-    pthread_condattr_t monotonic;
-    pthread_condattr_init(&monotonic);
-    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
-    pthread_cond_init(&store->keeper_wake, &monotonic);
-    pthread_condattr_destroy(&monotonic);
 }
 
 struct store *store_open(const char *path, const struct cache_options *options,
@@ -108,7 +98,7 @@ struct store *store_open(const char *path, const struct cache_options *options,
     store_recover(store);
     malloc_trim(0);
     charge_overhead(store);
-    pthread_create(&store->keeper, NULL, keep, store);
+    store->keeper = ticker_start("strata-store", keep, store);
     return store;
 }
 
@@ -119,12 +109,7 @@ void store_stop_watcher(struct store *store)
 
 void store_close(struct store *store)
 {
-    store_lock(store);
-    store->closing = true;
-    pthread_cond_signal(&store->keeper_wake);
-    store_unlock(store);
-    pthread_join(store->keeper, NULL);
-
+    ticker_destroy(store->keeper);
     for (struct cache_entry *entry = cache_next(store->cache, NULL), *next; entry; entry = next) {
         next = cache_next(store->cache, entry);
         slot_free(store, (struct slot *)entry);

@@ -1,0 +1,131 @@
+#include "base/address.h"
+#include "base/alloc.h"
+#include "base/escape.h"
+#include "base/hash.h"
+#include "base/pattern.h"
+#include "base/table.h"
+#include "tests/unit/unit.h"
+
+#include <string.h>
+
+START_TEST(buffer_grows_and_stays_a_string)
+{
+    struct buffer buffer = {0};
+    ck_assert_str_eq(buffer_text(&buffer), "");
+    buffer_printf(&buffer, "%0500d", 7);
+    buffer_append_text(&buffer, "end");
+    buffer_consume(&buffer, 499);
+    ck_assert_str_eq(buffer_text(&buffer), "7end");
+    buffer_free(&buffer);
+}
+END_TEST
+
+static const struct {
+    void (*escape)(struct buffer *, const char *);
+    const char *text;
+    const char *escaped;
+} escapes[] = {
+    {escape_controls, "a\r\n\x1b[0m", "a\\x0d\\x0a\\x1b[0m"},
+    {escape_html, "<a b='c'>&", "&#60;a b=&#39;c&#39;&#62;&#38;"},
+    {escape_csv, "a,\"b\"", "\"a,\"\"b\"\"\""},
+    {escape_csv, "=1+1", "'=1+1"},
+    {escape_json, "</script>\"\xc3\xa9\xff", "\"\\u003c/script>\\\"\xc3\xa9\\u00ff\""},
+    {escape_json, "\xed\xa0\x80", "\"\\u00ed\\u00a0\\u0080\""},
+};
+
+START_TEST(text_stays_text)
+{
+    struct buffer out = {0};
+    escapes[_i].escape(&out, escapes[_i].text);
+    ck_assert_str_eq(buffer_text(&out), escapes[_i].escaped);
+    buffer_free(&out);
+}
+END_TEST
+
+START_TEST(table_keeps_nodes_with_equal_keys_as_it_grows)
+{
+    static struct table_node nodes[1000];
+    struct table table = {0};
+    for (size_t i = 0; i < ARRAY_LENGTH(nodes); i++) {
+        nodes[i].key = i % 100;
+        table_insert(&table, &nodes[i]);
+    }
+    table_remove(&table, &nodes[107]);
+    size_t with_key = 0;
+    size_t in_all = 0;
+    for (const struct table_node *node = table_find(&table, 7); node; node = table_find_next(node))
+        with_key++;
+    for (const struct table_node *node = NULL; (node = table_next(&table, node));)
+        in_all++;
+    ck_assert_uint_eq(with_key, 9);
+    ck_assert_uint_eq(in_all, 999);
+    table_free(&table);
+}
+END_TEST
+
+START_TEST(hashes_in_stored_files_never_change)
+{
+    ck_assert_uint_eq(hash_text(""), 0x2d06800538d394c2);
+    ck_assert_uint_eq(hash_mix(0x9e3779b97f4a7c15), 0xe220a8397b1dcdaf);
+}
+END_TEST
+
+START_TEST(addresses_round_trip)
+{
+    static const char *const wrong[] = {"", ":80", "127.0.0.1", "::1:80", "[127.0.0.1]:80", "a.test:80", "127.0.0.1:65536", "127.0.0.1:"};
+    struct address address;
+    char text[ADDRESS_TEXT_SIZE];
+    ck_assert(address_parse("[::1]:3128", &address));
+    ck_assert_str_eq(address_format(&address, text), "[::1]:3128");
+    ck_assert(address_parse("[::ffff:127.0.0.9]:80", &address));
+    ck_assert_str_eq(address_format(&address, text), "127.0.0.9:80");
+    for (size_t i = 0; i < ARRAY_LENGTH(wrong); i++)
+        ck_assert_msg(!address_parse(wrong[i], &address), "%s", wrong[i]);
+}
+END_TEST
+
+START_TEST(networks_end_at_their_prefix)
+{
+    struct network network;
+    struct address address;
+    ck_assert(network_parse("172.16.0.0/12", &network));
+    ck_assert(address_parse_host("172.31.255.255", &address) && network_contains(&network, &address));
+    ck_assert(address_parse_host("172.32.0.0", &address) && !network_contains(&network, &address));
+    ck_assert(address_parse_host("ac10::", &address) && !network_contains(&network, &address));
+    ck_assert(!network_parse("10.0.0.0/33", &network));
+}
+END_TEST
+
+static const struct {
+    const char *pattern;
+    const char *url;
+    bool matches;
+} patterns[] = {
+    {"*.Example.test", "http://img.example.test:81/a", true},
+    {"example.test", "http://example.test./a", true},
+    {"example.test", "http://example.test.evil.test/", false},
+    {"*.example.test", "http://evil.test/x.example.test", false},
+    {"example.test:81", "http://example.test:81/", true},
+    {"/img/*.jpg", "https://a.test/img/b/c.jpg", true},
+    {"/img/*", "https://a.test/IMG/c.jpg", false},
+    {"a.test/img/*", "https://a.test/img/", true},
+    {"https://*", "http://a.test/", false},
+    {"[::1]", "http://[::1]:81/", true},
+};
+
+START_TEST(patterns_match_the_part_that_they_name)
+{
+    ck_assert(pattern_matches_url(patterns[_i].pattern, patterns[_i].url) == patterns[_i].matches);
+}
+END_TEST
+
+void unit_add_tests(TCase *tests)
+{
+    tcase_add_test(tests, buffer_grows_and_stays_a_string);
+    tcase_add_loop_test(tests, text_stays_text, 0, ARRAY_LENGTH(escapes));
+    tcase_add_test(tests, table_keeps_nodes_with_equal_keys_as_it_grows);
+    tcase_add_test(tests, hashes_in_stored_files_never_change);
+    tcase_add_test(tests, addresses_round_trip);
+    tcase_add_test(tests, networks_end_at_their_prefix);
+    tcase_add_loop_test(tests, patterns_match_the_part_that_they_name, 0, ARRAY_LENGTH(patterns));
+}

@@ -1,0 +1,270 @@
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/file.h"
+#include "base/hash.h"
+#include "http/vary.h"
+#include "store/object_file.h"
+#include "store/store.h"
+#include "tests/unit/message.h"
+#include "tests/unit/unit.h"
+
+#include <ftw.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+    CAPACITY = 2 << 20
+};
+
+static char folder[] = "/tmp/strata-store-XXXXXX";
+static struct store *store;
+static struct object_id victims[4096];
+static size_t victim_count;
+static uint64_t disk_bytes;
+
+static enum recode_answer take_victim(void *context, struct object_id id, unsigned kind, enum recode_depth depth)
+{
+    (void)context;
+    (void)kind;
+    (void)depth;
+    if (victim_count == ARRAY_LENGTH(victims))
+        return RECODE_BUSY;
+    victims[victim_count++] = id;
+    return RECODE_STARTED;
+}
+
+static struct object_class classify(void *context, const struct object *object)
+{
+    (void)context;
+    return (struct object_class){ENTRY_JPEG, object->representation.form == FORM_ORIGINAL, object->body ? object->body->size : 0};
+}
+
+static void open_store(uint64_t memory_bytes)
+{
+    const struct cache_options options = {.policy = "lru", .capacity = CAPACITY};
+    struct buffer error = {0};
+    store = store_open(folder, &options, memory_bytes, &(struct store_hooks){.recode = take_victim, .classify = classify}, &error);
+    ck_assert_msg(store != NULL, "%s", buffer_text(&error));
+    victim_count = 0;
+}
+
+static void set_up(void)
+{
+    ck_assert_ptr_nonnull(mkdtemp(folder));
+    open_store(0);
+}
+
+static int remove_item(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)status;
+    (void)type;
+    (void)walk;
+    return remove(path);
+}
+
+static void tear_down(void)
+{
+    store_close(store);
+    nftw(folder, remove_item, 4, FTW_DEPTH | FTW_PHYS);
+}
+
+static struct body *body_of(uint8_t fill, size_t size)
+{
+    return body_from_memory(memset(xmalloc(size), fill, size), size);
+}
+
+static struct object *original(const char *url, const char *request, const char *response, uint8_t fill, size_t size)
+{
+    struct object *object = object_create(url);
+    struct fields asked = message_fields(request);
+    struct buffer names = {0};
+    struct buffer selection = {0};
+    object->status = 200;
+    object->fields = message_fields(response);
+    object->request_ms = clock_wall_ms();
+    object->freshness = freshness_of(200, &object->fields, false, object->request_ms, object->request_ms);
+    vary_names(&object->fields, &names);
+    vary_selection(buffer_text(&names), &asked, &selection);
+    object->selection = buffer_take_text(&selection);
+    object->body = body_of(fill, size);
+    object->representation.source = object->body->checksum;
+    object->representation.original_length = size;
+    buffer_free(&names);
+    fields_free(&asked);
+    return object;
+}
+
+static bool put(struct object *object)
+{
+    const bool stored = store_put(store, object, NULL);
+    object_release(&object);
+    return stored;
+}
+
+static struct object *derived(const struct object *source, enum object_form form, uint8_t fill, size_t size)
+{
+    struct object *object = object_copy(source);
+    object->representation.form = form;
+    object->representation.variant_id = form == FORM_VARIANT;
+    body_release(&object->body);
+    object->body = body_of(fill, size);
+    return object;
+}
+
+static uint32_t first_variant(void *context, unsigned kind, uint64_t length)
+{
+    (void)context;
+    (void)kind;
+    (void)length;
+    return 1;
+}
+
+static struct object *find(const char *url, const char *request, bool variant)
+{
+    struct fields asked = message_fields(request);
+    struct buffer scratch = {0};
+    struct lookup lookup = {.url = url, .url_hash = hash_text(url), .request = &asked, .scratch = &scratch,
+                            .now_ms = clock_wall_ms(), .counts = true, .variant_for = variant ? first_variant : NULL};
+    struct object *object = store_lookup(store, &lookup);
+    buffer_free(&scratch);
+    fields_free(&asked);
+    return object;
+}
+
+/* The last byte of the body that the request finds, or 0 on a miss. */
+static uint8_t fill_of(const char *url, const char *request, bool variant)
+{
+    struct object *object = find(url, request, variant);
+    uint8_t fill = 0;
+    if (object)
+        ck_assert(body_read(object->body, object->body->size - 1, &fill, 1));
+    object_release(&object);
+    return fill;
+}
+
+static void reopen(void)
+{
+    store_close(store);
+    open_store(1 << 20);
+}
+
+START_TEST(responses_that_vary_live_side_by_side_across_a_restart)
+{
+    ck_assert(put(original("http://a.test/", "A: 1", "Vary: A", 'x', 10)));
+    ck_assert(put(original("http://a.test/", "A: 2", "Vary: A", 'y', 300000)));
+    reopen();
+    ck_assert_int_eq(fill_of("http://a.test/", "A: 1", false), 'x');
+    ck_assert_int_eq(fill_of("http://a.test/", "A: 2", false), 'y');
+    ck_assert_int_eq(fill_of("http://a.test/", "A: 3", false), 0);
+    ck_assert_uint_eq(store_purge(store, "http://a.te", true), 2);
+    ck_assert_int_eq(fill_of("http://a.test/", "A: 1", false), 0);
+}
+END_TEST
+
+START_TEST(a_variant_outlives_its_original_but_not_a_change)
+{
+    ck_assert(put(original("http://a.test/", "", "", 'x', 9000)));
+    struct object *source = find("http://a.test/", "", false);
+    ck_assert(put(derived(source, FORM_VARIANT, 'v', 100)));
+    store_remove(store, source->id);
+    ck_assert_int_eq(fill_of("http://a.test/", "", true), 'v');
+    ck_assert_int_eq(fill_of("http://a.test/", "", false), 0);
+
+    ck_assert(put(original("http://a.test/", "", "", 'y', 9000)));
+    ck_assert(!put(derived(source, FORM_VARIANT, 'v', 100)));
+    ck_assert_int_eq(fill_of("http://a.test/", "", true), 'y');
+    object_release(&source);
+}
+END_TEST
+
+START_TEST(a_new_head_reaches_every_form_and_the_disk)
+{
+    ck_assert(put(original("http://a.test/", "", "A: old", 'x', 9000)));
+    struct object *source = find("http://a.test/", "", false);
+    ck_assert(put(derived(source, FORM_VARIANT, 'v', 100)));
+    struct object *updated = object_copy(source);
+    fields_set(&updated->fields, "A", "new and longer");
+    store_refresh(store, object_seal(updated));
+    reopen();
+    struct object *variant = find("http://a.test/", "", true);
+    ck_assert_int_eq(variant->representation.form, FORM_VARIANT);
+    ck_assert_str_eq(fields_get(&variant->fields, "A"), "new and longer");
+    object_release(&variant);
+    object_release(&updated);
+    object_release(&source);
+}
+END_TEST
+
+START_TEST(a_record_that_is_cut_short_is_refused)
+{
+    struct object *object = original("http://a.test/", "A: 1", "Vary: A\nETag: \"e\"", 'x', 10);
+    struct buffer record = {0};
+    object_record_write(object, &record);
+    object_release(&object);
+    for (size_t size = 0; size < record.size; size++)
+        ck_assert_ptr_null(object_record_read((struct span){record.data, size}));
+    object = object_record_read(buffer_span(&record));
+    ck_assert_str_eq(fields_get(&object->fields, "ETag"), "\"e\"");
+    object_release(&object);
+    buffer_free(&record);
+}
+END_TEST
+
+static int add_blocks(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)path;
+    (void)walk;
+    disk_bytes += type == FTW_NS ? 0 : (uint64_t)status->st_blocks * 512;
+    return 0;
+}
+
+static void finish_a_recode(uint64_t *seed)
+{
+    const struct object_id id = victims[--victim_count];
+    struct object *source = store_get(store, id);
+    uint8_t fill = 0;
+    if (!source || random_next(seed) % 4 == 0 || !body_read(source->body, 0, &fill, 1) ||
+        !put(derived(source, FORM_RECODED, fill, source->body->size / 2 + 1)))
+        store_recode_failed(store, id, source ? "declined" : NULL);
+    object_release(&source);
+}
+
+START_TEST(whatever_happens_bodies_are_right_and_the_disk_limit_holds)
+{
+    uint64_t seed = (uint64_t)_i;
+    uint8_t latest[64] = {0};
+    for (int turn = 0; turn < 1500; turn++) {
+        const size_t index = random_next(&seed) % ARRAY_LENGTH(latest);
+        const uint64_t action = random_next(&seed) % 100;
+        char url[32];
+        snprintf(url, sizeof url, "http://a.test/%zu", index);
+        if (action < 35) {
+            latest[index] = (uint8_t)(1 + turn % 255);
+            ck_assert(put(original(url, "", "", latest[index], 1 + random_next(&seed) % 300000)));
+        } else if (action < 40) {
+            store_purge(store, url, false);
+            latest[index] = 0;
+        } else if (action < 70 && victim_count) {
+            finish_a_recode(&seed);
+        } else if (action == 99) {
+            reopen();
+        }
+        const uint8_t found = fill_of(url, "", false);
+        ck_assert(!found || found == latest[index]);
+        disk_bytes = 0;
+        nftw(folder, add_blocks, 4, FTW_PHYS);
+        ck_assert_uint_le(disk_bytes, CAPACITY);
+    }
+}
+END_TEST
+
+void unit_add_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, responses_that_vary_live_side_by_side_across_a_restart);
+    tcase_add_test(tests, a_variant_outlives_its_original_but_not_a_change);
+    tcase_add_test(tests, a_new_head_reaches_every_form_and_the_disk);
+    tcase_add_test(tests, a_record_that_is_cut_short_is_refused);
+    tcase_add_loop_test(tests, whatever_happens_bodies_are_right_and_the_disk_limit_holds, 0, 2);
+}
