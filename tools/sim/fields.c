@@ -159,7 +159,13 @@ bool field_parse_time(const char *text, int64_t *time_ms)
         "%Y-%m-%d %R", "%Y-%m-%d",    "%a, %d %b %Y %T", "%d.%m.%Y %T",
     };
     double value;
-    if (field_parse_real(text, &value)) {
+    uint64_t whole;
+    bool is_number = field_parse_real(text, &value);
+    if (!is_number && parse_grouped(text, &whole)) {
+        value = (double)whole;
+        is_number = true;
+    }
+    if (is_number) {
         /* As seconds, anything over this would be past the year 5000. */
         while (value > 1e11)
             value /= 1000;

@@ -47,6 +47,13 @@ static char *fresh_copy(struct log_parser *parser, const char *line)
     return (char *)parser->copy.data;
 }
 
+static bool is_token(const char *text)
+{
+    while (isalnum((unsigned char)*text) || *text == '-' || *text == '_')
+        text++;
+    return !*text;
+}
+
 static char *next_word(char **cursor)
 {
     char *word = *cursor + strspn(*cursor, " \t");
@@ -112,7 +119,8 @@ static bool split_squid(char *line, struct row *row)
     return true;
 }
 
-/* client identity user [time] "method URL version" status bytes, then perhaps "referrer" "agent" */
+/* A server logs whatever it was sent, so a garbled request is still a sound line.
+ * client identity user [time] "method URL version" status bytes, then perhaps "referrer" "agent" */
 static bool split_common(char *line, struct row *row)
 {
     const char *client = next_word(&line);
@@ -133,7 +141,7 @@ static bool split_common(char *line, struct row *row)
     const char *method = next_word(&request);
     row->text[COLUMN_CLIENT] = client;
     row->text[COLUMN_TIME] = open + 1;
-    row->text[COLUMN_METHOD] = method && *request ? method : "none";
+    row->text[COLUMN_METHOD] = method && *request && is_token(method) ? method : "none";
     row->text[COLUMN_URL] = request;
     row->text[COLUMN_STATUS] = status;
     row->text[COLUMN_SIZE] = size;
@@ -253,6 +261,8 @@ static enum line_result read_row(const struct row *row, struct record *record, c
     };
     if (!row->text[COLUMN_URL] || !row->text[COLUMN_SIZE])
         return bad(problem, "the URL or the size is missing");
+    if (method && !is_token(method))
+        return bad(problem, "the method is not a word");
     if (status && !isdigit((unsigned char)*status))
         return bad(problem, "the status is not a number");
     if ((method && strcasecmp(method, "GET") != 0) || (status && strtol(status, NULL, 10) != 200))

@@ -134,26 +134,44 @@ static struct result_row run_one(const struct plan *plan, const struct replay_in
     return row;
 }
 
+static int compare_sizes(const void *left, const void *right)
+{
+    const uint64_t *a = left;
+    const uint64_t *b = right;
+    return (*a > *b) - (*a < *b);
+}
+
+/* In bytes, smallest first. The caller frees them. */
+static uint64_t *resolve_sizes(const struct text_list *texts, const struct trace *trace)
+{
+    uint64_t *sizes = xcalloc(texts->count, sizeof *sizes);
+    for (size_t i = 0; i < texts->count; i++)
+        sim_parse_size(texts->items[i], trace->distinct_bytes, &sizes[i]);
+    qsort(sizes, texts->count, sizeof *sizes, compare_sizes);
+    return sizes;
+}
+
 void plan_run(const struct plan *plan, struct trace *trace, const struct ladders *ladders,
               struct trace_results *results)
 {
-    const struct text_list *sizes = &plan->settings->sizes;
-    results->size_count = sizes->count;
-    results->row_count = plan->cache_count * plan->mode_count * sizes->count;
+    uint64_t *sizes = resolve_sizes(&plan->settings->sizes, trace);
+    results->size_count = plan->settings->sizes.count;
+    results->row_count = plan->cache_count * plan->mode_count * results->size_count;
     results->rows = xcalloc(results->row_count, sizeof *results->rows);
 
     struct progress progress;
     progress_start(&progress, "replaying", results->row_count * trace->request_count);
     struct replay_input input = {trace, ladders, &plan->settings->replay, &progress, 0};
     for (size_t row = 0; row < results->row_count; row++) {
-        const size_t series = row / sizes->count;
+        const size_t series = row / results->size_count;
         struct cache_options cache = plan->caches[series / plan->mode_count];
         cache.recode = plan->modes[series % plan->mode_count];
-        sim_parse_size(sizes->items[row % sizes->count], trace->distinct_bytes, &cache.capacity);
+        cache.capacity = sizes[row % results->size_count];
         results->rows[row] = run_one(plan, &input, &cache);
         input.progress_base += trace->request_count;
     }
     progress_clear(&progress);
+    free(sizes);
 }
 
 void plan_free(struct plan *plan)
