@@ -1,5 +1,7 @@
 #include "codecs/jpeg/tiff.h"
 
+#include <string.h>
+
 enum {
     EXIF_LABEL_BYTES = 6,
     INDEX_LABEL_BYTES = 4,
@@ -52,16 +54,15 @@ unsigned tiff_exif_orientation(struct span exif)
     return value >= 1 && value <= 8 ? value : 1;
 }
 
-void tiff_append_orientation_exif(struct buffer *out, unsigned orientation)
+void tiff_make_orientation_exif(uint8_t exif[TIFF_ORIENTATION_EXIF_BYTES], unsigned orientation)
 {
     static const char before[] = "Exif\0\0"
                                  "MM\0*\0\0\0\x08"             /* big-endian; directory at 8 */
                                  "\0\x01"                      /* one entry */
                                  "\x01\x12\0\x03\0\0\0\x01\0"; /* orientation: one short */
-    static const uint8_t after[6] = {0};                       /* padding; no next directory */
-    buffer_append(out, before, sizeof before - 1);
-    buffer_append_byte(out, (uint8_t)orientation);
-    buffer_append(out, after, sizeof after);
+    memset(exif, 0, TIFF_ORIENTATION_EXIF_BYTES);              /* padding; no next directory */
+    memcpy(exif, before, sizeof before - 1);
+    exif[sizeof before - 1] = (uint8_t)orientation;
 }
 
 bool tiff_index_lists_only_previews(struct span index)

@@ -7,10 +7,14 @@
 
 #include <stdbool.h>
 
+enum {
+    TIFF_ORIENTATION_EXIF_BYTES = 32
+};
+
 /* 1 to 8; 1 if the tag is missing or wrong. */
 unsigned tiff_exif_orientation(struct span exif);
-/* Appends an EXIF payload that holds the orientation and nothing else. */
-void tiff_append_orientation_exif(struct buffer *out, unsigned orientation);
+/* Makes an EXIF payload that holds the orientation and nothing else. */
+void tiff_make_orientation_exif(uint8_t exif[TIFF_ORIENTATION_EXIF_BYTES], unsigned orientation);
 /* Whether every picture that the index lists after the first is a preview. */
 bool tiff_index_lists_only_previews(struct span index);
 

@@ -1,0 +1,176 @@
+#include "codecs/jpeg/jpeg.h"
+
+#include "base/alloc.h"
+#include "codecs/jpeg/cut.h"
+#include "codecs/jpeg/describe.h"
+#include "codecs/jpeg/markers.h"
+#include "codecs/jpeg/tune.h"
+
+#include <stdlib.h>
+
+struct job {
+    const struct layer_options *options;
+    struct buffer *layered;
+    struct ladder *ladder;
+    struct codec_error *error;
+    struct source source;
+    struct meter meter;
+    struct script script;
+};
+
+static bool measure(struct job *job, unsigned scans, struct rung *rung)
+{
+    const struct depths depths = script_depths(&job->script, scans);
+    *rung = (struct rung){.layers = scans};
+    if (!meter_rung(&job->meter, &depths, job->options->floor, rung))
+        return false;
+    if (job->options->purpose == LAYER_FOR_STUDY)
+        meter_study(&job->meter, &depths, rung);
+    return true;
+}
+
+static bool list_if_met(struct job *job, unsigned scans)
+{
+    const bool met = measure(job, scans, &job->ladder->rungs[job->ladder->count]);
+    job->ladder->count += met;
+    return met;
+}
+
+/* The answer is usually near the middle of the script, so the walk starts there. */
+static void list_last_ijg_rung(struct job *job)
+{
+    unsigned scans = job->script.count / 2 + 1;
+    struct rung lower;
+    if (list_if_met(job, scans))
+        while (scans > job->script.fewest && measure(job, --scans, &lower))
+            job->ladder->rungs[0] = lower;
+    else
+        while (scans < job->script.count && !list_if_met(job, scans + 1))
+            scans++;
+}
+
+static void list_ijg_rungs(struct job *job)
+{
+    unsigned scans = job->script.count;
+    while (scans >= job->script.fewest && list_if_met(job, scans))
+        scans--;
+}
+
+static void list_tuned_rungs(struct job *job, const struct stops *stops)
+{
+    if (job->options->purpose == LAYER_FOR_LAST_RUNG)
+        for (size_t i = 0; i < stops->count && job->ladder->count == 0; i++)
+            list_if_met(job, stops->scans[i]);
+    else
+        for (size_t i = stops->count; i-- > 0;)
+            list_if_met(job, stops->scans[i]);
+}
+
+static void list_fixed_rung(struct job *job)
+{
+    unsigned scans = job->options->fixed_layers;
+    if (scans > job->script.count)
+        scans = job->script.count;
+    if (scans < job->script.fewest)
+        scans = job->script.fewest;
+    job->ladder->rungs[job->ladder->count++] = (struct rung){.layers = scans};
+}
+
+static void plan(struct job *job)
+{
+    const struct layer_options *options = job->options;
+    const bool only_last = options->purpose == LAYER_FOR_LAST_RUNG && !options->fixed_layers;
+    struct stops stops = {0};
+    if (options->ladder == LADDER_TUNED)
+        tune_script(&job->meter, options->floor, only_last, &job->script, &stops);
+    else
+        script_make_ijg(&job->script, &job->source.facts);
+    job->ladder->total_layers = job->script.count;
+    if (options->fixed_layers)
+        list_fixed_rung(job);
+    else if (options->ladder == LADDER_TUNED)
+        list_tuned_rungs(job, &stops);
+    else if (only_last)
+        list_last_ijg_rung(job);
+    else
+        list_ijg_rungs(job);
+}
+
+/* Sizes the rungs, and drops those that save nothing. */
+static void size_rungs(struct job *job)
+{
+    struct ladder *ladder = job->ladder;
+    size_t kept = 0;
+    for (size_t i = 0; i < ladder->count; i++) {
+        struct rung rung = ladder->rungs[i];
+        rung.bytes = jpeg_cut_size(buffer_span(job->layered), rung.layers);
+        if (rung.bytes < job->source.file.size || job->options->purpose == LAYER_FOR_STUDY)
+            ladder->rungs[kept++] = rung;
+    }
+    ladder->count = kept;
+}
+
+static enum codec_status run_job(void *context)
+{
+    struct job *job = context;
+    const enum codec_status status = source_read(&job->source, job->error);
+    if (status != CODEC_OK)
+        return status;
+    plan(job);
+    if (job->ladder->count > 0) {
+        source_write(&job->source, &job->script, job->ladder->rungs[0].layers,
+                     job->options->strip_metadata, job->layered);
+        size_rungs(job);
+    }
+    if (job->ladder->count == 0)
+        return codec_stop(job->error, CODEC_DECLINED, "would not get smaller");
+    return CODEC_OK;
+}
+
+static enum codec_status check(const struct jpeg_facts *facts, const struct layer_options *options,
+                               struct codec_error *error)
+{
+    const enum codec_status status = jpeg_check_recodable(facts, options->strip_metadata, error);
+    if (status != CODEC_OK)
+        return status;
+    /* A floor holds against the original, and that is gone. */
+    if (facts->was_cut)
+        return codec_stop(error, CODEC_DECLINED, "was already recoded");
+    const bool measures = !options->fixed_layers || options->ladder == LADDER_TUNED;
+    if (measures && (facts->width < SSIM_WINDOW || facts->height < SSIM_WINDOW))
+        return codec_stop(error, CODEC_DECLINED, "is too small for its quality to be measured");
+    return CODEC_OK;
+}
+
+static enum codec_status layer(struct span original, const struct layer_options *options,
+                               struct buffer *layered, struct ladder *ladder,
+                               struct codec_error *error)
+{
+    *ladder = (struct ladder){0};
+    struct jpeg_facts facts;
+    enum codec_status status = jpeg_read_facts(original, &facts, error);
+    if (status == CODEC_OK)
+        status = check(&facts, options, error);
+    if (status != CODEC_OK)
+        return status;
+    struct job *job = xmalloc(sizeof *job);
+    *job = (struct job){.options = options,
+                        .layered = layered,
+                        .ladder = ladder,
+                        .error = error,
+                        .meter = {.source = &job->source}};
+    source_init(&job->source, original, &facts);
+    status = jpeg_guard_run(&job->source.guard, run_job, job, error);
+    meter_close(&job->meter);
+    source_close(&job->source);
+    free(job);
+    return status;
+}
+
+const struct codec_ops jpeg_codec = {
+    .name = "jpeg",
+    .recognises = jpeg_recognises,
+    .layer = layer,
+    .cut = jpeg_cut,
+    .describe = jpeg_describe,
+};

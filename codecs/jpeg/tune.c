@@ -1,0 +1,166 @@
+#include "codecs/jpeg/tune.h"
+
+#include "base/alloc.h"
+#include "codecs/jpeg/colours.h"
+#include "codecs/jpeg/search.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define KNOB(name, value) (getenv(name) ? (float)atof(getenv(name)) : (float)(value))
+
+enum {
+    /* Measurements of one component for one floor: to land close, and to land at all. */
+    POLISHING_TRIES = 3,
+    MAX_TRIES = 8,
+    /* The widest DC step, in eighths of a grey level. Wider ones show as bands in a sky, to which
+     * SSIM is nearly blind. */
+    WIDEST_DC_STEP = 12,
+};
+
+static const double USUAL_FLOORS[] = {0.80, 0.85, 0.90, 0.95, 0.98};
+/* A usual floor this close above the one asked for would give much the same rung. */
+static const double FLOOR_SPACING = 0.005;
+/* Above this floor the DC is sent whole. */
+static const double WHOLE_DC_FLOOR = 0.97;
+
+struct tuner {
+    struct meter *meter;
+    struct estimate estimate;
+    float *tile_ssims;
+    size_t floor_count;
+    double floors[TUNE_MAX_STOPS];
+    struct depths targets[TUNE_MAX_STOPS];
+};
+
+static void list_floors(struct tuner *tuner, double floor, bool only_lowest)
+{
+    if (floor > 0 && floor < 1)
+        tuner->floors[tuner->floor_count++] = floor;
+    for (size_t i = 0; i < ARRAY_LENGTH(USUAL_FLOORS); i++)
+        if (USUAL_FLOORS[i] > floor + FLOOR_SPACING && !(only_lowest && tuner->floor_count > 0))
+            tuner->floors[tuner->floor_count++] = USUAL_FLOORS[i];
+}
+
+static uint8_t missing_dc_bits(const struct source *source, double floor)
+{
+    unsigned step = 1;
+    for (unsigned i = 0; i < source->facts.component_count; i++)
+        if (source->reader.comp_info[i].quant_table->quantval[0] > step)
+            step = source->reader.comp_info[i].quant_table->quantval[0];
+    uint8_t missing = 0;
+    while (floor <= WHOLE_DC_FLOOR && step << (missing + 1) <= KNOB("DC", WIDEST_DC_STEP))
+        missing++;
+    return missing;
+}
+
+static bool is_chroma(const struct source *source, unsigned component)
+{
+    const enum jpeg_colours colours = source->facts.colours;
+    return (colours == JPEG_COLOURS_YCBCR || colours == JPEG_COLOURS_YCCK) &&
+           (component == 1 || component == 2);
+}
+
+/* Searches, measures and corrects the estimate in turn; returns the cheapest that met the floor. */
+static struct depth tune_component(struct tuner *tuner, unsigned component,
+                                   const struct depth *start, double floor)
+{
+    const struct estimate *estimate = &tuner->estimate;
+    const bool chroma = is_chroma(tuner->meter->source, component);
+    const float allowed = (float)(1 - floor);
+    struct search_goal goal = {
+        .start = *start,
+        .loss = allowed * (chroma ? KNOB("CL", 0.6) : KNOB("FIRST", 0.85)),
+        .squared_error = allowed * (chroma ? KNOB("CE", 150) : KNOB("LE", 1e5)),
+    };
+    struct depth best = {.missing = {start->missing[0]}};
+    bool found = false;
+    for (int tries = 1; tries <= MAX_TRIES; tries++) {
+        const struct depth depth = search_depth(estimate, &goal);
+        if (search_bits(estimate, start, &depth) >=
+            search_bits(estimate, start, &best) * (found ? KNOB("GAIN", 0.99) : 1))
+            break;
+        const struct ssim_score score =
+            meter_component(tuner->meter, component, &depth, tuner->tile_ssims);
+        if (getenv("TRACE")) {
+            fprintf(stderr, "c%u try %d mean %.4f tile %.4f est %.4f bytes %.0f mse %.1f ",
+                    component, tries, score.mean, 1 - (1 - score.worst_tile) / 3,
+                    1 - region_loss(&estimate->plane, &depth),
+                    search_bits(estimate, start, &depth) / 8,
+                    level_table_sum(&estimate->squared_error, &depth));
+            for (int i = 0; i < 64; i++)
+                fprintf(stderr, "%x", depth.missing[i]);
+            fprintf(stderr, "\n");
+        }
+        estimate_correct(&tuner->estimate, &depth, score.mean, tuner->tile_ssims);
+        if (meter_floor_met(score) >= floor) {
+            best = depth;
+            found = true;
+        }
+        if (found && (chroma || tries >= KNOB("TRIES", POLISHING_TRIES)))
+            break;
+        const float caution = KNOB("CAUTION", 0.01) * (float)(found ? 1 : 1 << (tries - 1));
+        if (!chroma || tries > 1)
+            goal.loss = fmaxf(0, allowed * (1 - caution) - 0.0002F);
+    }
+    return best;
+}
+
+static void tune_targets(struct tuner *tuner, bool whole_dc)
+{
+    struct source *source = tuner->meter->source;
+    for (unsigned component = 0; component < source->facts.component_count; component++) {
+        estimate_make(&tuner->estimate, source, component);
+        if (!tuner->tile_ssims)
+            tuner->tile_ssims = source_allocate(source, tuner->estimate.tile_count * sizeof(float));
+        struct depth depth;
+        memset(&depth, DEPTH_ABSENT, sizeof depth);
+        for (size_t i = 0; i < tuner->floor_count; i++) {
+            depth.missing[0] = whole_dc ? 0 : missing_dc_bits(source, tuner->floors[i]);
+            depth = tune_component(tuner, component, &depth, tuner->floors[i]);
+            tuner->targets[i].components[component] = depth;
+        }
+    }
+}
+
+/* The first try can miss a floor: in a very dark picture by its coarse DC, and in RGB or CMYK
+ * because components are tuned as coded but judged as Y, Cb and Cr. */
+static void tune_until_met(struct tuner *tuner)
+{
+    const double floor = tuner->floors[0];
+    struct rung rung;
+    tune_targets(tuner, false);
+    for (int retry = 0; retry < 3 && !meter_rung(tuner->meter, &tuner->targets[0], floor, &rung);
+         retry++) {
+        for (size_t i = 0; i < tuner->floor_count; i++)
+            tuner->floors[i] = 1 - (1 - tuner->floors[i]) * 0.8;
+        tune_targets(tuner, true);
+    }
+}
+
+void tune_script(struct meter *meter, double floor, bool only_lowest, struct script *script,
+                 struct stops *stops)
+{
+    static const struct depths whole = {0};
+    const struct jpeg_facts *facts = &meter->source->facts;
+    struct tuner tuner = {.meter = meter};
+    list_floors(&tuner, floor, only_lowest);
+    if (tuner.floor_count > 0)
+        tune_until_met(&tuner);
+    script->count = 0;
+    stops->count = 0;
+    for (size_t i = 0; i < tuner.floor_count; i++) {
+        /* A stop is taken only if the rest of the picture still fits in the script after it. */
+        struct script longer = *script;
+        if (!script_extend(&longer, facts, &tuner.targets[i]) || longer.count == script->count)
+            continue;
+        const unsigned scans = longer.count;
+        if (!script_extend(&longer, facts, &whole) || longer.count == scans)
+            break;
+        *script = longer;
+        script->count = stops->scans[stops->count++] = scans;
+    }
+    script_extend(script, facts, &whole);
+    stops->scans[stops->count++] = script->count;
+}
