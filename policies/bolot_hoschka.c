@@ -33,7 +33,7 @@ const struct policy_ops policy_bolot_hoschka = {
             .state_size = sizeof(struct sampled),
             .parameters =
                 {
-                    SAMPLED_PARAMETER,
+                    SAMPLED_PARAMETER(32),
                     {"w1", "the weight of fetch time", 5, 0, 1e12, NULL},
                     {"w2", "the weight of size", 0, -1e12, 1e12, NULL},
                     {"w3", "the weight of recency", 10000, 0, 1e12, NULL},

@@ -44,7 +44,7 @@ const struct policy_ops policy_cern = {
             .state_size = sizeof(struct sampled),
             .parameters =
                 {
-                    SAMPLED_PARAMETER,
+                    SAMPLED_PARAMETER(32),
                     {"max-age", "seconds in the cache at which worth ends", 2592000, 1, 1e10, NULL},
                     {"max-idle", "seconds unused at which worth ends", 604800, 1, 1e10, NULL},
                     {"max-delay", "fetch seconds that earn full worth", 10, 0.001, 1e6, NULL},

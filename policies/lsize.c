@@ -38,7 +38,7 @@ const struct policy_ops policy_lsize = {
             .state_size = sizeof(struct sampled),
             .parameters =
                 {
-                    SAMPLED_PARAMETER,
+                    SAMPLED_PARAMETER(64),
                 },
         },
     .family = &sampled_family,

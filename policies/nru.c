@@ -24,7 +24,7 @@ const struct policy_ops policy_nru = {
             .state_size = sizeof(struct sampled),
             .parameters =
                 {
-                    SAMPLED_PARAMETER,
+                    SAMPLED_PARAMETER(32),
                     {"interval", "requests between clock ticks", 1000, 1, 1e12, NULL},
                 },
         },

@@ -218,7 +218,7 @@ const struct policy_ops policy_soft = {
     .info = {"soft",
              "cuts or evicts the layer that earns least for each byte",
              sizeof(struct soft),
-             {SAMPLED_PARAMETER,
+             {SAMPLED_PARAMETER(64),
               {"quality", "what SSIM is worth against hits: 0 puts hits first, 20 hardly recodes",
                2, 0, 100, NULL},
               {"request-cost", "bytes that a miss costs besides its body; more favours hit rate",

@@ -16,7 +16,7 @@ const struct policy_ops policy_space_time = {
             .state_size = sizeof(struct sampled),
             .parameters =
                 {
-                    SAMPLED_PARAMETER,
+                    SAMPLED_PARAMETER(32),
                 },
         },
     .family = &sampled_family,

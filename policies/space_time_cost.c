@@ -22,7 +22,7 @@ const struct policy_ops policy_space_time_cost = {
             .state_size = sizeof(struct sampled),
             .parameters =
                 {
-                    SAMPLED_PARAMETER,
+                    SAMPLED_PARAMETER(32),
                     COST_PARAMETER(COST_LATENCY),
                 },
         },

@@ -23,7 +23,7 @@ const struct policy_ops policy_space_time_product = {
             .state_size = sizeof(struct sampled),
             .parameters =
                 {
-                    SAMPLED_PARAMETER,
+                    SAMPLED_PARAMETER(32),
                     {"y", "the exponent of time", 1.4, 0, 3, NULL},
                 },
         },

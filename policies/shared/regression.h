@@ -7,7 +7,7 @@
 
 #define REGRESSION_PARAMETERS                                                                      \
     {                                                                                              \
-        SAMPLED_PARAMETER, REACCESS_WINDOW_PARAMETER                                               \
+        SAMPLED_PARAMETER(32), REACCESS_WINDOW_PARAMETER                                           \
     }
 
 /* The policy's state. */

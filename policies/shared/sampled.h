@@ -15,10 +15,10 @@ enum {
 };
 
 /* The first parameter of each policy in the family. */
-#define SAMPLED_PARAMETER                                                                          \
+#define SAMPLED_PARAMETER(count)                                                                   \
     {                                                                                              \
-        .name = "samples", .help = "entries compared for each victim", .standard = 64, .min = 2,   \
-        .max = SAMPLED_MAX                                                                         \
+        .name = "samples", .help = "entries compared for each victim", .standard = (count),        \
+        .min = 2, .max = SAMPLED_MAX                                                               \
     }
 
 /* The first member of the policy's state. */

@@ -21,8 +21,9 @@ static const double MAX_FETCH_MS = 1e9;
 /* Headers and JSON keys, best first, as fields_find() compares them. */
 static const char *const COLUMN_NAMES[COLUMN_COUNT] = {
     [COLUMN_URL] = "url uri requesturi requesturl csuristem path object objectid objid key id",
-    [COLUMN_SIZE] = "originalbytes size bytes objectsize objsize sizebytes bodybytessent bytessent "
-                    "scbytes contentlength length",
+    [COLUMN_SIZE] =
+        ("originalbytes size bytes objectsize objsize sizebytes bodybytessent bytessent "
+         "scbytes contentlength length"),
     [COLUMN_TIME] = "time timestamp ts datetime timeiso8601 timelocal clocktime date",
     [COLUMN_TYPE] = "kind contenttype mimetype mime type",
     [COLUMN_METHOD] = "method requestmethod csmethod",
