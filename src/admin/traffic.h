@@ -27,8 +27,8 @@ void traffic_record_recode_time(struct traffic *traffic, int64_t duration_us);
 
 /* Reports requests, hits, misses, recoded_hits, variant_responses, stale_hits, revalidated_hits,
  * passes, upstream_errors, tunnels, tunnel_bytes, denied_requests, aborted_responses, origin_bytes,
- * requested_bytes, delivered_bytes, hit_original_bytes, hit_delivered_bytes, media_responses,
- * ssim_total, and every rate but `turnover`. */
+ * requested_bytes, passed_bytes, delivered_bytes, hit_original_bytes, hit_delivered_bytes,
+ * media_responses, ssim_total, and every rate but `turnover`. */
 void traffic_report(struct traffic *traffic, struct report *report);
 
 enum traffic_grouping {

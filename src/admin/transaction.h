@@ -53,4 +53,7 @@ struct transaction {
     int64_t fetch_cost_us;    /* how long the object's fetch took, now or when it was stored */
 };
 
+/* The host, which is `length` bytes long and need not end in a NUL; "-" if there is none. */
+const char *transaction_host(const struct transaction *transaction, size_t *length);
+
 #endif

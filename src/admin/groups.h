@@ -1,0 +1,28 @@
+/* A bounded table of traffic by name, empty when zeroed, that keeps the names seen most. The caller
+ * does the locking. */
+#ifndef STRATA_ADMIN_GROUPS_H
+#define STRATA_ADMIN_GROUPS_H
+
+#include "admin/traffic.h"
+
+enum {
+    GROUP_TABLE_SIZE = 256
+};
+
+struct group_table {
+    struct group_place {
+        uint64_t hash;
+        uint64_t claim; /* 0 for a free place */
+    } places[GROUP_TABLE_SIZE];
+    struct traffic_group groups[GROUP_TABLE_SIZE];
+};
+
+void group_table_add(struct group_table *table, const char *name, size_t length,
+                     const struct transaction *transaction);
+/* Copies out the groups in use, and returns their count. */
+size_t group_table_copy(const struct group_table *table,
+                        struct traffic_group groups[GROUP_TABLE_SIZE]);
+/* Adds up groups with the same name, sorts them by falling requests, and returns their count. */
+size_t groups_merge(struct traffic_group *groups, size_t count);
+
+#endif
