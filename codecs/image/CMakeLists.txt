@@ -15,3 +15,6 @@ add_executable(make-variants EXCLUDE_FROM_ALL
 target_link_libraries(make-variants PRIVATE strata_image strata_media)
 set_target_properties(make-variants PROPERTIES
                       RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/benchmarks)
+
+strata_unit_test(image LINKS strata_image)
+strata_fuzz_target(variant LINKS strata_image)

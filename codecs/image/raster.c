@@ -110,8 +110,11 @@ bool raster_is_line_art(const struct raster *raster)
             edges += step > SOFT_STEP;
         }
     }
-    return flat * 100 >= (flat + soft + edges) * MIN_FLAT_PERCENT &&
-           soft <= edges * MAX_SOFT_STEPS_PER_EDGE;
+    const bool mostly_flat = flat * 100 >= (flat + soft + edges) * MIN_FLAT_PERCENT;
+    if (mostly_flat)
+        return soft <= edges * MAX_SOFT_STEPS_PER_EDGE;
+    /* Dense text or hatching. */
+    return flat >= edges && edges >= soft * MAX_SOFT_STEPS_PER_EDGE;
 }
 
 void raster_premultiply(struct raster *raster)

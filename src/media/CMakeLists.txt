@@ -12,15 +12,26 @@ strata_library(media
 target_include_directories(strata_media PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 install(FILES devices.ini DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/strata/examples)
 
+strata_unit_test(audience LINKS strata_media)
+strata_unit_test(devices LINKS strata_media)
+strata_fuzz_target(devices LINKS strata_media)
+
 if(NOT TARGET strata_codecs)
     return()
 endif()
-add_executable(strata-worker worker_main.c worker_sandbox.c)
-target_link_libraries(strata-worker PRIVATE strata_codecs strata_text)
-strata_link_packages(strata-worker libseccomp)
+strata_library(sandbox SOURCES worker_sandbox.c LINKS strata_base PACKAGES libseccomp)
+if(STRATA_SANITIZE)
+    target_compile_definitions(strata_sandbox PUBLIC STRATA_SANITIZED)
+endif()
+
+add_executable(strata-worker worker_main.c)
+target_link_libraries(strata-worker PRIVATE strata_codecs strata_sandbox strata_text)
 set_target_properties(strata-worker PROPERTIES
                       RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/libexec/strata)
-if(STRATA_SANITIZE)
-    target_compile_definitions(strata-worker PRIVATE STRATA_SANITIZED)
-endif()
 install(TARGETS strata-worker DESTINATION libexec/strata)
+
+strata_unit_test(workers LINKS strata_media strata_sandbox)
+if(STRATA_TESTS)
+    add_dependencies(test_workers strata-worker)
+    target_compile_definitions(test_workers PRIVATE STRATA_WORKER="$<TARGET_FILE:strata-worker>")
+endif()

@@ -13,11 +13,6 @@
 #include <string.h>
 #include <unistd.h>
 
-enum {
-    /* Memory up to this size is reused from job to job, which saves faulting it in each time. */
-    KEPT_MEMORY_BYTES = 32 << 20,
-};
-
 static size_t choose_rung(const struct ladder *ladder, size_t original_bytes, bool last)
 {
     for (size_t i = 0; !last && i < ladder->count; i++)
@@ -128,8 +123,8 @@ int main(int argc, char **argv)
         fputs("strata-worker is started by strata, and does nothing by itself\n", stderr);
         return 2;
     }
-    mallopt(M_MMAP_THRESHOLD, KEPT_MEMORY_BYTES);
-    mallopt(M_TRIM_THRESHOLD, KEPT_MEMORY_BYTES);
+    mallopt(M_MMAP_THRESHOLD, WORKER_KEPT_MEMORY_BYTES);
+    mallopt(M_TRIM_THRESHOLD, WORKER_KEPT_MEMORY_BYTES);
     worker_sandbox_enter(strtoull(argv[1], NULL, 10), argv[2]);
     while (serve_one_job()) {
     }

@@ -9,6 +9,8 @@
 
 enum {
     WORKER_SOCKET_FD = 3,
+    /* A worker reuses this much memory from job to job, which saves faulting it in each time. */
+    WORKER_KEPT_MEMORY_BYTES = 32 << 20,
 };
 
 struct worker_request {

@@ -9,7 +9,9 @@
 #include "base/file.h"
 #include "codecs/image/image.h"
 #include "media/audience.h"
+#include "media/worker_protocol.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -68,6 +70,8 @@ int main(int argc, char **argv)
         fputs("usage: make-variants USER-AGENT ACCEPT FOLDER PICTURE...\n", stderr);
         return 2;
     }
+    mallopt(M_MMAP_THRESHOLD, WORKER_KEPT_MEMORY_BYTES);
+    mallopt(M_TRIM_THRESHOLD, WORKER_KEPT_MEMORY_BYTES);
     struct buffer error = {0};
     struct devices *devices = devices_load(NULL, &error);
     if (!devices)
