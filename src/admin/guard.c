@@ -1,10 +1,9 @@
 #include "admin/guard.h"
 
 #include "base/alloc.h"
-#include "base/file.h"
 #include "base/log.h"
+#include "base/text.h"
 
-#include <errno.h>
 #include <gnutls/gnutls.h>
 #include <stdlib.h>
 #include <string.h>
@@ -50,21 +49,19 @@ const struct option_row admin_options[] = {
 static char *read_token(const char *path)
 {
     struct buffer contents = {0};
-    char *token = NULL;
-    if (file_read(path, MAX_TOKEN_FILE_BYTES, &contents)) {
-        const char *text = buffer_text(&contents);
-        text += strspn(text, "\xef\xbb\xbf \t\r\n");
-        size_t length = strcspn(text, "\r\n");
-        while (length > 0 && strchr(" \t", text[length - 1]))
-            length--;
-        if (length > 0 && strlen(buffer_text(&contents)) == contents.size)
-            token = xstrndup(text, length);
-        else
-            log_error("the admin token file %s is empty, or is not UTF-8 text", path);
-    } else {
-        log_error("cannot read the admin token file %s: %s", path, strerror(errno));
-    }
+    struct buffer problem = {0};
+    const bool read = text_read_file(path, MAX_TOKEN_FILE_BYTES, &contents, &problem);
+    const char *text = buffer_text(&contents);
+    text += strspn(text, " \t\r\n");
+    size_t length = strcspn(text, "\r\n");
+    while (length > 0 && strchr(" \t", text[length - 1]))
+        length--;
+    char *token = read && length > 0 ? xstrndup(text, length) : NULL;
+    if (!token)
+        log_error("cannot read the admin token from %s: %s", path,
+                  read ? "the file is empty" : buffer_text(&problem));
     buffer_free(&contents);
+    buffer_free(&problem);
     return token;
 }
 

@@ -1,9 +1,9 @@
 #include "config/ini_file.h"
 
 #include "base/alloc.h"
+#include "base/text.h"
 
 #include <ctype.h>
-#include <iconv.h>
 #include <ini.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -11,7 +11,6 @@
 
 enum {
     MAX_LINE_BYTES = 32 * 1024,
-    END_OF_FILE_MARK = 0x1a, /* DOS */
 };
 
 struct line_parse {
@@ -23,52 +22,6 @@ struct line_parse {
 static bool starts_with(const char *text, const char *prefix)
 {
     return strncmp(text, prefix, strlen(prefix)) == 0;
-}
-
-static bool convert(const char *encoding, struct span input, struct buffer *out)
-{
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)converter == -1)
-        return false;
-    size_t room = 2 * input.size + 4;
-    size_t room_left = room;
-    char *from = (char *)input.data;
-    char *to = (char *)buffer_reserve(out, room);
-    bool converted = iconv(converter, &from, &input.size, &to, &room_left) != (size_t)-1;
-    buffer_commit(out, room - room_left);
-    iconv_close(converter);
-    return converted;
-}
-
-/* By the byte-order mark, or by the zero bytes around a first, ASCII, character. NULL for bytes. */
-static const char *wide_encoding(struct span contents)
-{
-    const uint8_t *b = contents.data;
-    if (contents.size < 4)
-        return contents.size == 2 && b[0] == 0xff && b[1] == 0xfe ? "UTF-16LE" : NULL;
-    if ((b[0] == 0xff && b[1] == 0xfe) || (b[0] && !b[1]))
-        return b[2] || b[3] ? "UTF-16LE" : "UTF-32LE";
-    if (!b[0] && !b[1])
-        return "UTF-32BE";
-    return (b[0] == 0xfe && b[1] == 0xff) || !b[0] ? "UTF-16BE" : NULL;
-}
-
-static bool decode(struct span contents, struct buffer *text, struct buffer *problem)
-{
-    const char *encoding = wide_encoding(contents);
-    bool decoded = true;
-    if (encoding)
-        decoded = convert(encoding, contents, text);
-    else
-        buffer_append(text, contents.data, contents.size);
-    size_t size = text->size;
-    while (size > 0 && (text->data[size - 1] == END_OF_FILE_MARK || !text->data[size - 1]))
-        size--;
-    buffer_truncate(text, size);
-    if (decoded && strlen(buffer_text(text)) == size)
-        return true;
-    buffer_append_text(problem, "this is not a text file; save it as UTF-8");
-    return false;
 }
 
 /* Copies a line, undoing what pasting from a page or a word processor does to it. */
@@ -128,14 +81,6 @@ static char *unquote(char *text)
     return text;
 }
 
-static bool is_utf8(const char *text)
-{
-    struct buffer scratch = {0};
-    bool valid = convert("UTF-8", (struct span){(const uint8_t *)text, strlen(text)}, &scratch);
-    buffer_free(&scratch);
-    return valid;
-}
-
 static int take_entry(void *context, const char *section, const char *raw_name,
                       const char *raw_value)
 {
@@ -148,7 +93,7 @@ static int take_entry(void *context, const char *section, const char *raw_name,
     parse->refused = true;
     if (!name || (raw_value && !value))
         buffer_append_text(parse->problem, "a quote is not closed");
-    else if (value && !is_utf8(value))
+    else if (value && !text_is_utf8(value))
         buffer_printf(parse->problem, "the value of '%s' is not UTF-8; save the file as UTF-8",
                       name);
     else
@@ -189,7 +134,7 @@ bool ini_file_parse(struct span contents, struct ini_reader *reader, struct buff
     struct buffer text = {0};
     struct buffer line = {0};
     reader->line = 0;
-    bool good = decode(contents, &text, problem);
+    bool good = text_decode(contents, &text, problem);
     for (const char *next = buffer_text(&text); good && *next;) {
         size_t length = strcspn(next, "\r\n");
         reader->line++;

@@ -1,0 +1,86 @@
+"""Fixtures for scenario tests. Whatever a test starts through them ends with it."""
+
+import contextlib
+import itertools
+import os
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import SANITIZED, Origin, Strata, run  # noqa: E402
+
+for _name in list(os.environ):
+    if _name.lower().endswith("_proxy"):
+        del os.environ[_name]
+
+
+def pytest_collection_modifyitems(config, items):
+    if SANITIZED:
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("once")])
+        items[:] = [item for item in items if not item.get_closest_marker("once")]
+
+
+@pytest.fixture
+def cleanup():
+    """An ExitStack: the last thing started is the first stopped."""
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def start_origin(cleanup):
+    """Takes the arguments of Origin."""
+    def start(**options):
+        server = Origin(**options)
+        cleanup.callback(server.stop)
+        return server
+
+    return start
+
+
+@pytest.fixture
+def origin(start_origin):
+    return start_origin()
+
+
+@pytest.fixture
+def start_strata(cleanup, tmp_path):
+    """Takes the arguments of Strata. The test fails unless each proxy exits cleanly."""
+    numbers = itertools.count(1)
+
+    def start(*arguments, **settings):
+        proxy = Strata(tmp_path / f"strata-{next(numbers)}", *arguments, **settings)
+        cleanup.callback(lambda: print(f"--- {proxy.log_path}\n{proxy.log}"))
+        cleanup.callback(proxy.stop)
+        return proxy.start()
+
+    return start
+
+
+@pytest.fixture
+def strata(start_strata):
+    """A forward proxy with default settings."""
+    return start_strata()
+
+
+@pytest.fixture
+def start_browser(cleanup, tmp_path):
+    """Takes the options of start_chromium(). Mark the test `once`."""
+    from harness.browser import start_chromium  # Selenium is slow to import.
+    numbers = itertools.count(1)
+
+    def start(**options):
+        driver = start_chromium(tmp_path / f"chromium-{next(numbers)}", **options)
+        cleanup.callback(driver.quit)
+        return driver
+
+    return start
+
+
+@pytest.fixture(scope="session")
+def sample_photos(tmp_path_factory):
+    """The paths of some generated JPEG photos. Do not change the files."""
+    folder = tmp_path_factory.mktemp("photos")
+    run("strata-samples", folder, 8)
+    return sorted(folder.rglob("*.jpg"))
