@@ -1,5 +1,6 @@
 #include "http/validators.h"
 
+#include "base/alloc.h"
 #include "http/date.h"
 
 static bool is_weak(struct token etag)
@@ -102,19 +103,31 @@ bool validators_agree(const struct fields *stored, const struct fields *update)
            modified == stored_modified;
 }
 
-/* The stored bytes stay as they are, so what says how to read them must too. */
-static bool describes_stored_bytes(const struct field *field)
+bool validators_confirm(const struct fields *stored, const struct fields *not_modified)
 {
-    return field_is(field, "Content-Length") || field_is(field, "Content-Encoding");
+    /* Asked by ETag alone, a 304 can only mean that one, whichever it carries itself: servers that
+     * compress, or that stand behind a balancer, often send another. */
+    return !fields_get(stored, "Last-Modified") || validators_agree(stored, not_modified);
+}
+
+/* The stored bytes stay as they are, so what names them or says how to read them must too. */
+static bool describes_stored_bytes(const struct field *field, const struct fields *stored)
+{
+    static const char *const names[] = {"Content-Length", "Content-Encoding", "Content-Range",
+                                        "Content-MD5", "Content-Digest"};
+    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
+        if (field_is(field, names[i]))
+            return true;
+    return field_is(field, "ETag") && fields_get(stored, "ETag");
 }
 
 void validators_update(struct fields *stored, const struct fields *update)
 {
     fields_remove(stored, "Age");
     for (size_t i = 0; i < update->count; i++)
-        if (!describes_stored_bytes(&update->items[i]))
+        if (!describes_stored_bytes(&update->items[i], stored))
             fields_remove(stored, update->items[i].name);
     for (size_t i = 0; i < update->count; i++)
-        if (!describes_stored_bytes(&update->items[i]))
+        if (!describes_stored_bytes(&update->items[i], stored))
             fields_add(stored, update->items[i].name, update->items[i].value);
 }

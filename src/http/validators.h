@@ -20,9 +20,11 @@ bool validators_range_applies(const struct fields *request, const char *etag,
 bool validators_can_validate(const struct fields *stored);
 /* Replaces the request's conditions by those that validate the stored response. */
 void validators_ask(struct fields *request, const struct fields *stored);
-/* Whether a 304, or a 200 to a HEAD, speaks of the stored response. */
+/* Whether another response has the validators of the stored one, so far as both have any. */
 bool validators_agree(const struct fields *stored, const struct fields *update);
-/* Brings the stored fields up to date with those of such a response. */
+/* Whether a 304 to what validators_ask() asked speaks of the stored response. */
+bool validators_confirm(const struct fields *stored, const struct fields *not_modified);
+/* Brings the stored fields up to date with those of such a 304. */
 void validators_update(struct fields *stored, const struct fields *update);
 
 #endif

@@ -247,7 +247,7 @@ enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct 
     const int64_t now_ms = clock_wall_ms();
     if (!framing_response_length(fields, &plan->length) || has_compressed_transfer(fields))
         return HEAD_MALFORMED;
-    if (status == 304 && fetch->validates && !validators_agree(&fetch->outdated->fields, fields))
+    if (status == 304 && fetch->validates && !validators_confirm(&fetch->outdated->fields, fields))
         return HEAD_ASK_AGAIN;
     tidy_fields(fetch, fields, now_ms);
     if (status == 304 && fetch->validates) {

@@ -1,6 +1,7 @@
 #include "proxy/listener.h"
 
 #include "base/alloc.h"
+#include "base/listen.h"
 #include "base/log.h"
 #include "base/table.h"
 #include "proxy/front.h"
@@ -170,38 +171,16 @@ static void on_closing(struct task *task)
     listener->watch.fd = -1;
 }
 
-static int open_socket(struct address *address)
-{
-    const int on = 1;
-    const int off = 0;
-    socklen_t length = address_length(address);
-    const int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -1;
-    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-    setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
-    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-    if (address->any.sa_family == AF_INET6)
-        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
-    if (bind(fd, &address->any, length) == 0 && listen(fd, BACKLOG) == 0 &&
-        getsockname(fd, &address->any, &length) == 0)
-        return fd;
-    const int cause = errno;
-    close(fd);
-    errno = cause;
-    return -1;
-}
-
 struct listener *listener_create(struct proxy *proxy)
 {
     struct address address = proxy_config(proxy)->settings.listen;
-    char text[ADDRESS_TEXT_SIZE];
-    address_format(&address, text);
-    const int fd = open_socket(&address);
-    if (fd < 0) {
-        log_error("cannot listen on %s: %s", text, strerror(errno));
+    const int on = 1;
+    const int fd = listen_on(&address, "--listen");
+    if (fd < 0)
         return NULL;
-    }
+    /* Accepted sockets inherit these. */
+    setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
     struct listener *listener = xcalloc(1, sizeof *listener);
     listener->proxy = proxy;
     listener->address = address;

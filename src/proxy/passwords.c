@@ -48,7 +48,10 @@ static const char *add_account(struct passwords *passwords, struct token line)
 struct passwords *passwords_load(const char *path, struct buffer *error)
 {
     struct buffer text = {0};
-    if (!text_read_file(path, LONGEST_FILE_BYTES, &text, error)) {
+    struct buffer cause = {0};
+    if (!text_read_file(path, LONGEST_FILE_BYTES, &text, &cause)) {
+        buffer_printf(error, "cannot read password-file %s: %s", path, buffer_text(&cause));
+        buffer_free(&cause);
         buffer_free(&text);
         return NULL;
     }

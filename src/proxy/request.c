@@ -348,8 +348,9 @@ static enum step await_origin(struct request *request)
         return STEP_FETCH;
     }
     request->record.outcome = progress->validated ? OUTCOME_REVALIDATED
-                              : request->lookups  ? OUTCOME_MISS
-                                                  : OUTCOME_PASS;
+                              : progress->shareable || (request->lookups && status == 206)
+                                  ? OUTCOME_MISS
+                                  : OUTCOME_PASS;
     return STEP_ADAPT;
 }
 

@@ -1,0 +1,11 @@
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+strata_library(proxy
+    SOURCES ${sources}
+    LINKS strata_store strata_media strata_manifest strata_admin strata_config strata_cluster
+          strata_prefetch strata_consistency
+    PACKAGES libmicrohttpd libcurl gnutls libcrypt)
+
+add_executable(strata main.c)
+target_link_libraries(strata PRIVATE strata_proxy)
+add_dependencies(strata strata-worker)

@@ -1,0 +1,151 @@
+#!/usr/bin/python3
+"""Hits and misses a second, beside nginx, Varnish and Squid; and hits on media, beside plain ones."""
+
+import argparse
+import random
+import shutil
+import statistics
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import load
+import servers
+from load import Result, Work
+from servers import DESKTOP, MEGABYTE, PHONE, Server
+
+CACHE_BYTES = 8192 * MEGABYTE
+SIZES = {"Memory hits, 10 KB": 10 * 1024, "Hits, 200 KB": 200 * 1024, "Disk hits, 2 MB": 2 * MEGABYTE}
+MISS_BYTES = 10 * 1024
+PEERS = ("nginx", "Varnish", "Squid")
+Trial = Callable[[int], Result]
+
+
+def interleave(trials: dict[str, Trial], rounds: int) -> dict[str, list[Result]]:
+    """Each round starts with another trial, so that none always follows the same one."""
+    results: dict[str, list[Result]] = {name: [] for name in trials}
+    names = list(trials)
+    for number in range(rounds):
+        turn = number % len(names)
+        for name in names[turn:] + names[:turn]:
+            results[name].append(trials[name](number))
+    return results
+
+
+def write_file(files: Path, size: int) -> Work:
+    (files / f"{size}.bin").write_bytes(random.Random(size).randbytes(size))
+    return Work(f"/{size}.bin", size)
+
+
+def hits(server: Server, work: Work, seconds: int) -> Trial:
+    server.get(work.path, work.agent)
+    return lambda _: load.run(server, work, seconds)
+
+
+def misses(server: Server, work: Work, seconds: int) -> Trial:
+    many = 10_000_000
+    return lambda number: load.run(server, Work(work.path, work.length, "", number * many, many), seconds)
+
+
+def print_peer_row(title: str, results: dict[str, list[Result]]) -> None:
+    rates = {name: [result.per_second for result in runs] for name, runs in results.items()}
+    thrift = {name: [result.per_cpu_second for result in runs] for name, runs in results.items()}
+    best_thrift = [max(pair) for pair in zip(thrift["nginx"], thrift["Varnish"])]
+    cells = [title, f"{statistics.median(rates['Strata']):,.0f}"]
+    cells += [load.ratio(rates["Strata"], rates[peer]) for peer in PEERS]
+    print("|", " | ".join([*cells, load.ratio(thrift["Strata"], best_thrift)]), "|", flush=True)
+
+
+def compare_with_peers(folder: Path, files: Path, origin: Server, rounds: int, seconds: int) -> None:
+    print("| Work | Strata, a second | ÷ nginx | ÷ Varnish | ÷ Squid | For each CPU second, ÷ the better of nginx and Varnish |")
+    print("|---|---:|---:|---:|---:|---:|")
+    with ExitStack() as stack:
+        starters = (servers.strata, servers.nginx, servers.varnish, servers.squid)
+        caches = [stack.enter_context(start(folder, origin.port, CACHE_BYTES)) for start in starters]
+        for title, size in SIZES.items():
+            work = write_file(files, size)
+            print_peer_row(title, interleave({c.name: hits(c, work, seconds) for c in caches}, rounds))
+        work = write_file(files, MISS_BYTES)
+        trials = {cache.name: misses(cache, work, seconds) for cache in caches}
+        results = interleave(trials, rounds)
+        if caches[0].stats()["objects"] < sum(result.requests for result in results["Strata"]):
+            raise SystemExit("Strata did not store every miss")
+        print_peer_row("Misses that are stored, 10 KB", results)
+
+
+def changed_photo(strata: Server, path: str, agent: str) -> Work:
+    strata.get(path, agent)
+    strata.settle()
+    response, body = strata.get(path, agent)
+    if not response.getheader("Strata-Quality"):
+        raise SystemExit(f"{path} came back unchanged")
+    return Work(path, len(body), agent)
+
+
+def keep_workers_busy(strata: Server, path: str, stop: threading.Event) -> None:
+    while not stop.wait(0.05):
+        if strata.stats()["pending_jobs"] < 8:
+            strata.get(f"{path}?{random.random()}", DESKTOP)
+
+
+def hits_while_recoding(strata: Server, work: Work, photo: str, seconds: int) -> Result:
+    stop = threading.Event()
+    for _ in range(8):
+        strata.get(f"{photo}?{random.random()}", DESKTOP)
+    feeder = threading.Thread(target=keep_workers_busy, args=(strata, photo, stop))
+    feeder.start()
+    try:
+        result = load.run(strata, work, seconds)
+        if not strata.stats()["pending_jobs"]:
+            raise SystemExit("the workers ran out of work")
+    finally:
+        stop.set()
+        feeder.join()
+    strata.settle()
+    return result
+
+
+def compare_media(folder: Path, files: Path, origin: Server, rounds: int, seconds: int) -> None:
+    photos = sorted(servers.sample_photos(folder, 84), key=lambda photo: photo.stat().st_size)
+    shutil.copyfile(photos[len(photos) // 2], files / "photo.jpg")
+    shutil.copyfile(photos[-1], files / "large.jpg")
+    flags = ["--recode", "early"]
+    print("\n| Work | ÷ Strata's own |\n|---|---:|")
+    with servers.strata(folder / "media", origin.port, CACHE_BYTES, flags=flags) as strata:
+        cases = {"a recoded JPEG": ("/photo.jpg", DESKTOP), "a phone's variant": ("/large.jpg", PHONE)}
+        for title, (path, agent) in cases.items():
+            work = changed_photo(strata, path, agent)
+            plain = write_file(files, work.length)
+            trials = {"media": hits(strata, work, seconds), "plain": hits(strata, plain, seconds)}
+            rates = {name: [r.per_second for r in runs] for name, runs in interleave(trials, rounds).items()}
+            print(f"| Hits on {title} ({work.length // 1024} KB), ÷ plain hits of that size |", end=" ")
+            print(load.ratio(rates["media"], rates["plain"]), "|", flush=True)
+
+        work = write_file(files, 10 * 1024)
+        trials = {
+            "idle": hits(strata, work, seconds),
+            "busy": lambda _: hits_while_recoding(strata, work, "/large.jpg", seconds),
+        }
+        waits = {name: [r.p99_ms for r in runs] for name, runs in interleave(trials, rounds).items()}
+        print("| 99th percentile of hits while the workers recode flat out, ÷ when idle |", end=" ")
+        print(load.ratio(waits["busy"], waits["idle"]), "|")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--seconds", type=int, default=2, help="of each trial")
+    parser.add_argument("--only", choices=("peers", "media"))
+    options = parser.parse_args()
+    with servers.scratch() as folder:
+        files = servers.open_folder(folder / "files")
+        with servers.origin(folder, files) as origin:
+            if options.only != "media":
+                compare_with_peers(folder, files, origin, options.rounds, options.seconds)
+            if options.only != "peers":
+                compare_media(folder, files, origin, options.rounds, options.seconds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+#!/usr/bin/python3
+"""Strata with a million objects, and with 10,000 idle connections."""
+
+import argparse
+import resource
+import socket
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import load
+import servers
+from load import Work
+from servers import MEGABYTE, Server
+
+BODY_BYTES = 1024
+CACHE_BYTES = 16384 * MEGABYTE
+IDLE_CONNECTIONS = 10_000
+HOT_OBJECTS = 100_000
+ROUNDS = 5
+
+
+def numbered(first: int, count: int, shuffled: bool = False) -> Work:
+    return Work("/small.bin", BODY_BYTES, "", first, count, shuffled)
+
+
+def fill(folder: Path, origin: Server, count: int) -> None:
+    with servers.strata(folder, origin.port, CACHE_BYTES) as strata:
+        first = 0
+        while first < count:
+            first += load.run(strata, numbered(first, count - first), 2).requests
+
+
+def compare_hits(few: Server, many: Server, few_count: int, many_count: int) -> str:
+    rates: tuple[list[float], list[float]] = ([], [])
+    for _ in range(ROUNDS + 1):
+        rates[0].append(load.run(few, numbered(0, few_count, True), 2).per_second)
+        rates[1].append(load.run(many, numbered(0, many_count, True), 2).per_second)
+    return load.ratio(rates[1][1:], rates[0][1:])
+
+
+def measure_objects(folder: Path, origin: Server, count: int) -> None:
+    fill(folder / "few", origin, HOT_OBJECTS)
+    fill(folder / "many", origin, count)
+    with servers.strata(folder / "none", origin.port, CACHE_BYTES) as empty:
+        base_bytes = empty.memory_bytes()
+    started = time.monotonic()
+    with servers.strata(folder / "many", origin.port, CACHE_BYTES) as many:
+        response, _ = many.get(f"/small.bin?{count // 2}")
+        seconds = time.monotonic() - started
+        if "hit" not in response.getheader("Cache-Status", ""):
+            raise SystemExit("an object did not survive the restart")
+        objects = many.stats()["objects"]
+        print(f"| Memory for each of {objects:,.0f} objects | {(many.memory_bytes() - base_bytes) / objects:.0f} bytes |")
+        print(f"| From the start to the first hit | {seconds:.1f} s |")
+        with servers.strata(folder / "few", origin.port, CACHE_BYTES) as few:
+            print(f"| Hits on {HOT_OBJECTS:,} of them, ÷ a cache that holds only those |", end=" ")
+            print(compare_hits(few, many, HOT_OBJECTS, HOT_OBJECTS), "|")
+            print("| Hits spread evenly over all of them, ÷ the same |", end=" ")
+            print(compare_hits(few, many, HOT_OBJECTS, count), "|", flush=True)
+
+
+def answers(connection: socket.socket) -> bool:
+    connection.sendall(b"GET /small.bin HTTP/1.1\r\nHost: localhost\r\n\r\n")
+    received = b""
+    while len(received.partition(b"\r\n\r\n")[2]) < BODY_BYTES:
+        more = connection.recv(4096)
+        if not more:
+            return False
+        received += more
+    return received.startswith(b"HTTP/1.1 200")
+
+
+def measure_connections(folder: Path, origin: Server) -> None:
+    hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
+    with servers.strata(folder / "idle", origin.port, CACHE_BYTES) as strata, ExitStack() as stack:
+        address = ("127.0.0.1", strata.port)
+        connections = [stack.enter_context(socket.create_connection(address, 10)) for _ in range(IDLE_CONNECTIONS)]
+        errors = sum(not answers(connection) for connection in connections)
+        memory = strata.memory_bytes() / MEGABYTE
+        errors += sum(not answers(connection) for connection in connections)
+        print(f"| {IDLE_CONNECTIONS:,} idle keep-alive connections | {memory:.0f} MB, {errors} errors |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--objects", type=int, default=1_000_000)
+    options = parser.parse_args()
+    print("| Measure | Result |\n|---|---:|")
+    with servers.scratch() as folder:
+        files = servers.open_folder(folder / "files")
+        (files / "small.bin").write_bytes(b"x" * BODY_BYTES)
+        with servers.origin(folder, files) as origin:
+            measure_connections(folder, origin)
+            measure_objects(folder, origin, options.objects)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,242 @@
+"""Strata, its peers and an origin, each started on loopback and tuned for a benchmark."""
+
+import http.client
+import json
+import os
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("STRATA_BUILD", ROOT / "build"))
+CORES = sorted(os.sched_getaffinity(0))
+SERVER_CORE = CORES[0]
+CLIENT_CORE = CORES[-1]
+MEGABYTE = 1 << 20
+DESKTOP = (
+    "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) "
+    "Chrome/120.0.0.0 Safari/537.36"
+)
+PHONE = (
+    "Mozilla/5.0 (Linux; Android 14; Pixel 8) AppleWebKit/537.36 (KHTML, like Gecko) "
+    "Chrome/120.0.0.0 Mobile Safari/537.36"
+)
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def wait_until(condition: Callable[[], object], what: str, seconds: float = 60) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise SystemExit(f"gave up waiting for {what}")
+        time.sleep(0.01)
+
+
+def accepts(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    """A folder that the peers can still use once they have dropped root."""
+    with TemporaryDirectory(prefix="strata-bench-") as name:
+        os.chmod(name, 0o777)
+        yield Path(name)
+
+
+def open_folder(path: Path) -> Path:
+    path.mkdir(exist_ok=True)
+    path.chmod(0o777)
+    return path
+
+
+@dataclass
+class Server:
+    name: str
+    port: int
+    pid: int
+    admin_port: int = 0
+
+    def get(self, path: str, agent: str = "") -> tuple[http.client.HTTPResponse, bytes]:
+        return fetch(self.port, path, {"User-Agent": agent} if agent else {})
+
+    def stats(self) -> dict[str, float]:
+        figures: dict[str, float] = json.loads(fetch(self.admin_port, "/stats.json", {})[1])
+        return figures
+
+    def settle(self) -> None:
+        wait_until(lambda: not self.stats()["pending_jobs"], "Strata's jobs to end", 300)
+
+    def cpu_seconds(self) -> float:
+        """Of the process and all that descend from it."""
+        return sum(cpu_seconds_of(pid) for pid in family(self.pid))
+
+    def memory_bytes(self) -> int:
+        pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE")
+
+
+def fetch(port: int, path: str, headers: dict[str, str]) -> tuple[http.client.HTTPResponse, bytes]:
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+    try:
+        connection.request("GET", path, headers=headers)
+        response = connection.getresponse()
+        return response, response.read()
+    finally:
+        connection.close()
+
+
+def family(pid: int) -> list[int]:
+    members = [pid]
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        try:
+            members += [kin for child in listing.read_text().split() for kin in family(int(child))]
+        except OSError:
+            continue  # the thread has ended
+    return members
+
+
+def cpu_seconds_of(pid: int) -> float:
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return 0
+    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+
+
+@contextmanager
+def running(name: str, command: Sequence[object], port: int, core: int | None) -> Iterator[Server]:
+    pinning = [] if core is None else ["taskset", "-c", str(core)]
+    search_path = os.environ["PATH"] + ":/usr/sbin"
+    process = subprocess.Popen(
+        pinning + [str(word) for word in command],
+        env={**os.environ, "PATH": search_path},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    try:
+        wait_until(lambda: process.poll() is not None or accepts(port), name)
+        if process.returncode is not None:
+            raise SystemExit(f"{name} did not start; try: {' '.join(map(str, command))}")
+        yield Server(name, port, process.pid)
+    finally:
+        process.terminate()
+        process.wait()
+
+
+@contextmanager
+def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) -> Iterator[Server]:
+    port = free_port()
+    temporary = "".join(
+        f"{kind}_temp_path {folder}/{kind};"
+        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    (open_folder(folder) / "nginx.conf").write_text(f"""
+        daemon off; worker_processes 1; worker_rlimit_nofile 16384; pid {folder}/pid;
+        events {{ worker_connections 8192; }}
+        http {{
+            access_log off; sendfile on; tcp_nopush on; tcp_nodelay on; {temporary}
+            keepalive_requests 100000000; open_file_cache max=4096;
+            types {{ image/jpeg jpg; }} default_type application/octet-stream; {http}
+            server {{ listen 127.0.0.1:{port} backlog=4096; {site} }}
+        }}""")
+    command = ["nginx", "-e", folder / "error.log", "-c", folder / "nginx.conf"]
+    with running(name, command, port, core) as server:
+        yield server
+
+
+@contextmanager
+def origin(folder: Path, files: Path) -> Iterator[Server]:
+    """Serves the files, whatever the query, as fresh for a day."""
+    with nginx_with("origin", folder / "origin", "", f"root {files}; expires 1d;", CLIENT_CORE) as server:
+        yield server
+
+
+@contextmanager
+def nginx(folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE) -> Iterator[Server]:
+    # Its cache manager is made to keep up, or the cache would be far over its size.
+    cache = f"""
+        proxy_cache_path {folder}/nginx/cache levels=1 keys_zone=all:128m max_size={size}
+            inactive=1d use_temp_path=off manager_sleep=10ms manager_files=1000;
+        upstream origin {{ server 127.0.0.1:{origin_port}; keepalive 64; keepalive_requests 100000000; }}"""
+    site = """location / {
+        proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
+        proxy_cache all; proxy_cache_lock on; }"""
+    with nginx_with("nginx", folder / "nginx", cache, site, core) as server:
+        yield server
+
+
+@contextmanager
+def varnish(folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE) -> Iterator[Server]:
+    port = free_port()
+    command = ["varnishd", "-F", "-j", "none", "-T", "none", "-n", folder / "varnish"]
+    command += ["-a", f"127.0.0.1:{port}", "-b", f"127.0.0.1:{origin_port}", "-s", f"malloc,{size}"]
+    command += ["-p", "thread_pools=1", "-p", "nuke_limit=1000", "-p", "vsl_mask=-ReqHeader,-RespHeader"]
+    with running("Varnish", command, port, core) as server:
+        server.get("/")  # its socket is open before its child is ready
+        yield server
+
+
+@contextmanager
+def squid(folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE) -> Iterator[Server]:
+    port = free_port()
+    home = open_folder(folder / "squid")
+    megabytes = size // MEGABYTE
+    (home / "squid.conf").write_text(f"""
+        http_port 127.0.0.1:{port} accel defaultsite=127.0.0.1 no-vhost
+        cache_peer 127.0.0.1 parent {origin_port} 0 no-query no-digest no-netdb-exchange originserver
+        never_direct allow all
+        http_access allow all
+        cache_mem {min(256, megabytes // 4)} MB
+        maximum_object_size_in_memory 512 KB
+        maximum_object_size 64 MB
+        cache_dir ufs {home}/cache {megabytes} 4 16
+        access_log none
+        cache_log {home}/cache.log
+        pid_filename none
+        netdb_filename none
+        pinger_enable off
+        dns_nameservers 127.0.0.1
+        visible_hostname localhost
+        shutdown_lifetime 0 seconds
+        """)
+    command = ["/usr/sbin/squid", "-N", "-n", f"bench{port}", "-f", str(home / "squid.conf")]
+    subprocess.run([*command, "-z"], check=True, capture_output=True)
+    with running("Squid", command, port, core) as server:
+        yield server
+
+
+@contextmanager
+def strata(
+    folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE, flags: Sequence[str] = ()
+) -> Iterator[Server]:
+    port, admin_port = free_port(), free_port()
+    command = [BUILD / "bin" / "strata", "--listen", f"127.0.0.1:{port}", "--cache-size", size]
+    command += ["--admin", f"127.0.0.1:{admin_port}", "--origin", f"http://127.0.0.1:{origin_port}"]
+    command += ["--cache-dir", folder / "strata", "--access-log", "off", *flags]
+    with running("Strata", command, port, core) as server:
+        server.admin_port = admin_port
+        wait_until(lambda: accepts(admin_port), "Strata's admin listener")
+        server.get("/strata/healthz")
+        yield server
+
+
+def sample_photos(folder: Path, count: int) -> list[Path]:
+    """The shared corpus's photos where it is present, and generated ones elsewhere."""
+    real = sorted((ROOT.parent / "shared" / "corpus" / "photos").glob("*.jpg"))
+    if real:
+        return real[:count]
+    command = [str(BUILD / "bin" / "strata-samples"), str(folder / "samples"), str(count)]
+    subprocess.run(command, check=True, capture_output=True)
+    return sorted((folder / "samples").glob("*.jpg"))
