@@ -65,6 +65,7 @@ struct layer_options {
     bool strip_metadata;   /* orientation and colour profile stay even so */
     double min_frame_rate; /* video */
     unsigned audio_kbps;   /* audio-only objects go down to this bit rate; 0 leaves them alone */
+    double cpu_seconds;    /* video: start no re-encode that would run past this; 0 is no limit */
 };
 
 /* What one class of device should get. A zero limit is no limit. */
@@ -77,6 +78,7 @@ struct variant_options {
     bool webp;              /* the client takes WebP */
     bool keep_natural_size; /* the client did not ask for this width: its layout must not move */
     double floor;           /* holds against the original brought to the variant's size */
+    double cpu_seconds;     /* video: as in layer_options */
 };
 
 struct variant_result {

@@ -31,6 +31,8 @@ struct manifest_reference {
     bool needs_init; /* a segment that decodes only after a separate init segment */
 };
 
+typedef bool manifest_visitor(void *context, const struct manifest_reference *reference);
+
 /* Judges by content alone. Given only the start, it may take a master playlist for a media one. */
 enum manifest_kind manifest_recognise(struct span text);
 
@@ -41,9 +43,7 @@ bool manifest_filter(struct span text, const struct variant_options *options, st
 
 /* Calls visit() for each URI in playing order, until it returns false. A file addressed by byte
  * range comes once for each run of ranges. DASH segment templates are not expanded. */
-void manifest_each_reference(struct span text,
-                             bool (*visit)(void *context, const struct manifest_reference *),
-                             void *context);
+void manifest_each_reference(struct span text, manifest_visitor *visit, void *context);
 
 /* Why the file must stay as it is, as a static lower-case phrase, or NULL if it may be recoded. */
 const char *manifest_reference_keep_reason(const struct manifest_reference *reference);

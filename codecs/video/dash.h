@@ -1,0 +1,11 @@
+/* The DASH half of manifest.h. */
+#ifndef STRATA_CODECS_VIDEO_DASH_H
+#define STRATA_CODECS_VIDEO_DASH_H
+
+#include "codecs/video/manifest.h"
+
+bool dash_recognises(struct span text);
+bool dash_filter(struct span text, const struct variant_options *options, struct buffer *out);
+void dash_each_reference(struct span text, manifest_visitor *visit, void *context);
+
+#endif

@@ -1,0 +1,225 @@
+#include "codecs/video/encode.h"
+
+#include "codecs/video/hevc_metadata.h"
+
+#include <libavutil/dovi_meta.h>
+
+enum {
+    KEY_FRAME_SECONDS = 5,
+    VBV_SECONDS = 2,
+    /* MPEG-4 part 2 has 16 bits for its clock rate. */
+    MAX_RATE_TERM = 65535,
+    MAX_FRAME_RATE = 1000,
+};
+
+static const char cannot_encode[] = "cannot be re-encoded";
+
+/* The encoder sees evenly numbered frames, and its packets get the source's times back. */
+struct timeline {
+    struct buffer times; /* an int64_t for each frame */
+    int64_t last_duration;
+};
+
+static size_t timeline_count(const struct timeline *timeline)
+{
+    return timeline->times.size / sizeof(int64_t);
+}
+
+/* Goes on evenly past both ends. */
+static int64_t timeline_time(const struct timeline *timeline, int64_t number)
+{
+    const int64_t nearest = av_clip64(number, 0, (int64_t)timeline_count(timeline) - 1);
+    int64_t time;
+    memcpy(&time, timeline->times.data + (size_t)nearest * sizeof time, sizeof time);
+    return time + (number - nearest) * timeline->last_duration;
+}
+
+static void restore_times(const struct timeline *timeline, struct track *encoded)
+{
+    for (size_t i = 0; i < encoded->count; i++) {
+        AVPacket *packet = encoded->packets[i];
+        const int64_t number = packet->pts;
+        packet->pts = timeline_time(timeline, number);
+        packet->dts = timeline_time(timeline, packet->dts);
+        packet->duration = timeline_time(timeline, number + 1) - packet->pts;
+    }
+}
+
+/* A segment's neighbours may be originals, so its decoding times must neither start before the
+ * source's nor end after them. */
+static void fit_decoding_times(const struct track *source, struct track *encoded)
+{
+    int64_t earliest = source->packets[0]->dts;
+    for (size_t i = 0; i < encoded->count && i < source->count; i++) {
+        AVPacket *packet = encoded->packets[i];
+        packet->dts = FFMAX(earliest, FFMIN(packet->dts, source->packets[i]->dts));
+        earliest = packet->dts + 1;
+    }
+}
+
+static const AVDOVIDecoderConfigurationRecord *dolby_vision(const struct track *video)
+{
+    return (const void *)av_stream_get_side_data(video->stream, AV_PKT_DATA_DOVI_CONF, NULL);
+}
+
+bool encode_is_hdr(const struct track *video)
+{
+    const enum AVColorTransferCharacteristic transfer = video->parameters->color_trc;
+    return transfer == AVCOL_TRC_SMPTE2084 || transfer == AVCOL_TRC_ARIB_STD_B67 ||
+           dolby_vision(video) != NULL;
+}
+
+/* What a re-encode of this frame to `codec` would not keep, or NULL. */
+static const char *obstacle(const struct track *source, const AVFrame *frame, enum AVCodecID codec)
+{
+    const bool carries_metadata =
+        codec == AV_CODEC_ID_HEVC && source->parameters->codec_id == AV_CODEC_ID_HEVC;
+    const AVDOVIDecoderConfigurationRecord *dolby = dolby_vision(source);
+    if (frame->interlaced_frame) {
+        return "interlacing";
+    }
+    if (av_dict_get(source->stream->metadata, "alpha_mode", NULL, 0) != NULL) {
+        return "transparency";
+    }
+    if (dolby != NULL && (dolby->el_present_flag || !carries_metadata)) {
+        return "Dolby Vision HDR";
+    }
+    if (carries_metadata) {
+        return NULL;
+    }
+    if (source->parameters->codec_id == AV_CODEC_ID_H264 &&
+        av_frame_get_side_data(frame, AV_FRAME_DATA_MASTERING_DISPLAY_METADATA) != NULL) {
+        return "HDR metadata";
+    }
+    if (av_frame_get_side_data(frame, AV_FRAME_DATA_DYNAMIC_HDR_PLUS) != NULL) {
+        return "HDR10+ metadata";
+    }
+    if (codec != AV_CODEC_ID_H264 && av_frame_get_side_data(frame, AV_FRAME_DATA_A53_CC) != NULL) {
+        return "captions";
+    }
+    return NULL;
+}
+
+static AVRational frame_rate(const struct track *source)
+{
+    const double measured = av_clipd(track_frame_rate(source), 1, MAX_FRAME_RATE);
+    const AVRational declared = source->stream->r_frame_rate;
+    const bool agree = declared.den > 0 && fabs(av_q2d(declared) / measured - 1) < 0.02;
+    return av_d2q(agree ? av_q2d(declared) : measured, MAX_RATE_TERM);
+}
+
+static void describe_pictures(AVCodecContext *context, const struct track *source,
+                              struct picture_shape shape)
+{
+    const AVCodecParameters *parameters = source->parameters;
+    context->width = shape.width;
+    context->height = shape.height;
+    context->pix_fmt = shape.format;
+    context->sample_aspect_ratio = parameters->sample_aspect_ratio;
+    context->color_range = parameters->color_range;
+    context->color_primaries = parameters->color_primaries;
+    context->color_trc = parameters->color_trc;
+    context->colorspace = parameters->color_space;
+    context->chroma_sample_location = parameters->chroma_location;
+    context->framerate = frame_rate(source);
+    context->time_base = av_inv_q(context->framerate);
+}
+
+static int open_encoder(AVCodecContext **opened, const struct track *source,
+                        const struct encode_settings *settings)
+{
+    const AVCodec *codec = avcodec_find_encoder_by_name(settings->encoder->library_name);
+    if (codec == NULL) {
+        return AVERROR_ENCODER_NOT_FOUND;
+    }
+    AVCodecContext *context = *opened = libav_allocated(avcodec_alloc_context3(codec));
+    describe_pictures(context, source, settings->shape);
+    context->thread_count = 1;
+    context->gop_size = (int)lround(av_q2d(context->framerate) * KEY_FRAME_SECONDS);
+    if (!settings->for_transport) {
+        context->flags |= AV_CODEC_FLAG_GLOBAL_HEADER;
+    }
+    if (codec->id == AV_CODEC_ID_H264 || codec->id == AV_CODEC_ID_HEVC) {
+        context->rc_max_rate = (int64_t)settings->max_kbps * 1000;
+        context->rc_buffer_size = (int)FFMIN(context->rc_max_rate * VBV_SECONDS, INT_MAX);
+    }
+    AVDictionary *options = NULL;
+    settings->encoder->configure(context, settings->coarseness, &options);
+    const int code = avcodec_open2(context, codec, &options);
+    av_dict_free(&options);
+    return code;
+}
+
+static enum codec_status encode_frames(struct decoder *decoder, AVCodecContext *context,
+                                       struct timeline *timeline, struct track *encoded,
+                                       struct codec_error *error)
+{
+    while (decoder_next(decoder)) {
+        AVFrame *frame = decoder->frame;
+        const int64_t number = (int64_t)timeline_count(timeline);
+        const char *lost = obstacle(decoder->track, frame, context->codec_id);
+        if (lost != NULL) {
+            return codec_stop(error, CODEC_DECLINED, "has %s, which a re-encode cannot keep", lost);
+        }
+        if (number > 0 && frame->pts <= timeline_time(timeline, number - 1)) {
+            return codec_stop(error, CODEC_DECLINED, "has timestamps that go backwards");
+        }
+        buffer_append(&timeline->times, &frame->pts, sizeof frame->pts);
+        timeline->last_duration = frame->pkt_duration > 0
+                                      ? frame->pkt_duration
+                                      : av_rescale_q(1, context->time_base, encoded->time_base);
+        frame->pts = number;
+        frame->pict_type = AV_PICTURE_TYPE_NONE;
+        frame->quality = context->global_quality;
+        if (libav_check(track_encode(encoded, context, frame), cannot_encode, error) != CODEC_OK) {
+            return CODEC_DECLINED;
+        }
+    }
+    if (libav_check(track_encode(encoded, context, NULL), cannot_encode, error) != CODEC_OK) {
+        return CODEC_DECLINED;
+    }
+    if (encoded->count == 0 || encoded->count != timeline_count(timeline)) {
+        return codec_stop(error, CODEC_DECLINED, "%s (frames went missing)", cannot_encode);
+    }
+    return CODEC_OK;
+}
+
+static void finish_track(const struct track *source, const struct encode_settings *settings,
+                         const AVCodecContext *context, struct track *encoded)
+{
+    libav_require(avcodec_parameters_from_context(encoded->parameters, context));
+    encoded->parameters->bit_rate = 0;
+    if (context->codec_id == AV_CODEC_ID_HEVC && source->parameters->codec_id == AV_CODEC_ID_HEVC) {
+        /* Apple's players take only one of the two tags that HEVC has. */
+        encoded->parameters->codec_tag = source->parameters->codec_tag;
+        hevc_metadata_carry(source, encoded);
+    }
+    if (settings->for_transport) {
+        fit_decoding_times(source, encoded);
+    }
+}
+
+enum codec_status encode_video(const struct track *source, const struct encode_settings *settings,
+                               struct track *encoded, struct codec_error *error)
+{
+    *encoded = track_for_stream(source->stream);
+    libav_listen();
+    AVCodecContext *context = NULL;
+    if (libav_check(open_encoder(&context, source, settings), cannot_encode, error) != CODEC_OK) {
+        avcodec_free_context(&context);
+        return CODEC_DECLINED;
+    }
+    struct decoder decoder;
+    struct timeline timeline = {0};
+    decoder_open(&decoder, source, &settings->shape);
+    enum codec_status status = encode_frames(&decoder, context, &timeline, encoded, error);
+    const enum codec_status decoded = decoder_close(&decoder, error);
+    status = decoded != CODEC_OK ? decoded : status;
+    if (status == CODEC_OK) {
+        restore_times(&timeline, encoded);
+        finish_track(source, settings, context, encoded);
+    }
+    buffer_free(&timeline.times);
+    avcodec_free_context(&context);
+    return status;
+}

@@ -1,0 +1,82 @@
+#include "codecs/video/frame_role.h"
+
+#include "codecs/video/nal.h"
+#include "codecs/video/vpx_header.h"
+
+enum {
+    H264_SLICE = 1,
+    H264_IDR_SLICE = 5,
+    H264_PREFIX = 14,
+    HEVC_LAST_SUB_LAYER_TYPE = 14,
+    MPEG4_PICTURE_START = 0xb6,
+    MPEG4_B_PICTURE = 2,
+};
+
+static struct frame_role h264_role(struct nal_reader reader)
+{
+    struct frame_role role = {0};
+    for (struct span unit; nal_next(&reader, &unit);) {
+        const unsigned type = unit.data[0] & 0x1fU;
+        if (type == H264_PREFIX && unit.size >= 4 && (unit.data[1] & 0x80)) {
+            role.temporal_id = unit.data[3] >> 5;
+        } else if (type >= H264_SLICE && type <= H264_IDR_SLICE) {
+            role.disposable = (unit.data[0] & 0x60) == 0;
+            return role;
+        }
+    }
+    return (struct frame_role){0};
+}
+
+static struct frame_role hevc_role(struct nal_reader reader)
+{
+    for (struct span unit; nal_next(&reader, &unit);) {
+        const unsigned type = nal_hevc_type(unit);
+        const unsigned id_plus_one = unit.data[1] & 7U;
+        if (type < HEVC_FIRST_NON_PICTURE_TYPE && id_plus_one > 0) {
+            return (struct frame_role){
+                .temporal_id = id_plus_one - 1,
+                .disposable = type <= HEVC_LAST_SUB_LAYER_TYPE && type % 2 == 0,
+            };
+        }
+    }
+    return (struct frame_role){0};
+}
+
+/* MPEG-4 part 2 has the same start codes as NAL units. */
+static struct frame_role mpeg4_role(struct span frame)
+{
+    struct nal_reader reader = {frame, NAL_START_CODES};
+    for (struct span unit; nal_next(&reader, &unit);) {
+        if (unit.data[0] == MPEG4_PICTURE_START) {
+            return (struct frame_role){.disposable = unit.data[1] >> 6 == MPEG4_B_PICTURE};
+        }
+    }
+    return (struct frame_role){0};
+}
+
+/* Layered VP8 and VP9 keep the base layer in the "last" buffer and the next one in the others. */
+static struct frame_role vpx_role(struct vpx_updates updates)
+{
+    if (updates.last) {
+        return (struct frame_role){0};
+    }
+    return (struct frame_role){.temporal_id = 1, .disposable = !updates.others};
+}
+
+struct frame_role frame_role_of(const AVCodecParameters *parameters, struct span frame)
+{
+    switch (parameters->codec_id) {
+    case AV_CODEC_ID_H264:
+        return h264_role((struct nal_reader){frame, nal_length_bytes(parameters)});
+    case AV_CODEC_ID_HEVC:
+        return hevc_role((struct nal_reader){frame, nal_length_bytes(parameters)});
+    case AV_CODEC_ID_MPEG4:
+        return mpeg4_role(frame);
+    case AV_CODEC_ID_VP8:
+        return vpx_role(vp8_updates(frame));
+    case AV_CODEC_ID_VP9:
+        return vpx_role(vp9_updates(frame));
+    default:
+        return (struct frame_role){0};
+    }
+}

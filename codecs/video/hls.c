@@ -1,0 +1,277 @@
+#include "codecs/video/hls.h"
+
+#include "base/alloc.h"
+#include "codecs/video/rendition.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char stream_tag[] = "#EXT-X-STREAM-INF:";
+static const char key_frame_stream_tag[] = "#EXT-X-I-FRAME-STREAM-INF:";
+
+struct line {
+    struct span whole; /* with its ending */
+    struct span text;  /* trimmed */
+};
+
+/* Removes and returns the first `size` bytes. */
+static struct span take(struct span *text, size_t size)
+{
+    const struct span taken = {text->data, size};
+    *text = (struct span){text->data + size, text->size - size};
+    return taken;
+}
+
+static bool take_prefix(struct span *text, const char *prefix)
+{
+    const size_t length = strlen(prefix);
+    if (text->size < length || memcmp(text->data, prefix, length) != 0) {
+        return false;
+    }
+    take(text, length);
+    return true;
+}
+
+static bool starts_with(struct span text, const char *prefix)
+{
+    return take_prefix(&text, prefix);
+}
+
+static bool equals(struct span text, const char *word)
+{
+    return take_prefix(&text, word) && text.size == 0;
+}
+
+/* Removes all up to and with the next `stop`, and returns what was before it. */
+static struct span take_until(struct span *text, char stop)
+{
+    const uint8_t *found = memchr(text->data, stop, text->size);
+    const struct span taken = take(text, found != NULL ? (size_t)(found - text->data) : text->size);
+    take(text, found != NULL ? 1 : 0);
+    return taken;
+}
+
+static uint64_t take_number(struct span *text)
+{
+    uint64_t number = 0;
+    while (text->size > 0 && isdigit(text->data[0])) {
+        const unsigned digit = take(text, 1).data[0] - (unsigned)'0';
+        number = number < UINT64_MAX / 100 ? number * 10 + digit : number;
+    }
+    return number;
+}
+
+static struct span trim(struct span text)
+{
+    while (text.size > 0 && isspace(text.data[0])) {
+        take(&text, 1);
+    }
+    while (text.size > 0 && isspace(text.data[text.size - 1])) {
+        text.size--;
+    }
+    return text;
+}
+
+static bool next_line(struct span *rest, struct line *line)
+{
+    if (rest->size == 0) {
+        return false;
+    }
+    const struct span before = *rest;
+    line->text = trim(take_until(rest, '\n'));
+    line->whole = (struct span){before.data, before.size - rest->size};
+    take_prefix(&line->text, "\xef\xbb\xbf");
+    return true;
+}
+
+static bool is_uri(struct span line)
+{
+    return line.size > 0 && line.data[0] != '#';
+}
+
+/* The value, unquoted, in a tag's NAME=VALUE list. Empty if it is absent. */
+static struct span attribute(struct span tag, const char *name)
+{
+    take_until(&tag, ':');
+    while (tag.size > 0) {
+        const struct span key = trim(take_until(&tag, '='));
+        const bool quoted = take_prefix(&tag, "\"");
+        const struct span value = take_until(&tag, quoted ? '"' : ',');
+        if (equals(key, name)) {
+            return value;
+        }
+        if (quoted) {
+            take_until(&tag, ',');
+        }
+    }
+    return tag;
+}
+
+enum manifest_kind hls_recognise(struct span text)
+{
+    struct line line;
+    if (!next_line(&text, &line) || !starts_with(line.text, "#EXTM3U")) {
+        return MANIFEST_NONE;
+    }
+    /* A plain M3U list of songs has none of these tags. */
+    enum manifest_kind kind = MANIFEST_NONE;
+    while (next_line(&text, &line)) {
+        if (starts_with(line.text, stream_tag)) {
+            return MANIFEST_HLS_MASTER;
+        }
+        if (starts_with(line.text, "#EXT-X-TARGETDURATION")) {
+            return MANIFEST_HLS_MEDIA;
+        }
+        kind = starts_with(line.text, "#EXT-X-") ? MANIFEST_HLS_MEDIA : kind;
+    }
+    return kind;
+}
+
+static struct rendition read_rendition(struct span tag)
+{
+    struct span bandwidth = attribute(tag, "BANDWIDTH");
+    struct span resolution = attribute(tag, "RESOLUTION");
+    const struct span codecs = attribute(tag, "CODECS");
+    struct rendition rendition = {
+        .bits_per_second = take_number(&bandwidth),
+        .has_video = resolution.size > 0 || codecs.size == 0,
+    };
+    rendition.width = take_number(&resolution);
+    if (take_prefix(&resolution, "x")) {
+        rendition.height = take_number(&resolution);
+    }
+    rendition_read_codecs(&rendition, codecs);
+    return rendition;
+}
+
+/* The renditions that one kind of tag declares, in order. */
+struct choice {
+    struct rendition *renditions;
+    size_t unwanted;
+    size_t next;
+};
+
+static struct choice choose(struct span text, const char *tag,
+                            const struct variant_options *options)
+{
+    struct buffer list = {0};
+    for (struct line line; next_line(&text, &line);) {
+        if (starts_with(line.text, tag)) {
+            const struct rendition rendition = read_rendition(line.text);
+            buffer_append(&list, &rendition, sizeof rendition);
+        }
+    }
+    struct rendition *renditions = (void *)list.data;
+    return (struct choice){
+        .renditions = renditions,
+        .unwanted = renditions_choose(renditions, list.size / sizeof *renditions, options),
+    };
+}
+
+/* False if a stream has no URI, as in a playlist that was cut short. */
+static bool copy_wanted(struct span text, struct choice *streams, struct choice *key_frame_streams,
+                        struct buffer *out)
+{
+    const struct rendition *awaiting_uri = NULL;
+    for (struct line line; next_line(&text, &line);) {
+        bool wanted = true;
+        if (starts_with(line.text, stream_tag)) {
+            if (awaiting_uri != NULL) {
+                return false;
+            }
+            awaiting_uri = &streams->renditions[streams->next++];
+            wanted = awaiting_uri->wanted;
+        } else if (starts_with(line.text, key_frame_stream_tag)) {
+            wanted = key_frame_streams->renditions[key_frame_streams->next++].wanted;
+        } else if (awaiting_uri != NULL && is_uri(line.text)) {
+            wanted = awaiting_uri->wanted;
+            awaiting_uri = NULL;
+        }
+        if (wanted) {
+            buffer_append(out, line.whole.data, line.whole.size);
+        }
+    }
+    return awaiting_uri == NULL;
+}
+
+bool hls_filter(struct span text, const struct variant_options *options, struct buffer *out)
+{
+    struct choice streams = choose(text, stream_tag, options);
+    struct choice key_frame_streams = choose(text, key_frame_stream_tag, options);
+    const size_t size_before = out->size;
+    const bool filtered =
+        streams.unwanted > 0 && copy_wanted(text, &streams, &key_frame_streams, out);
+    if (!filtered) {
+        buffer_truncate(out, size_before);
+    }
+    free(streams.renditions);
+    free(key_frame_streams.renditions);
+    return filtered;
+}
+
+struct walk {
+    manifest_visitor *visit;
+    void *context;
+    struct manifest_reference next; /* what the tags so far say of the next URI line */
+    struct span last_ranged;
+};
+
+static bool report(struct walk *walk, struct span uri, struct manifest_reference reference)
+{
+    if (uri.size == 0 || memchr(uri.data, '\0', uri.size) != NULL) {
+        return true;
+    }
+    if (reference.byte_range && reference.kind == REFERENCE_SEGMENT) {
+        if (uri.size == walk->last_ranged.size &&
+            memcmp(uri.data, walk->last_ranged.data, uri.size) == 0) {
+            return true;
+        }
+        walk->last_ranged = uri;
+    }
+    char *text = xstrndup((const char *)uri.data, uri.size);
+    reference.uri = text;
+    const bool more = walk->visit(walk->context, &reference);
+    free(text);
+    return more;
+}
+
+static bool walk_tag(struct walk *walk, struct span tag)
+{
+    struct manifest_reference reference = walk->next;
+    if (starts_with(tag, stream_tag)) {
+        walk->next.kind = REFERENCE_PLAYLIST;
+    } else if (starts_with(tag, "#EXT-X-BYTERANGE:")) {
+        walk->next.byte_range = true;
+    } else if (starts_with(tag, "#EXT-X-KEY:")) {
+        walk->next.encrypted = !equals(attribute(tag, "METHOD"), "NONE");
+    } else if (starts_with(tag, "#EXT-X-MAP:")) {
+        walk->next.needs_init = true;
+        reference.kind = REFERENCE_INIT_SEGMENT;
+        reference.needs_init = false;
+        reference.byte_range = attribute(tag, "BYTERANGE").size > 0;
+        return report(walk, attribute(tag, "URI"), reference);
+    } else if (starts_with(tag, "#EXT-X-PART:") && attribute(tag, "BYTERANGE").size > 0) {
+        reference.byte_range = true;
+        return report(walk, attribute(tag, "URI"), reference);
+    } else if (starts_with(tag, "#EXT-X-MEDIA:") || starts_with(tag, key_frame_stream_tag)) {
+        reference.kind = REFERENCE_PLAYLIST;
+        return report(walk, attribute(tag, "URI"), reference);
+    }
+    return true;
+}
+
+void hls_each_reference(struct span text, manifest_visitor *visit, void *context)
+{
+    struct walk walk = {.visit = visit, .context = context, .next.kind = REFERENCE_SEGMENT};
+    bool more = true;
+    for (struct line line; more && next_line(&text, &line);) {
+        if (is_uri(line.text)) {
+            more = report(&walk, line.text, walk.next);
+            walk.next.kind = REFERENCE_SEGMENT;
+            walk.next.byte_range = false;
+        } else {
+            more = walk_tag(&walk, line.text);
+        }
+    }
+}

@@ -1,0 +1,11 @@
+/* The HLS half of manifest.h (RFC 8216). */
+#ifndef STRATA_CODECS_VIDEO_HLS_H
+#define STRATA_CODECS_VIDEO_HLS_H
+
+#include "codecs/video/manifest.h"
+
+enum manifest_kind hls_recognise(struct span text);
+bool hls_filter(struct span text, const struct variant_options *options, struct buffer *out);
+void hls_each_reference(struct span text, manifest_visitor *visit, void *context);
+
+#endif

@@ -1,0 +1,179 @@
+#include "codecs/video/measure.h"
+
+#include "base/alloc.h"
+#include "codecs/video/frame_ssim.h"
+
+/* Containers round timestamps, Matroska to a thousandth of a second. */
+static const double time_tolerance_seconds = 0.0011;
+static const double lossless_psnr = 100;
+
+struct sample {
+    double time;
+    double ssim;
+};
+
+struct player {
+    struct decoder decoder; /* holds the frame that comes next */
+    bool has_next;
+    bool faithful;
+    double start;
+    AVFrame *shown;
+    struct frame_likeness likeness; /* of `shown` to the original's current frame */
+    struct sample *samples;
+    size_t sample_count;
+    double squared_error;
+};
+
+static void player_open(struct player *player, const struct track *track)
+{
+    *player = (struct player){
+        .faithful = true,
+        .start = track_extent(track).start,
+        .shown = libav_allocated(av_frame_alloc()),
+    };
+    decoder_open(&player->decoder, track, NULL);
+    player->has_next = decoder_next(&player->decoder);
+}
+
+static void player_close(struct player *player)
+{
+    struct codec_error ignored;
+    (void)decoder_close(&player->decoder, &ignored);
+    av_frame_free(&player->shown);
+    free(player->samples);
+}
+
+/* True if that brings a new frame to the screen. */
+static bool player_advance(struct player *player, double time)
+{
+    struct decoder *decoder = &player->decoder;
+    bool changed = false;
+    while (player->has_next && track_seconds(decoder->track, decoder->frame->pts) - player->start <=
+                                   time + time_tolerance_seconds) {
+        av_frame_unref(player->shown);
+        av_frame_move_ref(player->shown, decoder->frame);
+        player->has_next = decoder_next(decoder);
+        changed = true;
+    }
+    return changed;
+}
+
+static void player_record(struct player *player, double time)
+{
+    const size_t count = player->sample_count++;
+    const bool is_power_of_two_or_zero = (count & (count - 1)) == 0;
+    if (is_power_of_two_or_zero) {
+        player->samples = xreallocarray(player->samples, 2 * count + 1, sizeof *player->samples);
+    }
+    player->samples[count] = (struct sample){time, player->likeness.ssim};
+    player->squared_error += player->likeness.squared_error;
+}
+
+/* `uncut` is the player that this one's track was cut from, or NULL. */
+static void player_step(struct player *player, const struct player *uncut, const AVFrame *original,
+                        double time)
+{
+    const bool changed = player_advance(player, time);
+    if (player->shown->data[0] == NULL || (uncut != NULL && !uncut->faithful)) {
+        player->faithful = false;
+    } else if (uncut == NULL) {
+        player->likeness = frame_ssim(original, player->shown);
+    } else if (changed) {
+        player->faithful = frames_are_identical(uncut->shown, player->shown);
+        player->likeness = uncut->likeness;
+    } else {
+        player->faithful = av_frame_get_side_data(original, AV_FRAME_DATA_A53_CC) == NULL;
+        player->likeness = frame_ssim(original, player->shown);
+    }
+    player_record(player, time);
+}
+
+/* Tries a second from every frame on, and also the part of a second that ends the clip. */
+static double worst_second(const struct sample *samples, size_t count)
+{
+    const double last_second = floor(samples[count - 1].time + time_tolerance_seconds);
+    double worst = 1;
+    double sum = 0;
+    size_t end = 0;
+    for (size_t start = 0; start < count; start++) {
+        while (end < count &&
+               samples[end].time - samples[start].time < 1 - time_tolerance_seconds) {
+            sum += samples[end++].ssim;
+        }
+        worst = fmin(worst, sum / (double)(end - start));
+        if (samples[start].time + time_tolerance_seconds >= last_second) {
+            break;
+        }
+        sum -= samples[start].ssim;
+    }
+    return worst;
+}
+
+static struct score player_score(struct player *player)
+{
+    player_advance(player, INFINITY);
+    if (!player->faithful || player->decoder.status != CODEC_OK || player->sample_count == 0) {
+        return (struct score){.sound = false};
+    }
+    const double count = (double)player->sample_count;
+    struct score score = {
+        .sound = true,
+        .worst_second = worst_second(player->samples, player->sample_count),
+        .psnr = fmin(lossless_psnr, -10 * log10(player->squared_error / count)),
+    };
+    for (size_t i = 0; i < player->sample_count; i++) {
+        score.ssim += player->samples[i].ssim / count;
+    }
+    score.floor_met = fmin(score.ssim, 1 - (1 - score.worst_second) / 3);
+    return score;
+}
+
+static void play(const struct comparison *comparison, struct decoder *original,
+                 struct player players[])
+{
+    const double start = track_extent(comparison->original).start;
+    while (decoder_next(original)) {
+        const double time = track_seconds(comparison->original, original->frame->pts) - start;
+        const struct player itself = {
+            .faithful = true, .shown = original->frame, .likeness = {1, 0}};
+        const struct player *uncut = comparison->reencoded ? &players[0] : &itself;
+        for (size_t i = 0; i < comparison->count; i++) {
+            if (players[i].faithful) {
+                player_step(&players[i], uncut == &players[i] ? NULL : uncut, original->frame,
+                            time);
+            }
+        }
+    }
+}
+
+static bool have_shape(const struct comparison *comparison, struct picture_shape shape)
+{
+    for (size_t i = 0; i < comparison->count; i++) {
+        const struct picture_shape own = picture_shape_of(comparison->copies[i]);
+        if (memcmp(&own, &shape, sizeof shape) != 0) {
+            return false;
+        }
+    }
+    return true;
+}
+
+enum codec_status measure_copies(const struct comparison *comparison, struct score scores[],
+                                 struct codec_error *error)
+{
+    const struct picture_shape shape = picture_shape_of(comparison->copies[0]);
+    if (!frame_ssim_supports(shape) || !have_shape(comparison, shape)) {
+        return codec_stop(error, CODEC_DECLINED, "has pictures whose quality we cannot measure");
+    }
+    struct decoder original;
+    struct player players[MEASURE_MAX_COPIES] = {0};
+    decoder_open(&original, comparison->original, &shape);
+    for (size_t i = 0; i < comparison->count; i++) {
+        player_open(&players[i], comparison->copies[i]);
+    }
+    play(comparison, &original, players);
+    for (size_t i = 0; i < comparison->count; i++) {
+        scores[i] = player_score(&players[i]);
+        player_close(&players[i]);
+    }
+    return decoder_close(&original, error);
+}

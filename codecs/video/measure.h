@@ -1,0 +1,35 @@
+/* Plays copies of a video beside the original, and scores what each has on screen at every one of
+ * the original's frames. */
+#ifndef STRATA_CODECS_VIDEO_MEASURE_H
+#define STRATA_CODECS_VIDEO_MEASURE_H
+
+#include "codecs/video/decoder.h"
+
+enum {
+    MEASURE_MAX_COPIES = 6
+};
+
+struct score {
+    /* It decoded cleanly and, if it is a cut, to the very frames of what it was cut from, with no
+     * captions lost. The rest means nothing otherwise. */
+    bool sound;
+    double ssim;
+    double worst_second;
+    double floor_met;
+    double psnr;
+};
+
+struct comparison {
+    const struct track *original; /* brought to the shape of the copies */
+    const struct track *copies[MEASURE_MAX_COPIES];
+    size_t count; /* at least one */
+    /* Whether the first copy is a re-encode and the others are its cuts. If not, all are cuts of
+     * the original. */
+    bool reencoded;
+};
+
+/* Fills one score for each copy. The status is about the original. */
+enum codec_status measure_copies(const struct comparison *comparison, struct score scores[],
+                                 struct codec_error *error);
+
+#endif

@@ -1,0 +1,25 @@
+/* Which renditions of an adaptive stream a class of device should be offered. Any thread. */
+#ifndef STRATA_CODECS_VIDEO_RENDITION_H
+#define STRATA_CODECS_VIDEO_RENDITION_H
+
+#include "codecs/codec.h"
+
+/* What the manifest does not say is zero or false. */
+struct rendition {
+    uint64_t width;
+    uint64_t height;
+    uint64_t bits_per_second;
+    bool has_video;
+    bool is_h264;
+    bool is_beyond_baseline; /* any video other than baseline H.264 */
+    bool wanted;             /* set by renditions_choose() */
+};
+
+/* Notes what an RFC 6381 list such as "avc1.42c00d,mp4a.40.2" says about the video. */
+void rendition_read_codecs(struct rendition *rendition, struct span codecs);
+/* Leaves at least one rendition with video wanted, if there is any, and all those without. Returns
+ * how many are not wanted. */
+size_t renditions_choose(struct rendition renditions[], size_t count,
+                         const struct variant_options *options);
+
+#endif
