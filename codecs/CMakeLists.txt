@@ -1,2 +1,2 @@
 strata_library(codec SOURCES codec.c LINKS strata_base)
-strata_library(codecs SOURCES registry.c LINKS strata_jpeg)
+strata_library(codecs SOURCES registry.c LINKS strata_jpeg strata_video)
