@@ -1,11 +1,13 @@
 #include "base/alloc.h"
 #include "codecs/codec.h"
+#include "codecs/image/image.h"
 #include "codecs/jpeg/jpeg.h"
 #include "codecs/video/video.h"
 
 /* The first codec that recognises an input gets it. */
 static const struct codec_ops *const CODECS[] = {
     &jpeg_codec,
+    &png_codec,
     &video_codec,
     &audio_codec,
 };

@@ -1,6 +1,7 @@
 #include "codecs/jpeg/jpeg.h"
 
 #include "base/alloc.h"
+#include "codecs/image/image.h"
 #include "codecs/jpeg/cut.h"
 #include "codecs/jpeg/describe.h"
 #include "codecs/jpeg/markers.h"
@@ -134,7 +135,9 @@ static enum codec_status check(const struct jpeg_facts *facts, const struct laye
     if (status != CODEC_OK)
         return status;
     /* A floor holds against the original, and that is gone. */
-    if (facts->was_cut)
+    const bool cuts_further = options->ladder == LADDER_IJG && options->fixed_layers &&
+                              options->fixed_layers < facts->scan_count;
+    if (facts->was_cut && !cuts_further)
         return codec_stop(error, CODEC_DECLINED, "was already recoded");
     const bool measures = !options->fixed_layers || options->ladder == LADDER_TUNED;
     if (measures && (facts->width < SSIM_WINDOW || facts->height < SSIM_WINDOW))
@@ -172,5 +175,6 @@ const struct codec_ops jpeg_codec = {
     .recognises = jpeg_recognises,
     .layer = layer,
     .cut = jpeg_cut,
+    .variant = image_jpeg_variant,
     .describe = jpeg_describe,
 };
