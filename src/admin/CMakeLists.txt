@@ -1,6 +1,6 @@
 find_file(CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED
           DOC "Chart.js 3, from the package libjs-chart.js")
-file(GLOB dashboard CONFIGURE_DEPENDS dashboard/*)
+file(GLOB dashboard CONFIGURE_DEPENDS dashboard/*.html dashboard/*.css dashboard/*.js dashboard/*.svg)
 list(APPEND dashboard ${CHART_JS})
 add_custom_command(OUTPUT assets.c
                    COMMAND ${CMAKE_COMMAND} -DOUTPUT=assets.c "-DFILES=${dashboard}"
