@@ -11,7 +11,7 @@ static void referenced(struct policy *self, struct cache_entry *entry, bool firs
     ranked_place(entry)->own[NEXT_USE] = (double)self->cache->next_use;
 }
 
-static bool arriving(struct policy *self, const struct cache_entry *entry)
+static bool accepts(struct policy *self, const struct cache_entry *entry)
 {
     return !policy_needs_room(self, entry) ||
            (double)self->cache->next_use < ranked_place(ranked_family.victim(self))->own[NEXT_USE];
@@ -35,5 +35,5 @@ const struct policy_ops policy_lifespan = {
     .family = &ranked_family,
     .rules = &rules,
     .offline = true,
-    .arriving = arriving,
+    .accepts = accepts,
 };

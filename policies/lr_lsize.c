@@ -20,5 +20,5 @@ const struct policy_ops policy_lr_lsize = {
     .family = &sampled_family,
     .rules = &rules,
     .own = {.start = regression_start, .stop = regression_stop, .hit = regression_hit},
-    .arriving = regression_arriving,
+    .accepts = regression_accepts,
 };

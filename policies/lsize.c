@@ -23,7 +23,7 @@ static void added(struct policy *self, struct cache_entry *entry)
     hit(self, entry);
 }
 
-static bool arriving(struct policy *self, const struct cache_entry *entry)
+static bool accepts(struct policy *self, const struct cache_entry *entry)
 {
     return sampled_beats_victim(self, entry, -weighted_wait(self, entry, self->cache->next_use));
 }
@@ -45,5 +45,5 @@ const struct policy_ops policy_lsize = {
     .rules = &rules,
     .offline = true,
     .own = {.added = added, .hit = hit},
-    .arriving = arriving,
+    .accepts = accepts,
 };

@@ -82,7 +82,11 @@ struct policy_ops {
 
     /* The rest are optional. */
     void (*missed)(struct policy *self, uint64_t identity);
-    /* Runs once before room is made for a new entry. False refuses it. */
+    /* Runs once for each miss whose response could be stored, before any room is made for it. False
+     * refuses it. `candidate` is a temporary, whose size is 0 if it is not yet known. */
+    bool (*accepts)(struct policy *self, const struct cache_entry *candidate);
+    /* Runs as an entry is inserted, which may be long after its room was reserved. False refuses
+     * it. */
     bool (*arriving)(struct policy *self, const struct cache_entry *entry);
     /* What to do with the recodable entry that victim() just chose. By default, one step. */
     enum verdict (*verdict)(struct policy *self, const struct cache_entry *victim);

@@ -9,7 +9,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 _Static_assert((int)DEMAND_SCALES <= (int)SAMPLED_OWN_VALUES, "the counts live in the scratch");
 
@@ -31,8 +30,7 @@ static const double MIN_TOP_SHARE = 0.02;
 struct soft {
     struct sampled sampled;
     struct demand *demand;
-    double margin;                /* what a byte of cache earns at the edge of eviction */
-    float arrival[DEMAND_SCALES]; /* the counts of the entry being inserted; 0 between inserts */
+    double margin; /* what a byte of cache earns at the edge of eviction */
 };
 
 struct holding {
@@ -161,33 +159,30 @@ static double cost_of_room(struct policy *self, double bytes)
 }
 
 /* A small newcomer is always given its chance: if it is cold, it is soon the victim. */
-static bool arriving(struct policy *self, const struct cache_entry *entry)
+static bool accepts(struct policy *self, const struct cache_entry *entry)
 {
-    struct soft *soft = soft_of(self);
-    const uint64_t idle = demand_recall(soft->demand, entry->identity, soft->arrival);
-    demand_request(soft->demand, entry, soft->arrival, idle);
+    struct demand *demand = soft_of(self)->demand;
     const struct cache_view *cache = self->cache;
+    float counts[DEMAND_SCALES];
+    const uint64_t idle = demand_recall(demand, entry->identity, counts);
+    demand_request(demand, entry, counts, idle);
+    demand_remember(demand, entry, counts, 0);
     if (!policy_needs_room(self, entry) ||
         (double)entry->size < (double)cache->capacity * LARGE_SHARE)
         return true;
-    const double chance = demand_chance(soft->demand, entry, soft->arrival, 0);
     const double needed = (double)(cache->stored_bytes + entry->size - cache->capacity);
-    if (chance * miss_cost(self, entry) >= cost_of_room(self, needed))
-        return true;
-    demand_remember(soft->demand, entry, soft->arrival, 0);
-    soft->arrival[0] = 0;
-    return false;
+    return demand_chance(demand, entry, counts, 0) * miss_cost(self, entry) >=
+           cost_of_room(self, needed);
 }
 
 static void added(struct policy *self, struct cache_entry *entry)
 {
-    struct soft *soft = soft_of(self);
+    struct demand *demand = soft_of(self)->demand;
+    struct sampled_place *place = sampled_place(entry);
     sampled_family.added(self, entry);
-    if (soft->arrival[0] > 0)
-        memcpy(sampled_place(entry)->own, soft->arrival, sizeof soft->arrival);
-    else
-        demand_assume(soft->demand, entry, sampled_place(entry)->own);
-    soft->arrival[0] = 0;
+    place->request -= demand_recall(demand, entry->identity, place->own);
+    if (place->own[DEMAND_SCALES - 1] == 0)
+        demand_assume(demand, entry, place->own);
 }
 
 static void hit(struct policy *self, struct cache_entry *entry)
@@ -230,7 +225,7 @@ const struct policy_ops policy_soft = {
             .hit = hit,
             .removed = removed,
             .victim = victim},
-    .arriving = arriving,
+    .accepts = accepts,
     .verdict = verdict,
     .wants_original = wants_original,
 };

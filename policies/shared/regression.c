@@ -29,7 +29,7 @@ void regression_hit(struct policy *self, struct cache_entry *entry)
     sampled_family.hit(self, entry);
 }
 
-bool regression_arriving(struct policy *self, const struct cache_entry *entry)
+bool regression_accepts(struct policy *self, const struct cache_entry *entry)
 {
     const struct sampled_rules *rules = self->rules;
     struct cache_entry newcomer = *entry;

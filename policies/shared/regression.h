@@ -20,7 +20,7 @@ void regression_start(struct policy *self);
 void regression_stop(struct policy *self);
 void regression_hit(struct policy *self, struct cache_entry *entry);
 /* Admits a newcomer only if it is worth more than the victim. */
-bool regression_arriving(struct policy *self, const struct cache_entry *entry);
+bool regression_accepts(struct policy *self, const struct cache_entry *entry);
 /* One over the predicted lifespan, in windows. */
 double regression_rate(struct policy *self, const struct cache_entry *entry);
 

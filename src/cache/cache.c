@@ -176,24 +176,12 @@ void cache_miss(struct cache *cache, uint64_t identity, int64_t now_ms)
 {
     cache->view.requests++;
     cache->view.now_ms = now_ms;
+    cache->missed_identity = identity;
+    cache->miss_is_open = true;
     if (cache->policy_ops->missed)
         cache->policy_ops->missed(cache->policy, identity);
     if (cache->admission_ops->missed)
         cache->admission_ops->missed(cache->admission, identity);
-}
-
-bool cache_admits(struct cache *cache, const struct cache_entry *candidate, int64_t now_ms)
-{
-    cache->view.now_ms = now_ms;
-    const struct cache_entry *victim = NULL;
-    if (cache->admission_ops->compares && policy_needs_room(cache->policy, candidate)) {
-        cache->view.incoming_size = candidate->size;
-        victim = cache->calls.victim(cache->policy);
-        cache->view.incoming_size = 0;
-    }
-    const bool admitted = cache->admission_ops->admits(cache->admission, candidate, victim);
-    cache->totals.refusals += !admitted;
-    return admitted;
 }
 
 /* Sets the core's fields of an entry that is about to be added. */
@@ -214,6 +202,35 @@ static void prepare(struct cache *cache, struct cache_entry *entry, uint32_t ref
     entry->used_turn = cache->turn;
     cache->view.now_ms = entry->used_ms = now_ms;
     memset(entry->scratch, 0, sizeof entry->scratch);
+}
+
+/* A stale copy's replacement is not offered: its request was a hit, and it has a place already. */
+static bool policy_accepts(struct cache *cache, const struct cache_entry *candidate, int64_t now_ms)
+{
+    if (!cache->policy_ops->accepts || !cache->miss_is_open ||
+        cache->missed_identity != candidate->identity)
+        return true;
+    cache->miss_is_open = false;
+    struct cache_entry prepared = *candidate;
+    prepare(cache, &prepared, 1, now_ms);
+    return cache->policy_ops->accepts(cache->policy, &prepared);
+}
+
+bool cache_admits(struct cache *cache, const struct cache_entry *candidate, int64_t now_ms)
+{
+    cache->view.now_ms = now_ms;
+    const struct cache_entry *victim = NULL;
+    if (cache->admission_ops->compares && policy_needs_room(cache->policy, candidate)) {
+        cache->view.incoming_size = candidate->size;
+        victim = cache->calls.victim(cache->policy);
+        cache->view.incoming_size = 0;
+    }
+    /* Both learn from being asked. */
+    const bool accepted = policy_accepts(cache, candidate, now_ms);
+    const bool admitted =
+        cache->admission_ops->admits(cache->admission, candidate, victim) && accepted;
+    cache->totals.refusals += !admitted;
+    return admitted;
 }
 
 static void link_entry(struct cache *cache, struct cache_entry *entry)

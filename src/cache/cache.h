@@ -88,7 +88,7 @@ struct cache_totals {
     uint64_t busy_evictions; /* those that free workers would have recoded */
     uint64_t recodes;
     uint64_t restores;
-    uint64_t refusals; /* by the admission rule */
+    uint64_t refusals; /* by the admission rule or the policy */
 };
 
 struct cache;
@@ -113,8 +113,9 @@ const struct cache_totals *cache_totals(const struct cache *cache);
  * once, until cache_restored() or cache_restore_failed(). */
 bool cache_hit(struct cache *cache, struct cache_entry *entry, int64_t now_ms);
 void cache_miss(struct cache *cache, uint64_t identity, int64_t now_ms);
-/* Whether the admission rule wants a missed object. Reads only the owner's fields of `candidate`,
- * which may be a temporary; a size of 0 stands for an unknown one. */
+/* Whether the admission rule and the policy want an object; ask right after its cache_miss(). Reads
+ * only the owner's fields of `candidate`, which may be a temporary; a size of 0 is an unknown one.
+ */
 bool cache_admits(struct cache *cache, const struct cache_entry *candidate, int64_t now_ms);
 /* Makes room, then adds the entry; the recode hook may run on it, the evict hook does not. False
  * if it cannot fit or the policy takes no object so large. Does not ask the admission rule. */

@@ -23,6 +23,8 @@ struct cache {
     double low_water;
     int64_t period_ms;
     int64_t next_period_ms;
+    uint64_t missed_identity;
+    bool miss_is_open;                   /* the policy has yet to be offered that object */
     bool draining;                       /* on the way down to the low-water mark */
     uint32_t turn;                       /* inserts so far */
     float floor_share[ENTRY_KIND_COUNT]; /* the running mean, for entries not yet recoded */
