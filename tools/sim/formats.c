@@ -1,6 +1,6 @@
 #include "tools/sim/formats.h"
 
-#include "base/alloc.h"
+#include "base/words.h"
 #include "tools/sim/fields.h"
 
 #include <ctype.h>
@@ -55,17 +55,6 @@ static bool is_token(const char *text)
     return !*text;
 }
 
-static char *next_word(char **cursor)
-{
-    char *word = *cursor + strspn(*cursor, " \t");
-    if (!*word)
-        return NULL;
-    char *end = word + strcspn(word, " \t");
-    *cursor = end + (*end != '\0');
-    *end = '\0';
-    return word;
-}
-
 static char *next_quoted(char **cursor)
 {
     char *start = *cursor + strspn(*cursor, " \t");
@@ -87,7 +76,7 @@ static void read_extras(char *rest, struct row *row)
 {
     static const char original[] = "original=";
     static const char fetch[] = "fetch_ms=";
-    for (const char *word; (word = next_word(&rest));) {
+    for (const char *word; *(word = words_next(&rest));) {
         if (strncmp(word, original, strlen(original)) == 0)
             row->text[COLUMN_SIZE] = word + strlen(original);
         else if (strncmp(word, fetch, strlen(fetch)) == 0)
@@ -100,8 +89,8 @@ static bool split_squid(char *line, struct row *row)
 {
     char *words[SQUID_FIELDS];
     for (size_t i = 0; i < SQUID_FIELDS; i++)
-        words[i] = next_word(&line);
-    if (!words[SQUID_REQUIRED_FIELDS - 1] || words[0][strspn(words[0], "0123456789.")])
+        words[i] = words_next(&line);
+    if (!*words[SQUID_REQUIRED_FIELDS - 1] || words[0][strspn(words[0], "0123456789.")])
         return false;
     char *slash = strchr(words[3], '/');
     if (!slash || !isupper((unsigned char)words[3][0]))
@@ -124,25 +113,25 @@ static bool split_squid(char *line, struct row *row)
  * client identity user [time] "method URL version" status bytes, then perhaps "referrer" "agent" */
 static bool split_common(char *line, struct row *row)
 {
-    const char *client = next_word(&line);
-    char *open = client ? strchr(line, '[') : NULL;
+    const char *client = words_next(&line);
+    char *open = strchr(line, '[');
     char *close = open ? strchr(open, ']') : NULL;
     if (!close)
         return false;
     *close = '\0';
     line = close + 1;
     char *request = next_quoted(&line);
-    const char *status = request ? next_word(&line) : NULL;
-    const char *size = status ? next_word(&line) : NULL;
-    if (!size)
+    const char *status = words_next(&line);
+    const char *size = words_next(&line);
+    if (!request || !*size)
         return false;
     char *version = strrchr(request, ' ');
     if (version && strncmp(version, " HTTP/", strlen(" HTTP/")) == 0)
         *version = '\0';
-    const char *method = next_word(&request);
+    const char *method = words_next(&request);
     row->text[COLUMN_CLIENT] = client;
     row->text[COLUMN_TIME] = open + 1;
-    row->text[COLUMN_METHOD] = method && *request && is_token(method) ? method : "none";
+    row->text[COLUMN_METHOD] = *request && is_token(method) ? method : "none";
     row->text[COLUMN_URL] = request;
     row->text[COLUMN_STATUS] = status;
     row->text[COLUMN_SIZE] = size;
