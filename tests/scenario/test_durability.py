@@ -1,0 +1,224 @@
+"""Whatever happens to the process or the disk, clients get right answers."""
+
+import http.client
+import io
+import itertools
+import random
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from PIL import Image
+
+from harness import BROWSER, SANITIZED, Reply, wait_until
+
+CACHED_ONLY = {**BROWSER, "Cache-Control": "only-if-cached"}
+SIZES = (0, 700, 90_000, 600_000)
+
+
+def body_of(number):
+    return random.Random(number).randbytes(SIZES[number % len(SIZES)])
+
+
+def serve_numbered(origin, photos=()):
+    """/N is a body of its own, and /N.jpg one of the photos."""
+    def answer(request):
+        number, _, suffix = request.path[1:].partition(".")
+        body = photos[int(number) % len(photos)] if suffix else body_of(int(number))
+        kind = "image/jpeg" if suffix else "application/octet-stream"
+        return Reply(body, {"Cache-Control": "max-age=3600", "Content-Type": kind})
+
+    origin.fallback = answer
+
+
+def fill(strata, count):
+    for number in range(count):
+        assert strata.get(f"/{number}").body == body_of(number)
+
+
+def hits_of(strata, count):
+    responses = [strata.get(f"/{number}") for number in range(count)]
+    assert [response.body for response in responses] == [body_of(number) for number in range(count)]
+    return sum(response.hit for response in responses)
+
+
+def object_files(strata):
+    return sorted(strata.cache_dir.glob("objects-*/*"), key=lambda path: path.name)
+
+
+def flip_byte(path, position):
+    with open(path, "r+b") as file:
+        file.seek(position)
+        byte = file.read(1)[0]
+        file.seek(position)
+        file.write(bytes([byte ^ 0x55]))
+
+
+def disk_bytes(folder):
+    total = 0
+    for path in (folder, *folder.rglob("*")):
+        try:
+            total += path.stat().st_blocks * 512
+        except FileNotFoundError:
+            continue
+    return total
+
+
+def test_the_cache_survives_a_restart_and_shrinks_if_told(start_strata, origin):
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base)
+    fill(strata, 16)
+    (strata.cache_dir / "notes.txt").write_text("mine")
+    (strata.cache_dir / "objects-0" / "notes.txt").write_text("mine")
+    assert hits_of(strata.restart(), 16) == 16
+    strata.restart(cache_size="1M")
+    assert strata.stats()["objects"] > 0 and disk_bytes(strata.cache_dir) <= 1 << 20
+    assert len(list(strata.cache_dir.rglob("notes.txt"))) == 2
+
+
+@pytest.mark.parametrize("restarted", [True, False])
+@pytest.mark.parametrize("damage", [
+    lambda path: flip_byte(path, 3),
+    lambda path: flip_byte(path, path.stat().st_size // 2),
+    lambda path: flip_byte(path, path.stat().st_size - 30),
+    lambda path: path.write_bytes(path.read_bytes()[:50]),
+], ids=["preamble", "body", "record", "truncated"])
+def test_a_damaged_object_is_fetched_again(start_strata, origin, damage, restarted):
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base, memory_size=0)
+    fill(strata, 4)
+    if restarted:
+        strata.stop()
+    for path in object_files(strata):
+        damage(path)
+    if restarted:
+        strata.start()
+    assert hits_of(strata, 4) == 0
+    assert strata.stats()["damaged_objects"] == 4 and "is damaged" in strata.log
+    assert hits_of(strata, 4) == 4
+
+
+def test_a_long_body_that_is_damaged_while_it_is_open_is_noticed(start_strata, origin):
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base)
+    fill(strata, 4)
+    path = max(object_files(strata), key=lambda path: path.stat().st_size)
+    stamp = path.stat().st_ctime_ns
+    wait_until(lambda: path.touch() or path.stat().st_ctime_ns != stamp, "the file system's clock")
+    flip_byte(path, 1000)
+    assert hits_of(strata, 4) == 3
+
+
+def test_swapped_files_are_not_mixed_up(start_strata, origin):
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base, memory_size=0)
+    fill(strata, 8)
+    files = object_files(strata)
+    first, second = files[1].read_bytes(), files[5].read_bytes()
+    files[1].write_bytes(second)
+    files[5].write_bytes(first)
+    assert hits_of(strata, 8) == 6
+
+
+@pytest.mark.parametrize("damage", [
+    lambda index: index.write_bytes(random.Random(1).randbytes(20000)),
+    lambda index: index.write_bytes(index.read_bytes().replace(b"http://", b"hxxp://")),
+    lambda index: index.write_bytes(index.read_bytes()[:5000]),
+], ids=["garbage", "changed rows", "truncated"])
+def test_a_damaged_index_loses_nothing(start_strata, origin, damage):
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base)
+    fill(strata, 12)
+    strata.stop()
+    damage(strata.cache_dir / "index.sqlite")
+    assert hits_of(strata.start(), 12) == 12
+    assert strata.stats()["index_errors"] == 1 and "index is damaged" in strata.log
+    assert strata.restart().stats()["index_errors"] == 0
+
+
+def test_a_full_disk_costs_only_hits(start_strata, origin, tmp_path):
+    script = 'mount -t tmpfs -o size=1m tmpfs "$0" && exec "$@"'
+    wrapper = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, tmp_path / "disk"]
+    (tmp_path / "disk").mkdir()
+    if subprocess.run([*wrapper, "true"], capture_output=True).returncode:
+        pytest.skip("cannot mount a small file system here")
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base, wrapper=wrapper, cache_dir=tmp_path / "disk")
+    fill(strata, 40)
+    assert 0 < hits_of(strata, 40) < 40
+    assert strata.stats()["store_write_errors"] > 0 and "No space left" in strata.log
+
+
+@pytest.mark.threads
+def test_real_disk_use_stays_within_the_size(start_strata, origin, sample_photos):
+    serve_numbered(origin, [photo.read_bytes() for photo in sample_photos])
+    strata = start_strata(origin=origin.base, cache_size="3M")
+    paths = [f"/{n}" for n in range(60)] + [f"/{n}.jpg" for n in range(20)] + [f"/{4 * n + 1}" for n in range(100, 700)]
+    random.Random(1).shuffle(paths)
+    with strata.client() as client:
+        for count, path in enumerate(paths):
+            assert client.get(path, BROWSER).status == 200
+            assert count % 10 or disk_bytes(strata.cache_dir) <= 3 << 20
+    assert strata.stats()["evictions"] > 0
+
+
+def check_body(path, response, photos):
+    number, _, suffix = path[1:].partition(".")
+    assert response.status == 200, path
+    if not response.quality:
+        assert response.body == (photos[int(number) % len(photos)] if suffix else body_of(int(number)))
+        return
+    original = photos[int(number) % len(photos)]
+    picture = Image.open(io.BytesIO(response.body))
+    picture.draft("L", (1, 1))
+    picture.load()
+    assert response.body.endswith(b"\xff\xd9") and int(response.quality["original-length"]) == len(original)
+
+
+@pytest.mark.threads
+def test_kills_under_load_leave_whole_bodies_and_lose_none(start_strata, origin, sample_photos):
+    photos = sorted((photo.read_bytes() for photo in sample_photos), key=len)[:3]
+    serve_numbered(origin, photos)
+    strata = start_strata(origin=origin.base, recode="early", ladder="ijg", cache_size="4G", worker_low_priority=False)
+    chance = random.Random(7)
+    numbers = itertools.count()
+    stored = []
+
+    def load(asked, answered, enough, goal):
+        with strata.client() as client:
+            try:
+                for number in numbers:
+                    path = f"/{number}.jpg" if number % 3 == 0 else f"/{number}"
+                    asked.append(path)
+                    check_body(path, client.get(path, BROWSER), photos)
+                    if client.get(path, BROWSER).hit:
+                        answered.append(path)
+                    if len(answered) >= goal:
+                        enough.set()
+            except (OSError, http.client.HTTPException):
+                return
+            finally:
+                enough.set()
+
+    recodes = 0
+    for round_number in range(10 if SANITIZED else 200):
+        asked, answered, enough, goal = [], [], threading.Event(), chance.randint(1, 8)
+        with ThreadPoolExecutor(3) as pool:
+            clients = [pool.submit(load, asked, answered, enough, goal) for _ in range(3)]
+            enough.wait()
+            if round_number % 25 == 0:
+                recodes += strata.wait_for_stats(recodes=1)["recodes"]
+            strata.kill()
+        for client in clients:
+            client.result()
+        stored += answered
+        with strata.start().client() as client:
+            for path in asked:
+                response = client.get(path, CACHED_ONLY)
+                if path in answered or response.status != 504:
+                    check_body(path, response, photos)
+    with strata.client() as client:
+        for path in stored:
+            check_body(path, client.get(path, CACHED_ONLY), photos)
+    assert recodes > 0 and strata.stats()["damaged_objects"] == 0
