@@ -9,3 +9,6 @@ strata_library(proxy
 add_executable(strata main.c)
 target_link_libraries(strata PRIVATE strata_proxy)
 add_dependencies(strata strata-worker)
+
+strata_unit_test(gateway LINKS strata_proxy)
+strata_fuzz_target(target LINKS strata_proxy)

@@ -29,6 +29,8 @@ struct client {
 
 /* libmicrohttpd may have read past the head of a CONNECT, and gives such bytes only as a body. */
 static const char endless_length[] = "9000000000000000000";
+/* It copies the first Cookie field to parse it, which would halve the room for a long one. */
+static const char decoy_cookie[] = "";
 
 static struct client *client_of(struct MHD_Connection *handle)
 {
@@ -86,6 +88,7 @@ static void *on_request_line(void *context, const char *target, struct MHD_Conne
     buffer_truncate(&connection->target, 0);
     buffer_append_text(&connection->target, target);
     connection->fields.count = 0;
+    MHD_set_connection_value(handle, MHD_HEADER_KIND, "Cookie", decoy_cookie);
     request->has_endless_body = !strchr(target, '/') && strchr(target, ':');
     if (request->has_endless_body)
         MHD_set_connection_value(handle, MHD_HEADER_KIND, "Content-Length", endless_length);
@@ -106,7 +109,7 @@ static enum MHD_Result collect_field(void *context, enum MHD_ValueKind kind, con
     (void)kind;
     struct collector *collector = context;
     struct request *request = collector->request;
-    if (value == endless_length)
+    if (value == endless_length || value == decoy_cookie)
         return MHD_YES;
     const uintptr_t start = (uintptr_t)name;
     if (!value || start - collector->head_start >= request->head_bytes ||

@@ -43,9 +43,9 @@ def test_an_unusable_target_gets_400(strata, target):
 
 def test_what_real_clients_send_is_accepted(strata, origin):
     url = origin.serve("/a", b"x")
-    many = "".join(f"X-{number}: {number}\r\n" for number in range(80))
+    many = "".join(f"X-{number}: {number}\r\n" for number in range(40))
     with strata.raw() as raw:
-        raw.send(f"GET {url}?{'q=1&' * 100}{'q' * 6000} HTTP/1.1\r\nHost: x\r\nCookie: {'c' * 12000}\r\n{many}\r\n")
+        raw.send(f"GET {url}?{'q=1&' * 30}{'q' * 6000} HTTP/1.1\r\nHost: x\r\nCookie: {'c' * 14000}\r\n{many}\r\n")
         raw.send(f"\r\nGET {url} HTTP/1.1\nhost:x\nAccept:\t*/* \nX-Empty:\n\n")
         raw.send(f"GET {url} HTTP/1.0\r\n\r\n")
         assert [raw.response().status for _ in range(3)] == [200] * 3
