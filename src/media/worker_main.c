@@ -13,6 +13,9 @@
 #include <string.h>
 #include <unistd.h>
 
+/* A codec plans for this much of the time limit, so that a low estimate does not get it killed. */
+static const double planned_share = 0.7;
+
 static size_t choose_rung(const struct ladder *ladder, size_t original_bytes, bool last)
 {
     for (size_t i = 0; !last && i < ladder->count; i++)
@@ -77,10 +80,13 @@ static bool answer(const struct worker_request *request, struct span input)
     memset(&reply, 0, sizeof reply);
     struct job_result *result = &reply.result;
     struct buffer output = {0};
+    struct job_order order = request->order;
+    order.layer.cpu_seconds = order.variant.cpu_seconds =
+        planned_share * (double)request->cpu_limit_ms / 1000;
 
     const double started = clock_cpu_seconds();
     worker_sandbox_limit_cpu(request->cpu_limit_ms);
-    result->status = run(&request->order, input, &output, result);
+    result->status = run(&order, input, &output, result);
     worker_sandbox_limit_cpu(0);
     result->cpu_seconds = clock_cpu_seconds() - started;
 
