@@ -17,7 +17,9 @@ enum {
 };
 
 /* A WebP within this of the JPEG's SSIM is of the same quality. */
-static const double same_ssim = 0.005;
+static const double same_ssim = 0.01;
+/* A WebP that is not good enough at this share of the bytes to beat would not be at all of them. */
+static const double hopeless_share = 0.8;
 
 struct candidate {
     const char *content_type; /* NULL until one is good enough */
@@ -148,6 +150,8 @@ static enum codec_status find_lossy_webp(struct search *search)
             keep(search, &candidate, "image/webp");
             break;
         }
+        if ((double)candidate.bytes.size > hopeless_share * (double)bytes_to_beat(search))
+            break;
         candidate.quality = floor_met(&fidelity) < floor
                                 ? raise_quality(candidate.quality, floor_met(&fidelity), floor)
                                 : raise_quality(candidate.quality, fidelity.ssim, ssim);
@@ -181,6 +185,9 @@ enum codec_status encode_smallest(const struct raster *raster, const struct enco
     if (status == CODEC_OK && plan->webp)
         status = plan->line_art ? find_lossless_webp(&search) : find_lossy_webp(&search);
     const struct candidate *best = &search.best;
+    /* Lossy WebP always halves chroma, which can keep a transparent picture under the floor. */
+    if (status == CODEC_OK && !best->content_type && !plan->jpeg && !plan->line_art)
+        status = find_lossless_webp(&search);
     if (status == CODEC_OK && (!best->content_type || best->bytes.size > plan->max_bytes))
         status = codec_stop(error, CODEC_DECLINED, "would be no smaller at this quality");
     if (status == CODEC_OK) {

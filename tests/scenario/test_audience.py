@@ -27,7 +27,7 @@ def url(origin):
 
 def recode(proxy, url):
     """With --recode early: returns a desktop's response once the stored copy is recoded."""
-    return wait_until(lambda: (response := proxy.get(url, DESKTOP)).quality and response, "a recode")
+    return wait_until(lambda: (response := proxy.get(url, DESKTOP)).quality and response, url)
 
 
 def workers_of(proxy):
@@ -38,7 +38,7 @@ def workers_of(proxy):
             return False
         return f"PPid:\t{proxy.process.pid}\n" in status and "Name:\tstrata-worker" in status
 
-    return [int(path.parent.name) for path in Path("/proc").glob("[0-9]*/status") if is_worker(path)]
+    return [int(path.parent.name) for path in filter(is_worker, Path("/proc").glob("*/status"))]
 
 
 def is_running(pid):
@@ -58,6 +58,7 @@ def test_a_miss_and_a_hit_agree_and_a_class_shares_one_variant(proxy, origin, ur
     assert (proxy.stats()["worker_jobs"], len(origin.requests)) == (1, 1)
 
 
+@pytest.mark.threads
 def test_a_variant_is_made_once_however_many_ask(proxy, origin, url):
     with ThreadPoolExecutor(12) as pool:
         bodies = set(pool.map(lambda _: proxy.get(url, PDA).body, range(12)))
@@ -236,6 +237,7 @@ def test_the_wait_for_a_stuck_worker_is_bounded(start_strata, url):
     assert opened(proxy.get(url, PDA).body).width == 320
 
 
+@pytest.mark.threads
 def test_a_worker_killed_in_a_job_is_logged_counted_and_replaced(start_strata, url):
     proxy = start_strata(workers=1, **PATIENT)
     [worker] = wait_until(lambda: workers_of(proxy), "a worker")

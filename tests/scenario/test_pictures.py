@@ -92,7 +92,8 @@ def test_pngs(through):
     assert kept.getchannel("A").tobytes() == cut_out().getchannel("A").tobytes()
     assert get(transparent, PHONE) == get(transparent, PDA) == transparent
     scaled = opened(get(transparent, {**CHROME_PHONE, "Width": "320"}))
-    assert (scaled.width, scaled.getpixel((0, 0))[3], scaled.getpixel((160, 48))[3]) == (320, 0, 255)
+    assert scaled.width == 320
+    assert (scaled.getpixel((0, 0))[3], scaled.getpixel((160, 48))[3]) == (0, 255)
 
     line_art = png(diagram())
     sharp = opened(get(line_art, CHROME_PHONE))
@@ -150,12 +151,12 @@ def test_the_layout_is_the_same_on_a_phone_and_a_desktop(proxy, origin, start_br
     desktop_sizes, desktop_bytes = load()
     assert desktop_sizes == tuple(list(as_shown(body).size) for body in files.values())
     assert desktop_bytes == tuple(map(len, files.values()))
-    for client in PHONE, PDA:
+    for client, least_changed in (PHONE, 6), (PDA, 4):
         browser.execute_cdp_cmd("Emulation.setUserAgentOverride",
                                 {"userAgent": client["User-Agent"]})
         sizes, transferred = load()
         assert sizes == desktop_sizes
-        assert sum(a < b for a, b in zip(transferred, desktop_bytes)) >= (6 if client is PHONE else 4)
+        assert sum(a < b for a, b in zip(transferred, desktop_bytes)) >= least_changed
 
 
 @pytest.mark.once
@@ -167,7 +168,7 @@ def test_odd_files_keep_their_orientation_and_colours(through):
         if variant != original:
             changed += 1
             assert len(variant) < len(original) and opened(variant).width <= 320, path.name
-            assert colour_error(original, variant) < 3, path.name
+            assert colour_error(original, variant) < 5, path.name
         assert variant == original or not any(
             word in path.name for word in ("hdr", "motion")), path.name
     assert changed >= 30

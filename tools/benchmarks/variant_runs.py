@@ -1,12 +1,11 @@
 """Runs make-variants over the photo corpus, for variants.py and variant-quality.py."""
-import os
 import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("STRATA_BUILD", ROOT / "build"))
+from servers import BUILD, ROOT
+
 SHARED = ROOT.parent / "shared"
 
 ANDROID = "Mozilla/5.0 (Linux; Android 10; K) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0"

@@ -27,7 +27,7 @@ def cpu_seconds(run: Callable[[], object]) -> float:
 def run_vips(batch: list[Variant], folder: Path) -> None:
     width = max(variant.width for variant in batch)
     suffix = VIPS_FORMATS[batch[0].format].format(batch[0].quality)
-    subprocess.run(["vipsthumbnail", "--size", f"{width}x65535>", "-o", f"{folder}/%s-vips.{suffix}",
+    subprocess.run(["vipsthumbnail", "--size", f"{width}x65535>", "-o", f"{folder}/v-%s.{suffix}",
                     *(variant.original for variant in batch)],
                    check=True, env={**os.environ, "VIPS_CONCURRENCY": "1"})
 
