@@ -19,9 +19,15 @@ static void escape(j_common_ptr object)
     char message[JMSG_LENGTH_MAX];
     object->err->format_message(object, message);
     if (object->err->msg_code == JERR_OUT_OF_MEMORY)
-        codec_stop(guard->error, CODEC_FAILED, "needs more memory than is available");
+        guard->status =
+            codec_stop(guard->error, CODEC_FAILED, "needs more memory than is available");
+    else if (object->err->msg_code == JWRN_EXTRANEOUS_DATA &&
+             object->err->msg_parm.i[1] != JPEG_EOI)
+        /* Webcams pad their frames so, but damage can look the same. */
+        guard->status =
+            codec_stop(guard->error, CODEC_DECLINED, "has stray bytes between its parts");
     else
-        codec_stop(guard->error, CODEC_FAILED, "is damaged (%s)", message);
+        guard->status = codec_stop(guard->error, CODEC_FAILED, "is damaged (%s)", message);
     longjmp(guard->escape, 1);
 }
 
@@ -47,7 +53,7 @@ enum codec_status jpeg_guard_run(struct jpeg_guard *guard, enum codec_status (*w
 {
     guard->error = error;
     if (setjmp(guard->escape))
-        return CODEC_FAILED;
+        return guard->status;
     return work(context);
 }
 

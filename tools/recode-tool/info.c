@@ -1,0 +1,51 @@
+#include "tools/recode-tool/commands.h"
+#include "tools/recode-tool/input.h"
+#include "tools/recode-tool/message.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static void print_indented(const char *lines)
+{
+    while (*lines) {
+        const size_t length = strcspn(lines, "\n");
+        message_line("  %.*s", (int)length, lines);
+        lines += length + (lines[length] == '\n');
+    }
+}
+
+static bool describe(const struct item *item)
+{
+    struct input input = {0};
+    struct buffer text = {0};
+    struct codec_error error;
+    enum codec_status status = input_read(item, &input, &error);
+    if (status == CODEC_OK) {
+        buffer_printf(&text, "format: %s\nsize: %zu bytes\n", input.codec->name, input.bytes.size);
+        if (input.codec->describe)
+            status = input.codec->describe(buffer_span(&input.bytes), &text, &error);
+    }
+    if (status == CODEC_DECLINED)
+        buffer_printf(&text, "recodable: no, it %s\n", error.reason);
+    if (status == CODEC_FAILED) {
+        message_error("%s: %s", item->path, error.reason);
+    } else {
+        message_line("%s", item->path);
+        print_indented(buffer_text(&text));
+    }
+    buffer_free(&text);
+    buffer_free(&input.bytes);
+    return status != CODEC_FAILED;
+}
+
+int command_info(const struct request *request)
+{
+    struct items items = {0};
+    walk_paths(&request->paths, NULL, &items);
+    int status = EXIT_SUCCESS;
+    for (size_t i = 0; i < items.count; i++)
+        if (!item_is_folder(&items.all[i]) && !describe(&items.all[i]))
+            status = EXIT_FAILURE;
+    items_free(&items);
+    return status;
+}

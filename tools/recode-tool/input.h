@@ -1,0 +1,20 @@
+/* Reads a file if it is media. Any thread. */
+#ifndef STRATA_RECODE_TOOL_INPUT_H
+#define STRATA_RECODE_TOOL_INPUT_H
+
+#include "codecs/codec.h"
+#include "tools/recode-tool/walk.h"
+
+struct input {
+    const struct codec_ops *codec; /* NULL if the file is not media */
+    struct buffer bytes;           /* the caller frees it, whatever the result */
+};
+
+/* Fills the zeroed `input`. Declines what is not media, without reading it all. */
+enum codec_status input_read(const struct item *item, struct input *input,
+                             struct codec_error *error);
+/* The same, and declines media that has no layers. */
+enum codec_status input_read_layerable(const struct item *item, struct input *input,
+                                       struct codec_error *error);
+
+#endif

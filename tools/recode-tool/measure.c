@@ -1,0 +1,155 @@
+#include "base/alloc.h"
+#include "base/file.h"
+#include "codecs/jpeg/jpeg.h"
+#include "tools/recode-tool/commands.h"
+#include "tools/recode-tool/input.h"
+#include "tools/recode-tool/message.h"
+#include "tools/recode-tool/parallel.h"
+#include "tools/recode-tool/study.h"
+#include "tools/recode-tool/summary.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    /* The viewer holds each picture once for each ladder, in base 64. */
+    VIEWER_BYTES_PER_BYTE = 3
+};
+
+struct measure {
+    const struct request *request;
+    struct items items;
+    struct study study; /* a file for each item */
+    struct outcome *outcomes;
+    bool *in_viewer;
+    bool failed;
+};
+
+static void choose_viewer_files(struct measure *measure)
+{
+    uint64_t room = measure->request->html_path ? measure->request->viewer_bytes : 0;
+    for (size_t i = 0; i < measure->items.count; i++) {
+        const uint64_t bytes =
+            (uint64_t)measure->items.all[i].status.st_size * VIEWER_BYTES_PER_BYTE;
+        measure->in_viewer[i] = bytes <= room;
+        room -= measure->in_viewer[i] ? bytes : 0;
+    }
+}
+
+static void measure_item(void *context, size_t index)
+{
+    struct measure *measure = context;
+    const struct request *request = measure->request;
+    struct studied_file *file = &measure->study.files[index];
+    struct outcome *outcome = &measure->outcomes[index];
+    struct input input = {0};
+    outcome->status = input_read_layerable(&measure->items.all[index], &input, &outcome->error);
+    outcome->is_media = input.codec != NULL;
+    file->path = measure->items.all[index].path;
+    file->original_bytes = input.bytes.size;
+    file->is_jpeg = input.codec == &jpeg_codec;
+    struct layer_options options = request_layer_options(request);
+    options.purpose = LAYER_FOR_STUDY;
+    for (size_t kind = 0; kind < LADDER_KINDS && outcome->status == CODEC_OK; kind++) {
+        options.ladder = (enum ladder_kind)kind;
+        if (file->is_jpeg ? request->ladder_given && options.ladder != request->ladder : kind > 0)
+            continue;
+        outcome->status =
+            input.codec->layer(buffer_span(&input.bytes), &options, &file->layered[kind],
+                               &file->ladders[kind], &outcome->error);
+        if (outcome->status != CODEC_OK)
+            file->ladders[kind].count = 0;
+        if (outcome->status != CODEC_OK || !file->is_jpeg || !measure->in_viewer[index])
+            buffer_free(&file->layered[kind]);
+    }
+    buffer_free(&input.bytes);
+}
+
+static void report_item(void *context, size_t index)
+{
+    struct measure *measure = context;
+    const struct outcome *outcome = &measure->outcomes[index];
+    const char *path = measure->items.all[index].path;
+    if (outcome->status == CODEC_FAILED) {
+        measure->failed = true;
+        message_error("%s: %s", path, outcome->error.reason);
+    } else if (outcome->status == CODEC_DECLINED && outcome->is_media) {
+        message_error("%s: skipped: %s", path, outcome->error.reason);
+    }
+}
+
+static bool write_results(const struct study *study, const char *path,
+                          void (*format)(const struct study *study, struct buffer *out))
+{
+    if (!path)
+        return true;
+    struct buffer text = {0};
+    format(study, &text);
+    const bool written = strcmp(path, "-") == 0 ? file_write_all(STDOUT_FILENO, buffer_span(&text))
+                                                : file_write(path, buffer_span(&text));
+    if (!written)
+        message_error("cannot write %s: %s", path, strerror(errno));
+    buffer_free(&text);
+    return written;
+}
+
+static bool write_all_results(const struct request *request, const struct study *study)
+{
+    bool measured = false;
+    for (size_t i = 0; i < study->count; i++)
+        for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+            measured |= study->files[i].ladders[kind].count > 0;
+    if (!measured) {
+        message_error("found nothing that can be measured");
+        return false;
+    }
+    if (!request->csv_path && !request->html_path)
+        return write_results(study, "-", study_as_table);
+    const bool wrote_csv = write_results(study, request->csv_path, study_as_csv);
+    return write_results(study, request->html_path, study_as_html) && wrote_csv;
+}
+
+/* In `measure --csv *.jpg`, the first photo is taken for the name of the CSV. */
+static bool would_overwrite_media(const char *path)
+{
+    struct item item = {.path = xstrdup(path ? path : "")};
+    struct input input = {0};
+    struct codec_error error;
+    if (stat(item.path, &item.status) == 0)
+        input_read(&item, &input, &error);
+    if (input.codec)
+        message_error("%s is a photo or video; results are not written over it", path);
+    buffer_free(&input.bytes);
+    free(item.path);
+    return input.codec != NULL;
+}
+
+int command_measure(const struct request *request)
+{
+    if (would_overwrite_media(request->csv_path) || would_overwrite_media(request->html_path))
+        return EXIT_USAGE;
+    struct measure measure = {.request = request};
+    walk_paths(&request->paths, NULL, &measure.items);
+    const size_t count = measure.items.count;
+    measure.study = (struct study){xcalloc(count + 1, sizeof *measure.study.files), count};
+    measure.outcomes = xcalloc(count + 1, sizeof *measure.outcomes);
+    measure.in_viewer = xcalloc(count + 1, sizeof *measure.in_viewer);
+    choose_viewer_files(&measure);
+    const struct parallel_work work = {.label = "Measuring",
+                                       .items = &measure.items,
+                                       .threads = request->jobs,
+                                       .context = &measure,
+                                       .run = measure_item,
+                                       .report = report_item};
+    const bool succeeded = parallel_run(&work) && write_all_results(request, &measure.study);
+    for (size_t i = 0; i < count; i++)
+        for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+            buffer_free(&measure.study.files[i].layered[kind]);
+    free(measure.in_viewer);
+    free(measure.outcomes);
+    free(measure.study.files);
+    items_free(&measure.items);
+    return succeeded && !measure.failed ? EXIT_SUCCESS : EXIT_FAILURE;
+}

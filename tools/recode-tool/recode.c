@@ -1,0 +1,81 @@
+#include "tools/recode-tool/recode.h"
+
+#include "tools/recode-tool/input.h"
+#include "tools/recode-tool/stamp.h"
+
+/* The best rung with at most `layers` layers. The last one if there is none, as for zero. */
+static const struct rung *pick_rung(const struct ladder *ladder, unsigned layers)
+{
+    size_t i = 0;
+    while (i + 1 < ladder->count && ladder->rungs[i].layers > layers)
+        i++;
+    return &ladder->rungs[i];
+}
+
+static enum codec_status cut_to_rung(const struct request *request, const struct input *input,
+                                     struct buffer *out, struct outcome *outcome)
+{
+    struct layer_options options = request_layer_options(request);
+    if (request->goal == GOAL_LAYERS) {
+        options.fixed_layers = request->layers;
+    } else {
+        options.floor = request->floor;
+        options.purpose = LAYER_FOR_LAST_RUNG;
+    }
+    struct buffer layered = {0};
+    struct ladder ladder;
+    enum codec_status status = input->codec->layer(buffer_span(&input->bytes), &options, &layered,
+                                                   &ladder, &outcome->error);
+    if (status == CODEC_OK) {
+        const struct rung *rung = pick_rung(&ladder, options.fixed_layers);
+        outcome->ssim = rung->ssim;
+        status = input->codec->cut(buffer_span(&layered), rung->layers, out, &outcome->error);
+    }
+    buffer_free(&layered);
+    return status;
+}
+
+void recode_to_rung(const struct request *request, const struct item *item, struct buffer *out,
+                    struct outcome *outcome)
+{
+    struct input input = {0};
+    outcome->status = input_read_layerable(item, &input, &outcome->error);
+    outcome->is_media = input.codec != NULL;
+    if (outcome->status == CODEC_OK)
+        outcome->status = cut_to_rung(request, &input, out, outcome);
+    buffer_free(&input.bytes);
+}
+
+static enum codec_status make_variant(const struct variant_options *options, const char *path,
+                                      const struct input *input, struct buffer *out,
+                                      struct outcome *outcome)
+{
+    const struct span original = buffer_span(&input->bytes);
+    if (!input->codec->variant)
+        return codec_stop(&outcome->error, CODEC_DECLINED, "is in a format without variants (%s)",
+                          input->codec->name);
+    if (stamp_read(path, original) != 0)
+        return codec_stop(&outcome->error, CODEC_DECLINED, "was already recoded");
+    struct variant_result result = {0};
+    const enum codec_status status =
+        input->codec->variant(original, options, out, &result, &outcome->error);
+    if (status != CODEC_OK)
+        return status;
+    if (codec_find(buffer_span(out)) != input->codec)
+        return codec_stop(&outcome->error, CODEC_DECLINED,
+                          "would become %s, which its name would not match", result.content_type);
+    outcome->ssim = result.ssim;
+    stamp_contents(out, original.size);
+    return CODEC_OK;
+}
+
+void recode_for_device(const struct variant_options *options, const struct item *item,
+                       struct buffer *out, struct outcome *outcome)
+{
+    struct input input = {0};
+    outcome->status = input_read(item, &input, &outcome->error);
+    outcome->is_media = input.codec != NULL;
+    if (outcome->status == CODEC_OK)
+        outcome->status = make_variant(options, item->path, &input, out, outcome);
+    buffer_free(&input.bytes);
+}

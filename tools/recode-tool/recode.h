@@ -1,0 +1,15 @@
+/* Recodes one file in memory, for each of shrink's goals that looks at one file at a time. Each
+ * function sets `outcome`, and appends to `out`, which the caller frees. Any thread. */
+#ifndef STRATA_RECODE_TOOL_RECODE_H
+#define STRATA_RECODE_TOOL_RECODE_H
+
+#include "tools/recode-tool/request.h"
+#include "tools/recode-tool/summary.h"
+
+/* To the request's floor or count of layers. */
+void recode_to_rung(const struct request *request, const struct item *item, struct buffer *out,
+                    struct outcome *outcome);
+void recode_for_device(const struct variant_options *options, const struct item *item,
+                       struct buffer *out, struct outcome *outcome);
+
+#endif

@@ -1,0 +1,64 @@
+/* What the command line asks for. */
+#ifndef STRATA_RECODE_TOOL_REQUEST_H
+#define STRATA_RECODE_TOOL_REQUEST_H
+
+#include "codecs/codec.h"
+#include "config/options.h"
+
+enum {
+    EXIT_USAGE = 2
+};
+
+enum command {
+    COMMAND_SHRINK,
+    COMMAND_MEASURE,
+    COMMAND_INFO,
+};
+
+enum goal {
+    GOAL_FLOOR,
+    GOAL_LAYERS,
+    GOAL_BUDGET,
+    GOAL_DEVICE,
+};
+
+/* Text belongs to the `struct options` that it was parsed with. */
+struct request {
+    enum command command;
+    struct text_list paths;
+    unsigned jobs;
+    enum ladder_kind ladder;
+    bool ladder_given;
+    double min_frame_rate;
+    unsigned audio_kbps;
+
+    enum goal goal;
+    double floor;
+    unsigned layers;
+    char *budget;
+    char *device;
+    char *devices_path;
+    char *output;
+    bool in_place;
+    bool overwrite;
+    bool follow_links;
+    bool split_hard_links;
+    bool strip;
+    bool dry_run;
+    bool verbose;
+
+    char *csv_path;
+    char *html_path;
+    uint64_t viewer_bytes;
+};
+
+extern const char *const LADDER_NAMES[];
+
+/* Fills the zeroed `request`. If that gives no work to do, prints why, sets `exit_status` and
+ * returns false. Either way, call options_free(). */
+bool request_parse(struct request *request, struct options *options, int argc, char **argv,
+                   int *exit_status);
+/* The part of the options that every command shares. */
+struct layer_options request_layer_options(const struct request *request);
+
+#endif

@@ -1,0 +1,31 @@
+/* What `measure` found, and the forms in which it is given. Each function appends to `out`. */
+#ifndef STRATA_RECODE_TOOL_STUDY_H
+#define STRATA_RECODE_TOOL_STUDY_H
+
+#include "codecs/codec.h"
+
+enum {
+    LADDER_KINDS = LADDER_TUNED + 1
+};
+
+struct studied_file {
+    const char *path; /* borrowed */
+    size_t original_bytes;
+    bool is_jpeg;                        /* anything else has one ladder, the first */
+    struct ladder ladders[LADDER_KINDS]; /* empty if not measured */
+    struct buffer layered[LADDER_KINDS]; /* empty unless the viewer is to show it */
+};
+
+struct study {
+    struct studied_file *files;
+    size_t count;
+};
+
+void study_as_table(const struct study *study, struct buffer *out);
+void study_as_csv(const struct study *study, struct buffer *out);
+/* A whole page that fetches nothing. */
+void study_as_html(const struct study *study, struct buffer *out);
+/* Part of that page. */
+void study_append_charts(const struct study *study, struct buffer *out);
+
+#endif

@@ -1,0 +1,220 @@
+/* The report's charts and tables: figures over all the files of a study. */
+#include "base/alloc.h"
+#include "base/plot.h"
+#include "tools/recode-tool/request.h"
+#include "tools/recode-tool/study.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    IJG_COLOUR_SCANS = 10,
+    MAX_CURVES = 300,
+};
+
+enum percentile {
+    TENTH,
+    MEDIAN,
+    NINETIETH,
+    PERCENTILE_COUNT,
+};
+
+struct spread {
+    size_t count;
+    double at[PERCENTILE_COUNT];
+};
+
+static const double FLOORS[] = {0.80, 0.85, 0.90, 0.95, 0.98, 1};
+static const char *const SPREAD_NAMES[LADDER_KINDS][PERCENTILE_COUNT] = {
+    [LADDER_IJG] = {"ijg, 10th percentile", "ijg, median", "ijg, 90th percentile"},
+    [LADDER_TUNED] = {"tuned, 10th percentile", "tuned, median", "tuned, 90th percentile"},
+};
+
+/* One number for one file, or NAN if the file has none. */
+typedef double figure_function(const struct studied_file *file, size_t kind, size_t position);
+
+static int compare_numbers(const void *first, const void *second)
+{
+    const double a = *(const double *)first;
+    const double b = *(const double *)second;
+    return (a > b) - (a < b);
+}
+
+static struct spread spread_of(const struct study *study, figure_function *figure, size_t kind,
+                               size_t position)
+{
+    static const double shares[PERCENTILE_COUNT] = {0.1, 0.5, 0.9};
+    double *values = xcalloc(study->count + 1, sizeof *values);
+    struct spread spread = {.at = {NAN, NAN, NAN}};
+    for (const struct studied_file *file = study->files; file < study->files + study->count;
+         file++) {
+        const double value =
+            file->is_jpeg && file->ladders[kind].count ? figure(file, kind, position) : NAN;
+        if (!isnan(value))
+            values[spread.count++] = value;
+    }
+    qsort(values, spread.count, sizeof *values, compare_numbers);
+    for (size_t i = 0; i < PERCENTILE_COUNT && spread.count > 0; i++)
+        spread.at[i] = values[lround(shares[i] * (double)(spread.count - 1))];
+    free(values);
+    return spread;
+}
+
+static double percent_saved(const struct studied_file *file, size_t bytes)
+{
+    return 100 * (1 - (double)bytes / (double)file->original_bytes);
+}
+
+/* The whole ladder's size if no rung meets the floor. */
+static size_t bytes_at_floor(const struct ladder *ladder, size_t position)
+{
+    size_t bytes = ladder->rungs[0].bytes;
+    for (size_t i = 0; i < ladder->count; i++)
+        if (ladder->rungs[i].floor_met >= FLOORS[position])
+            bytes = ladder->rungs[i].bytes;
+    return bytes;
+}
+
+static double saved_at_floor(const struct studied_file *file, size_t kind, size_t position)
+{
+    return fmax(0, percent_saved(file, bytes_at_floor(&file->ladders[kind], position)));
+}
+
+/* Of the layered file: the layers that lift it from the floor before to this one. */
+static double share_of_floor(const struct studied_file *file, size_t kind, size_t position)
+{
+    const struct ladder *ladder = &file->ladders[kind];
+    const size_t before = position ? bytes_at_floor(ladder, position - 1) : 0;
+    return 100 * (double)(bytes_at_floor(ladder, position) - before) /
+           (double)ladder->rungs[0].bytes;
+}
+
+static double share_of_scan(const struct studied_file *file, size_t kind, size_t position)
+{
+    const struct ladder *ladder = &file->ladders[kind];
+    if (ladder->total_layers != IJG_COLOUR_SCANS || ladder->count != IJG_COLOUR_SCANS)
+        return NAN;
+    const struct rung *rung = &ladder->rungs[IJG_COLOUR_SCANS - 1 - position];
+    const size_t before = position ? rung[1].bytes : 0;
+    return 100 * (double)(rung->bytes - before) / (double)ladder->rungs[0].bytes;
+}
+
+static void append_floor_chart(const struct study *study, struct buffer *out)
+{
+    struct plot_point points[LADDER_KINDS][PERCENTILE_COUNT][ARRAY_LENGTH(FLOORS)];
+    struct plot_series series[LADDER_KINDS * PERCENTILE_COUNT];
+    struct plot_chart chart = {.title = "Space saved at each floor",
+                               .x_label = "space saved, %",
+                               .y_label = "quality floor",
+                               .series = series};
+    for (unsigned kind = 0; kind < LADDER_KINDS; kind++) {
+        struct spread spread = {0};
+        for (size_t floor = 0; floor < ARRAY_LENGTH(FLOORS); floor++) {
+            spread = spread_of(study, saved_at_floor, kind, floor);
+            for (size_t i = 0; i < PERCENTILE_COUNT; i++)
+                points[kind][i][floor] = (struct plot_point){spread.at[i], FLOORS[floor]};
+        }
+        for (size_t i = 0; i < PERCENTILE_COUNT && spread.count > 0; i++)
+            series[chart.series_count++] =
+                (struct plot_series){.name = SPREAD_NAMES[kind][i],
+                                     .points = points[kind][i],
+                                     .count = ARRAY_LENGTH(FLOORS),
+                                     .colour = kind,
+                                     .dash = (unsigned)(i + 2) % PERCENTILE_COUNT};
+    }
+    if (chart.series_count > 0) {
+        plot_legend(out, &chart);
+        plot_chart(out, &chart);
+    }
+}
+
+static void append_curves(const struct study *study, struct buffer *out)
+{
+    struct plot_point(*points)[LADDER_MAX_RUNGS] = xcalloc(MAX_CURVES, sizeof *points);
+    struct plot_series series[MAX_CURVES];
+    struct plot_chart chart = {.title = "Each file's rungs",
+                               .x_label = "space saved, %",
+                               .y_label = "SSIM",
+                               .series = series};
+    const size_t stride = study->count * LADDER_KINDS / MAX_CURVES + 1;
+    for (size_t index = 0; index < study->count; index += stride) {
+        const struct studied_file *file = &study->files[index];
+        for (unsigned kind = 0; kind < LADDER_KINDS && chart.series_count < MAX_CURVES; kind++) {
+            const struct ladder *ladder = &file->ladders[kind];
+            struct plot_point *curve = points[chart.series_count];
+            for (size_t i = 0; i < ladder->count; i++)
+                curve[i] = (struct plot_point){percent_saved(file, ladder->rungs[i].bytes),
+                                               ladder->rungs[i].ssim};
+            if (ladder->count > 0)
+                series[chart.series_count++] =
+                    (struct plot_series){.name = file->path,
+                                         .points = curve,
+                                         .count = ladder->count,
+                                         .colour = file->is_jpeg ? kind : LADDER_KINDS,
+                                         .faint = true};
+        }
+    }
+    plot_chart(out, &chart);
+    free(points);
+}
+
+static void append_spread_cell(struct spread spread, struct buffer *out)
+{
+    if (spread.count == 0)
+        buffer_append_text(out, "<td>not measured</td>");
+    else
+        buffer_printf(out, "<td><meter max=100 value=%.1f></meter> %.1f%% (%.1f to %.1f)</td>",
+                      spread.at[MEDIAN], spread.at[MEDIAN], spread.at[TENTH], spread.at[NINETIETH]);
+}
+
+static void append_floor_table(const struct study *study, const char *heading,
+                               figure_function *figure, struct buffer *out)
+{
+    buffer_printf(out, "<table><tr><th>%s</th>", heading);
+    for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+        plot_element(out, "th", LADDER_NAMES[kind]);
+    for (size_t floor = 0; floor < ARRAY_LENGTH(FLOORS); floor++) {
+        buffer_printf(out, "</tr>\n<tr><td>%.2f</td>", FLOORS[floor]);
+        for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+            append_spread_cell(spread_of(study, figure, kind, floor), out);
+    }
+    buffer_append_text(out, "</tr></table>\n");
+}
+
+static void append_scan_table(const struct study *study, struct buffer *out)
+{
+    static const char *const contents[IJG_COLOUR_SCANS] = {
+        "DC, coarse",  "Y 1-5, coarse", "Cr, coarse",   "Cb, coarse",   "Y 6-63, coarse",
+        "Y, next bit", "DC, last bit",  "Cr, last bit", "Cb, last bit", "Y, last bit"};
+    const size_t count = spread_of(study, share_of_scan, LADDER_IJG, 0).count;
+    if (count == 0)
+        return;
+    buffer_printf(
+        out, "<table id=scans><tr><th>IJG scan</th><th>Share, in %zu colour photos</th></tr>\n",
+        count);
+    for (size_t scan = 0; scan < IJG_COLOUR_SCANS; scan++) {
+        buffer_printf(out, "<tr><td>%zu: %s</td>", scan + 1, contents[scan]);
+        append_spread_cell(spread_of(study, share_of_scan, LADDER_IJG, scan), out);
+        buffer_append_text(out, "</tr>\n");
+    }
+    buffer_append_text(out, "</table>\n");
+}
+
+void study_append_charts(const struct study *study, struct buffer *out)
+{
+    plot_element(out, "h2", "Quality against space saved");
+    plot_element(out, "p",
+                 "A floor is met when the mean SSIM of Y, Cb and Cr each reaches it, and no 32x32 "
+                 "tile loses more than three times what it allows. Tables give the median photo, "
+                 "then the 10th and 90th percentiles.");
+    append_floor_chart(study, out);
+    append_curves(study, out);
+    append_floor_table(study, "Space saved at floor", saved_at_floor, out);
+    plot_element(out, "h2", "Each layer's share of the bytes");
+    plot_element(out, "p",
+                 "Shares are of the whole layered file, and the first includes the metadata. Tuned "
+                 "scans differ from picture to picture, so the second table groups scans by the "
+                 "floor that they reach.");
+    append_scan_table(study, out);
+    append_floor_table(study, "Layers that reach floor", share_of_floor, out);
+}

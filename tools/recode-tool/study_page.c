@@ -1,0 +1,92 @@
+/* The HTML report. Its viewer holds each layered file once, and cuts rungs from it by script. */
+#include "base/escape.h"
+#include "base/plot.h"
+#include "base/units.h"
+#include "tools/recode-tool/request.h"
+#include "tools/recode-tool/study.h"
+
+#include <math.h>
+
+static const uint8_t VIEWER_HTML[] = {
+#include "viewer_html.inc"
+};
+
+static void append_base64(struct buffer *out, struct span bytes)
+{
+    static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    for (size_t at = 0; at < bytes.size; at += 3) {
+        const size_t count = bytes.size - at < 3 ? bytes.size - at : 3;
+        uint32_t group = 0;
+        for (size_t i = 0; i < count; i++)
+            group |= (uint32_t)bytes.data[at + i] << (16 - 8 * i);
+        char text[4] = {'=', '=', '=', '='};
+        for (size_t i = 0; i <= count; i++)
+            text[i] = digits[group >> (18 - 6 * i) & 63];
+        buffer_append(out, text, sizeof text);
+    }
+}
+
+static void append_ladder(const struct studied_file *file, size_t kind, struct buffer *out)
+{
+    const struct ladder *ladder = &file->ladders[kind];
+    buffer_append_text(out, "{\"name\":");
+    escape_json(out, file->path);
+    buffer_printf(out, ",\"ladder\":\"%s\",\"originalBytes\":%zu,\"rungs\":[", LADDER_NAMES[kind],
+                  file->original_bytes);
+    for (size_t i = ladder->count; i-- > 0;) {
+        const struct rung *rung = &ladder->rungs[i];
+        buffer_printf(out,
+                      "{\"layers\":%u,\"bytes\":%zu,\"ssim\":%.4f,\"floor\":%.4f,\"msSsim\":%.4f,"
+                      "\"psnr\":%.2f}%s",
+                      rung->layers, rung->bytes, rung->ssim, rung->floor_met, rung->ms_ssim,
+                      isfinite(rung->psnr) ? rung->psnr : 0, i ? "," : "");
+    }
+    buffer_append_text(out, "],\"base64\":\"");
+    append_base64(out, buffer_span(&file->layered[kind]));
+    buffer_append_text(out, "\"}");
+}
+
+static void append_viewer(const struct study *study, struct buffer *out)
+{
+    size_t shown = 0;
+    for (size_t i = 0; i < study->count; i++)
+        for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+            if (study->files[i].layered[kind].size > 0) {
+                buffer_append_text(out,
+                                   shown++ ? ",\n" : "<script id=ladders type=application/json>[");
+                append_ladder(&study->files[i], kind, out);
+            }
+    if (shown == 0)
+        return;
+    buffer_append_text(out, "]</script>\n");
+    buffer_append(out, VIEWER_HTML, sizeof VIEWER_HTML);
+}
+
+static void append_overview(const struct study *study, struct buffer *out)
+{
+    size_t measured = 0;
+    size_t shown = 0;
+    uint64_t bytes = 0;
+    for (const struct studied_file *file = study->files; file < study->files + study->count;
+         file++) {
+        if (file->ladders[LADDER_IJG].count + file->ladders[LADDER_TUNED].count == 0)
+            continue;
+        measured++;
+        bytes += file->original_bytes;
+        shown += file->layered[LADDER_IJG].size + file->layered[LADDER_TUNED].size > 0;
+    }
+    char size[UNITS_TEXT_SIZE];
+    buffer_printf(out, "<p>Files measured: %zu (%s). In the viewer: %zu.%s</p>\n", measured,
+                  units_format_size(bytes, size), shown,
+                  shown < measured ? " It shows only photos, as many as --viewer-size allows."
+                                   : "");
+}
+
+void study_as_html(const struct study *study, struct buffer *out)
+{
+    plot_page_start(out, "Quality for each byte");
+    append_overview(study, out);
+    study_append_charts(study, out);
+    append_viewer(study, out);
+    plot_page_end(out);
+}

@@ -1,0 +1,104 @@
+#include "tools/recode-tool/summary.h"
+
+#include "base/alloc.h"
+#include "base/units.h"
+#include "tools/recode-tool/message.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void count_reason(struct summary *summary, const struct codec_error *reason)
+{
+    size_t i = 0;
+    while (i < summary->reason_count &&
+           strcmp(summary->reasons[i].reason.reason, reason->reason) != 0)
+        i++;
+    if (i == summary->reason_count) {
+        summary->reasons =
+            xreallocarray(summary->reasons, ++summary->reason_count, sizeof *summary->reasons);
+        summary->reasons[i] = (struct reason_count){.reason = *reason};
+    }
+    summary->reasons[i].files++;
+}
+
+static void print_recoded(const struct item *item, const struct outcome *outcome)
+{
+    char before[UNITS_TEXT_SIZE];
+    char after[UNITS_TEXT_SIZE];
+    char quality[UNITS_TEXT_SIZE] = "";
+    if (outcome->ssim > 0)
+        snprintf(quality, sizeof quality, ", SSIM %.4f", outcome->ssim);
+    message_line("%s: %s to %s%s", item->path,
+                 units_format_size((uint64_t)item->status.st_size, before),
+                 units_format_size(outcome->new_bytes, after), quality);
+}
+
+void summary_add(struct summary *summary, const struct item *item, const struct outcome *outcome,
+                 bool verbose)
+{
+    const uint64_t bytes = S_ISREG(item->status.st_mode) ? (uint64_t)item->status.st_size : 0;
+    summary->old_bytes += bytes;
+    summary->new_bytes += outcome->status == CODEC_OK ? outcome->new_bytes : bytes;
+    switch (outcome->status) {
+    case CODEC_OK:
+        summary->recoded++;
+        if (outcome->ssim > 0 && (!summary->lowest_path || outcome->ssim < summary->lowest_ssim)) {
+            summary->lowest_ssim = outcome->ssim;
+            summary->lowest_path = item->path;
+        }
+        if (verbose)
+            print_recoded(item, outcome);
+        break;
+    case CODEC_DECLINED:
+        summary->skipped++;
+        count_reason(summary, &outcome->error);
+        if (verbose || outcome->is_media)
+            message_line("%s: skipped: %s", item->path, outcome->error.reason);
+        break;
+    case CODEC_FAILED:
+        summary->failed++;
+        message_error("%s: %s", item->path, outcome->error.reason);
+        break;
+    }
+}
+
+static int compare_reasons(const void *first, const void *second)
+{
+    const struct reason_count *a = first;
+    const struct reason_count *b = second;
+    if (a->files != b->files)
+        return a->files > b->files ? -1 : 1;
+    return strcmp(a->reason.reason, b->reason.reason);
+}
+
+void summary_print(struct summary *summary, bool dry_run)
+{
+    char before[UNITS_TEXT_SIZE];
+    char after[UNITS_TEXT_SIZE];
+    char saved[UNITS_TEXT_SIZE];
+    const uint64_t saved_bytes = summary->old_bytes - summary->new_bytes;
+    message_line("Recoded:     %zu of %zu files", summary->recoded,
+                 summary->recoded + summary->skipped + summary->failed);
+    message_line("Saved:       %s (%.1f%%), from %s to %s", units_format_size(saved_bytes, saved),
+                 summary->old_bytes ? 100 * (double)saved_bytes / (double)summary->old_bytes : 0,
+                 units_format_size(summary->old_bytes, before),
+                 units_format_size(summary->new_bytes, after));
+    if (summary->lowest_path)
+        message_line("Lowest SSIM: %.4f (%s)", summary->lowest_ssim, summary->lowest_path);
+    if (summary->skipped) {
+        message_line("Skipped:     %zu", summary->skipped);
+        qsort(summary->reasons, summary->reason_count, sizeof *summary->reasons, compare_reasons);
+    }
+    for (size_t i = 0; i < summary->reason_count; i++)
+        message_line("  %6zu  %s", summary->reasons[i].files, summary->reasons[i].reason.reason);
+    if (summary->failed)
+        message_line("Failed:      %zu", summary->failed);
+    if (dry_run)
+        message_line("This was a dry run: nothing was written.");
+}
+
+void summary_free(struct summary *summary)
+{
+    free(summary->reasons);
+}
