@@ -64,7 +64,7 @@ bool cluster_route(struct cluster *cluster, const char *method, const char *url,
 
 enum hop_outcome {
     HOP_ANSWERED,  /* its response is being used */
-    HOP_FALSE_HIT, /* a sibling answered 504, or anything else unusable: try the next hop */
+    HOP_FALSE_HIT, /* a sibling's 504, or anything else unusable: try the next hop */
     HOP_FAILED,    /* no connection or no response: try the next hop */
 };
 

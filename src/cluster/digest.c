@@ -2,13 +2,19 @@
 
 #include "cluster/wire.h"
 
+#include <string.h>
+
 enum {
     VERSION = 5,
     OLDEST_COMPATIBLE_VERSION = 3,
     HASH_COUNT = 4,
     /* Squid's own 5 bits give 9% false hits, and this 0.2%. */
     BITS_PER_ENTRY = 16,
-    MIN_CAPACITY = 1024,
+    /* Squid 5 garbles the part of a mask that arrives in the first 4 KiB with the header. Setting
+     * all those bits leaves some 200 bytes that it can get wrong, which in 512 KiB hides 0.1% of
+     * URLs. */
+    GARBLED_BYTES = 4096,
+    MIN_CAPACITY = 1 << 18,
 };
 
 /* Offsets in the control block. */
@@ -24,6 +30,7 @@ void digest_reset(struct bloom *filter, size_t object_count)
 {
     size_t capacity = object_count > MIN_CAPACITY ? object_count : MIN_CAPACITY;
     bloom_reset(filter, capacity * BITS_PER_ENTRY, HASH_COUNT);
+    memset(filter->bits.data, UINT8_MAX, GARBLED_BYTES);
 }
 
 void digest_write(const struct bloom *filter, size_t object_count, struct buffer *out)

@@ -7,3 +7,5 @@ strata_library(prefetch
                LINKS strata_http strata_manifest strata_ngram
                PACKAGES libbrotlidec libxml-2.0 zlib)
 
+strata_unit_test(prefetch LINKS strata_prefetch)
+strata_fuzz_target(references LINKS strata_prefetch)

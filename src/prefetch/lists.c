@@ -4,6 +4,7 @@
 #include "base/hash.h"
 #include "base/log.h"
 #include "base/recent.h"
+#include "base/text.h"
 #include "base/words.h"
 #include "prefetch/references.h"
 
@@ -13,10 +14,9 @@
 
 enum {
     LINE_SIZE = 1 << 16,
+    MAX_LIST_BYTES = 64 << 20,
     MAX_COUNTED_URLS = 1 << 20,
 };
-
-#define BYTE_ORDER_MARK "\xEF\xBB\xBF"
 
 struct reading {
     const char *path;
@@ -31,44 +31,6 @@ struct tally {
     size_t requests;
     size_t first_line;
 };
-
-typedef bool line_reader(struct reading *reading, char *line);
-
-static bool read_lines(struct reading *reading, gzFile file, line_reader *take)
-{
-    char *line = xmalloc(LINE_SIZE);
-    bool good = true;
-    while (good && gzgets(file, line, LINE_SIZE)) {
-        bool is_first = ++reading->line_number == 1;
-        if (is_first && (uint8_t)line[0] >= 0xFE) {
-            log_error("%s is in UTF-16; save it as UTF-8", reading->path);
-            good = false;
-            break;
-        }
-        size_t skip = is_first && strncmp(line, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0;
-        /* A carriage return alone ends a line too. */
-        for (char *rest = line + skip, *part; good && (part = strsep(&rest, "\r\n"));)
-            good = take(reading, part);
-    }
-    free(line);
-    return good;
-}
-
-static bool read_file(struct reading *reading, line_reader *take)
-{
-    gzFile file = gzopen(reading->path, "rbe");
-    if (!file) {
-        log_error("cannot read %s: %s", reading->path, strerror(errno));
-        return false;
-    }
-    bool good = read_lines(reading, file, take);
-    int error;
-    const char *cause = gzerror(file, &error);
-    if (error != Z_OK)
-        log_error("cannot read %s", cause); /* it starts with the path */
-    gzclose(file);
-    return good && error == Z_OK;
-}
 
 static bool append_url(struct reading *reading, struct token text)
 {
@@ -93,21 +55,35 @@ static bool append_url(struct reading *reading, struct token text)
     return valid;
 }
 
-static bool take_listed_url(struct reading *reading, char *line)
+static bool take_listed_url(struct reading *reading, struct token text)
 {
-    struct token text = token_trim(line, strlen(line));
     if (text.length == 0 || text.text[0] == '#' || append_url(reading, text))
         return true;
-    log_error("%s, line %zu: expected %s, not \"%s\"", reading->path, reading->line_number,
+    log_error("%s, line %zu: expected %s, not \"%.*s\"", reading->path, reading->line_number,
               reading->origin ? "a URL or a path" : "a URL that starts with http:// or https://",
-              line);
+              (int)text.length, text.text);
     return false;
 }
 
 bool lists_read_urls(const char *path, const char *origin, struct text_list *urls)
 {
-    return read_file(&(struct reading){.path = path, .origin = origin, .urls = urls},
-                     take_listed_url);
+    struct reading reading = {.path = path, .origin = origin, .urls = urls};
+    struct buffer text = {0};
+    struct buffer problem = {0};
+    bool good = text_read_file(path, MAX_LIST_BYTES, &text, &problem);
+    if (!good)
+        log_error("cannot read %s: %s", path, buffer_text(&problem));
+    for (const char *line = buffer_text(&text); good && *line;) {
+        size_t length = strcspn(line, "\r\n");
+        reading.line_number++;
+        good = take_listed_url(&reading, token_trim(line, length));
+        line += length;
+        line += *line == '\r';
+        line += *line == '\n';
+    }
+    buffer_free(&text);
+    buffer_free(&problem);
+    return good;
 }
 
 static bool is_success(const char *status)
@@ -136,17 +112,37 @@ static const char *successful_target(char *line)
     return NULL;
 }
 
-static bool take_log_line(struct reading *reading, char *line)
+static void tally_line(struct reading *reading, char *line)
 {
+    line[strcspn(line, "\r\n")] = '\0';
+    reading->line_number++;
     const char *target = successful_target(line);
-    if (target) {
-        struct tally *tally = recent_obtain(reading->tallies, hash_text(target));
-        if (tally->requests++ == 0) {
-            tally->target = xstrdup(target);
-            tally->first_line = reading->line_number;
-        }
+    if (!target)
+        return;
+    struct tally *tally = recent_obtain(reading->tallies, hash_text(target));
+    if (tally->requests++ == 0) {
+        tally->target = xstrdup(target);
+        tally->first_line = reading->line_number;
     }
-    return true;
+}
+
+static bool tally_log(struct reading *reading)
+{
+    gzFile file = gzopen(reading->path, "rbe");
+    if (!file) {
+        log_error("cannot read %s: %s", reading->path, strerror(errno));
+        return false;
+    }
+    char *line = xmalloc(LINE_SIZE);
+    while (gzgets(file, line, LINE_SIZE))
+        tally_line(reading, line);
+    free(line);
+    int error;
+    const char *cause = gzerror(file, &error);
+    if (error != Z_OK)
+        log_error("cannot read %s", cause); /* it starts with the path */
+    gzclose(file);
+    return error == Z_OK;
 }
 
 static void release_tally(void *value)
@@ -185,7 +181,7 @@ bool lists_read_log(const char *path, const char *origin, size_t top, struct tex
         .urls = urls,
         .tallies = recent_create(MAX_COUNTED_URLS, sizeof(struct tally), release_tally),
     };
-    bool good = read_file(&reading, take_log_line);
+    bool good = tally_log(&reading);
     if (good && append_top(&reading, top) == 0)
         log_warning("nothing to prefetch in %s: %s", path,
                     recent_count(reading.tallies) > 0

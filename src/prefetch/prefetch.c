@@ -28,7 +28,7 @@ enum text_kind {
     TEXT_PLAYLIST,
 };
 
-/* A stored response that waits to be read. */
+/* A response that waits to be read. */
 struct response {
     struct list node;
     char *url;
@@ -37,7 +37,6 @@ struct response {
     char *coding;
     struct buffer body;
     struct buffer hints;
-    bool is_speculative; /* its references wait until a client asks for it */
 };
 
 struct prefetch {
@@ -146,7 +145,9 @@ static void read_response(struct prefetch *prefetch, const struct response *resp
     struct planning planning = {prefetch->schedule, &response->client, false};
     pthread_mutex_lock(&prefetch->lock);
     predictor_learn_references(prefetch->predictor, response->url, &references);
-    if (!response->is_speculative)
+    /* References are fetched once a client has asked for the response, and with its rights. */
+    if (response->client.any.sa_family != AF_UNSPEC &&
+        !schedule_is_unclaimed(prefetch->schedule, response->url))
         predictor_follow(prefetch->predictor, response->url, (struct forecast){&planning, plan});
     pthread_mutex_unlock(&prefetch->lock);
     references_free(&references);
@@ -323,8 +324,6 @@ void prefetch_note_response(struct prefetch *prefetch, const struct address *cli
     bool has_hints = prefetch->reads_hints && fields_join(fields, "Link", &response->hints);
 
     pthread_mutex_lock(&prefetch->lock);
-    /* What a page refers to is fetched with a client's rights, never with the operator's. */
-    response->is_speculative = schedule_note_stored(prefetch->schedule, url) || !client;
     bool queued =
         (has_hints || response->kind != TEXT_NONE) && prefetch->unread_bytes < MAX_UNREAD_BYTES;
     if (queued) {

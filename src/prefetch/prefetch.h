@@ -8,6 +8,11 @@
 #include "base/report.h"
 #include "http/fields.h"
 
+enum {
+    /* A guess is not worth more. The operator's own URLs have no such limit. */
+    PREFETCH_MAX_OBJECT_BYTES = 16 << 20
+};
+
 struct prefetch;
 struct prefetch_settings;
 
@@ -16,7 +21,8 @@ struct prefetch_hooks {
     void *context;
     /* Starts a GET into the cache, with no credentials and with `Sec-Purpose: prefetch`; its end
      * is told to prefetch_finished(). Returns false instead if the URL is fresh in the cache, is
-     * being fetched, or is one that `client` may not ask for. `client` is NULL for the operator. */
+     * being fetched, is known not to be cacheable, or is one that `client` may not ask for.
+     * `client` is NULL for the operator. */
     bool (*fetch)(void *context, const char *url, const struct address *client);
     /* How many upstream fetches are running now, prefetches included. */
     size_t (*running_fetches)(void *context);
@@ -40,7 +46,7 @@ void prefetch_note_request(struct prefetch *prefetch, const struct address *clie
 /* Whether prefetch_note_response() would read the body of a response with these fields. */
 bool prefetch_wants_body(const struct prefetch *prefetch, const char *url,
                          const struct fields *fields, uint64_t size_bytes);
-/* A 200 response was stored, for a client or a prefetch. `body` is as the origin sent it, or empty
+/* A 200 response has come in, for a client or a prefetch. `body` is as the origin sent it, or empty
  * if not wanted. `client` may be NULL. The work is done later, on the prefetcher's thread. */
 void prefetch_note_response(struct prefetch *prefetch, const struct address *client,
                             const char *url, const struct fields *fields, struct span body);

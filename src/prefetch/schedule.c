@@ -16,7 +16,6 @@ enum {
     MAX_WAIT_MS = 30 * 1000,
     /* Spares the cache a look-up for each reference at each hit on a popular page. */
     RETRY_MS = 1000,
-    UNCACHEABLE_RETRY_MS = 10 * 60 * 1000,
     FIRST_GUESS_BYTES = 64 << 10,
     BUSY_PAUSE_MS = 20,
     IDLE_MS = 60 * 1000,
@@ -33,9 +32,7 @@ struct record {
     enum stage stage;
     int64_t started_ms;
     uint64_t unused_bytes;
-    bool fetched; /* the three are of the latest attempt */
-    bool stored;
-    bool wanted; /* a client has asked for it since */
+    bool wanted; /* by a client, since the latest attempt started */
     bool awaits_use;
 };
 
@@ -158,9 +155,8 @@ bool schedule_add(struct schedule *schedule, const char *url, const struct addre
                   enum prefetch_method method, int64_t now_ms)
 {
     struct record *record = record_of(schedule, url);
-    int64_t retry_ms = record->fetched && !record->stored ? UNCACHEABLE_RETRY_MS : RETRY_MS;
     if (record->stage != STAGE_IDLE ||
-        (record->started_ms && now_ms - record->started_ms < retry_ms))
+        (record->started_ms && now_ms - record->started_ms < RETRY_MS))
         return false;
     record->stage = STAGE_WAITING;
 
@@ -232,7 +228,7 @@ int64_t schedule_take(struct schedule *schedule, size_t running_fetches, int64_t
     struct record *record = record_of(schedule, job->url);
     record->stage = STAGE_RUNNING;
     record->started_ms = now_ms;
-    record->fetched = record->stored = record->wanted = false;
+    record->wanted = false;
     schedule->running++;
     return 0;
 }
@@ -264,18 +260,15 @@ void schedule_note_finished(struct schedule *schedule, const char *url, uint64_t
 
     struct record *record = record_of(schedule, url);
     record->stage = STAGE_IDLE;
-    record->fetched = record->awaits_use = true;
+    record->awaits_use = true;
     record->unused_bytes = body_bytes;
     settle_use(schedule, record);
 }
 
-bool schedule_note_stored(struct schedule *schedule, const char *url)
+bool schedule_is_unclaimed(struct schedule *schedule, const char *url)
 {
-    struct record *record = recent_find(schedule->records, hash_text(url));
-    if (!record)
-        return false;
-    record->stored = true;
-    return (record->stage == STAGE_RUNNING || record->awaits_use) && !record->wanted;
+    const struct record *record = recent_find(schedule->records, hash_text(url));
+    return record && (record->stage == STAGE_RUNNING || record->awaits_use) && !record->wanted;
 }
 
 void schedule_note_request(struct schedule *schedule, const char *url, bool hit)

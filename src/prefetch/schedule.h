@@ -30,8 +30,8 @@ int64_t schedule_take(struct schedule *schedule, size_t running_fetches, int64_t
 void schedule_note_declined(struct schedule *schedule, const char *url);
 void schedule_note_finished(struct schedule *schedule, const char *url, uint64_t body_bytes);
 
-/* Returns whether the response was fetched for us alone, and no client has asked for it yet. */
-bool schedule_note_stored(struct schedule *schedule, const char *url);
+/* Whether the URL was prefetched, and no client has asked for it yet. */
+bool schedule_is_unclaimed(struct schedule *schedule, const char *url);
 void schedule_note_request(struct schedule *schedule, const char *url, bool hit);
 
 #endif

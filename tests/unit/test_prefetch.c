@@ -76,7 +76,7 @@ static const struct {
 } files[] = {
     {false, "\xef\xbb\xbf# mine\r\n\r\n HTTP://H:80/a b \r\n/c", "http://h/a%20b;http://origin/c;"},
     {false, "http://h/a\nexample.test/b\n", NULL},
-    {false, "\xff\xfeh", NULL},
+    {false, "http://h/a\r/b\r", "http://h/a;http://origin/b;"},
     {true,
      "c - - [20/Feb/2016:00:00:45 -0500] \"GET /once HTTP/1.1\" 200 187 \"-\" \"x\"\n"
      "c - - [20/Feb/2016:00:00:45 -0500] \"GET /gone HTTP/1.1\" 404 200\n"
@@ -186,22 +186,6 @@ START_TEST(the_budget_holds_over_time)
 }
 END_TEST
 
-START_TEST(what_could_not_be_stored_is_left_alone)
-{
-    start_schedule(1 << 30);
-    schedule_add(schedule, "private", &client, PREFETCH_IMAGES, 1);
-    schedule_add(schedule, "public", &client, PREFETCH_IMAGES, 1);
-    expect_start(0, 1, "private");
-    expect_start(1, 1, "public");
-    ck_assert(schedule_note_stored(schedule, "public"));
-    schedule_note_finished(schedule, "private", 1);
-    schedule_note_finished(schedule, "public", 1);
-    ck_assert(!schedule_add(schedule, "private", &client, PREFETCH_IMAGES, 60000));
-    ck_assert(schedule_add(schedule, "public", &client, PREFETCH_IMAGES, 60000));
-    schedule_destroy(schedule);
-}
-END_TEST
-
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_page_gives_its_references, 0, ARRAY_LENGTH(pages));
@@ -211,5 +195,4 @@ void unit_add_tests(TCase *tests)
                         NGRAM_MAX_ORDER + 1);
     tcase_add_test(tests, images_go_before_links_and_both_after_real_requests);
     tcase_add_test(tests, the_budget_holds_over_time);
-    tcase_add_test(tests, what_could_not_be_stored_is_left_alone);
 }
