@@ -48,12 +48,16 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("folder", nargs="?", type=Path, metavar="FOLDER",
                         help="JPEG photos, which are only read (default: generated ones)")
     parser.add_argument("--policy", help="the replacement policy (default: the proxy's)")
+    parser.add_argument("--urls", type=int, metavar="N",
+                        help="how many URLs the site has (default: 60 to 400, by photo size)")
     parser.add_argument("--browse", action=argparse.BooleanOptionalAction,
                         default=sys.stdin.isatty() and sys.stdout.isatty(),
                         help="keep the dashboard open at the end, as happens on a terminal")
     arguments = parser.parse_args()
     if arguments.folder and not arguments.folder.is_dir():
         parser.error(f"{arguments.folder} is not a folder")
+    if arguments.urls is not None and arguments.urls < 1:
+        parser.error("--urls must be at least 1")
     return arguments
 
 
@@ -106,7 +110,7 @@ def run_demo(arguments: argparse.Namespace, scratch: Path) -> None:
     photos = find_photos(folder)
     if not photos:
         raise DemoError(f"there are no JPEG photos in {folder}")
-    site = Site(photos)
+    site = Site(photos, arguments.urls)
     count = REQUESTS_PER_OBJECT * len(site.files)
     cache_bytes = max(MIN_CACHE_BYTES, round(site.size_bytes * CACHE_SHARE))
     print(f"{len(set(site.files.values()))} photos under {len(site.files)} URLs, "

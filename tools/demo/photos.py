@@ -31,19 +31,19 @@ def find_photos(folder: Path) -> list[Path]:
     return sorted(filter(is_jpeg, paths))
 
 
-def assign_urls(photos: list[Path]) -> dict[str, Path]:
+def assign_urls(photos: list[Path], count: int | None) -> dict[str, Path]:
     """Paths on the site, most popular first. A big folder is sampled, and a small one repeated."""
     mean_bytes = sum(photo.stat().st_size for photo in photos) / len(photos)
-    count = min(MAX_OBJECTS, max(MIN_OBJECTS, round(TARGET_BYTES / mean_bytes)))
+    count = count or min(MAX_OBJECTS, max(MIN_OBJECTS, round(TARGET_BYTES / mean_bytes)))
     chosen = photos * math.ceil(count / len(photos))
     random.Random(1).shuffle(chosen)
     return {f"/photos/{rank}.jpg": photo for rank, photo in enumerate(chosen[:count], 1)}
 
 
 class Site(http.server.ThreadingHTTPServer):
-    def __init__(self, photos: list[Path]) -> None:
+    def __init__(self, photos: list[Path], url_count: int | None) -> None:
         super().__init__(("127.0.0.1", 0), Handler)
-        self.files = assign_urls(photos)
+        self.files = assign_urls(photos, url_count)
         self.size_bytes = sum(photo.stat().st_size for photo in self.files.values())
         self.url = f"http://127.0.0.1:{self.server_address[1]}"
         threading.Thread(target=self.serve_forever, daemon=True).start()

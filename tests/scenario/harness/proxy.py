@@ -32,6 +32,7 @@ class Strata:
         self.arguments = [*map(str, arguments)]
         self.wrapper = wrapper
         self.env = env
+        self.admin_headers = {}  # sent with every admin request
         self.process = None
         self._log_start = 0
 
@@ -84,7 +85,7 @@ class Strata:
 
     def admin(self, path, method="GET", headers=None):
         with Client(self.admin_port, self.admin_host) as client:
-            return client.request(method, path, headers)
+            return client.request(method, path, {**self.admin_headers, **(headers or {})})
 
     def stats(self):
         return self.admin("/stats.json").json()
