@@ -25,7 +25,8 @@ def sizes_in(line, form):
     """(delivered, original)"""
     if form == "json":
         return json.loads(line)["bytes"], json.loads(line)["original_bytes"]
-    return int(line.split()[4 if form == "squid" else 9]), int(re.search(r"original=(\d+)", line)[1])
+    delivered = line.split()[4 if form == "squid" else 9]
+    return int(delivered), int(re.search(r"original=(\d+)", line)[1])
 
 
 @pytest.mark.parametrize("form", ["squid", "combined", "json"])

@@ -16,9 +16,10 @@ def objects(strata, query=""):
     return strata.admin(f"/api/objects?{query}").json()
 
 
-def listed(strata, total, query=""):
+def listed(strata, total):
     """The index is written a moment after the object is stored."""
-    return wait_until(lambda: (page := objects(strata, query))["total"] == total and page)["objects"]
+    wait_until(lambda: objects(strata)["total"] == total, f"{total} objects")
+    return objects(strata)["objects"]
 
 
 def test_statistics_follow_their_definitions(strata, origin):

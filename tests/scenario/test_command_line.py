@@ -15,8 +15,8 @@ PROGRAMS = ["strata", "recode-tool", "strata-sim"]
 def test_help_version_and_man_page(name):
     assert re.search(rf"Examples:\n .*{name}", run(name, "--help").stdout)
     assert re.fullmatch(rf"{name} \d+\.\d+\.\d+\n", run(name, "--version").stdout)
-    page = subprocess.run(["man", "--warnings", "--local-file", "-"], capture_output=True, text=True,
-                          input=run(name, "--describe", "man").stdout, check=True)
+    page = subprocess.run(["man", "--warnings", "--local-file", "-"], capture_output=True,
+                          text=True, input=run(name, "--describe", "man").stdout, check=True)
     assert "--version" in page.stdout and page.stderr == ""
 
 

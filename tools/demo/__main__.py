@@ -61,17 +61,17 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def zipf_paths(site: Site) -> Iterator[str]:
-    """Endless, and the same every time."""
+def zipf_paths(site: Site, seed: int) -> Iterator[str]:
+    """Endless."""
     paths = list(site.files)
     weights = list(accumulate(rank ** -ZIPF_EXPONENT for rank in range(1, len(paths) + 1)))
-    chance = random.Random(2)
+    chance = random.Random(seed)
     while True:
         yield chance.choices(paths, cum_weights=weights)[0]
 
 
 def replay(proxy: Proxy, site: Site, count: int, title: str) -> dict[str, float]:
-    for done, path in enumerate(islice(zipf_paths(site), count), 1):
+    for done, path in enumerate(islice(zipf_paths(site, seed=2), count), 1):
         # Hours of traffic pass in seconds here, so the workers get the pauses that they would have.
         if not proxy.fetch(path, DESKTOP) or done == count:
             proxy.settle(done)
@@ -96,7 +96,7 @@ def browse(proxy: Proxy, site: Site) -> None:
     if sys.stdout.isatty() and {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
         webbrowser.open(dashboard)
     try:
-        for number, path in enumerate(zipf_paths(site)):
+        for number, path in enumerate(zipf_paths(site, seed=3)):
             proxy.fetch(path, DESKTOP if number % 10 else PHONE)
             time.sleep(TRICKLE_SECONDS)
     except KeyboardInterrupt:
@@ -124,6 +124,8 @@ def run_demo(arguments: argparse.Namespace, scratch: Path) -> None:
         off = replay(proxy, site, count, "Recoding off")
     with start_proxy(strata, scratch / "on", [*flags, "--recode", "victim"]) as proxy:
         print_results(off, replay(proxy, site, count, "Recoding on"))
+        if not arguments.folder:
+            print("These photos were generated. Name a folder to see what real ones gain.")
         if arguments.browse:
             browse(proxy, site)
 

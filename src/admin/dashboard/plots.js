@@ -14,6 +14,19 @@ const WINDOW_SAMPLES = 5;
 /** @type {Counter} */
 const seconds = stats => stats.time_ms / 1000;
 
+/**
+ * Steps an axis of bytes by a power of two, so that its labels are round.
+ * @param {any} axis
+ */
+function placeByteTicks(axis) {
+  const step = 2 ** Math.ceil(Math.log2(Math.max(axis.max, 1024) / 5));
+  const steps = Math.max(1, Math.ceil(axis.max / step));
+  axis.max = steps * step;
+  axis.ticks = Array.from({ length: steps + 1 }, (_, index) => ({ value: index * step }));
+}
+
+const BYTE_AXIS = { min: 0, bounds: 'data', afterBuildTicks: placeByteTicks };
+
 /** @type {{ id: string, format: (value: number) => string, axis: object, lines: Line[] }[]} */
 const PLOTS = [
   { id: 'hit-plot', format: percent, axis: { min: 0, max: 1 }, lines: [
@@ -24,11 +37,10 @@ const PLOTS = [
     { label: 'Of original bytes', part: s => s.hit_original_bytes, whole: s => s.requested_bytes },
     { label: 'Of bytes sent', part: s => s.hit_delivered_bytes, whole: s => s.delivered_bytes },
   ] },
-  { id: 'origin-plot', format: rate => `${bytes(rate)}/s`, axis: { min: 0, suggestedMax: 1000 },
-    lines: [
-      { label: 'Strata', part: s => s.origin_bytes, whole: seconds },
-      { label: 'No recoding', part: plainOriginBytes, whole: seconds, simulated: true },
-    ] },
+  { id: 'origin-plot', format: rate => `${bytes(rate)}/s`, axis: BYTE_AXIS, lines: [
+    { label: 'Strata', part: s => s.origin_bytes, whole: seconds },
+    { label: 'No recoding', part: plainOriginBytes, whole: seconds, simulated: true },
+  ] },
   { id: 'ssim-plot', format: ssim, axis: { suggestedMin: 0.9, max: 1 }, lines: [
     { label: 'Mean SSIM', part: s => s.ssim_total, whole: s => s.media_responses },
   ] },
@@ -48,7 +60,7 @@ function applyTheme() {
     borderColor: style.getPropertyValue('--line'),
   });
   Chart.defaults.font.family = style.fontFamily;
-  Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 12, boxHeight: 4 });
+  Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 20, boxHeight: 1 });
 }
 
 /** @param {typeof PLOTS[0]} plot */
@@ -82,15 +94,15 @@ function createLineChart(plot) {
 
 function createContentsChart() {
   const label = (/** @type {any} */ item) =>
-    `${item.dataset.label}: ${bytes(item.raw.y)} in ${count(item.raw.objects)} objects`;
+    `${item.dataset.label}: ${bytes(item.raw.y)} in ${count(item.raw.count)} objects`;
   return new Chart(find('contents-plot', HTMLCanvasElement), {
     type: 'bar',
     options: {
-      plugins: { tooltip: { callbacks: { label } } },
+      plugins: { tooltip: { callbacks: { label } }, legend: { labels: { boxHeight: 10 } } },
       scales: {
         x: { stacked: true, grid: { display: false }, title: { display: true, text: 'Layers kept' },
           ticks: { autoSkip: false } },
-        y: { stacked: true, suggestedMax: 1000, ticks: { callback: bytes, maxTicksLimit: 6 } },
+        y: { ...BYTE_AXIS, stacked: true, ticks: { callback: bytes } },
       },
     },
   });
@@ -138,10 +150,24 @@ export function showHistory(history) {
   });
 }
 
-/** @param {Tally} tally */
+/**
+ * A tuned ladder can have dozens of layers, so the higher rungs share bars.
+ * @param {Tally} tally
+ */
 function rungName(tally) {
   if (tally.variant) return 'variant';
-  return tally.layers ? String(tally.layers) : 'original';
+  if (tally.layers <= 8) return tally.layers ? String(tally.layers) : 'original';
+  return tally.layers <= 16 ? '9–16' : '17+';
+}
+
+/**
+ * @param {Tally[]} tallies
+ * @param {string} rung
+ */
+function barOf(tallies, rung) {
+  return tallies.filter(tally => rungName(tally) === rung).reduce(
+    (bar, tally) => ({ x: rung, y: bar.y + tally.stored_bytes, count: bar.count + tally.objects }),
+    { x: rung, y: 0, count: 0 });
 }
 
 /** @param {Tally[]} tallies */
@@ -149,15 +175,14 @@ export function showContents(tallies) {
   const height = (/** @type {Tally} */ tally) =>
     (tally.variant ? -1 : tally.layers || Number.MAX_SAFE_INTEGER);
   const types = [...new Set(tallies.map(tally => tally.type))];
-  const sorted = [...tallies].sort((a, b) => height(b) - height(a));
-  contentsChart.data.labels = [...new Set(sorted.map(rungName))];
-  contentsChart.data.datasets = types.map((type, index) => ({
+  const rungs = [...new Set([...tallies].sort((a, b) => height(b) - height(a)).map(rungName))];
+  const datasets = types.map((type, index) => ({
     label: type,
     backgroundColor: COLOURS[index % COLOURS.length],
     maxBarThickness: 56,
-    data: sorted.filter(tally => tally.type === type).map(
-      tally => ({ x: rungName(tally), y: tally.stored_bytes, objects: tally.objects })),
+    data: rungs.map(rung => barOf(tallies.filter(tally => tally.type === type), rung)),
   }));
-  redraw(contentsChart, sorted.map(
-    tally => `${tally.type}, ${rungName(tally)}: ${bytes(tally.stored_bytes)}`));
+  Object.assign(contentsChart.data, { labels: rungs, datasets });
+  redraw(contentsChart, datasets.flatMap(({ label, data }) =>
+    data.filter(bar => bar.count).map(bar => `${label}, ${bar.x}: ${bytes(bar.y)}`)));
 }
