@@ -6,6 +6,7 @@ struct snapshot {
     struct cache_totals cache;
     uint64_t body_bytes;
     uint64_t original_body_bytes;
+    uint64_t freed_bytes;
     uint64_t disk_bytes;
     uint64_t memory_bytes;
     uint64_t damaged_objects;
@@ -38,6 +39,8 @@ static const struct {
      offsetof(struct snapshot, cache.busy_evictions)},
     {{"recodes", FIGURE_COUNTER, "Steps taken down a ladder."},
      offsetof(struct snapshot, cache.recodes)},
+    {{"freed_bytes", FIGURE_COUNTER, "Bytes that those steps freed."},
+     offsetof(struct snapshot, freed_bytes)},
     {{"restores", FIGURE_COUNTER, "Recoded objects replaced by their originals."},
      offsetof(struct snapshot, cache.restores)},
     {{"admission_refusals", FIGURE_COUNTER, "Objects that the admission rule kept out."},
@@ -65,6 +68,7 @@ static void take_snapshot(struct store *store, struct snapshot *snapshot)
     snapshot->cache = *cache_totals(store->cache);
     snapshot->shadow = shadow_totals(store->shadow);
     snapshot->memory_bytes = store->memory_bytes;
+    snapshot->freed_bytes = store->freed_bytes;
     snapshot->body_bytes = store->body_bytes;
     snapshot->original_body_bytes = store->original_body_bytes;
     store_unlock(store);

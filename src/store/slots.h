@@ -62,6 +62,7 @@ struct store {
     struct table vary_lists;
     uint64_t body_bytes;
     uint64_t original_body_bytes;
+    uint64_t freed_bytes;
     struct list residents; /* most recently used first */
     uint64_t memory_limit;
     uint64_t memory_bytes;

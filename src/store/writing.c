@@ -182,7 +182,8 @@ static void settle(struct store *store, struct slot *slot, struct arrival *arriv
     if (slot->entry.references)
         arrival->row.numbers[COLUMN_REFERENCES] = slot->entry.references;
     index_put(store->index, &arrival->row);
-    slot_set_resident(store, slot, arrival->object);
+    /* Most objects are never asked for again, so the memory tier waits for a first hit. */
+    slot_set_resident(store, slot, NULL);
 }
 
 static bool insert_new(struct store *store, struct arrival *arrival)
@@ -245,6 +246,7 @@ static bool insert_recoded(struct store *store, struct arrival *arrival)
         slot_find(store, (struct object_id){object->id.url_hash, arrival->replaced_serial});
     if (!slot || !slot->entry.recoding || charge >= slot->entry.size)
         return false;
+    store->freed_bytes += slot->length - object->body->size;
     slot_reassign(store, slot, &arrival->row);
     settle(store, slot, arrival);
     const struct recode_result result = {

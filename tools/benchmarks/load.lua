@@ -1,22 +1,45 @@
--- wrk's side of load.py. Arguments: the body's length, then the first number of the query, how
--- many numbers there are, and whether to take them at random.
+-- wrk's side of load.py. Arguments: the seconds to send for, the body's length, the first number of
+-- the query, how many numbers there are, and whether to take them at random.
+local ffi = require("ffi")
+ffi.cdef("typedef struct { long seconds, nanoseconds; } moment; int clock_gettime(int, moment *);")
+local MONOTONIC = 1
+local moment = ffi.new("moment")
+
 local threads = {}
-local length, first, count, shuffled, before, after
+local seconds, first, count, shuffled, before, after, deadline
 local sent = 0
 wrong = 0
+
+local function now()
+    ffi.C.clock_gettime(MONOTONIC, moment)
+    return tonumber(moment.seconds) + tonumber(moment.nanoseconds) / 1e9
+end
 
 function setup(thread)
     table.insert(threads, thread)
 end
 
 function init(arguments)
-    length, first, count = tonumber(arguments[1]), tonumber(arguments[2]), tonumber(arguments[3])
-    shuffled = arguments[4] == "1"
-    before, after = wrk.format(nil, count > 0 and wrk.path .. "?@" or wrk.path):match("^([^@]*)@?(.*)$")
+    local length = tonumber(arguments[2])
+    seconds, first, count = tonumber(arguments[1]), tonumber(arguments[3]), tonumber(arguments[4])
+    shuffled = arguments[5] == "1"
+    local path = count > 0 and wrk.path .. "?@" or wrk.path
+    before, after = wrk.format(nil, path):match("^([^@]*)@?(.*)$")
+    deadline = now() + seconds
+    if arguments[6] == "each" then
+        function response(status, _, body)
+            if status ~= 200 or #body ~= length then
+                wrong = wrong + 1
+            end
+        end
+    end
 end
 
 function request()
-    if count == 0 then
+    -- Sending nothing more lets every response finish, so that the total of bytes is exact.
+    if now() > deadline then
+        return ""
+    elseif count == 0 then
         return before
     end
     sent = sent + 1
@@ -24,15 +47,9 @@ function request()
     return before .. (first + (shuffled and math.random(count) - 1 or (sent - 2) % count)) .. after
 end
 
-function response(status, _, body)
-    if status ~= 200 or #body ~= length then
-        wrong = wrong + 1
-    end
-end
-
 function done(summary, latency)
     local errors = summary.errors
-    print(string.format('{"requests":%d,"seconds":%f,"p99_us":%d,"wrong":%d,"errors":%d}',
-        summary.requests, summary.duration / 1e6, latency:percentile(99), threads[1]:get("wrong"),
-        errors.connect + errors.read + errors.write + errors.timeout))
+    print(string.format('{"requests":%d,"bytes":%d,"p99_us":%d,"wrong":%d,"errors":%d}',
+        summary.requests, summary.bytes, latency:percentile(99), threads[1]:get("wrong"),
+        errors.connect + errors.read + errors.write + errors.timeout + errors.status))
 end

@@ -10,6 +10,8 @@ from pathlib import Path
 from servers import CLIENT_CORE, Server
 
 SCRIPT = Path(__file__).with_name("load.lua")
+LONGEST_SCRIPTED_BODY = 16 * 1024
+DRAIN_SECONDS = 0.25
 
 
 @dataclass
@@ -31,20 +33,35 @@ class Result:
     p99_ms: float
 
 
+def head_bytes(server: Server, work: Work) -> int:
+    response, _ = server.get(work.path, work.agent)
+    return len("HTTP/1.1 200 OK\r\n\r\n") + sum(
+        len(f"{name}: {value}\r\n") for name, value in response.getheaders()
+    )
+
+
 def run(server: Server, work: Work, seconds: int, connections: int = 32) -> Result:
+    """A short body is checked in wrk's script. Handing the script long ones would make wrk the
+    bottleneck, so their bytes are added up instead, which shows even one that is missing."""
+    checks_each = work.length <= LONGEST_SCRIPTED_BODY
+    expected = work.length + (0 if checks_each else head_bytes(server, work))
     command = ["taskset", "-c", str(CLIENT_CORE), "wrk", "-t1", f"-c{connections}", f"-d{seconds}s"]
     command += ["--timeout", "10s", "-s", str(SCRIPT)]
     command += ["-H", f"User-Agent: {work.agent}"] if work.agent else []
-    command += [f"http://127.0.0.1:{server.port}{work.path}", "--"]
+    command += [f"http://127.0.0.1:{server.port}{work.path}", "--", str(seconds - DRAIN_SECONDS)]
     command += map(str, (work.length, work.first, work.count, int(work.shuffled)))
+    command += ["each" if checks_each else "total"]
     cpu_before = server.cpu_seconds()
     output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     cpu = server.cpu_seconds() - cpu_before
     totals = json.loads(output.splitlines()[-1])
     requests = totals["requests"]
-    if totals["wrong"] or totals["errors"] or not requests:
+    # Age and the like may gain a digit on the way.
+    miscounted = not checks_each and abs(totals["bytes"] - requests * expected) > 3 * requests
+    if totals["wrong"] or totals["errors"] or miscounted or not requests:
         raise SystemExit(f"{server.name} answered {work.path} wrongly: {totals}")
-    return Result(requests, requests / totals["seconds"], requests / cpu, totals["p99_us"] / 1000)
+    per_second = requests / (seconds - DRAIN_SECONDS)
+    return Result(requests, per_second, requests / cpu, totals["p99_us"] / 1000)
 
 
 def ratio(ours: Sequence[float], theirs: Sequence[float]) -> str:

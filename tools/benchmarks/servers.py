@@ -123,7 +123,7 @@ def running(name: str, command: Sequence[object], port: int, core: int | None) -
         pinning + [str(word) for word in command],
         env={**os.environ, "PATH": search_path},
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
+        stderr=None if os.environ.get("STRATA_BENCH_VERBOSE") else subprocess.DEVNULL,
     )
     try:
         wait_until(lambda: process.poll() is not None or accepts(port), name)
