@@ -82,6 +82,7 @@ static void destroy(struct fetch *fetch)
     fields_free(&fetch->cookies);
     buffer_free(&fetch->window);
     buffer_free(&fetch->upload);
+    buffer_free(&fetch->text);
     pthread_mutex_destroy(&fetch->lock);
     free(fetch->method);
     free(fetch->url);
@@ -218,8 +219,10 @@ static bool on_data(void *context, struct span bytes)
         wake_readers(fetch, false);
     }
     pthread_mutex_unlock(&fetch->lock);
-    if (taken)
+    if (taken) {
         traffic_record_origin_bytes(fetch->front->proxy->traffic, bytes.size);
+        fetch_copy_text(fetch, bytes);
+    }
     if (fetch->progress.storing && fetch->window.size > WINDOW_BYTES)
         spool_window(fetch);
     return taken;
@@ -264,6 +267,8 @@ static void finish(struct fetch *fetch, enum transfer_error error, const char *d
         object = keep_response(fetch);
     /* Only now, so that a request finds either this fetch or its object. */
     unlist(fetch);
+    if (!error)
+        fetch_tell_prefetcher(fetch);
     if (fetch->purpose == FETCH_PREFETCH && proxy->prefetch)
         prefetch_finished(proxy->prefetch, fetch->url, progress->received);
     if (fetch->purpose == FETCH_ORIGINAL)

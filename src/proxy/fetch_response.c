@@ -24,7 +24,10 @@ uint64_t fetch_size_limit(const struct fetch *fetch, int64_t length)
     /* An endless stream must not empty the cache before it is known for one. */
     const uint64_t room =
         settings->cache_size / (length == LENGTH_UNKNOWN ? UNKNOWN_LENGTH_SHARE_DIVISOR : 1);
-    return room < settings->max_object_size ? room : settings->max_object_size;
+    const uint64_t limit = room < settings->max_object_size ? room : settings->max_object_size;
+    const bool is_guess =
+        fetch->purpose == FETCH_PREFETCH && fetch->client.any.sa_family != AF_UNSPEC;
+    return is_guess && limit > PREFETCH_MAX_OBJECT_BYTES ? PREFETCH_MAX_OBJECT_BYTES : limit;
 }
 
 static bool is_method(const struct fetch *fetch, const char *method)
@@ -277,17 +280,22 @@ enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct 
     return HEAD_ACCEPTED;
 }
 
-static void tell_prefetcher(const struct fetch *fetch, const struct object *object)
+void fetch_copy_text(struct fetch *fetch, struct span bytes)
+{
+    const struct prefetch *prefetch = fetch->front->proxy->prefetch;
+    const struct object *head = fetch->progress.head;
+    if (prefetch &&
+        prefetch_wants_body(prefetch, fetch->url, &head->fields, fetch->progress.received))
+        buffer_append(&fetch->text, bytes.data, bytes.size);
+}
+
+void fetch_tell_prefetcher(const struct fetch *fetch)
 {
     struct prefetch *prefetch = fetch->front->proxy->prefetch;
-    struct buffer body = {0};
-    if (!prefetch || object->status != 200)
-        return;
-    if (prefetch_wants_body(prefetch, object->url, &object->fields, object->body->size))
-        body_append(object->body, &body);
-    prefetch_note_response(prefetch, client_of(fetch), object->url, &object->fields,
-                           buffer_span(&body));
-    buffer_free(&body);
+    const struct object *head = fetch->progress.head;
+    if (prefetch && head->status == 200 && is_method(fetch, "GET") && !fetch->progress.validated)
+        prefetch_note_response(prefetch, client_of(fetch), fetch->url, &head->fields,
+                               buffer_span(&fetch->text));
 }
 
 struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
@@ -314,8 +322,6 @@ struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
     /* A purge that came between the check and the put found nothing to remove. */
     if (stored && fetch->disowned)
         store_remove(proxy->store, object->id);
-    else if (stored)
-        tell_prefetcher(fetch, object);
     if (fetch->outdated && fetch->outdated->representation.source != body->checksum)
         consistency_note_change(proxy->consistency, fetch->url, false);
     return object;

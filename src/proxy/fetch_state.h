@@ -46,6 +46,7 @@ struct fetch {
     bool listed;
     int64_t request_ms;
     struct fields asked; /* `fields` as last sent */
+    struct buffer text;  /* a copy of a page or playlist, for the prefetcher */
     atomic_bool disowned;
 
     /* Written by the front's thread under the lock, and read by readers under it. */
@@ -86,6 +87,9 @@ enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct 
                                    struct fetch_plan *plan);
 /* The sealed object of the whole response, stored if `storing`. Takes over `body`. */
 struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing);
+/* Pages that are not stored are read too: most of those that people see are private. */
+void fetch_copy_text(struct fetch *fetch, struct span bytes);
+void fetch_tell_prefetcher(const struct fetch *fetch);
 /* The most bytes that a stored response may have. */
 uint64_t fetch_size_limit(const struct fetch *fetch, int64_t length);
 

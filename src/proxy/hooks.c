@@ -5,13 +5,14 @@
 #include "http/validators.h"
 #include "proxy/fetch.h"
 
-/* What a request with no fields of its own would find. */
-static struct object *peek(struct proxy *proxy, const char *url)
+static const struct fields no_fields;
+
+/* What a request with these fields would find. */
+static struct object *peek(struct proxy *proxy, const char *url, const struct fields *request)
 {
-    const struct fields none = {0};
     struct buffer scratch = {0};
     struct lookup lookup = {
-        .url = url, .url_hash = hash_text(url), .request = &none, .scratch = &scratch};
+        .url = url, .url_hash = hash_text(url), .request = request, .scratch = &scratch};
     struct object *object =
         proxy->serving && proxy->store ? store_lookup(proxy->store, &lookup) : NULL;
     buffer_free(&scratch);
@@ -25,7 +26,7 @@ static bool is_fresh(const struct object *object)
 
 static bool holds_fresh(void *context, const char *url)
 {
-    struct object *object = peek(context, url);
+    struct object *object = peek(context, url, &no_fields);
     const bool held = is_fresh(object) && object->representation.form == FORM_ORIGINAL;
     object_release(&object);
     return held;
@@ -47,7 +48,8 @@ static void on_original_changed(void *context, const char *url, bool present)
 
 struct index_watcher hooks_for_index(struct proxy *proxy)
 {
-    const bool has_peers = proxy_config(proxy)->settings.cluster.peers.count > 0;
+    const struct cluster_settings *cluster = &proxy_config(proxy)->settings.cluster;
+    const bool has_peers = cluster->peers.count > 0 || cluster->allowed.count > 0;
     return (struct index_watcher){proxy, has_peers ? on_original_changed : NULL};
 }
 
@@ -80,7 +82,7 @@ bool hooks_refetch(struct proxy *proxy, struct object *object, bool validates)
 
 static bool revalidate(void *context, const char *url)
 {
-    struct object *object = peek(context, url);
+    struct object *object = peek(context, url, &no_fields);
     const bool stored = object != NULL;
     if (stored)
         hooks_refetch(context, object, true);
@@ -110,10 +112,15 @@ static bool prefetch_url(void *context, const char *url, const struct address *c
         memo_has(&proxy->unshareable, hash_text(url)) ||
         (config_is_reverse(config) && !origins_locate(&config->origins, url, &path)))
         return false;
-    struct object *object = peek(proxy, url);
     struct fields fields = {0};
     fields_add(&fields, "User-Agent", "Strata/" STRATA_VERSION);
     fields_add(&fields, "Sec-Purpose", "prefetch");
+    /* As browsers send it, or a response that varies on it would be of no use to them. */
+    fields_add(&fields, "Accept-Encoding",
+               strncmp(url, "https:", strlen("https:")) == 0 || config->settings.tls_key
+                   ? "gzip, deflate, br, zstd"
+                   : "gzip, deflate");
+    struct object *object = peek(proxy, url, &fields);
     const bool started =
         !is_fresh(object) &&
         fetch_in_background(

@@ -44,7 +44,8 @@ static bool on_head(void *context, unsigned status, struct fields *fields,
     struct journey *journey = context;
     const struct hop *hop = journey_hop(journey);
     journey->false_hit =
-        hop->kind == HOP_SIBLING && (status >= 400 || fields_get(fields, "Strata-Quality"));
+        (hop->kind == HOP_SIBLING && status >= 400) ||
+        (hop->kind != HOP_DIRECT && !journey->committed && fields_get(fields, "Strata-Quality"));
     if (journey->false_hit)
         return true;
     journey->committed = true;
