@@ -141,9 +141,9 @@ static uint64_t pin_key(const struct request *request)
 /* Whether the client could ever be given anything but the original. */
 static bool is_pinnable(struct request *request, const struct object *object)
 {
-    if (object->representation.form != FORM_ORIGINAL)
+    if (object->representation.form == FORM_VARIANT)
         return true;
-    if (!could_change(request, object))
+    if (object->representation.form == FORM_ORIGINAL && !could_change(request, object))
         return false;
     const struct audience *audience = audience_for(request, object);
     return !audience->refusal || audience->variant_id;
@@ -152,6 +152,13 @@ static bool is_pinnable(struct request *request, const struct object *object)
 static bool is_mid_download(const struct request *request)
 {
     return request->range && !range_starts_at_zero(request->range);
+}
+
+/* A page's script shares its pins with the page's own pictures, but never gets changed bytes. */
+static bool is_refused_changes(struct request *request)
+{
+    const struct object *found = request->object;
+    return found && is_adaptable(found->representation.media_kind) && !is_pinnable(request, found);
 }
 
 /* Puts the changed representation with this checksum in `object`, if it is still to be had. */
@@ -187,6 +194,8 @@ static enum continuation continue_by_pin(struct request *request)
             request->needs_original ? request->needs_original : "continuation";
         return CONTINUE_FREELY;
     }
+    if (is_refused_changes(request))
+        return CONTINUE_FREELY;
     const bool found = !request->needs_original && switch_to(request, pin.representation);
     if (!mid_download)
         return CONTINUE_FREELY;
@@ -204,10 +213,8 @@ static const char *named_etag(const struct request *request)
 enum continuation choice_continue(struct request *request)
 {
     const struct object *found = request->object;
-    if (!request->is_get || (found && !is_adaptable(found->representation.media_kind)))
-        return CONTINUE_FREELY;
-    if (found && found->representation.form != FORM_VARIANT &&
-        audience_for(request, found)->refusal && !request->audience.variant_id)
+    /* What is stored now says nothing of what a download in progress began on. */
+    if (!request->is_get || (found && !is_mid_download(request) && !is_pinnable(request, found)))
         return CONTINUE_FREELY;
     const char *etag = named_etag(request);
     uint64_t checksum;
@@ -216,7 +223,8 @@ enum continuation choice_continue(struct request *request)
     if (!reply_etag_checksum(etag, &checksum))
         request->needs_original =
             request->needs_original ? request->needs_original : "continuation";
-    else if (!request->needs_original && switch_to(request, checksum))
+    else if (!request->needs_original && !is_refused_changes(request) &&
+             switch_to(request, checksum))
         return is_mid_download(request) ? CONTINUE_WITH_OBJECT : CONTINUE_FREELY;
     return CONTINUE_FREELY;
 }

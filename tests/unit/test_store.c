@@ -23,7 +23,8 @@ static struct object_id victims[4096];
 static size_t victim_count;
 static uint64_t disk_bytes;
 
-static enum recode_answer take_victim(void *context, struct object_id id, unsigned kind, enum recode_depth depth)
+static enum recode_answer take_victim(void *context, struct object_id id, unsigned kind,
+                                      enum recode_depth depth)
 {
     (void)context;
     (void)kind;
@@ -37,14 +38,16 @@ static enum recode_answer take_victim(void *context, struct object_id id, unsign
 static struct object_class classify(void *context, const struct object *object)
 {
     (void)context;
-    return (struct object_class){ENTRY_JPEG, object->representation.form == FORM_ORIGINAL, object->body ? object->body->size : 0};
+    return (struct object_class){ENTRY_JPEG, object->representation.form == FORM_ORIGINAL,
+                                 object->body ? object->body->size : 0};
 }
 
 static void open_store(uint64_t memory_bytes)
 {
     const struct cache_options options = {.policy = "lru", .capacity = CAPACITY};
     struct buffer error = {0};
-    store = store_open(folder, &options, memory_bytes, &(struct store_hooks){.recode = take_victim, .classify = classify}, &error);
+    store = store_open(folder, &options, memory_bytes,
+                       &(struct store_hooks){.recode = take_victim, .classify = classify}, &error);
     ck_assert_msg(store != NULL, "%s", buffer_text(&error));
     victim_count = 0;
 }
@@ -74,7 +77,8 @@ static struct body *body_of(uint8_t fill, size_t size)
     return body_from_memory(memset(xmalloc(size), fill, size), size);
 }
 
-static struct object *original(const char *url, const char *request, const char *response, uint8_t fill, size_t size)
+static struct object *original(const char *url, const char *request, const char *response,
+                               uint8_t fill, size_t size)
 {
     struct object *object = object_create(url);
     struct fields asked = message_fields(request);
@@ -83,7 +87,8 @@ static struct object *original(const char *url, const char *request, const char 
     object->status = 200;
     object->fields = message_fields(response);
     object->request_ms = clock_wall_ms();
-    object->freshness = freshness_of(200, &object->fields, false, object->request_ms, object->request_ms);
+    object->freshness =
+        freshness_of(200, &object->fields, false, object->request_ms, object->request_ms);
     vary_names(&object->fields, &names);
     vary_selection(buffer_text(&names), &asked, &selection);
     object->selection = buffer_take_text(&selection);
@@ -102,7 +107,8 @@ static bool put(struct object *object)
     return stored;
 }
 
-static struct object *derived(const struct object *source, enum object_form form, uint8_t fill, size_t size)
+static struct object *derived(const struct object *source, enum object_form form, uint8_t fill,
+                              size_t size)
 {
     struct object *object = object_copy(source);
     object->representation.form = form;
@@ -124,8 +130,13 @@ static struct object *find(const char *url, const char *request, bool variant)
 {
     struct fields asked = message_fields(request);
     struct buffer scratch = {0};
-    struct lookup lookup = {.url = url, .url_hash = hash_text(url), .request = &asked, .scratch = &scratch,
-                            .now_ms = clock_wall_ms(), .counts = true, .variant_for = variant ? first_variant : NULL};
+    struct lookup lookup = {.url = url,
+                            .url_hash = hash_text(url),
+                            .request = &asked,
+                            .scratch = &scratch,
+                            .now_ms = clock_wall_ms(),
+                            .counts = true,
+                            .variant_for = variant ? first_variant : NULL};
     struct object *object = store_lookup(store, &lookup);
     buffer_free(&scratch);
     fields_free(&asked);
@@ -211,6 +222,34 @@ START_TEST(a_record_that_is_cut_short_is_refused)
 }
 END_TEST
 
+/* As the first release wrote it. Users' caches hold such files, so this never changes. */
+static const char format_1_file[] =
+    "Strata object 1\000\005\000\000\000\000\000\000\000.\035(\366\256~m\202hello\321\000\000"
+    "\000\000\000\000\000\210@\276\224\2057\015\024http://127.0.0.1:18080/a\000a:1,\012\000"
+    "\005\375\271\213\343\325\212\372\252\225\001\310\001\005Content-Type\000text/plain\000Ca"
+    "che-Control\000max-age=3600\000ETag\000\042v\042\000Vary\000A\000Date\000Fri, 18 Dec 202"
+    "6 01:42:21 GMT\000\000127.0.0.1:18080\000\363\207\302\266\2504\375\207\302\266\2504\220"
+    "\034\012\000\010\375\271\213\343\325\212\372\252\225\001\005\200\200\200\200\200\200\200"
+    "\370\077\000\000\000\000\000\000\000\000";
+
+START_TEST(a_file_of_format_1_opens_whole)
+{
+    char *path = xasprintf("%s/objects-1/00068a1b420f3801", folder);
+    ck_assert(
+        file_write(path, (struct span){(const uint8_t *)format_1_file, sizeof format_1_file - 1}));
+    free(path);
+    reopen();
+    struct object *object = find("http://127.0.0.1:18080/a", "A: 1", false);
+    ck_assert_ptr_nonnull(object);
+    ck_assert_mem_eq(object->body->memory, "hello", 5);
+    ck_assert_str_eq(object->etag, "\"v\"");
+    ck_assert_int_eq(object->freshness.lifetime_seconds, 3600);
+    ck_assert_uint_eq(address_port(&object->source_address), 18080);
+    ck_assert(object->representation.ssim == 1);
+    object_release(&object);
+}
+END_TEST
+
 static int add_blocks(const char *path, const struct stat *status, int type, struct FTW *walk)
 {
     (void)path;
@@ -266,5 +305,6 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_variant_outlives_its_original_but_not_a_change);
     tcase_add_test(tests, a_new_head_reaches_every_form_and_the_disk);
     tcase_add_test(tests, a_record_that_is_cut_short_is_refused);
+    tcase_add_test(tests, a_file_of_format_1_opens_whole);
     tcase_add_loop_test(tests, whatever_happens_bodies_are_right_and_the_disk_limit_holds, 0, 2);
 }
