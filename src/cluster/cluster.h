@@ -47,7 +47,9 @@ struct hop {
 };
 
 enum {
-    ROUTE_MAX_HOPS = 6
+    ROUTE_MAX_HOPS = 6,
+    /* How long a peer may take to accept a connection, and a sibling may stay silent. */
+    PEER_PATIENCE_MS = 3000,
 };
 
 /* At least one hop, to be tried in order. It has a parent or the origin among them. */

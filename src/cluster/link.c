@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 enum {
-    SILENCE_LIMIT_S = 3,
+    SILENCE_LIMIT_S = PEER_PATIENCE_MS / 1000,
     POLL_MS = 1000,
 };
 

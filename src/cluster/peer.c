@@ -17,6 +17,7 @@
 enum {
     MAX_ADDRESSES = 8,
     RETRY_MS = 1000,
+    SUSPICION_MS = 2000,
 };
 
 /* Any response at all shows that a peer is alive, so this serves for other proxies too. */
@@ -29,6 +30,7 @@ struct peer {
     struct link *link;
     struct ticker *ticker;
     atomic_bool alive;
+    _Atomic int64_t unanswered_since_ms; /* 0 if it has responded since it was last asked */
     atomic_bool wants_whole_summary;
 
     /* Written once, before the count. */
@@ -79,6 +81,7 @@ static unsigned send_message(struct peer *peer, struct link_message message, str
 static void probe(struct peer *peer)
 {
     struct buffer reply = {0};
+    peer->unanswered_since_ms = 0;
     send_message(peer, (struct link_message){.path = PROBE_PATH}, &reply);
     buffer_free(&reply);
 }
@@ -183,7 +186,8 @@ static int64_t tend(void *context)
         mark_dead(peer);
         return RETRY_MS;
     }
-    if (!peer->alive)
+    int64_t asked_ms = peer->unanswered_since_ms;
+    if (!peer->alive || (asked_ms > 0 && clock_monotonic_ms() - asked_ms > SUSPICION_MS))
         probe(peer);
     if (peer->alive && peer->settings.digest && clock_monotonic_ms() >= peer->digest_due_ms)
         fetch_digest(peer);
@@ -266,9 +270,17 @@ bool peer_is_alive(const struct peer *peer)
     return peer->alive;
 }
 
-void peer_note_failure(struct peer *peer)
+void peer_note_asked(struct peer *peer)
 {
-    mark_dead(peer);
+    if (peer->unanswered_since_ms == 0)
+        peer->unanswered_since_ms = clock_monotonic_ms();
+}
+
+void peer_note_outcome(struct peer *peer, bool responded)
+{
+    peer->unanswered_since_ms = 0;
+    if (!responded)
+        mark_dead(peer);
 }
 
 enum hop_guess peer_guess(struct peer *peer, struct bloom_key key)

@@ -35,8 +35,10 @@ bool peer_icp_address(const struct peer *peer, struct address *address);
 bool peer_has_host(const struct peer *peer, const struct address *address);
 
 bool peer_is_alive(const struct peer *peer);
-/* Takes it for dead until it answers a probe. */
-void peer_note_failure(struct peer *peer);
+/* A peer that leaves a request unanswered is probed, to tell a hung one from a slow origin. */
+void peer_note_asked(struct peer *peer);
+/* One that gave no response is taken for dead until it answers a probe. */
+void peer_note_outcome(struct peer *peer, bool responded);
 
 enum hop_guess peer_guess(struct peer *peer, struct bloom_key key);
 /* False if the update is damaged or does not follow the one before. */

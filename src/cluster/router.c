@@ -153,6 +153,8 @@ bool router_plan(struct router *router, const char *url, bool look_around, struc
     if (is_audited(router, survey.predicted_misses))
         add_looks(router, survey.predicted_misses, GUESS_MISS, route);
     add_fetchers(router, url, route);
+    if (route->hops[0].peer)
+        peer_note_asked(route->hops[0].peer);
     if (!survey.to_query || survey.predicted_hits)
         return true;
 
@@ -168,9 +170,9 @@ void router_hop_ended(struct router *router, const struct hop *hop, enum hop_out
 {
     _Atomic uint64_t *counts = router->node->figures.counts;
     bool hit = outcome == HOP_ANSWERED;
+    peer_note_outcome(hop->peer, outcome != HOP_FAILED);
     if (outcome == HOP_FAILED) {
         counts[COUNT_PEER_FAILURES]++;
-        peer_note_failure(hop->peer);
     } else if (hop->kind == HOP_PARENT) {
         counts[COUNT_PARENT_FETCHES] += hit;
     } else {

@@ -56,6 +56,18 @@ def test_a_dead_parent_is_gone_around_until_it_returns(origin, start_strata):
     assert parent.get(urls[3]).hit
 
 
+@pytest.mark.once
+def test_a_hung_parent_is_gone_around_before_its_request_times_out(origin, cleanup, start_strata):
+    hung = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
+    child = start_strata(peer=f"parent 127.0.0.1:{hung.getsockname()[1]}", origin_timeout="1h")
+    with child.raw() as stuck:
+        stuck.send(f"GET {origin.serve('/a', b'a')} HTTP/1.1\r\nHost: {origin.authority}\r\n\r\n")
+        wait_until(lambda: child.stats()["peers_alive"] == 0)
+        assert child.get(origin.serve("/b", b"b")).body == b"b"
+        hung.close()
+        assert stuck.response().body == b"a"
+
+
 def test_never_direct_fails_instead(origin, start_strata):
     parent = start_strata()
     child = start_strata(peer=f"parent {parent.address}", never_direct=True)
@@ -127,7 +139,7 @@ def test_summaries_count_true_and_false_hits_and_misses(origin, start_pair):
     wait_until(lambda: all(node.stats()["summaries_received"] for node in (holder, asker)))
     for url in urls[:32]:
         holder.get(url)
-    holder.wait_for_stats(summary_deltas_sent=1)
+    holder.wait_for_stats(summaries_sent_as_delta=1)
     holder.request("PURGE", urls[1])
     holder.get(urls[32])
 

@@ -96,13 +96,16 @@ def compare_with_one_cache(setup: Setup) -> None:
         for number, server in enumerate(servers, 1):
             os.environ[f"STRATA_NODE{number}"] = f"127.0.0.1:{server.port}"
         command = ["haproxy", "-db", "-f", ROOT / "samples" / "cluster" / "haproxy.cfg"]
-        with running("HAProxy", command, front, None):
+        with running("HAProxy", command, front, None) as haproxy:
             replay(setup, [front])
+            costs = [sum(server.cpu_seconds() for server in group) / len(setup.requests) * 1e6
+                     for group in (servers, [haproxy])]
         three = totals(servers)
     print("| Set-up | Hit rate | Objects held |\n|---|---:|---:|")
     for name, figures in (("One cache", one), ("Three nodes behind HAProxy", three)):
         print(f"| {name} | {figures['hits'] / len(setup.requests):.4f} "
               f"| {figures['objects']:.0f} |")
+    print(f"\nCPU time a request: {costs[0]:.0f} µs in the nodes, {costs[1]:.0f} µs in HAProxy.")
 
 
 def run_siblings(setup: Setup, option: str, *extra: str) -> dict[str, float]:
@@ -119,7 +122,7 @@ def run_siblings(setup: Setup, option: str, *extra: str) -> dict[str, float]:
 
 def messages(figures: dict[str, float]) -> float:
     """All but the fetches that hit; a request and its response count as two."""
-    exchanges = ("summary_wholes_sent", "summary_deltas_sent", "sibling_misses")
+    exchanges = ("summaries_sent_whole", "summaries_sent_as_delta", "sibling_misses")
     return (figures["icp_queries_sent"] + figures["icp_replies_received"]
             + 2 * sum(figures[name] for name in exchanges))
 

@@ -4,6 +4,7 @@
 import http.server
 import random
 import socketserver
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -24,6 +25,7 @@ WARM_UP_VIEWS = 120
 MEASURED_VIEWS = 40
 SEGMENTS = 30
 
+Client = Callable[[int], float]  # takes a port, and returns the seconds that it waited
 delayed = threading.Event()
 
 
@@ -81,6 +83,11 @@ class SiteServer(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = 256
 
+    def handle_error(self, request: object, client_address: object) -> None:
+        """A proxy that stops breaks off its prefetches."""
+        if not isinstance(sys.exc_info()[1], ConnectionError):
+            raise
+
 
 def browse(port: int, pages: Sequence[int], think_seconds: float) -> float:
     """The seconds from each click until the page's last part is in, added up."""
@@ -116,15 +123,14 @@ class Trials:
         self.origin_port = origin_port
         self.all_warm = threading.Barrier(count, delayed.set, timeout=300)
 
-    def direct(self, client: Callable[[int], float]) -> float:
+    def direct(self, client: Client) -> float:
         self.all_warm.wait()
         return client(self.origin_port)
 
-    def proxied(self, flags: list[str], warm: bool, client: Callable[[int], float]
-                ) -> tuple[float, float]:
+    def proxied(self, flags: list[str], warm: bool, client: Client) -> tuple[float, float]:
         """Returns the wait, and the share of the prefetched bytes that was used."""
         flags = ["--threads=1", "--policy=lru", *flags]
-        with scratch() as folder, strata(folder, self.origin_port, CACHE_BYTES, None, flags) as proxy:
+        with scratch() as home, strata(home, self.origin_port, CACHE_BYTES, None, flags) as proxy:
             if warm:
                 browse(proxy.port, walk(WARM_UP_VIEWS, seed=1), 0)
             before = proxy.stats() if warm else {}
@@ -147,7 +153,7 @@ def main() -> None:
     with scratch() as folder, SiteServer(("127.0.0.1", 0), Site) as site:
         threading.Thread(target=site.serve_forever, daemon=True).start()
         write_lists(folder)
-        cases = [("Caching alone", [], True, visit)]
+        cases: list[tuple[str, list[str], bool, Client]] = [("Caching alone", [], True, visit)]
         cases += [(f"`{methods}`", [f"--prefetch={methods}"], True, visit)
                   for methods in ("images", "images,links", "ngram", "hints", "all")]
         cases += [
@@ -159,7 +165,8 @@ def main() -> None:
         ]
         trials = Trials(site.server_address[1], len(cases) + 2)
         with ThreadPoolExecutor(len(cases) + 2) as pool:
-            direct = {client: pool.submit(trials.direct, client) for client in (visit, play)}
+            direct = {client: pool.submit(trials.direct, client)
+                      for client in {case[-1] for case in cases}}
             results = [pool.submit(trials.proxied, *case[1:]) for case in cases]
         site.shutdown()
     print("| Method | Wait cut, against no proxy | Prefetched bytes used |\n|---|---:|---:|")
