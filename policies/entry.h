@@ -42,7 +42,7 @@ struct cache_entry {
     bool restoring;            /* cache_hit() has asked for its original */
     uint32_t references;       /* requests since it was stored, the first included */
     uint16_t html_references;  /* links to it from cached pages */
-    uint16_t recoded_hits;     /* in quick succession, since it was last recoded */
+    uint16_t recoded_hits;     /* towards a restore, since it was last recoded */
     float floor_share;         /* of original_size, at the lowest rung; estimated until recoded */
     uint64_t expected_savings; /* of the recode in progress */
     uint32_t stored_s;

@@ -90,7 +90,8 @@ struct policy_ops {
     bool (*arriving)(struct policy *self, const struct cache_entry *entry);
     /* What to do with the recodable entry that victim() just chose. By default, one step. */
     enum verdict (*verdict)(struct policy *self, const struct cache_entry *victim);
-    /* After a hit on a recoded entry. By default, a run of hits in quick succession says yes. */
+    /* Asked once a recoded entry has had enough hits to pay for a fetch. By default, yes if they
+     * came in quick succession. */
     bool (*wants_original)(struct policy *self, const struct cache_entry *entry);
 };
 

@@ -21,7 +21,7 @@ enum {
 /* The weight of each sample in the running margin. */
 static const double MARGIN_SMOOTHING = 0.02;
 /* A restored layer must be this far above the margin, or it would soon be cut again. */
-static const double RESTORE_HEADROOM = 1.5;
+static const double RESTORE_HEADROOM = 2.5;
 /* Objects over this share of the cache must be worth what they push out. */
 static const double LARGE_SHARE = 0.1;
 /* A recode that saves less than this share is not worth a layer of its own. */
@@ -75,10 +75,9 @@ static struct layers value_layers(const struct policy *self, const struct cache_
         return whole;
     const double loss = fmax(0, entry->ssim - self->cache->floor_ssim[entry->kind]);
     const double top = saved * self->parameters[QUALITY] * loss / (size - floor_size);
-    /* A top worth more than the base can only leave with it. */
-    if (top >= saved / size)
-        return whole;
-    return (struct layers){{saved / fmax(1, floor_size), floor_size}, {top, size - floor_size}};
+    /* However dear quality is, a cut beats losing the object. */
+    return (struct layers){{saved / fmax(1, floor_size), floor_size},
+                           {top < whole.base.worth ? top : whole.base.worth, size - floor_size}};
 }
 
 static struct cache_entry *victim(struct policy *self)
@@ -214,8 +213,9 @@ const struct policy_ops policy_soft = {
              "cuts or evicts the layer that earns least for each byte",
              sizeof(struct soft),
              {SAMPLED_PARAMETER(64),
-              {"quality", "what SSIM is worth against hits: 0 puts hits first, 20 hardly recodes",
-               2, 0, 100, NULL},
+              {"quality",
+               "what SSIM is worth against hits: 0 cuts everything first, 20 only victims", 5, 0,
+               100, NULL},
               {"request-cost", "bytes that a miss costs besides its body; more favours hit rate",
                1024, 0, 1e12, NULL}}},
     .family = &sampled_family,

@@ -149,12 +149,13 @@ static bool is_worth_restoring(struct cache *cache, struct cache_entry *entry)
     if (entry->restoring || entry->recoding || entry->ssim >= 1 || cache->recode == RECODE_EARLY ||
         entry->original_size > cache->view.capacity)
         return false;
-    if (cache->turn - entry->used_turn > cache->totals.objects / QUICK_TURNOVER_DIVISOR + 1)
-        entry->recoded_hits /= 2;
     if (entry->recoded_hits < UINT16_MAX)
         entry->recoded_hits++;
     if (cache->policy_ops->wants_original)
-        return cache->policy_ops->wants_original(cache->policy, entry);
+        return entry->recoded_hits >= RESTORE_HITS &&
+               cache->policy_ops->wants_original(cache->policy, entry);
+    if (cache->turn - entry->used_turn > cache->totals.objects / QUICK_TURNOVER_DIVISOR + 1)
+        entry->recoded_hits /= 2;
     return entry->recoded_hits >= RESTORE_HITS;
 }
 

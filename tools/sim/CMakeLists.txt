@@ -13,6 +13,5 @@ target_include_directories(strata_sim PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 
 add_executable(strata-sim main.c)
 target_link_libraries(strata-sim PRIVATE strata_sim)
-install(TARGETS strata-sim)
 
 strata_fuzz_target(trace LINKS strata_sim)
