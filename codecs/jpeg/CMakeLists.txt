@@ -6,3 +6,5 @@ strata_library(jpeg
     LINKS strata_image strata_jpeg_glue strata_quality)
 # Their loops are written for the vectoriser.
 set_source_files_properties(estimate.c render.c PROPERTIES COMPILE_OPTIONS -O3)
+strata_unit_test(jpeg LINKS strata_jpeg strata_sample_photo)
+strata_fuzz_target(jpeg LINKS strata_jpeg)

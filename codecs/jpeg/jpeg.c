@@ -37,13 +37,19 @@ static bool list_if_met(struct job *job, unsigned scans)
     return met;
 }
 
+/* Until each component has some AC, libjpeg blurs its DC, and colours bleed though SSIM is high. */
+static unsigned fewest_ijg_scans(const struct job *job)
+{
+    return job->script.fewest + (job->options->floor > 0 ? job->source.facts.component_count : 0);
+}
+
 /* The answer is usually near the middle of the script, so the walk starts there. */
 static void list_last_ijg_rung(struct job *job)
 {
     unsigned scans = job->script.count / 2 + 1;
     struct rung lower;
     if (list_if_met(job, scans))
-        while (scans > job->script.fewest && measure(job, --scans, &lower))
+        while (scans > fewest_ijg_scans(job) && measure(job, --scans, &lower))
             job->ladder->rungs[0] = lower;
     else
         while (scans < job->script.count && !list_if_met(job, scans + 1))
@@ -53,7 +59,7 @@ static void list_last_ijg_rung(struct job *job)
 static void list_ijg_rungs(struct job *job)
 {
     unsigned scans = job->script.count;
-    while (scans >= job->script.fewest && list_if_met(job, scans))
+    while (scans >= fewest_ijg_scans(job) && list_if_met(job, scans))
         scans--;
 }
 

@@ -24,6 +24,9 @@ static const float SCAN_BITS_PER_BLOCK = 0.05F;
 static const float LOWEST_PRICE = -6;
 static const float HIGHEST_PRICE = 12;
 static const float WEIGHT_STEP = 4;
+/* Squared error always has this much weight, against 1 for all the limits. Without it, bands are
+ * fitted to one tile, and edges elsewhere ring. */
+static const float ERROR_WEIGHT = 1.5F;
 
 /* Kept when the sum over `table` is at most `most`. */
 struct limit {
@@ -93,6 +96,9 @@ static struct depth best_bands(const struct search *search, float price)
         }
         for (unsigned level = start_level + 1; level < LEVEL_COUNT; level++)
             totals[level] = INFINITY;
+        /* Given no AC at all, libjpeg blurs the DC over five blocks, and colours bleed. */
+        if (place == 1)
+            totals[LEVEL_ABSENT] = INFINITY;
     }
     struct depth depth = *start;
     unsigned level = cheapest(totals);
@@ -120,7 +126,8 @@ static void fold_limits(struct search *search)
     for (struct limit *limit = search->limits; limit < search->limits + search->limit_count;
          limit++) {
         limit->weight /= weights;
-        const float scale = limit->weight / limit->most;
+        const bool is_error = limit->table == &search->estimate->squared_error;
+        const float scale = (limit->weight + (is_error ? ERROR_WEIGHT : 0)) / limit->most;
         for (size_t level = 1; level < LEVEL_COUNT; level++)
             for (size_t i = 0; i < DCTSIZE2; i++)
                 search->cost.at[level][i] += scale * limit->table->at[level][i];
@@ -158,7 +165,7 @@ static void use_slack(const struct search *search, struct depth *depth)
     const struct depth *start = &search->goal->start;
     for (bool moved = true; moved;) {
         moved = false;
-        for (size_t place = DCTSIZE2 - 1; place > 0; place--) {
+        for (size_t place = DCTSIZE2 - 1; place > 1; place--) {
             const uint8_t next = place + 1 < DCTSIZE2 ? depth->missing[place + 1] : DEPTH_ABSENT;
             if (next <= depth->missing[place] || next > start->missing[place])
                 continue;

@@ -5,10 +5,7 @@
 #include "codecs/jpeg/search.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
-
-#define KNOB(name, value) (getenv(name) ? (float)atof(getenv(name)) : (float)(value))
 
 enum {
     /* Measurements of one component for one floor: to land close, and to land at all. */
@@ -24,6 +21,19 @@ static const double USUAL_FLOORS[] = {0.80, 0.85, 0.90, 0.95, 0.98};
 static const double FLOOR_SPACING = 0.005;
 /* Above this floor the DC is sent whole. */
 static const double WHOLE_DC_FLOOR = 0.97;
+
+/* SSIM forgives ringing beside strong edges and, in chroma, a great deal of bleeding. So squared
+ * error is limited too, in grey levels for each unit of SSIM that the floor gives up, and chroma
+ * may use only part of what the floor allows. */
+static const float LUMA_SQUARED_ERROR = 600;
+static const float CHROMA_SQUARED_ERROR = 60;
+static const float CHROMA_SHARE = 0.45F;
+/* Before its first correction the estimate runs low. */
+static const float FIRST_SHARE = 0.8F;
+/* A change in size smaller than this share is not worth a measurement. */
+static const float WORTHWHILE_GAIN = 0.01F;
+/* The share of the allowed loss that is held back. It doubles with each miss. */
+static const float CAUTION = 0.012F;
 
 struct tuner {
     struct meter *meter;
@@ -50,7 +60,7 @@ static uint8_t missing_dc_bits(const struct source *source, double floor)
         if (source->reader.comp_info[i].quant_table->quantval[0] > step)
             step = source->reader.comp_info[i].quant_table->quantval[0];
     uint8_t missing = 0;
-    while (floor <= WHOLE_DC_FLOOR && step << (missing + 1) <= KNOB("DC", WIDEST_DC_STEP))
+    while (floor <= WHOLE_DC_FLOOR && step << (missing + 1) <= WIDEST_DC_STEP)
         missing++;
     return missing;
 }
@@ -71,38 +81,29 @@ static struct depth tune_component(struct tuner *tuner, unsigned component,
     const float allowed = (float)(1 - floor);
     struct search_goal goal = {
         .start = *start,
-        .loss = allowed * (chroma ? KNOB("CL", 0.6) : KNOB("FIRST", 0.85)),
-        .squared_error = allowed * (chroma ? KNOB("CE", 150) : KNOB("LE", 1e5)),
+        .loss = allowed * (chroma ? CHROMA_SHARE : FIRST_SHARE),
+        .squared_error = allowed * (chroma ? CHROMA_SQUARED_ERROR : LUMA_SQUARED_ERROR),
     };
     struct depth best = {.missing = {start->missing[0]}};
     bool found = false;
+    float caution = CAUTION;
     for (int tries = 1; tries <= MAX_TRIES; tries++) {
         const struct depth depth = search_depth(estimate, &goal);
         if (search_bits(estimate, start, &depth) >=
-            search_bits(estimate, start, &best) * (found ? KNOB("GAIN", 0.99) : 1))
+            search_bits(estimate, start, &best) * (1 - WORTHWHILE_GAIN))
             break;
         const struct ssim_score score =
             meter_component(tuner->meter, component, &depth, tuner->tile_ssims);
-        if (getenv("TRACE")) {
-            fprintf(stderr, "c%u try %d mean %.4f tile %.4f est %.4f bytes %.0f mse %.1f ",
-                    component, tries, score.mean, 1 - (1 - score.worst_tile) / 3,
-                    1 - region_loss(&estimate->plane, &depth),
-                    search_bits(estimate, start, &depth) / 8,
-                    level_table_sum(&estimate->squared_error, &depth));
-            for (int i = 0; i < 64; i++)
-                fprintf(stderr, "%x", depth.missing[i]);
-            fprintf(stderr, "\n");
-        }
-        estimate_correct(&tuner->estimate, &depth, score.mean, tuner->tile_ssims);
         if (meter_floor_met(score) >= floor) {
             best = depth;
             found = true;
+        } else if (tries > 1) {
+            caution *= 2;
         }
-        if (found && (chroma || tries >= KNOB("TRIES", POLISHING_TRIES)))
+        if (found && (chroma || tries >= POLISHING_TRIES))
             break;
-        const float caution = KNOB("CAUTION", 0.01) * (float)(found ? 1 : 1 << (tries - 1));
-        if (!chroma || tries > 1)
-            goal.loss = fmaxf(0, allowed * (1 - caution) - 0.0002F);
+        estimate_correct(&tuner->estimate, &depth, score.mean, tuner->tile_ssims);
+        goal.loss = allowed * (chroma ? CHROMA_SHARE : 1) * (1 - caution);
     }
     return best;
 }

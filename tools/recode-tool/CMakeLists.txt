@@ -10,3 +10,4 @@ add_executable(recode-tool
     recode.c request.c shrink.c stamp.c study_charts.c study_page.c study_text.c summary.c walk.c)
 target_include_directories(recode-tool PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(recode-tool PRIVATE strata_budget strata_codecs strata_config strata_media)
+strata_unit_test(budget LINKS strata_budget)

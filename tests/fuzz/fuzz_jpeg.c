@@ -1,0 +1,34 @@
+/* Reads the input's markers and cuts it. A small picture is also layered. */
+#include "codecs/jpeg/facts.h"
+#include "codecs/jpeg/jpeg.h"
+
+#include <assert.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    const struct span input = {data, size};
+    struct buffer out = {0};
+    struct codec_error error;
+    jpeg_codec.describe(input, &out, &error);
+    buffer_free(&out);
+    if (jpeg_codec.cut(input, 1 + size % 4, &out, &error) == CODEC_OK)
+        assert(out.size <= size);
+    buffer_free(&out);
+
+    struct jpeg_facts facts;
+    if (jpeg_read_facts(input, &facts, &error) != CODEC_OK || facts.width > 128 ||
+        facts.height > 128)
+        return 0;
+    const struct layer_options options = {.ladder = size % 2 ? LADDER_TUNED : LADDER_IJG,
+                                          .floor = 0.9,
+                                          .strip_metadata = size % 3 == 0};
+    struct ladder ladder;
+    if (jpeg_codec.layer(input, &options, &out, &ladder, &error) == CODEC_OK)
+        for (size_t i = 0; i < ladder.count; i++)
+            assert(ladder.rungs[i].bytes > 0 && ladder.rungs[i].bytes < size &&
+                   ladder.rungs[i].floor_met >= options.floor);
+    buffer_free(&out);
+    return 0;
+}

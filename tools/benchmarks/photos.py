@@ -1,0 +1,77 @@
+#!/usr/bin/python3
+"""Times recode-tool shrink on one thread against jpegtran -progressive, and its memory at 50 MP.
+
+usage: photos.py [FOLDER]    (by default, the shared corpus of photos)
+
+jpegtran takes one file for each process, so the cost of starting it is measured and taken off.
+"""
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from resource import struct_rusage
+
+from PIL import Image
+from servers import BUILD, ROOT, scratch
+
+GOALS = ["--layers 6", "--ladder ijg --floor 0.95", "--ladder ijg --floor 0.90",
+         "--ladder tuned --floor 0.95", "--ladder tuned --floor 0.90"]
+LARGE_SIZE = (8660, 5774)
+ROUNDS = 2
+
+
+def usage_of(command: Sequence[str | Path]) -> struct_rusage:
+    # Any preexec_fn makes this a real fork, so that the child's peak memory is its own.
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+                          preexec_fn=os.getpid) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        sys.exit(f"{command[0]} failed on {command[-1]}")
+    return usage
+
+
+def seconds(usage: struct_rusage) -> float:
+    return usage.ru_utime + usage.ru_stime
+
+
+def jpegtran_seconds(photos: list[Path], out: Path) -> float:
+    return sum(seconds(usage_of(["jpegtran", "-progressive", "-copy", "all", "-outfile", out, path]))
+               - seconds(usage_of(["jpegtran", "-version"])) for path in photos)
+
+
+def shrink(goal: str, photos: list[Path], out: Path) -> struct_rusage:
+    shutil.rmtree(out, ignore_errors=True)
+    return usage_of([BUILD / "bin" / "recode-tool", "shrink", "-j", "1", *goal.split(), "-o", out,
+                     *photos])
+
+
+def make_large(photo: Path, path: Path) -> None:
+    tile = Image.open(photo).convert("RGB")
+    large = Image.new("RGB", LARGE_SIZE)
+    for top in range(0, large.height, tile.height):
+        for left in range(0, large.width, tile.width):
+            large.paste(tile, (left, top))
+    large.save(path, quality=92)
+
+
+def main() -> None:
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT.parent / "shared/corpus/photos"
+    photos = sorted(folder.glob("*.jpg"))
+    if not photos:
+        sys.exit(f"no .jpg files in {folder}; name a folder of photos")
+    with scratch() as work:
+        make_large(photos[0], work / "large.jpg")
+        peer = min(jpegtran_seconds(photos, work / "peer.jpg") for _ in range(ROUNDS))
+        print("| Command | CPU seconds | Ratio to jpegtran | Peak memory at 50 MP |")
+        print("|---|---|---|---|")
+        print(f"| `jpegtran -progressive` | {peer:.2f} | 1 | |")
+        for goal in GOALS:
+            ours = min(seconds(shrink(goal, photos, work / "out")) for _ in range(ROUNDS))
+            memory = shrink(goal, [work / "large.jpg"], work / "out").ru_maxrss / 1024
+            print(f"| `shrink {goal}` | {ours:.2f} | {ours / peer:.2f} | {memory:.0f} MiB |")
+
+
+if __name__ == "__main__":
+    main()
