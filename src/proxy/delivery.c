@@ -222,7 +222,7 @@ static void send_whole(struct request *request, struct object *object, int64_t l
     const bool has_body = !request->is_head && framing_status_has_body(object->status);
     if (has_body)
         record_body(request, object, object->body ? object->body->size : 0);
-    if (request->record.outcome == OUTCOME_HIT && !request->proxy->draining) {
+    if (object->body && request->record.outcome == OUTCOME_HIT && !request->proxy->draining) {
         send_plain_hit(request, object);
         return;
     }

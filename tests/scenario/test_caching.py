@@ -23,7 +23,12 @@ def test_a_miss_then_a_hit_on_kept_alive_connections(strata, origin):
     assert len(origin.requests) == 2
     assert origin.requests[0].client_port == origin.requests[1].client_port
     stats = strata.wait_for_stats(requests=3)
-    assert (stats["hits"], stats["objects"], stats["stored_bytes"], stats["origin_bytes"]) == (1, 2, 6, 6)
+    assert (stats["hits"], stats["objects"], stats["stored_bytes"], stats["origin_bytes"]) == (
+        1,
+        2,
+        6,
+        6,
+    )
 
 
 def test_the_target_reaches_the_origin_as_it_was_written(strata, origin):
@@ -47,7 +52,10 @@ def test_a_304_for_another_version_is_not_taken_for_ours(strata, origin):
     url = origin.serve("/a", b"old", headers={**STALE, **modified})
     strata.get(url)
     new = {"ETag": '"new"', **modified}
-    origin.route("/a", lambda r: Reply(b"", new, 304) if r.headers["If-Modified-Since"] else Reply(b"new", new))
+    origin.route(
+        "/a",
+        lambda r: Reply(b"", new, 304) if r.headers["If-Modified-Since"] else Reply(b"new", new),
+    )
     assert strata.get(url).body == b"new"
 
 
@@ -67,19 +75,24 @@ def test_conditions_are_answered_from_the_cache(strata, origin):
 def test_a_bodiless_answer_of_unknown_length_sends_no_stray_bytes(strata, origin):
     url = origin.serve("/a", b"body", headers={"ETag": '"v"'})
     with strata.raw() as raw:
-        response = raw.send(f'GET {url} HTTP/1.1\r\nHost: x\r\nIf-None-Match: "v"\r\n\r\n').response()
+        response = raw.send(
+            f'GET {url} HTTP/1.1\r\nHost: x\r\nIf-None-Match: "v"\r\n\r\n'
+        ).response()
         assert (response.status, response.headers["Content-Length"]) == (304, None)
         assert raw.read_to_end() == b""
 
 
-@pytest.mark.parametrize("request_fields, response_fields", [
-    ({}, {"Cache-Control": "private, max-age=60"}),
-    ({}, {"Cache-Control": "no-store"}),
-    ({}, {"Vary": "*"}),
-    ({}, {"Vary": "X-Forwarded-For"}),
-    ({"Authorization": "Basic YTpi"}, {}),
-    ({"Cache-Control": "no-store"}, {}),
-])
+@pytest.mark.parametrize(
+    "request_fields, response_fields",
+    [
+        ({}, {"Cache-Control": "private, max-age=60"}),
+        ({}, {"Cache-Control": "no-store"}),
+        ({}, {"Vary": "*"}),
+        ({}, {"Vary": "X-Forwarded-For"}),
+        ({"Authorization": "Basic YTpi"}, {}),
+        ({"Cache-Control": "no-store"}, {}),
+    ],
+)
 def test_nothing_private_is_shared(strata, origin, request_fields, response_fields):
     url = origin.serve("/a", b"first user", headers=response_fields)
     strata.get(url, request_fields)
@@ -88,14 +101,22 @@ def test_nothing_private_is_shared(strata, origin, request_fields, response_fiel
 
 
 def test_a_user_with_credentials_is_not_given_the_anonymous_page(strata, origin):
-    url = origin.route("/a", lambda r: Reply(str(r.headers["Authorization"]).encode(), {"Cache-Control": "max-age=60"}))
+    url = origin.route(
+        "/a",
+        lambda r: Reply(str(r.headers["Authorization"]).encode(), {"Cache-Control": "max-age=60"}),
+    )
     strata.get(url)
     assert strata.get(url, {"Authorization": "secret"}).body == b"secret"
     assert strata.get(url).body == b"None"
 
 
 def test_a_cookie_goes_only_to_the_client_that_it_was_set_for(strata, origin):
-    url = origin.route("/a", Reply(b"x", [("Cache-Control", "max-age=60"), ("Set-Cookie", "a=1"), ("Set-Cookie", "b=2")]))
+    url = origin.route(
+        "/a",
+        Reply(
+            b"x", [("Cache-Control", "max-age=60"), ("Set-Cookie", "a=1"), ("Set-Cookie", "b=2")]
+        ),
+    )
     assert strata.get(url).headers.get_all("Set-Cookie") == ["a=1", "b=2"]
     hit = strata.get(url)
     assert hit.hit and "Set-Cookie" not in hit.headers
@@ -114,11 +135,27 @@ def test_vary_keeps_responses_apart(strata, origin):
 
 def test_coded_bodies_and_odd_fields_pass_unchanged(strata, origin):
     body = gzip.compress(b"text " * 999)
-    url = origin.serve("/a", body, headers={"Content-Encoding": "gzip", "X-Empty": "", "X-Tab": "a\tb", "Connection": "X-Hop", "X-Hop": "1"})
+    url = origin.serve(
+        "/a",
+        body,
+        headers={
+            "Content-Encoding": "gzip",
+            "X-Empty": "",
+            "X-Tab": "a\tb",
+            "Connection": "X-Hop",
+            "X-Hop": "1",
+        },
+    )
     for _ in range(2):
-        response = strata.get(url, {**BROWSER, "Accept-Encoding": "br, gzip", "X-Empty": "", "TE": "trailers"})
+        response = strata.get(
+            url, {**BROWSER, "Accept-Encoding": "br, gzip", "X-Empty": "", "TE": "trailers"}
+        )
         assert (response.body, response.headers.get_all("Content-Encoding")) == (body, ["gzip"])
-        assert [response.headers[name] for name in ("X-Empty", "X-Tab", "X-Hop")] == ["", "a\tb", None]
+        assert [response.headers[name] for name in ("X-Empty", "X-Tab", "X-Hop")] == [
+            "",
+            "a\tb",
+            None,
+        ]
     sent = origin.requests[0].headers
     assert (sent["X-Empty"], sent["TE"], sent["Accept"]) == ("", None, None)
 
@@ -142,19 +179,28 @@ def test_only_if_cached_never_goes_upstream(strata, origin):
 
 
 def test_stale_while_revalidate_answers_at_once(strata, origin):
-    url = origin.serve("/a", b"old", headers={**STALE, "Cache-Control": "max-age=10, stale-while-revalidate=60"})
+    url = origin.serve(
+        "/a", b"old", headers={**STALE, "Cache-Control": "max-age=10, stale-while-revalidate=60"}
+    )
     strata.get(url)
     release = threading.Event()
-    origin.route("/a", lambda r: release.wait(60) and Reply(b"new", {"Cache-Control": "max-age=60"}))
+    origin.route(
+        "/a", lambda r: release.wait(60) and Reply(b"new", {"Cache-Control": "max-age=60"})
+    )
     assert [strata.get(url).body for _ in range(3)] == [b"old"] * 3
     release.set()
     wait_until(lambda: strata.get(url).body == b"new")
     assert len(origin.requests) == 2
 
 
-@pytest.mark.parametrize("directives, on_error, when_down", [
-    ("", 500, 200), (", stale-if-error=60", 200, 200), (", must-revalidate", 500, 504),
-])
+@pytest.mark.parametrize(
+    "directives, on_error, when_down",
+    [
+        ("", 500, 200),
+        (", stale-if-error=60", 200, 200),
+        (", must-revalidate", 500, 504),
+    ],
+)
 def test_a_stale_copy_stands_in_unless_forbidden(strata, origin, directives, on_error, when_down):
     url = origin.serve("/a", b"old", headers={**STALE, "Cache-Control": "max-age=10" + directives})
     strata.get(url)
@@ -165,7 +211,9 @@ def test_a_stale_copy_stands_in_unless_forbidden(strata, origin, directives, on_
 
 
 def test_cdn_cache_control_counts_in_reverse_mode_alone(start_strata, origin):
-    url = origin.serve("/a", b"x", headers={"Cache-Control": "no-store", "CDN-Cache-Control": "max-age=60"})
+    url = origin.serve(
+        "/a", b"x", headers={"Cache-Control": "no-store", "CDN-Cache-Control": "max-age=60"}
+    )
     forward, reverse = start_strata(), start_strata(origin=origin.base)
     assert [forward.get(url).hit for _ in range(2)] == [False, False]
     assert [reverse.get("/a").hit for _ in range(2)] == [False, True]
@@ -195,21 +243,33 @@ def test_concurrent_misses_share_one_fetch(start_strata, origin, size):
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("fields", [
-    {"Cache-Control": "private"}, {"Cache-Control": "max-age=60", "Vary": "X-User"}, {"ETag": '"e"'},
-])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"Cache-Control": "private"},
+        {"Cache-Control": "max-age=60", "Vary": "X-User"},
+        {"ETag": '"e"'},
+    ],
+)
 def test_concurrent_misses_never_get_each_others_answers(start_strata, origin, fields):
     def answer(request):
         user = request.headers["X-User"]
-        return Reply(user.encode(), {name: value.replace('"e"', f'"{user}"') for name, value in fields.items()})
+        return Reply(
+            user.encode(),
+            {name: value.replace('"e"', f'"{user}"') for name, value in fields.items()},
+        )
 
-    responses = ask_at_once(start_strata(log_level="debug"), origin, lambda number: {"X-User": number}, answer)
+    responses = ask_at_once(
+        start_strata(log_level="debug"), origin, lambda number: {"X-User": number}, answer
+    )
     assert [response.text for response in responses] == [str(number) for number in range(12)]
 
 
 def test_a_purge_also_covers_what_is_being_fetched(strata, origin):
     release = threading.Event()
-    url = origin.route("/a", lambda r: release.wait(60) and Reply(b"old", {"Cache-Control": "max-age=60"}))
+    url = origin.route(
+        "/a", lambda r: release.wait(60) and Reply(b"old", {"Cache-Control": "max-age=60"})
+    )
     with ThreadPoolExecutor(1) as pool:
         slow = pool.submit(strata.get, url)
         wait_until(lambda: origin.requests)

@@ -1,4 +1,4 @@
-"""The public HTTP cache suite, with default settings. docs/http.md explains each case that fails."""
+"""The public HTTP cache suite, with default settings. docs/http.md explains each failure."""
 
 import re
 import subprocess
@@ -13,7 +13,13 @@ REQUIRED, OPTIMAL = 142, 78
 def failures(start_strata, suite):
     port = free_port()
     strata = start_strata(origin=f"http://127.0.0.1:{port}", threads=None)
-    output = subprocess.run(["bash", suite, str(strata.port), str(port)], check=True, capture_output=True, text=True, timeout=600).stdout
+    output = subprocess.run(
+        ["bash", suite, str(strata.port), str(port)],
+        check=True,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    ).stdout
     print(output)
     totals = re.search(r"^required \d+/(\d+) optimal \d+/(\d+)$", output, re.M)
     assert totals.groups() == ("157", "86")

@@ -23,6 +23,7 @@ def body_of(number):
 
 def serve_numbered(origin, photos=()):
     """/N is a body of its own, and /N.jpg one of the photos."""
+
     def answer(request):
         number, _, suffix = request.path[1:].partition(".")
         body = photos[int(number) % len(photos)] if suffix else body_of(int(number))
@@ -78,12 +79,16 @@ def test_the_cache_survives_a_restart_and_shrinks_if_told(start_strata, origin):
 
 
 @pytest.mark.parametrize("restarted", [True, False])
-@pytest.mark.parametrize("damage", [
-    lambda path: flip_byte(path, 3),
-    lambda path: flip_byte(path, path.stat().st_size // 2),
-    lambda path: flip_byte(path, path.stat().st_size - 30),
-    lambda path: path.write_bytes(path.read_bytes()[:50]),
-], ids=["preamble", "body", "record", "truncated"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: flip_byte(path, 3),
+        lambda path: flip_byte(path, path.stat().st_size // 2),
+        lambda path: flip_byte(path, path.stat().st_size - 30),
+        lambda path: path.write_bytes(path.read_bytes()[:50]),
+    ],
+    ids=["preamble", "body", "record", "truncated"],
+)
 def test_a_damaged_object_is_fetched_again(start_strata, origin, damage, restarted):
     serve_numbered(origin)
     strata = start_strata(origin=origin.base, memory_size=0)
@@ -121,11 +126,15 @@ def test_swapped_files_are_not_mixed_up(start_strata, origin):
     assert hits_of(strata, 8) == 6
 
 
-@pytest.mark.parametrize("damage", [
-    lambda index: index.write_bytes(random.Random(1).randbytes(20000)),
-    lambda index: index.write_bytes(index.read_bytes().replace(b"http://", b"hxxp://")),
-    lambda index: index.write_bytes(index.read_bytes()[:5000]),
-], ids=["garbage", "changed rows", "truncated"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda index: index.write_bytes(random.Random(1).randbytes(20000)),
+        lambda index: index.write_bytes(index.read_bytes().replace(b"http://", b"hxxp://")),
+        lambda index: index.write_bytes(index.read_bytes()[:5000]),
+    ],
+    ids=["garbage", "changed rows", "truncated"],
+)
 def test_a_damaged_index_loses_nothing(start_strata, origin, damage):
     serve_numbered(origin)
     strata = start_strata(origin=origin.base)
@@ -154,7 +163,11 @@ def test_a_full_disk_costs_only_hits(start_strata, origin, tmp_path):
 def test_real_disk_use_stays_within_the_size(start_strata, origin, sample_photos):
     serve_numbered(origin, [photo.read_bytes() for photo in sample_photos])
     strata = start_strata(origin=origin.base, cache_size="3M")
-    paths = [f"/{n}" for n in range(60)] + [f"/{n}.jpg" for n in range(20)] + [f"/{4 * n + 1}" for n in range(100, 700)]
+    paths = (
+        [f"/{n}" for n in range(60)]
+        + [f"/{n}.jpg" for n in range(20)]
+        + [f"/{4 * n + 1}" for n in range(100, 700)]
+    )
     random.Random(1).shuffle(paths)
     with strata.client() as client:
         for count, path in enumerate(paths):
@@ -167,20 +180,26 @@ def check_body(path, response, photos):
     number, _, suffix = path[1:].partition(".")
     assert response.status == 200, path
     if not response.quality:
-        assert response.body == (photos[int(number) % len(photos)] if suffix else body_of(int(number)))
+        assert response.body == (
+            photos[int(number) % len(photos)] if suffix else body_of(int(number))
+        )
         return
     original = photos[int(number) % len(photos)]
     picture = Image.open(io.BytesIO(response.body))
     picture.draft("L", (1, 1))
     picture.load()
-    assert response.body.endswith(b"\xff\xd9") and int(response.quality["original-length"]) == len(original)
+    assert response.body.endswith(b"\xff\xd9") and int(response.quality["original-length"]) == len(
+        original
+    )
 
 
 @pytest.mark.threads
 def test_kills_under_load_leave_whole_bodies_and_lose_none(start_strata, origin, sample_photos):
     photos = sorted((photo.read_bytes() for photo in sample_photos), key=len)[:3]
     serve_numbered(origin, photos)
-    strata = start_strata(origin=origin.base, recode="early", ladder="ijg", cache_size="4G", worker_low_priority=False)
+    strata = start_strata(
+        origin=origin.base, recode="early", ladder="ijg", cache_size="4G", worker_low_priority=False
+    )
     chance = random.Random(7)
     numbers = itertools.count()
     stored = []

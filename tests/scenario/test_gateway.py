@@ -13,7 +13,9 @@ from harness import BROWSER, PHONE, Reply, free_port, make_certificate, run
 
 
 def connect(strata, authority, more=b"", fields=""):
-    raw = strata.raw().send(f"CONNECT {authority} HTTP/1.1\r\nHost: {authority}\r\n{fields}\r\n".encode() + more)
+    raw = strata.raw().send(
+        f"CONNECT {authority} HTTP/1.1\r\nHost: {authority}\r\n{fields}\r\n".encode() + more
+    )
     return raw, raw.response("CONNECT")
 
 
@@ -51,7 +53,11 @@ def test_a_tunnel_keeps_early_bytes_and_half_closes(start_strata, echo_port):
 def test_tunnels_go_only_to_allowed_ports(start_strata, origin):
     closed = free_port()
     strata = start_strata(connect_ports=f"443,{closed}")
-    for authority, status in ((origin.authority, 403), (f"127.0.0.1:{closed}", 502), ("127.0.0.1", 400)):
+    for authority, status in (
+        (origin.authority, 403),
+        (f"127.0.0.1:{closed}", 502),
+        ("127.0.0.1", 400),
+    ):
         raw, response = connect(strata, authority)
         with raw:
             assert (response.status, raw.read_to_end()) == (status, b"")
@@ -61,7 +67,15 @@ def test_curl_reaches_an_https_origin_through_a_tunnel(start_strata, start_origi
     certificate = make_certificate(tmp_path)
     origin = start_origin(certificate=certificate)
     strata = start_strata(connect_ports=origin.port)
-    command = ["curl", "-sS", "--cacert", certificate[0], "-x", strata.address, origin.serve("/a", b"secret")]
+    command = [
+        "curl",
+        "-sS",
+        "--cacert",
+        certificate[0],
+        "-x",
+        strata.address,
+        origin.serve("/a", b"secret"),
+    ]
     assert subprocess.run(command, check=True, capture_output=True).stdout == b"secret"
 
 
@@ -71,12 +85,27 @@ def test_tls_on_both_sides_with_the_origin_verified(start_strata, start_origin, 
     body = bytes(range(256)) * 4000
     origin.serve("/a", body)
     assert start_strata(origin=origin.base).get("/a").status == 502
-    strata = start_strata(origin=origin.base, origin_ca=theirs[0], tls_cert=ours[0], tls_key=ours[1])
+    strata = start_strata(
+        origin=origin.base, origin_ca=theirs[0], tls_cert=ours[0], tls_key=ours[1]
+    )
     with strata.client(tls=ssl.create_default_context(cafile=ours[0])) as client:
         responses = [client.get("/a") for _ in range(2)]
-    assert [(response.body, response.hit) for response in responses] == [(body, False), (body, True)]
+    assert [(response.body, response.hit) for response in responses] == [
+        (body, False),
+        (body, True),
+    ]
     assert origin.requests[0].headers["X-Forwarded-Proto"] == "https"
-    mismatch = run("strata", "--origin", origin.base, "--tls-cert", ours[0], "--tls-key", theirs[1], "--check-config", status=2)
+    mismatch = run(
+        "strata",
+        "--origin",
+        origin.base,
+        "--tls-cert",
+        ours[0],
+        "--tls-key",
+        theirs[1],
+        "--check-config",
+        status=2,
+    )
     assert "no usable pair" in mismatch.stderr
 
 
@@ -87,7 +116,10 @@ def test_ipv6_on_both_sides(start_strata, start_origin):
         pytest.skip("this machine has no IPv6 loopback")
     strata = start_strata(listen="[::1]:0")
     url = origin.serve("/a", b"six")
-    assert [(r.body, r.hit) for r in (strata.get(url), strata.get(url))] == [(b"six", False), (b"six", True)]
+    assert [(r.body, r.hit) for r in (strata.get(url), strata.get(url))] == [
+        (b"six", False),
+        (b"six", True),
+    ]
 
 
 def test_a_reverse_proxy_goes_only_to_its_origins(start_strata, start_origin):
@@ -97,9 +129,14 @@ def test_a_reverse_proxy_goes_only_to_its_origins(start_strata, start_origin):
     blog.serve("/a", b"blog")
     strata = start_strata(origin=[f"shop.test={shop.base}/site/", f"blog.test={blog.base}"])
     for _ in range(2):
-        assert strata.get("/a", {"Host": "SHOP.test:8080", "X-Forwarded-Host": "evil.test"}).body == b"shop"
+        assert (
+            strata.get("/a", {"Host": "SHOP.test:8080", "X-Forwarded-Host": "evil.test"}).body
+            == b"shop"
+        )
         assert strata.get("/a", {"Host": "blog.test"}).body == b"blog"
-    assert [(r.headers["Host"], r.headers["X-Forwarded-Host"]) for r in shop.requests] == [(shop.authority, None)]
+    assert [(r.headers["Host"], r.headers["X-Forwarded-Host"]) for r in shop.requests] == [
+        (shop.authority, None)
+    ]
     assert strata.get("/moved", {"Host": "shop.test"}).headers["Location"] == "/a"
     assert strata.get("/%2e%2E/secret", {"Host": "shop.test"}).status == 400
     assert strata.get(other.url("/a")).status == 421
@@ -135,7 +172,10 @@ def test_proxy_pac_names_this_proxy(strata):
     pacparser = ctypes.CDLL("libpacparser.so.1")
     pacparser.pacparser_find_proxy.restype = ctypes.c_char_p
     assert pacparser.pacparser_init() and pacparser.pacparser_parse_pac_string(response.body)
-    assert pacparser.pacparser_find_proxy(b"http://a.test/", b"a.test") == f"PROXY {strata.address}".encode()
+    assert (
+        pacparser.pacparser_find_proxy(b"http://a.test/", b"a.test")
+        == f"PROXY {strata.address}".encode()
+    )
     assert pacparser.pacparser_find_proxy(b"ftp://a.test/", b"a.test") == b"DIRECT"
     pacparser.pacparser_cleanup()
     assert strata.get("/proxy.pac", {"Host": 'a";alert(1);"'}).status == 400
@@ -151,7 +191,18 @@ def test_pure_mode_keeps_and_changes_nothing(start_strata, origin, sample_photos
 
 
 def test_anonymising_sends_nothing_that_identifies_the_client(start_strata, origin):
-    personal = ["Cookie", "Referer", "From", "X-Forwarded-For", "Forwarded", "X-MSISDN", "Via", "User-Agent", "Sec-CH-UA-Model", "Accept-Language"]
+    personal = [
+        "Cookie",
+        "Referer",
+        "From",
+        "X-Forwarded-For",
+        "Forwarded",
+        "X-MSISDN",
+        "Via",
+        "User-Agent",
+        "Sec-CH-UA-Model",
+        "Accept-Language",
+    ]
     fields = {"Accept": "text/html", **{name: "personal" for name in personal}}
     start_strata(anonymise=True).get(origin.serve("/a", b"x"), fields)
     start_strata().get(origin.url("/a"), fields)
@@ -171,17 +222,28 @@ def test_clients_are_allowed_by_network(start_strata, origin):
 
 
 def test_passwords(start_strata, origin, tmp_path):
-    hashed = subprocess.run(["openssl", "passwd", "-6", "pass:word"], check=True, capture_output=True, text=True).stdout
+    hashed = subprocess.run(
+        ["openssl", "passwd", "-6", "pass:word"], check=True, capture_output=True, text=True
+    ).stdout
     passwords = tmp_path / "passwords"
     passwords.write_text(f"# subscribers\nfirst:{hashed}", encoding="utf-16", newline="\r\n")
     strata = start_strata(password_file=passwords, connect_ports=origin.port)
     url = origin.serve("/a", b"x")
 
     def status(credentials):
-        return strata.get(url, {"Proxy-Authorization": "Basic " + base64.b64encode(credentials).decode()}).status
+        return strata.get(
+            url, {"Proxy-Authorization": "Basic " + base64.b64encode(credentials).decode()}
+        ).status
 
     assert strata.get(url).headers["Proxy-Authenticate"].startswith("Basic ")
-    attempts = [b"first:pass:word", b"first:pass:word", b"first:wrong", b"second:pass:word", b"first:pass:word\0x", b""]
+    attempts = [
+        b"first:pass:word",
+        b"first:pass:word",
+        b"first:wrong",
+        b"second:pass:word",
+        b"first:pass:word\0x",
+        b"",
+    ]
     assert [status(credentials) for credentials in attempts] == [200, 200, 407, 407, 407, 407]
     assert "Proxy-Authorization" not in origin.requests[0].headers
     raw, response = connect(strata, origin.authority)
@@ -189,20 +251,34 @@ def test_passwords(start_strata, origin, tmp_path):
     assert response.status == 407
 
     passwords.write_text("first:plain\n")
-    assert "passwords:1: not a hash" in run("strata", "--password-file", passwords, "--check-config", status=2).stderr
+    assert (
+        "passwords:1: not a hash"
+        in run("strata", "--password-file", passwords, "--check-config", status=2).stderr
+    )
 
 
 def test_rules_by_url(start_strata, origin, sample_photos):
     photo = sample_photos[0].read_bytes()
-    rules = ["/ads/* block", "127.0.0.1:*/live* no-cache", "/scans/* no-recode", "/art/* floor=0.98"]
+    rules = [
+        "/ads/* block",
+        "127.0.0.1:*/live* no-cache",
+        "/scans/* no-recode",
+        "/art/* floor=0.98",
+    ]
     strata = start_strata(rule=rules, recode="early", worker_low_priority=False)
-    urls = {name: origin.serve(f"/{name}/a.jpg", photo, "image/jpeg") for name in ("ads", "live", "scans", "art", "any")}
+    urls = {
+        name: origin.serve(f"/{name}/a.jpg", photo, "image/jpeg")
+        for name in ("ads", "live", "scans", "art", "any")
+    }
     for url in urls.values():
         strata.get(url, BROWSER)
     strata.wait_for_workers()
     got = {name: strata.get(url, BROWSER) for name, url in urls.items()}
     assert got["ads"].status == 403 and not origin.seen("/ads/a.jpg")
     assert not got["live"].hit and got["live"].body == photo
-    assert got["scans"].cache_status == "strata; hit; detail=rule" and strata.get(urls["scans"], PHONE).body == photo
+    assert (
+        got["scans"].cache_status == "strata; hit; detail=rule"
+        and strata.get(urls["scans"], PHONE).body == photo
+    )
     assert float(got["any"].quality["ssim"]) < 0.98 <= float(got["art"].quality.get("ssim", 1))
     assert "'blok' is no action" in run("strata", "--rule", "a.test blok", status=2).stderr

@@ -25,7 +25,11 @@ class Namespace:
 
     def __init__(self, cleanup):
         self.cleanup = cleanup
-        self.keeper = self._keep(["unshare", "--net", "sh", "-c", "echo && exec cat"], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.keeper = self._keep(
+            ["unshare", "--net", "sh", "-c", "echo && exec cat"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
         if not self.keeper.stdout.readline():
             pytest.skip("cannot make network namespaces here")
         self.prefix = ["nsenter", f"--net=/proc/{self.keeper.pid}/ns/net"]
@@ -38,13 +42,33 @@ class Namespace:
 
     def run(self, script, **options):
         environment = {**os.environ, "PATH": os.environ["PATH"] + ":/usr/sbin"}
-        return subprocess.run([*self.prefix, "sh", "-ec", script], check=True, capture_output=True, text=True, env=environment, **options).stdout
+        return subprocess.run(
+            [*self.prefix, "sh", "-ec", script],
+            check=True,
+            capture_output=True,
+            text=True,
+            env=environment,
+            **options,
+        ).stdout
 
     def serve(self, address, port, folder, text):
         folder.mkdir()
         (folder / "page").write_text(text)
         os.utime(folder / "page", (0, 1e9))
-        self._keep([*self.prefix, sys.executable, "-m", "http.server", "-b", address, "-d", folder, str(port)], stderr=subprocess.DEVNULL)
+        self._keep(
+            [
+                *self.prefix,
+                sys.executable,
+                "-m",
+                "http.server",
+                "-b",
+                address,
+                "-d",
+                folder,
+                str(port),
+            ],
+            stderr=subprocess.DEVNULL,
+        )
         wait_until(lambda: self.curl(f"http://{address}:{port}/page") == text, "a server")
 
     def curl(self, arguments):
@@ -54,14 +78,22 @@ class Namespace:
 @pytest.fixture
 def network(cleanup, tmp_path):
     subscriber, gateway, internet = Namespace(cleanup), Namespace(cleanup), Namespace(cleanup)
-    gateway.run(f"""
+    gateway.run(
+        f"""
         ip link add subscribers type veth peer name uplink netns {subscriber.keeper.pid}
         ip link add internet type veth peer name uplink netns {internet.keeper.pid}
         ip address add {GATEWAY}/24 dev subscribers; ip link set subscribers up
-        ip address add 198.51.100.1/24 dev internet; ip link set internet up""")
+        ip address add 198.51.100.1/24 dev internet; ip link set internet up"""
+    )
     gateway.run("nft -f -", input=RULES)
-    subscriber.run(f"ip address add 192.0.2.2/24 dev uplink; ip link set uplink up; ip route add default via {GATEWAY}")
-    internet.run(f"ip address add {HONEST}/24 dev uplink; ip address add {EVIL}/24 dev uplink; ip link set uplink up")
+    subscriber.run(
+        "ip address add 192.0.2.2/24 dev uplink; ip link set uplink up; "
+        f"ip route add default via {GATEWAY}"
+    )
+    internet.run(
+        f"ip address add {HONEST}/24 dev uplink; ip address add {EVIL}/24 dev uplink; "
+        "ip link set uplink up"
+    )
     internet.serve(HONEST, 80, tmp_path / "honest", "honest")
     internet.serve(EVIL, 80, tmp_path / "evil", "evil")
     return subscriber, gateway
@@ -69,7 +101,13 @@ def network(cleanup, tmp_path):
 
 def test_interception_caches_and_a_forged_host_poisons_nothing(network, start_strata):
     subscriber, gateway = network
-    start_strata(wrapper=gateway.prefix, listen="0.0.0.0:3128", admin="off", intercept=True, allow="192.0.2.0/24")
+    start_strata(
+        wrapper=gateway.prefix,
+        listen="0.0.0.0:3128",
+        admin="off",
+        intercept=True,
+        allow="192.0.2.0/24",
+    )
     answer = "-w ' %header{cache-status}' -H 'Host: bank.test'"
     assert subscriber.curl(f"{answer} http://{EVIL}/page") == "evil strata; fwd=uri-miss"
     assert subscriber.curl(f"{answer} http://{HONEST}/page") == "honest strata; fwd=uri-miss"
@@ -82,14 +120,21 @@ def test_a_remote_client_is_kept_from_the_gateway_itself(network, start_strata, 
     subscriber, gateway = network
     gateway.serve("127.0.0.1", 8080, tmp_path / "internal", "internal")
     through = f"-o /dev/null -w '%{{http_code}}%{{http_connect}}' -x {GATEWAY}:3128"
-    strata = start_strata(wrapper=gateway.prefix, listen="0.0.0.0:3128", admin="off", connect_ports=8080)
+    strata = start_strata(
+        wrapper=gateway.prefix, listen="0.0.0.0:3128", admin="off", connect_ports=8080
+    )
     assert subscriber.curl(f"{through} http://{HONEST}/page") == "403000"
 
     strata.restart(allow="192.0.2.0/24,127.0.0.1")
     # This leaves a stored copy and an open connection, neither of which the subscriber may use.
     assert gateway.curl("-x 127.0.0.1:3128 http://127.0.0.1:8080/page") == "internal"
     for host in ("127.0.0.1", "localhost", "2130706433", "[::ffff:127.0.0.1]", "0.0.0.0", GATEWAY):
-        assert subscriber.curl(f"{through} --request-target 'http://{host}:8080/page' http://{HONEST}/") == "403000"
+        assert (
+            subscriber.curl(
+                f"{through} --request-target 'http://{host}:8080/page' http://{HONEST}/"
+            )
+            == "403000"
+        )
     assert subscriber.curl(f"{through} -p http://localhost:8080/page") == "000403"
 
     strata.restart(allow_destination="127.0.0.1")

@@ -7,25 +7,28 @@ from harness import wait_until
 SMUGGLED = "GET {url} HTTP/1.1\r\nHost: x\r\n\r\n"
 
 
-@pytest.mark.parametrize("fields", [
-    "Host: x\r\nContent-Length: 5\r\nTransfer-Encoding: chunked",
-    "Host: x\r\nContent-Length: 0\r\nContent-Length: 5",
-    "Host: x\r\nContent-Length: -1",
-    "Host: x\r\nContent-Length: 0x5",
-    "Host: x\r\nContent-Length : 5",
-    "Host: x\r\nContent-Length: 0\0 5",
-    "Host: x\r\nTransfer-Encoding: chunked, identity",
-    "Host: x\r\nTransfer-Encoding: xchunked",
-    "Host: x\r\nTransfer-: chunked\r\n Encoding",
-    "Host: x\r\nX: a\rContent-Length: 5",
-    "Host: x\r\n\0Content-Length: 5",
-    "Host: x\r\n: nameless\r\nContent-Length: 5",
-    "Host: x\r\nno colon",
-    " Host: x",
-    "Host: x\r\nHost: y",
-    "Host: x/y",
-    "Accept: */*",
-])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        "Host: x\r\nContent-Length: 5\r\nTransfer-Encoding: chunked",
+        "Host: x\r\nContent-Length: 0\r\nContent-Length: 5",
+        "Host: x\r\nContent-Length: -1",
+        "Host: x\r\nContent-Length: 0x5",
+        "Host: x\r\nContent-Length : 5",
+        "Host: x\r\nContent-Length: 0\0 5",
+        "Host: x\r\nTransfer-Encoding: chunked, identity",
+        "Host: x\r\nTransfer-Encoding: xchunked",
+        "Host: x\r\nTransfer-: chunked\r\n Encoding",
+        "Host: x\r\nX: a\rContent-Length: 5",
+        "Host: x\r\n\0Content-Length: 5",
+        "Host: x\r\n: nameless\r\nContent-Length: 5",
+        "Host: x\r\nno colon",
+        " Host: x",
+        "Host: x\r\nHost: y",
+        "Host: x/y",
+        "Accept: */*",
+    ],
+)
 def test_ambiguous_framing_gets_400_and_a_closed_connection(strata, origin, fields):
     url = origin.serve("/a", b"x")
     with strata.raw() as raw:
@@ -35,7 +38,17 @@ def test_ambiguous_framing_gets_400_and_a_closed_connection(strata, origin, fiel
     assert not origin.requests
 
 
-@pytest.mark.parametrize("target", ["http://user@127.0.0.1/", "ftp://127.0.0.1/", "file:///etc/passwd", "127.0.0.1:80", "http://127.0.0.1/a\tb", "/a"])
+@pytest.mark.parametrize(
+    "target",
+    [
+        "http://user@127.0.0.1/",
+        "ftp://127.0.0.1/",
+        "file:///etc/passwd",
+        "127.0.0.1:80",
+        "http://127.0.0.1/a\tb",
+        "/a",
+    ],
+)
 def test_an_unusable_target_gets_400(strata, target):
     with strata.raw() as raw:
         assert raw.send(f"GET {target} HTTP/1.1\r\nHost: x\r\n\r\n").response().status == 400
@@ -45,7 +58,8 @@ def test_what_real_clients_send_is_accepted(strata, origin):
     url = origin.serve("/a", b"x")
     many = "".join(f"X-{number}: {number}\r\n" for number in range(40))
     with strata.raw() as raw:
-        raw.send(f"GET {url}?{'q=1&' * 30}{'q' * 6000} HTTP/1.1\r\nHost: x\r\nCookie: {'c' * 14000}\r\n{many}\r\n")
+        raw.send(f"GET {url}?{'q=1&' * 30}{'q' * 6000} HTTP/1.1\r\nHost: x\r\n")
+        raw.send(f"Cookie: {'c' * 14000}\r\n{many}\r\n")
         raw.send(f"\r\nGET {url} HTTP/1.1\nhost:x\nAccept:\t*/* \nX-Empty:\n\n")
         raw.send(f"GET {url} HTTP/1.0\r\n\r\n")
         assert [raw.response().status for _ in range(3)] == [200] * 3
@@ -74,5 +88,8 @@ def test_idle_connections_and_tunnels_are_closed(start_strata, origin):
     strata = start_strata(idle_timeout="1s", tunnel_timeout="1s", connect_ports=origin.port)
     with strata.raw() as idle, strata.raw() as tunnel:
         idle.send("GET http://127.0.0.1/ HTT")
-        assert tunnel.send(f"CONNECT {origin.authority} HTTP/1.1\r\n\r\n").response("CONNECT").status == 200
+        assert (
+            tunnel.send(f"CONNECT {origin.authority} HTTP/1.1\r\n\r\n").response("CONNECT").status
+            == 200
+        )
         assert (idle.read_to_end(), tunnel.read_to_end()) == (b"", b"")

@@ -77,7 +77,9 @@ def test_sighup_reloads_and_reopens_with_no_request_lost(start_strata, origin, t
         try:
             strata.wait_for_stats(requests=1)
             log.rename(tmp_path / "access.log.1")
-            config.write_text(f"access-log = {log}\nrule = /banned block\ncache-size = 5M\npolicy = fifo\n")
+            config.write_text(
+                f"access-log = {log}\nrule = /banned block\ncache-size = 5M\npolicy = fifo\n"
+            )
             strata.signal(signal.SIGHUP)
             strata.wait_for_log("reloaded")
             assert strata.get(banned).status == 403

@@ -7,9 +7,9 @@ import pytest
 
 from harness import BROWSER, Reply, shared, wait_until
 
-STATISTICS = """hit_rate byte_hit_rate_original byte_hit_rate_delivered cost_reduction_ratio turnover
-    mean_ssim origin_bytes requests hits recoded_hits recodes evictions restores objects stored_bytes
-    original_bytes pending_jobs""".split()
+STATISTICS = """hit_rate byte_hit_rate_original byte_hit_rate_delivered cost_reduction_ratio
+    turnover mean_ssim origin_bytes requests hits recoded_hits recodes evictions restores objects
+    stored_bytes original_bytes pending_jobs""".split()
 CACHED_ONLY = {**BROWSER, "Cache-Control": "only-if-cached"}
 
 
@@ -41,7 +41,9 @@ def fill(strata, origin, photo, count):
 
 @pytest.mark.threads
 def test_a_victim_steps_down_its_ladder_and_then_leaves(start, origin, photo):
-    strata = start(cache_size=20 * len(photo) + 200_000, policy="lru", ladder="ijg", quality_floor=0.6)
+    strata = start(
+        cache_size=20 * len(photo) + 200_000, policy="lru", ladder="ijg", quality_floor=0.6
+    )
     urls = fill(strata, origin, photo, 70)
     kept = [response for url in urls if (response := strata.get(url, CACHED_ONLY)).hit]
     layers = {response.quality.get("layers") for response in kept}
@@ -80,11 +82,22 @@ def test_a_recoded_photo_survives_a_restart_but_not_a_higher_floor(start, origin
     url = origin.serve("/a.jpg", photo, "image/jpeg")
     before = recoded(strata, url)
     after = strata.restart().get(url, BROWSER)
-    assert (after.body, after.quality, after.headers["ETag"]) == (before.body, before.quality, before.headers["ETag"])
+    assert (after.body, after.quality, after.headers["ETag"]) == (
+        before.body,
+        before.quality,
+        before.headers["ETag"],
+    )
     assert strata.restart(quality_floor=0.999).get(url, BROWSER).body == photo
 
 
-@pytest.mark.parametrize("damage", [lambda photo: photo[:len(photo) // 2], lambda photo: photo[:600] + random.Random(1).randbytes(40000)], ids=["truncated", "garbage"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda photo: photo[: len(photo) // 2],
+        lambda photo: photo[:600] + random.Random(1).randbytes(40000),
+    ],
+    ids=["truncated", "garbage"],
+)
 def test_a_broken_jpeg_passes_untouched(start, origin, photo, damage):
     strata = start(recode="early")
     url = origin.serve("/a.jpg", damage(photo), "image/jpeg")
@@ -124,36 +137,64 @@ def test_a_download_of_a_recoded_copy_stays_on_it_or_gets_an_error(start, origin
 
 def test_pieces_of_two_versions_of_an_original_are_not_mixed(start, origin, photo):
     strata = start()
-    url = origin.route("/a.jpg", Reply(photo, {"Content-Type": "image/jpeg", "Cache-Control": "no-store"}))
+    url = origin.route(
+        "/a.jpg", Reply(photo, {"Content-Type": "image/jpeg", "Cache-Control": "no-store"})
+    )
     assert piece(strata, url, 0, 999).status == 206
-    origin.route("/a.jpg", Reply(photo + b"more", {"Content-Type": "image/jpeg", "Cache-Control": "no-store"}))
+    origin.route(
+        "/a.jpg",
+        Reply(photo + b"more", {"Content-Type": "image/jpeg", "Cache-Control": "no-store"}),
+    )
     assert piece(strata, url, 1000, "").status == 409
 
 
 @pytest.mark.once
 def test_real_photos_meet_the_floor_and_show_in_chromium(start, origin, start_browser, tmp_path):
     reference = shared("tools/ssim")
-    paths = sorted(shared("corpus/photos").glob("*.jpg"), key=lambda path: path.stat().st_size)[5:65:5]
+    paths = sorted(shared("corpus/photos").glob("*.jpg"), key=lambda path: path.stat().st_size)[
+        5:65:5
+    ]
     strata = start(recode="early")
-    urls = [origin.serve(f"/{number}.jpg", path.read_bytes(), "image/jpeg") for number, path in enumerate(paths)]
+    urls = [
+        origin.serve(f"/{number}.jpg", path.read_bytes(), "image/jpeg")
+        for number, path in enumerate(paths)
+    ]
     for url in urls:
         strata.get(url)
     strata.wait_for_workers()
     for url, path in zip(urls, paths):
         (tmp_path / "got.jpg").write_bytes(strata.get(url, BROWSER).body)
-        decoded = subprocess.run(["djpeg", "-outfile", "/dev/null", tmp_path / "got.jpg"], capture_output=True)
+        decoded = subprocess.run(
+            ["djpeg", "-outfile", "/dev/null", tmp_path / "got.jpg"], capture_output=True
+        )
         assert (decoded.returncode, decoded.stderr) == (0, b"")
-        measured = subprocess.run(["/usr/bin/python3", reference, path, tmp_path / "got.jpg"], check=True, capture_output=True)
+        measured = subprocess.run(
+            ["/usr/bin/python3", reference, path, tmp_path / "got.jpg"],
+            check=True,
+            capture_output=True,
+        )
         assert float(measured.stdout.split()[-1]) >= 0.90
 
     before = strata.wait_for_stats(hits=len(urls))["recoded_hits"]
     assert before > len(urls) // 2
     browser = start_browser(proxy=strata)
-    browser.get(origin.serve("/", "".join(f'<img src="{url}" height=270> ' for url in urls).encode(), "text/html"))
-    assert all(browser.execute_script("return [...document.images].map(image => image.naturalWidth)"))
+    browser.get(
+        origin.serve(
+            "/", "".join(f'<img src="{url}" height=270> ' for url in urls).encode(), "text/html"
+        )
+    )
+    assert all(
+        browser.execute_script("return [...document.images].map(image => image.naturalWidth)")
+    )
     strata.wait_for_stats(recoded_hits=2 * before)
     browser.save_screenshot(str(tmp_path / "page.png"))
 
-    for command in (["curl", "-sS", "-x", strata.address], ["wget", "-qO-", "-e", f"http_proxy={strata.address}"]):
-        assert subprocess.run([*command, urls[-1]], check=True, capture_output=True).stdout == paths[-1].read_bytes()
+    for command in (
+        ["curl", "-sS", "-x", strata.address],
+        ["wget", "-qO-", "-e", f"http_proxy={strata.address}"],
+    ):
+        assert (
+            subprocess.run([*command, urls[-1]], check=True, capture_output=True).stdout
+            == paths[-1].read_bytes()
+        )
         strata.wait_for_workers()

@@ -29,7 +29,11 @@ def ranged(body, content_type="video/mp4"):
         if not asked:
             return Reply(body, fields)
         first, last = int(asked[1]), int(asked[2] or len(body) - 1)
-        return Reply(body[first:last + 1], {**fields, "Content-Range": f"bytes {first}-{last}/{len(body)}"}, 206)
+        return Reply(
+            body[first:last + 1],
+            {**fields, "Content-Range": f"bytes {first}-{last}/{len(body)}"},
+            206,
+        )
 
     return answer
 
@@ -38,7 +42,9 @@ def ranged(body, content_type="video/mp4"):
 @pytest.mark.parametrize("length", [{"Content-Length": 2 << 30}, {}])
 def test_two_gigabytes_pass_in_little_memory(start_strata, origin, length):
     strata = start_strata(cache_size="64M")
-    url = origin.route("/big", lambda request: Reply((MEGABYTE for _ in range(2048)), {**FRESH, **length}))
+    url = origin.route(
+        "/big", lambda request: Reply((MEGABYTE for _ in range(2048)), {**FRESH, **length})
+    )
     with strata.client() as client:
         response = client.open("GET", url)
         assert all(response.read(1 << 20) == MEGABYTE for _ in range(2048))
@@ -49,11 +55,17 @@ def test_two_gigabytes_pass_in_little_memory(start_strata, origin, length):
 
 @pytest.mark.threads
 def test_a_client_that_does_not_read_holds_the_origin_back(strata, origin):
-    url = origin.route("/big", lambda request: Reply((MEGABYTE for _ in range(512)), {"Cache-Control": "no-store"}))
+    url = origin.route(
+        "/big", lambda request: Reply((MEGABYTE for _ in range(512)), {"Cache-Control": "no-store"})
+    )
     with strata.client() as client:
         response = client.open("GET", url)
         fetched = []
-        wait_until(lambda: fetched.append(strata.stats()["origin_bytes"]) or len(fetched) > 10 and fetched[-1] == fetched[-10])
+        wait_until(
+            lambda: fetched.append(strata.stats()["origin_bytes"])
+            or len(fetched) > 10
+            and fetched[-1] == fetched[-10]
+        )
         assert fetched[-1] < 64 << 20
         assert all(response.read(1 << 20) == MEGABYTE for _ in range(80))
     wait_until(lambda: strata.stats()["running_fetches"] == 0, "the fetch to be dropped")
@@ -73,7 +85,9 @@ def test_uploads_stream_whole(strata, origin, length):
 def test_an_upload_that_breaks_off_is_not_passed_on_as_whole(strata, origin):
     url = origin.route("/up", Reply(b"done"))
     with strata.raw() as raw:
-        raw.send(f"POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n3\r\nabc\r\n")
+        raw.send(
+            f"POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n3\r\nabc\r\n"
+        )
         wait_until(lambda: strata.stats()["running_fetches"] == 1)
     wait_until(lambda: strata.stats()["running_fetches"] == 0)
     assert not origin.requests
@@ -101,7 +115,9 @@ def test_bytes_reach_the_client_as_they_arrive_and_a_late_client_joins(strata, o
 
 @pytest.mark.parametrize("fault", ["closes", "stalls"])
 @pytest.mark.parametrize("length", [{"Content-Length": 2 << 20}, {}])
-def test_a_broken_response_breaks_the_transfer_and_is_not_stored(start_strata, origin, cleanup, fault, length):
+def test_a_broken_response_breaks_the_transfer_and_is_not_stored(
+    start_strata, origin, cleanup, fault, length
+):
     strata = start_strata(origin_timeout="300ms" if fault == "stalls" else None)
     release = threading.Event()
     cleanup.callback(release.set)
@@ -121,25 +137,38 @@ def test_a_broken_response_breaks_the_transfer_and_is_not_stored(start_strata, o
 
 
 def test_an_http_1_0_client_sees_the_break_too(strata, origin):
-    url = origin.route("/a", Reply(raw=b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n3\r\nabc\r\n"))
+    url = origin.route(
+        "/a", Reply(raw=b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n3\r\nabc\r\n")
+    )
     with strata.raw() as raw, pytest.raises(ConnectionResetError):
         raw.send(f"GET {url} HTTP/1.0\r\n\r\n").stream.read()
 
 
-@pytest.mark.parametrize("raw", [
-    b"", b"not HTTP\r\n\r\n", b"HTTP/1.1 200 OK\r\nContent-Le",
-    b"HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nab",
-    b"HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n",
-    b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nX: " + b"x" * 40000 + b"\r\n\r\n",
-], ids=["empty", "garbage", "cut head", "two lengths", "coded transfer", "huge head"])
+@pytest.mark.parametrize(
+    "raw",
+    [
+        b"",
+        b"not HTTP\r\n\r\n",
+        b"HTTP/1.1 200 OK\r\nContent-Le",
+        b"HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nab",
+        b"HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n",
+        b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nX: " + b"x" * 40000 + b"\r\n\r\n",
+    ],
+    ids=["empty", "garbage", "cut head", "two lengths", "coded transfer", "huge head"],
+)
 def test_an_unusable_response_gives_502(strata, origin, raw):
     assert strata.get(origin.route("/a", Reply(raw=raw))).status == 502
 
 
 def test_interim_responses_and_folded_lines_are_understood(strata, origin):
-    raw = b"HTTP/1.1 103 Early Hints\r\nX-Early: 1\r\n\r\nHTTP/1.1 200 OK\r\nX-Fold: a\r\n b\r\n\r\nbody"
+    raw = b"HTTP/1.1 103 Early Hints\r\nX-Early: 1\r\n\r\n"
+    raw += b"HTTP/1.1 200 OK\r\nX-Fold: a\r\n b\r\n\r\nbody"
     response = strata.get(origin.route("/a", Reply(raw=raw)))
-    assert (response.body, response.headers["X-Fold"], response.headers["X-Early"]) == (b"body", "a b", None)
+    assert (response.body, response.headers["X-Fold"], response.headers["X-Early"]) == (
+        b"body",
+        "a b",
+        None,
+    )
 
 
 def test_an_unreachable_origin_gives_502_and_a_silent_one_504(start_strata):
@@ -169,7 +198,10 @@ def test_ranges_of_a_stored_object(strata, origin, size):
     response = strata.get(url, {"Range": "bytes=0-1,500-"})
     head = f"Content-Type: {response.headers['Content-Type']}\r\n\r\n".encode()
     parts = email.message_from_bytes(head + response.body).get_payload()
-    assert [part["Content-Range"] for part in parts] == [f"bytes 0-1/{size}", f"bytes 500-{size - 1}/{size}"]
+    assert [part["Content-Range"] for part in parts] == [
+        f"bytes 0-1/{size}",
+        f"bytes 500-{size - 1}/{size}",
+    ]
     assert [part["Content-Type"] for part in parts] == ["application/x-test"] * 2
     assert body[500:] in response.body
     assert len(origin.requests) == 1
@@ -190,14 +222,22 @@ def test_a_range_does_not_wait_for_the_whole(strata, origin, cleanup):
     release = threading.Event()
     cleanup.callback(release.set)
     answer = ranged(MEGABYTE)
-    url = origin.route("/clip.mp4", lambda r: (r.headers["Range"] or release.wait(60)) and answer(r))
+    url = origin.route(
+        "/clip.mp4", lambda r: (r.headers["Range"] or release.wait(60)) and answer(r)
+    )
     for first in (900_000, 500_000):
-        assert strata.get(url, {"Range": f"bytes={first}-{first + 9}"}).body == MEGABYTE[first:first + 10]
+        assert (
+            strata.get(url, {"Range": f"bytes={first}-{first + 9}"}).body
+            == MEGABYTE[first:first + 10]
+        )
     assert strata.stats()["objects"] == 0
 
 
 def test_an_object_over_the_limit_passes_uncached(start_strata, origin):
     strata = start_strata(max_object_size="512K")
-    for url in (origin.serve("/a", MEGABYTE), origin.route("/b", lambda r: Reply(iter([MEGABYTE]), FRESH))):
+    for url in (
+        origin.serve("/a", MEGABYTE),
+        origin.route("/b", lambda r: Reply(iter([MEGABYTE]), FRESH)),
+    ):
         assert strata.get(url).body == MEGABYTE
     assert strata.stats()["objects"] == 0

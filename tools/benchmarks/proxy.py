@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Hits and misses a second, beside nginx, Varnish and Squid; and hits on media, beside plain ones."""
+"""Hits and misses beside nginx, Varnish and Squid; and hits on media beside plain ones."""
 
 import argparse
 import random
@@ -7,7 +7,7 @@ import shutil
 import statistics
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
 import load
@@ -16,10 +16,15 @@ from load import Result, Work
 from servers import DESKTOP, MEGABYTE, PHONE, Server
 
 CACHE_BYTES = 8192 * MEGABYTE
-SIZES = {"Memory hits, 10 KB": 10 * 1024, "Hits, 200 KB": 200 * 1024, "Disk hits, 2 MB": 2 * MEGABYTE}
+SIZES = {
+    "Memory hits, 10 KB": 10 * 1024,
+    "Hits, 200 KB": 200 * 1024,
+    "Disk hits, 2 MB": 2 * MEGABYTE,
+}
 MISS_BYTES = 10 * 1024
 PEERS = ("nginx", "Varnish", "Squid")
 Trial = Callable[[int], Result]
+Starter = Callable[[Path, int, int], AbstractContextManager[Server]]
 
 
 def interleave(trials: dict[str, Trial], rounds: int) -> dict[str, list[Result]]:
@@ -45,7 +50,9 @@ def hits(server: Server, work: Work, seconds: int) -> Trial:
 
 def misses(server: Server, work: Work, seconds: int) -> Trial:
     many = 10_000_000
-    return lambda number: load.run(server, Work(work.path, work.length, "", number * many, many), seconds)
+    return lambda number: load.run(
+        server, Work(work.path, work.length, "", number * many, many), seconds
+    )
 
 
 def print_peer_row(title: str, results: dict[str, list[Result]]) -> None:
@@ -57,15 +64,24 @@ def print_peer_row(title: str, results: dict[str, list[Result]]) -> None:
     print("|", " | ".join([*cells, load.ratio(thrift["Strata"], best_thrift)]), "|", flush=True)
 
 
-def compare_with_peers(folder: Path, files: Path, origin: Server, rounds: int, seconds: int) -> None:
-    print("| Work | Strata, a second | ÷ nginx | ÷ Varnish | ÷ Squid | For each CPU second, ÷ the better of nginx and Varnish |")
+def compare_with_peers(
+    folder: Path, files: Path, origin: Server, rounds: int, seconds: int
+) -> None:
+    print(
+        "| Work | Strata, a second | ÷ nginx | ÷ Varnish | ÷ Squid | "
+        "For each CPU second, ÷ the better of nginx and Varnish |"
+    )
     print("|---|---:|---:|---:|---:|---:|")
     with ExitStack() as stack:
-        starters = (servers.strata, servers.nginx, servers.varnish, servers.squid)
-        caches = [stack.enter_context(start(folder, origin.port, CACHE_BYTES)) for start in starters]
+        starters: list[Starter] = [servers.strata, servers.nginx, servers.varnish, servers.squid]
+        caches = [
+            stack.enter_context(start(folder, origin.port, CACHE_BYTES)) for start in starters
+        ]
         for title, size in SIZES.items():
             work = write_file(files, size)
-            print_peer_row(title, interleave({c.name: hits(c, work, seconds) for c in caches}, rounds))
+            print_peer_row(
+                title, interleave({c.name: hits(c, work, seconds) for c in caches}, rounds)
+            )
         work = write_file(files, MISS_BYTES)
         trials = {cache.name: misses(cache, work, seconds) for cache in caches}
         results = interleave(trials, rounds)
@@ -113,13 +129,22 @@ def compare_media(folder: Path, files: Path, origin: Server, rounds: int, second
     flags = ["--recode", "early"]
     print("\n| Work | ÷ Strata's own |\n|---|---:|")
     with servers.strata(folder / "media", origin.port, CACHE_BYTES, flags=flags) as strata:
-        cases = {"a recoded JPEG": ("/photo.jpg", DESKTOP), "a phone's variant": ("/large.jpg", PHONE)}
+        cases = {
+            "a recoded JPEG": ("/photo.jpg", DESKTOP),
+            "a phone's variant": ("/large.jpg", PHONE),
+        }
         for title, (path, agent) in cases.items():
             work = changed_photo(strata, path, agent)
             plain = write_file(files, work.length)
             trials = {"media": hits(strata, work, seconds), "plain": hits(strata, plain, seconds)}
-            rates = {name: [r.per_second for r in runs] for name, runs in interleave(trials, rounds).items()}
-            print(f"| Hits on {title} ({work.length // 1024} KB), ÷ plain hits of that size |", end=" ")
+            rates = {
+                name: [r.per_second for r in runs]
+                for name, runs in interleave(trials, rounds).items()
+            }
+            print(
+                f"| Hits on {title} ({work.length // 1024} KB), ÷ plain hits of that size |",
+                end=" ",
+            )
             print(load.ratio(rates["media"], rates["plain"]), "|", flush=True)
 
         work = write_file(files, 10 * 1024)
@@ -127,7 +152,9 @@ def compare_media(folder: Path, files: Path, origin: Server, rounds: int, second
             "idle": hits(strata, work, seconds),
             "busy": lambda _: hits_while_recoding(strata, work, "/large.jpg", seconds),
         }
-        waits = {name: [r.p99_ms for r in runs] for name, runs in interleave(trials, rounds).items()}
+        waits = {
+            name: [r.p99_ms for r in runs] for name, runs in interleave(trials, rounds).items()
+        }
         print("| 99th percentile of hits while the workers recode flat out, ÷ when idle |", end=" ")
         print(load.ratio(waits["busy"], waits["idle"]), "|")
 

@@ -86,22 +86,31 @@ def browse(cache: Server, site: Site, numbers: list[int]) -> list[tuple[float, f
         body = response.read()
         wait = time.monotonic() - started
         ssim = response.getheader("Strata-Quality", "").partition("ssim=")[2].partition(",")[0]
-        if response.status != 200 or not (body.endswith(b"\xff\xd9") if ssim else body == site.photo(number)):
+        if response.status != 200 or not (
+            body.endswith(b"\xff\xd9") if ssim else body == site.photo(number)
+        ):
             raise SystemExit(f"{cache.name} gave a wrong answer for {number}")
         results.append((wait, float(ssim or 1)))
     connection.close()
     return results
 
 
-def replay(title: str, starting: AbstractContextManager[Server], site: Site, numbers: list[int]) -> None:
+def replay(
+    title: str, starting: AbstractContextManager[Server], site: Site, numbers: list[int]
+) -> None:
     with starting as cache, ThreadPoolExecutor(CLIENTS) as pool:
         site.sent.clear()
-        shares = pool.map(lambda first: browse(cache, site, numbers[first::CLIENTS]), range(CLIENTS))
+        shares = pool.map(
+            lambda first: browse(cache, site, numbers[first::CLIENTS]), range(CLIENTS)
+        )
         waits, ssims = zip(*itertools.chain.from_iterable(shares))
         stats = cache.stats() if cache.admin_port else {}
     freed = stats.get("freed_bytes", 0) / GIGABYTE
     cost = f"{stats['worker_cpu_seconds'] / freed:.0f}" if freed else ""
-    print(f"| {title} | {sum(site.sent) / MEGABYTE:.0f} | {statistics.mean(waits) * 1000:.1f} |", end=" ")
+    print(
+        f"| {title} | {sum(site.sent) / MEGABYTE:.0f} | {statistics.mean(waits) * 1000:.1f} |",
+        end=" ",
+    )
     print(f"{statistics.mean(ssims):.3f} | {cost} |", flush=True)
 
 
@@ -109,13 +118,26 @@ def compare(folder: Path, site: Site, request_count: int) -> None:
     url_count = len(site.photos) * URLS_PER_PHOTO
     size = round(sum(map(len, site.photos)) * URLS_PER_PHOTO * CACHE_SHARE / MEGABYTE) * MEGABYTE
     numbers = skewed_requests(url_count, request_count)
-    print(f"{request_count:,} requests for {url_count:,} URLs, and {size // MEGABYTE} MB for each cache.\n")
+    print(
+        f"{request_count:,} requests for {url_count:,} URLs, "
+        f"and {size // MEGABYTE} MB for each cache.\n"
+    )
     print("| Cache | Origin MB | Mean wait, ms | Mean SSIM | CPU seconds for each GB freed |")
     print("|---|---:|---:|---:|---:|")
-    variants = {"Strata": [], "Strata, `--ladder ijg`": ["--ladder", "ijg"], "Strata, `--recode off`": ["--recode", "off"]}
+    variants: dict[str, list[str]] = {
+        "Strata": [],
+        "Strata, `--ladder ijg`": ["--ladder", "ijg"],
+        "Strata, `--recode off`": ["--recode", "off"],
+    }
     for number, (title, flags) in enumerate(variants.items()):
-        replay(title, servers.strata(folder / str(number), site.port, size, None, flags), site, numbers)
-    for title, start in (("nginx", servers.nginx), ("Varnish", servers.varnish), ("Squid", servers.squid)):
+        replay(
+            title, servers.strata(folder / str(number), site.port, size, None, flags), site, numbers
+        )
+    for title, start in (
+        ("nginx", servers.nginx),
+        ("Varnish", servers.varnish),
+        ("Squid", servers.squid),
+    ):
         replay(title, start(folder, site.port, size, None), site, numbers)
 
 

@@ -51,7 +51,10 @@ def measure_objects(folder: Path, origin: Server, count: int) -> None:
         if "hit" not in response.getheader("Cache-Status", ""):
             raise SystemExit("an object did not survive the restart")
         objects = many.stats()["objects"]
-        print(f"| Memory for each of {objects:,.0f} objects | {(many.memory_bytes() - base_bytes) / objects:.0f} bytes |")
+        print(
+            f"| Memory for each of {objects:,.0f} objects | "
+            f"{(many.memory_bytes() - base_bytes) / objects:.0f} bytes |"
+        )
         print(f"| From the start to the first hit | {seconds:.1f} s |")
         with servers.strata(folder / "few", origin.port, CACHE_BYTES) as few:
             print(f"| Hits on {HOT_OBJECTS:,} of them, ÷ a cache that holds only those |", end=" ")
@@ -76,11 +79,18 @@ def measure_connections(folder: Path, origin: Server) -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
     with servers.strata(folder / "idle", origin.port, CACHE_BYTES) as strata, ExitStack() as stack:
         address = ("127.0.0.1", strata.port)
-        connections = [stack.enter_context(socket.create_connection(address, 10)) for _ in range(IDLE_CONNECTIONS)]
+        connections = [
+            stack.enter_context(socket.create_connection(address, 10))
+            for _ in range(IDLE_CONNECTIONS)
+        ]
         errors = sum(not answers(connection) for connection in connections)
         memory = strata.memory_bytes() / MEGABYTE
         errors += sum(not answers(connection) for connection in connections)
-        print(f"| {IDLE_CONNECTIONS:,} idle keep-alive connections | {memory:.0f} MB, {errors} errors |", flush=True)
+        print(
+            f"| {IDLE_CONNECTIONS:,} idle keep-alive connections | "
+            f"{memory:.0f} MB, {errors} errors |",
+            flush=True,
+        )
 
 
 def main() -> None:

@@ -142,7 +142,8 @@ def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) 
         f"{kind}_temp_path {folder}/{kind};"
         for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     )
-    (open_folder(folder) / "nginx.conf").write_text(f"""
+    (open_folder(folder) / "nginx.conf").write_text(
+        f"""
         daemon off; worker_processes 1; worker_rlimit_nofile 16384; pid {folder}/pid;
         events {{ worker_connections 8192; }}
         http {{
@@ -150,7 +151,8 @@ def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) 
             keepalive_requests 100000000; open_file_cache max=4096;
             types {{ image/jpeg jpg; }} default_type application/octet-stream; {http}
             server {{ listen 127.0.0.1:{port} backlog=4096; {site} }}
-        }}""")
+        }}"""
+    )
     command = ["nginx", "-e", folder / "error.log", "-c", folder / "nginx.conf"]
     with running(name, command, port, core) as server:
         yield server
@@ -159,17 +161,22 @@ def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) 
 @contextmanager
 def origin(folder: Path, files: Path) -> Iterator[Server]:
     """Serves the files, whatever the query, as fresh for a day."""
-    with nginx_with("origin", folder / "origin", "", f"root {files}; expires 1d;", CLIENT_CORE) as server:
+    with nginx_with(
+        "origin", folder / "origin", "", f"root {files}; expires 1d;", CLIENT_CORE
+    ) as server:
         yield server
 
 
 @contextmanager
-def nginx(folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE) -> Iterator[Server]:
+def nginx(
+    folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE
+) -> Iterator[Server]:
     # Its cache manager is made to keep up, or the cache would be far over its size.
     cache = f"""
         proxy_cache_path {folder}/nginx/cache levels=1 keys_zone=all:128m max_size={size}
             inactive=1d use_temp_path=off manager_sleep=10ms manager_files=1000;
-        upstream origin {{ server 127.0.0.1:{origin_port}; keepalive 64; keepalive_requests 100000000; }}"""
+        upstream origin {{
+            server 127.0.0.1:{origin_port}; keepalive 64; keepalive_requests 100000000; }}"""
     site = """location / {
         proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
         proxy_cache all; proxy_cache_lock on; }"""
@@ -178,24 +185,36 @@ def nginx(folder: Path, origin_port: int, size: int, core: int | None = SERVER_C
 
 
 @contextmanager
-def varnish(folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE) -> Iterator[Server]:
+def varnish(
+    folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE
+) -> Iterator[Server]:
     port = free_port()
     command = ["varnishd", "-F", "-j", "none", "-T", "none", "-n", folder / "varnish"]
     command += ["-a", f"127.0.0.1:{port}", "-b", f"127.0.0.1:{origin_port}", "-s", f"malloc,{size}"]
-    command += ["-p", "thread_pools=1", "-p", "nuke_limit=1000", "-p", "vsl_mask=-ReqHeader,-RespHeader"]
+    command += [
+        "-p",
+        "thread_pools=1",
+        "-p",
+        "nuke_limit=1000",
+        "-p",
+        "vsl_mask=-ReqHeader,-RespHeader",
+    ]
     with running("Varnish", command, port, core) as server:
         server.get("/")  # its socket is open before its child is ready
         yield server
 
 
 @contextmanager
-def squid(folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE) -> Iterator[Server]:
+def squid(
+    folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE
+) -> Iterator[Server]:
     port = free_port()
     home = open_folder(folder / "squid")
     megabytes = size // MEGABYTE
-    (home / "squid.conf").write_text(f"""
+    (home / "squid.conf").write_text(
+        f"""
         http_port 127.0.0.1:{port} accel defaultsite=127.0.0.1 no-vhost
-        cache_peer 127.0.0.1 parent {origin_port} 0 no-query no-digest no-netdb-exchange originserver
+        cache_peer 127.0.0.1 parent {origin_port} 0 no-query no-digest originserver
         never_direct allow all
         http_access allow all
         cache_mem {min(256, megabytes // 4)} MB
@@ -210,7 +229,8 @@ def squid(folder: Path, origin_port: int, size: int, core: int | None = SERVER_C
         dns_nameservers 127.0.0.1
         visible_hostname localhost
         shutdown_lifetime 0 seconds
-        """)
+        """
+    )
     command = ["/usr/sbin/squid", "-N", "-n", f"bench{port}", "-f", str(home / "squid.conf")]
     subprocess.run([*command, "-z"], check=True, capture_output=True)
     with running("Squid", command, port, core) as server:
@@ -219,7 +239,11 @@ def squid(folder: Path, origin_port: int, size: int, core: int | None = SERVER_C
 
 @contextmanager
 def strata(
-    folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE, flags: Sequence[str] = ()
+    folder: Path,
+    origin_port: int,
+    size: int,
+    core: int | None = SERVER_CORE,
+    flags: Sequence[str] = (),
 ) -> Iterator[Server]:
     port, admin_port = free_port(), free_port()
     command = [BUILD / "bin" / "strata", "--listen", f"127.0.0.1:{port}", "--cache-size", size]

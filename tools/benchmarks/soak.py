@@ -21,7 +21,14 @@ CLIENTS = 8
 FAULT_SHARE = 0.04
 SAMPLES = 10
 NOISE = random.Random(0).randbytes(4 * MEGABYTE)
-LIFETIMES = ("max-age=3600", "max-age=3600", "max-age=2", "max-age=1, stale-while-revalidate=9", "no-cache", "no-store")
+LIFETIMES = (
+    "max-age=3600",
+    "max-age=3600",
+    "max-age=2",
+    "max-age=1, stale-while-revalidate=9",
+    "no-cache",
+    "no-store",
+)
 photos: list[bytes] = []
 
 
@@ -30,7 +37,7 @@ def content(number: int) -> tuple[str, bytes]:
         return "image/jpeg", photos[number // 4 % len(photos)]
     if number % 4 == 1:
         return "text/plain", f"object {number} ".encode() * (1 + number % 2000)
-    return "application/octet-stream", NOISE[number : number + int(2 ** (number % 211 / 10))]
+    return "application/octet-stream", NOISE[number:number + int(2 ** (number % 211 / 10))]
 
 
 class FaultyOrigin(BaseHTTPRequestHandler):
@@ -54,8 +61,16 @@ class FaultyOrigin(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         number = int(self.path[1:])
         kind, body = content(number)
-        fields = {"Content-Type": kind, "ETag": f'"{number}"', "Cache-Control": LIFETIMES[number // 7 % len(LIFETIMES)]}
-        fault = random.choice(("error", "silence", "cut", "stall")) if random.random() < FAULT_SHARE else ""
+        fields = {
+            "Content-Type": kind,
+            "ETag": f'"{number}"',
+            "Cache-Control": LIFETIMES[number // 7 % len(LIFETIMES)],
+        }
+        fault = (
+            random.choice(("error", "silence", "cut", "stall"))
+            if random.random() < FAULT_SHARE
+            else ""
+        )
         self.close_connection = bool(fault)
         if fault == "error":
             self.answer(503, {"Connection": "close"}, 0)
@@ -63,7 +78,7 @@ class FaultyOrigin(BaseHTTPRequestHandler):
             self.answer(304, fields, len(body))
         elif fault != "silence":
             self.answer(200, fields, len(body))
-            self.wfile.write(body[: len(body) // 2] if fault else body)
+            self.wfile.write(body[:len(body) // 2] if fault else body)
             time.sleep(0.6 if fault == "stall" else 0)
 
 
@@ -94,12 +109,15 @@ def ask(connection: http.client.HTTPConnection, chance: random.Random) -> str:
     fields = {"User-Agent": agent or "curl/8", "Accept-Encoding": "gzip" if agent else "identity"}
     action = chance.random()
     if action < 0.02:
-        original = NOISE[: chance.randrange(MEGABYTE)]
+        original = NOISE[:chance.randrange(MEGABYTE)]
     elif action < 0.03:
         fields["Cache-Control"] = "no-cache"
     elif action < 0.5 and not agent:
         fields["Range"] = f"bytes={chance.randrange(len(original))}-"
-    connection.request(*(("POST", f"/{number}", original) if action < 0.02 else ("GET", f"/{number}", None)), fields)
+    connection.request(
+        *(("POST", f"/{number}", original) if action < 0.02 else ("GET", f"/{number}", None)),
+        fields,
+    )
     response = connection.getresponse()
     if action > 0.98:
         connection.close()
@@ -107,7 +125,9 @@ def ask(connection: http.client.HTTPConnection, chance: random.Random) -> str:
     body = response.read()
     if response.status in (502, 503, 504):
         return "an error from upstream"
-    return "right" if response.status < 300 and is_right(response, body, original, agent) else "WRONG"
+    return (
+        "right" if response.status < 300 and is_right(response, body, original, agent) else "WRONG"
+    )
 
 
 def browse(strata: Server, seed: int, deadline: float) -> Counter[str]:
@@ -131,7 +151,10 @@ def soak(strata: Server, seconds: int) -> Counter[str]:
         for sample in range(1, SAMPLES + 1):
             time.sleep(seconds / SAMPLES)
             descriptors = len(os.listdir(f"/proc/{strata.pid}/fd"))
-            print(f"| {sample * seconds // SAMPLES} | {strata.memory_bytes() / MEGABYTE:.0f} |", end=" ")
+            print(
+                f"| {sample * seconds // SAMPLES} | {strata.memory_bytes() / MEGABYTE:.0f} |",
+                end=" ",
+            )
             print(f"{descriptors} | {strata.stats()['objects']:.0f} |", flush=True)
     return sum((client.result() for client in clients), Counter())
 
