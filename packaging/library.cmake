@@ -31,6 +31,11 @@ set_target_properties(libstrata PROPERTIES
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 install(TARGETS libstrata)
 
+# Built here so that it cannot fall behind the headers.
+add_executable(ladder-example ${PROJECT_SOURCE_DIR}/samples/library/ladder.c)
+target_link_libraries(ladder-example PRIVATE libstrata)
+set_target_properties(ladder-example PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
 foreach(header src/base/buffer.h src/base/file.h src/base/table.h src/cache/cache.h codecs/codec.h
                codecs/quality/ssim.h policies/entry.h policies/policy.h policies/registry.h)
     string(REGEX REPLACE "^src/|/[^/]*$" "" folder ${header})

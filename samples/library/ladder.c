@@ -47,7 +47,7 @@ int main(int argc, char **argv)
 
     printf("policies:");
     for (size_t i = 0; policy_at(i); i++)
-        printf(" %s", policy_at(i)->name);
+        printf(" %s", policy_at(i)->info.name);
     printf("\n");
     return 0;
 }

@@ -95,7 +95,7 @@ static const char *format_quantity(uint64_t value, const struct unit *units, siz
     while (unit + 1 < units + count && value >= unit[1].scale)
         unit++;
     double number = (double)value / (double)unit->scale;
-    int decimals = value % unit->scale != 0 && number < 100;
+    int decimals = number != floor(number) && number < 100;
     snprintf(text, UNITS_TEXT_SIZE, "%.*f %s", decimals, number, unit->spellings[0]);
     return text;
 }
