@@ -12,3 +12,14 @@ strata_library(manifest
     SOURCES dash.c hls.c manifest.c rendition.c
     LINKS strata_base Threads::Threads
     PACKAGES libxml-2.0)
+
+add_executable(reencode-once EXCLUDE_FROM_ALL
+               ${PROJECT_SOURCE_DIR}/tools/benchmarks/reencode_once.c)
+target_link_libraries(reencode-once PRIVATE strata_video)
+set_target_properties(reencode-once PROPERTIES
+                      RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/benchmarks)
+
+strata_unit_test(manifest LINKS strata_manifest)
+strata_unit_test(video SOURCES video_clip.c LINKS strata_video)
+strata_fuzz_target(manifest LINKS strata_manifest)
+strata_fuzz_target(video_headers LINKS strata_video)

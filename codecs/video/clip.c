@@ -52,6 +52,18 @@ static bool is_encrypted(const AVStream *stream)
            av_dict_get(stream->metadata, "enc_key_id", NULL, 0) != NULL;
 }
 
+/* An MP4 index usually says all that a muxer needs. */
+static bool header_suffices(const struct clip *clip)
+{
+    for (unsigned i = 0; i < clip->format->nb_streams; i++) {
+        const AVCodecParameters *parameters = clip->format->streams[i]->codecpar;
+        if (parameters->codec_type == AVMEDIA_TYPE_VIDEO && parameters->width == 0) {
+            return false;
+        }
+    }
+    return clip->container->family == FAMILY_ISO;
+}
+
 static enum codec_status probe_streams(struct clip *clip, struct codec_error *error)
 {
     AVDictionary *options[CLIP_MAX_TRACKS] = {0};
@@ -193,9 +205,7 @@ enum codec_status clip_open(struct clip *clip, struct span bytes, enum clip_dept
     if (status == CODEC_OK) {
         status = read_header(clip, error);
     }
-    /* An MP4 index says all that a muxer needs. */
-    if (status == CODEC_OK &&
-        (depth == CLIP_FOR_DECODING || clip->container->family != FAMILY_ISO)) {
+    if (status == CODEC_OK && (depth == CLIP_FOR_DECODING || !header_suffices(clip))) {
         status = probe_streams(clip, error);
     }
     if (status == CODEC_OK) {

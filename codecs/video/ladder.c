@@ -118,19 +118,56 @@ static unsigned count_layers(const struct clip *clip)
     return count;
 }
 
+/* The fewest layers, `wanted` or more, that keep the frame rate. */
+static unsigned fewest_layers(const struct layers *layers, unsigned wanted,
+                              const struct layer_options *options)
+{
+    for (unsigned kept = wanted; kept < layers->count; kept++) {
+        struct track lowest = layers_keep(layers, kept);
+        const bool is_enough = keeps_frame_rate(&lowest, options);
+        track_free(&lowest);
+        if (is_enough) {
+            return kept;
+        }
+    }
+    return layers->count;
+}
+
 /* The most that drops could free, were quality no object. It needs no decoding. */
 static size_t droppable_bytes(const struct clip *clip, const struct layer_options *options)
 {
     const struct track *video = clip_main_track(clip);
     struct layers layers = layers_find(video);
-    size_t freed = 0;
-    for (unsigned kept = layers.count - 1; kept > 0; kept--) {
-        struct track rest = layers_keep(&layers, kept);
-        freed = keeps_frame_rate(&rest, options) ? video->bytes - rest.bytes : freed;
-        track_free(&rest);
-    }
+    struct track lowest = layers_keep(&layers, fewest_layers(&layers, 1, options));
+    const size_t freed = video->bytes - lowest.bytes;
+    track_free(&lowest);
     layers_free(&layers);
     return freed;
+}
+
+/* Drops layers with no decoding at all, if the headers alone show that to be safe. */
+static bool plan_unmeasured_drop(const struct clip *original, const struct layer_options *options,
+                                 struct plan *plan)
+{
+    struct layers layers = layers_find(clip_main_track(original));
+    const unsigned kept = fewest_layers(&layers, options->fixed_layers, options);
+    struct clip copy = {0};
+    struct codec_error ignored;
+    const bool dropped =
+        kept < layers.count && kept >= layers.referenced &&
+        layers_write(&layers, original, kept, options->strip_metadata, &plan->file, &ignored) ==
+            CODEC_OK &&
+        plan->file.size < original->bytes.size &&
+        likeness_open(&copy, buffer_span(&plan->file), original, &ignored) == CODEC_OK;
+    if (dropped) {
+        plan->ladder.total_layers = layers.count;
+        add_rung(plan, kept, plan->file.size, &(struct score){0});
+    } else {
+        buffer_free(&plan->file);
+    }
+    clip_close(&copy);
+    layers_free(&layers);
+    return dropped;
 }
 
 static enum codec_status plan_drops(const struct clip *original,
@@ -192,16 +229,33 @@ static enum codec_status plan_reencode(const struct clip *original,
     return status;
 }
 
+/* What drops must free for a re-encode not to be tried. */
+static size_t bytes_worth_a_drop(const struct clip *original, const struct layer_options *options)
+{
+    if (options->fixed_layers > 0) {
+        return options->fixed_layers < count_layers(original) ? 1 : SIZE_MAX;
+    }
+    return options->purpose == LAYER_FOR_STEPS
+               ? (size_t)((double)original->bytes.size * worthwhile_drop_share)
+               : SIZE_MAX;
+}
+
 /* Tries the likelier plan first, and the other only if it could do better. */
 static enum codec_status make_plans(const struct clip *original,
                                     const struct layer_options *options, struct plan *drops,
                                     struct plan *reencode, struct codec_error *error)
 {
     const double deadline = search_deadline(options->cpu_seconds);
+    if (options->fixed_layers > 0 && plan_unmeasured_drop(original, options, drops)) {
+        return CODEC_OK;
+    }
+    if (decoder_check_audio(original, error) != CODEC_OK) {
+        return CODEC_FAILED;
+    }
     const size_t size = original->bytes.size;
     const size_t droppable = droppable_bytes(original, options);
-    const size_t worthwhile = (size_t)((double)size * worthwhile_drop_share);
-    const bool drops_first = options->purpose == LAYER_FOR_STEPS && droppable >= worthwhile;
+    const size_t worthwhile = bytes_worth_a_drop(original, options);
+    const bool drops_first = droppable >= worthwhile;
     if (drops_first) {
         if (plan_drops(original, options, drops, error) == CODEC_FAILED) {
             return CODEC_FAILED;

@@ -86,6 +86,9 @@ struct layers layers_find(const struct track *video)
     for (size_t rank = 0; rank < RANK_COUNT; rank++) {
         layer_of_rank[rank] = (uint8_t)layers.count;
         layers.count += occurs[rank];
+        if (occurs[rank] && rank % STEP_COUNT < STEP_DISPOSABLE) {
+            layers.referenced = layers.count;
+        }
     }
     for (size_t i = 0; i < video->count; i++) {
         layers.of_packet[i] = layer_of_rank[layers.of_packet[i]];
@@ -132,6 +135,16 @@ struct track layers_keep(const struct layers *layers, unsigned kept)
     return track;
 }
 
+enum codec_status layers_write(const struct layers *layers, const struct clip *clip, unsigned kept,
+                               bool strip_metadata, struct buffer *out, struct codec_error *error)
+{
+    struct clip view = *clip;
+    view.tracks[view.main_track] = layers_keep(layers, kept);
+    const enum codec_status status = mux_write(&view, strip_metadata, out, error);
+    track_free(&view.tracks[view.main_track]);
+    return status;
+}
+
 static enum codec_status write_lowest(const struct clip *clip, unsigned kept, struct buffer *out,
                                       struct codec_error *error)
 {
@@ -143,10 +156,7 @@ static enum codec_status write_lowest(const struct clip *clip, unsigned kept, st
     } else if (kept == layers.count) {
         buffer_append(out, clip->bytes.data, clip->bytes.size);
     } else {
-        struct clip view = *clip;
-        view.tracks[view.main_track] = layers_keep(&layers, kept);
-        status = mux_write(&view, false, out, error);
-        track_free(&view.tracks[view.main_track]);
+        status = layers_write(&layers, clip, kept, false, out, error);
     }
     layers_free(&layers);
     return status;

@@ -10,6 +10,7 @@ struct layers {
     const struct track *video; /* borrowed */
     uint8_t *of_packet;        /* the base layer is 0 */
     unsigned count;
+    unsigned referenced; /* by their headers, no frame needs a layer above this many */
 };
 
 struct layers layers_find(const struct track *video);
@@ -17,7 +18,10 @@ void layers_free(struct layers *layers);
 /* The frames of the lowest `kept` layers, each lasting until the next. The caller frees it. */
 struct track layers_keep(const struct layers *layers, unsigned kept);
 
-/* Writes the file with only the lowest `kept` layers, as codec_ops.cut() does. */
+/* Writes the clip whose video they are, with only the lowest `kept` layers. */
+enum codec_status layers_write(const struct layers *layers, const struct clip *clip, unsigned kept,
+                               bool strip_metadata, struct buffer *out, struct codec_error *error);
+/* As codec_ops.cut(). */
 enum codec_status layers_cut(struct span file, unsigned kept, struct buffer *out,
                              struct codec_error *error);
 

@@ -177,6 +177,18 @@ static size_t next_track(const struct clip *clip, const size_t written[], const 
     return next;
 }
 
+/* FFmpeg takes Opus's start-up delay off the times that it reads from Matroska, and before version
+ * 6 does not add it to those that it writes. Each remux would move the sound. */
+static int64_t unapplied_delay(const struct clip *clip, const struct track *track)
+{
+    if (LIBAVFORMAT_VERSION_MAJOR >= 60 || clip->container->family != FAMILY_MATROSKA ||
+        track->parameters->codec_id != AV_CODEC_ID_OPUS) {
+        return 0;
+    }
+    const AVRational opus_sample = {1, 48000};
+    return av_rescale_q(track->parameters->initial_padding, opus_sample, track->time_base);
+}
+
 static int write_packets(AVFormatContext *format, const struct clip *clip)
 {
     size_t written[CLIP_MAX_TRACKS] = {0};
@@ -192,6 +204,8 @@ static int write_packets(AVFormatContext *format, const struct clip *clip)
         code = av_packet_ref(packet, track->packets[written[index]++]);
         if (code >= 0) {
             packet->stream_index = (int)index;
+            packet->pts += unapplied_delay(clip, track);
+            packet->dts += unapplied_delay(clip, track);
             av_packet_rescale_ts(packet, track->time_base, format->streams[index]->time_base);
             code = av_write_frame(format, packet);
         }

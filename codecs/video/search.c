@@ -1,10 +1,9 @@
 #include "codecs/video/search.h"
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "codecs/video/likeness.h"
 #include "codecs/video/mux.h"
-
-#include <time.h>
 
 enum {
     /* Attempts after which any result will do, and after which we give up. */
@@ -13,6 +12,10 @@ enum {
 };
 
 static const double smallest_step = 0.5;
+/* A result over this share of the original is not yet worth its loss, so the aim gives way. */
+static const double bulky_share = 0.85;
+/* When an attempt takes longer than this, a result is refined once at most. */
+static const double slow_attempt_seconds = 20;
 /* The quality at encoder.usual. */
 static const double usual_ssim = 0.95;
 
@@ -26,22 +29,16 @@ struct progress {
     struct attempt best; /* empty until one meets the floor and is smaller */
     double too_fine;     /* the answer lies between these two */
     double too_coarse;
+    double aim;
     double decibels_per_step;
     double last_coarseness;
     double last_decibels;
     unsigned attempts;
 };
 
-static double thread_cpu_seconds(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
-
 double search_deadline(double cpu_seconds)
 {
-    return cpu_seconds > 0 ? thread_cpu_seconds() + cpu_seconds : INFINITY;
+    return cpu_seconds > 0 ? clock_cpu_seconds() + cpu_seconds : INFINITY;
 }
 
 static double decibels(double ssim)
@@ -86,36 +83,60 @@ static enum codec_status make_attempt(const struct search *search,
     return status == CODEC_OK ? score_file(search->original, attempt, error) : status;
 }
 
-/* Takes over the attempt's file. True if there is no point in another attempt. */
-static bool note_attempt(const struct search *search, struct progress *progress,
-                         struct attempt *attempt)
+static double seconds_for_attempt(const struct search *search)
+{
+    const struct track *video = clip_main_track(search->original);
+    const struct picture_shape shape = search->settings.shape;
+    /* Decoding the original twice costs about a third as much as encoding it. */
+    const double pixels = (double)shape.width * shape.height * 0.75 +
+                          (double)video->parameters->width * video->parameters->height * 0.25;
+    return pixels * (double)video->count / search->settings.encoder->pixels_per_second;
+}
+
+static void learn_slope(const struct encoder *encoder, struct progress *progress,
+                        const struct attempt *attempt)
 {
     const double reached = decibels(attempt->score.floor_met);
-    const double surplus = reached - decibels(search->aim);
-    const bool meets_floor = attempt->score.floor_met >= search->floor;
-    const bool is_smaller = attempt->file.size < search->original->bytes.size;
-    log_debug("%s at %.1f: %zu bytes, SSIM %.4f, floor met %.4f",
-              search->settings.encoder->library_name, attempt->coarseness, attempt->file.size,
-              attempt->score.ssim, attempt->score.floor_met);
     if (progress->attempts++ > 0) {
-        const double guess = search->settings.encoder->decibels_per_step;
+        const double guess = encoder->decibels_per_step;
         const double slope =
             (progress->last_decibels - reached) / (attempt->coarseness - progress->last_coarseness);
         progress->decibels_per_step = av_clipd(slope, guess / 4, guess * 4);
     }
     progress->last_coarseness = attempt->coarseness;
     progress->last_decibels = reached;
+}
+
+/* Takes over the attempt's file. True if there is no point in another attempt. */
+static bool note_attempt(const struct search *search, struct progress *progress,
+                         struct attempt *attempt)
+{
+    const double share = (double)attempt->file.size / (double)search->original->bytes.size;
+    const bool meets_floor = attempt->score.floor_met >= search->floor;
+    log_debug("%s at %.1f: %zu bytes, SSIM %.4f, floor met %.4f",
+              search->settings.encoder->library_name, attempt->coarseness, attempt->file.size,
+              attempt->score.ssim, attempt->score.floor_met);
+    learn_slope(search->settings.encoder, progress, attempt);
     *(meets_floor ? &progress->too_fine : &progress->too_coarse) = attempt->coarseness;
     const struct buffer *best = &progress->best.file;
-    if (meets_floor && is_smaller && (best->size == 0 || attempt->file.size < best->size)) {
+    if (meets_floor && share < 1 && (best->size == 0 || attempt->file.size < best->size)) {
         FFSWAP(struct attempt, progress->best, *attempt);
     }
     buffer_free(&attempt->file);
-    if (!is_smaller) {
-        return !meets_floor || progress->attempts == ATTEMPTS_AT_MOST;
+
+    const unsigned enough =
+        seconds_for_attempt(search) > slow_attempt_seconds ? 2 : ATTEMPTS_TO_REFINE;
+    if (progress->attempts >= (best->size > 0 ? enough : ATTEMPTS_AT_MOST)) {
+        return true;
     }
-    return (meets_floor && surplus <= search->slack_decibels) ||
-           progress->attempts >= (best->size > 0 ? ATTEMPTS_TO_REFINE : ATTEMPTS_AT_MOST);
+    if (!meets_floor) {
+        return share >= 1;
+    }
+    if (share > bulky_share) {
+        progress->aim = search->floor;
+        return false;
+    }
+    return progress->last_decibels - decibels(progress->aim) <= search->slack_decibels;
 }
 
 /* Steers a little above the aim, since a near miss of the floor wastes a whole attempt. */
@@ -123,7 +144,7 @@ static double steer(const struct search *search, const struct progress *progress
 {
     const struct encoder *encoder = search->settings.encoder;
     const double margin = fmin(search->slack_decibels / 2, 0.25);
-    const double wanted = fmax(decibels(search->aim), decibels(search->floor) + margin);
+    const double wanted = fmax(decibels(progress->aim), decibels(search->floor) + margin);
     const double steps = (progress->last_decibels - wanted) / progress->decibels_per_step;
     double next = av_clipd(progress->last_coarseness + steps, encoder->finest, encoder->coarsest);
     next =
@@ -137,16 +158,6 @@ static bool is_untried(const struct encoder *encoder, const struct progress *pro
            next <= encoder->coarsest;
 }
 
-static double seconds_for_attempt(const struct search *search)
-{
-    const struct track *video = clip_main_track(search->original);
-    const struct picture_shape shape = search->settings.shape;
-    /* Decoding the original twice costs about a third as much as encoding it. */
-    const double pixels = (double)shape.width * shape.height * 0.75 +
-                          (double)video->parameters->width * video->parameters->height * 0.25;
-    return pixels * (double)video->count / search->settings.encoder->pixels_per_second;
-}
-
 enum codec_status search_run(const struct search *search, struct buffer *out, struct score *score,
                              struct codec_error *error)
 {
@@ -154,6 +165,7 @@ enum codec_status search_run(const struct search *search, struct buffer *out, st
     struct progress progress = {
         .too_fine = -INFINITY,
         .too_coarse = INFINITY,
+        .aim = search->aim,
         .decibels_per_step = settings.encoder->decibels_per_step,
         .last_coarseness = settings.encoder->usual,
         .last_decibels = decibels(usual_ssim),
@@ -163,7 +175,7 @@ enum codec_status search_run(const struct search *search, struct buffer *out, st
     }
     enum codec_status status = CODEC_OK;
     bool finished = false;
-    while (!finished && thread_cpu_seconds() + seconds_for_attempt(search) <= search->deadline) {
+    while (!finished && clock_cpu_seconds() + seconds_for_attempt(search) <= search->deadline) {
         struct attempt attempt;
         status = make_attempt(search, &settings, &attempt, error);
         if (status != CODEC_OK) {

@@ -17,7 +17,7 @@ struct search {
     double deadline;       /* see search_deadline() */
 };
 
-/* The thread's CPU time when `cpu_seconds` from now are spent. Zero seconds is no limit. */
+/* The process's CPU time when `cpu_seconds` from now are spent. Zero seconds is no limit. */
 double search_deadline(double cpu_seconds);
 /* Writes the best file to the empty buffer `out`. Declines unless one meets the floor and is
  * smaller than the original. */

@@ -133,8 +133,8 @@ enum codec_status video_variant(const struct clip *original, const struct varian
     }
     struct clip layout = *original;
     struct track made[CLIP_MAX_TRACKS] = {0};
-    enum codec_status status = CODEC_OK;
-    if (options->baseline && original->container->family == FAMILY_MATROSKA) {
+    enum codec_status status = decoder_check_audio(original, error);
+    if (status == CODEC_OK && options->baseline && original->container->family == FAMILY_MATROSKA) {
         status = move_to_mp4(&layout, made, error);
     }
     if (status == CODEC_OK) {

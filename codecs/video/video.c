@@ -1,7 +1,6 @@
 #include "codecs/video/video.h"
 
 #include "codecs/video/audio.h"
-#include "codecs/video/decoder.h"
 #include "codecs/video/describe.h"
 #include "codecs/video/ladder.h"
 #include "codecs/video/layers.h"
@@ -30,7 +29,7 @@ static enum codec_status open_original(struct clip *clip, struct span bytes,
     if (clip_is_marked(clip)) {
         return codec_stop(error, CODEC_DECLINED, "was already recoded");
     }
-    return clip->has_video ? decoder_check_audio(clip, error) : CODEC_OK;
+    return CODEC_OK;
 }
 
 /* First bytes do not always tell audio from video, so both codecs take both. */
