@@ -5,6 +5,7 @@
 #include "codecs/video/transport.h"
 
 enum {
+    BLOCK_HEADER_BYTES = 4,
     STREAM_TYPE_SAMPLE_AES_AAC = 0xcf,
     STREAM_TYPE_SAMPLE_AES_H264 = 0xdb,
 };
@@ -125,6 +126,21 @@ static bool is_plausible(int64_t timestamp)
     return timestamp > -timestamp_limit && timestamp < timestamp_limit;
 }
 
+/* Most packets lie in the file as they are, after a short block header at most. Pointing there
+ * saves holding a second copy of the file. Decoders make a padded copy of such a packet. */
+static void point_into_file(struct span file, AVPacket *packet)
+{
+    const size_t size = (size_t)packet->size;
+    for (size_t skip = 0; skip <= BLOCK_HEADER_BYTES && packet->pos >= 0 && size > 0; skip++) {
+        const size_t offset = (size_t)packet->pos + skip;
+        if (offset + size <= file.size && memcmp(file.data + offset, packet->data, size) == 0) {
+            av_buffer_unref(&packet->buf);
+            packet->data = (uint8_t *)file.data + offset;
+            return;
+        }
+    }
+}
+
 static enum codec_status file_packet(struct clip *clip, AVPacket *packet, struct codec_error *error)
 {
     const AVStream *stream = clip->format->streams[packet->stream_index];
@@ -145,6 +161,7 @@ static enum codec_status file_packet(struct clip *clip, AVPacket *packet, struct
         if (!is_plausible(packet->pts) || !is_plausible(packet->duration)) {
             return codec_stop(error, CODEC_DECLINED, "has packets with no usable timestamp");
         }
+        point_into_file(clip->bytes, packet);
         track_append(&clip->tracks[i], packet);
         return CODEC_OK;
     }

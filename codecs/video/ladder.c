@@ -283,9 +283,9 @@ enum codec_status video_ladder(const struct clip *original, const struct layer_o
     struct plan reencode = {0};
     const enum codec_status status = make_plans(original, options, &drops, &reencode, error);
     if (status == CODEC_OK) {
-        const struct plan *best =
+        struct plan *best =
             smallest_bytes(&drops) <= smallest_bytes(&reencode) ? &drops : &reencode;
-        buffer_append(layered, best->file.data, best->file.size);
+        FFSWAP(struct buffer, *layered, best->file);
         *ladder = best->ladder;
     }
     buffer_free(&drops.file);

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "codecs/video/frame_role.h"
+#include "codecs/video/memory_io.h"
 #include "codecs/video/mux.h"
 
 /* A frame's rank is its temporal id, then its step within that id. The layers are the ranks that
@@ -124,7 +125,7 @@ struct track layers_keep(const struct layers *layers, unsigned kept)
     AVPacket *packet = libav_allocated(av_packet_alloc());
     for (size_t i = 0; i < video->count; i++) {
         if (layers->of_packet[i] < kept) {
-            libav_require(av_packet_ref(packet, video->packets[i]));
+            track_view_packet(packet, video->packets[i]);
             track_append(&track, packet);
         } else {
             cover_gap(&track, video->packets[i]);
@@ -154,6 +155,7 @@ static enum codec_status write_lowest(const struct clip *clip, unsigned kept, st
         status = codec_stop(error, CODEC_FAILED, "has %u layers, so %u cannot be kept",
                             layers.count, kept);
     } else if (kept == layers.count) {
+        memory_io_prepare(out, clip->bytes.size);
         buffer_append(out, clip->bytes.data, clip->bytes.size);
     } else {
         status = layers_write(&layers, clip, kept, false, out, error);

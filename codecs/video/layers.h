@@ -15,7 +15,8 @@ struct layers {
 
 struct layers layers_find(const struct track *video);
 void layers_free(struct layers *layers);
-/* The frames of the lowest `kept` layers, each lasting until the next. The caller frees it. */
+/* The frames of the lowest `kept` layers, each lasting until the next. The caller frees the
+ * track, which borrows their bytes. */
 struct track layers_keep(const struct layers *layers, unsigned kept);
 
 /* Writes the clip whose video they are, with only the lowest `kept` layers. */

@@ -3,8 +3,11 @@
 #include "base/alloc.h"
 #include "codecs/video/libav.h"
 
+#include <sys/mman.h>
+
 enum {
-    IO_BLOCK_BYTES = 32 << 10
+    IO_BLOCK_BYTES = 32 << 10,
+    HUGE_PAGE_BYTES = 2 << 20,
 };
 
 struct cursor {
@@ -38,7 +41,8 @@ static int write_block(void *opaque, uint8_t *block, int size)
     const size_t end = cursor->position + (size_t)size;
     if (end > buffer->size) {
         const size_t extra = end - buffer->size;
-        memset(buffer_reserve(buffer, extra), 0, extra);
+        const size_t skipped = cursor->position - FFMIN(cursor->position, buffer->size);
+        memset(buffer_reserve(buffer, extra), 0, skipped);
         buffer_commit(buffer, extra);
     }
     memcpy(buffer->data + cursor->position, block, (size_t)size);
@@ -82,6 +86,17 @@ AVIOContext *memory_io_buffer_reader(struct buffer *buffer)
 AVIOContext *memory_io_buffer_writer(struct buffer *buffer)
 {
     return open_cursor((struct cursor){.growing = buffer}, true);
+}
+
+/* In small pages, most of the time of a remux goes to page faults. */
+void memory_io_prepare(struct buffer *buffer, size_t size)
+{
+    uint8_t *room = buffer_reserve(buffer, size);
+    const size_t skipped = -(uintptr_t)room % HUGE_PAGE_BYTES;
+    if (size >= skipped + HUGE_PAGE_BYTES) {
+        (void)madvise(room + skipped, (size - skipped) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
+                      MADV_HUGEPAGE);
+    }
 }
 
 void memory_io_close(AVIOContext *io)

@@ -201,18 +201,25 @@ static int write_packets(AVFormatContext *format, const struct clip *clip)
     size_t index;
     while (code >= 0 && (index = next_track(clip, written, total)) < clip->track_count) {
         const struct track *track = &clip->tracks[index];
-        code = av_packet_ref(packet, track->packets[written[index]++]);
-        if (code >= 0) {
-            packet->stream_index = (int)index;
-            packet->pts += unapplied_delay(clip, track);
-            packet->dts += unapplied_delay(clip, track);
-            av_packet_rescale_ts(packet, track->time_base, format->streams[index]->time_base);
-            code = av_write_frame(format, packet);
-        }
+        track_view_packet(packet, track->packets[written[index]++]);
+        packet->stream_index = (int)index;
+        packet->pts += unapplied_delay(clip, track);
+        packet->dts += unapplied_delay(clip, track);
+        av_packet_rescale_ts(packet, track->time_base, format->streams[index]->time_base);
+        code = av_write_frame(format, packet);
         av_packet_unref(packet);
     }
     av_packet_free(&packet);
     return code;
+}
+
+static size_t expected_size(const struct clip *clip)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < clip->track_count; i++) {
+        bytes += clip->tracks[i].bytes;
+    }
+    return bytes + bytes / 4;
 }
 
 enum codec_status mux_write(const struct clip *clip, bool strip_metadata, struct buffer *out,
@@ -222,6 +229,7 @@ enum codec_status mux_write(const struct clip *clip, bool strip_metadata, struct
     AVFormatContext *format = NULL;
     int code = avformat_alloc_output_context2(&format, NULL, muxer_name(clip), "");
     if (code >= 0) {
+        memory_io_prepare(out, expected_size(clip));
         format->pb = memory_io_buffer_writer(out);
         format->opaque = out;
         format->io_open = reopen_output;

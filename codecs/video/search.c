@@ -189,7 +189,7 @@ enum codec_status search_run(const struct search *search, struct buffer *out, st
         finished = finished || !is_untried(settings.encoder, &progress, settings.coarseness);
     }
     if (progress.best.file.size > 0) {
-        buffer_append(out, progress.best.file.data, progress.best.file.size);
+        FFSWAP(struct buffer, *out, progress.best.file);
         buffer_free(&progress.best.file);
         *score = progress.best.score;
         return CODEC_OK;

@@ -26,6 +26,13 @@ void track_append(struct track *track, AVPacket *packet)
     track->bytes += (size_t)owned->size;
 }
 
+void track_view_packet(AVPacket *view, const AVPacket *packet)
+{
+    libav_require(av_packet_copy_props(view, packet));
+    view->data = packet->data;
+    view->size = packet->size;
+}
+
 int track_encode(struct track *track, AVCodecContext *encoder, const AVFrame *frame)
 {
     int code = avcodec_send_frame(encoder, frame);

@@ -25,6 +25,8 @@ struct extent {
 struct track track_for_stream(const AVStream *stream);
 /* Takes over the packet's contents and leaves it blank. */
 void track_append(struct track *track, AVPacket *packet);
+/* Makes the blank packet `view` like `packet`, whose bytes it borrows. */
+void track_view_packet(AVPacket *view, const AVPacket *packet);
 /* Appends all that the encoder has ready after taking `frame`, or NULL at the end. Returns a
  * negative FFmpeg code on failure. */
 int track_encode(struct track *track, AVCodecContext *encoder, const AVFrame *frame);

@@ -15,7 +15,7 @@ static const struct video_recipe unlayered[] = {
 };
 static const struct video_recipe pyramid = {
     "mp4", "libx264", "qp=4 x264-params=bframes=3:b-adapt=0:b-pyramid=strict:pbratio=1"};
-static const struct layer_options usual = {.floor = 0.85, .min_frame_rate = 12};
+static const struct layer_options usual = {.floor = 0.6, .min_frame_rate = 12};
 
 struct layered {
     struct buffer original;
@@ -74,7 +74,7 @@ START_TEST(a_reencode_gives_three_rungs_that_are_reached_by_cuts)
 START_TEST(rungs_stop_at_the_frame_rate_floor)
 {
     struct layered layered =
-        layer(&unlayered[0], &(struct layer_options){.floor = 0.85, .min_frame_rate = 24});
+        layer(&unlayered[0], &(struct layer_options){.floor = 0.6, .min_frame_rate = 24});
     ck_assert_uint_eq(layered.ladder.count, 2);
     layered_free(&layered);
 }

@@ -1,0 +1,202 @@
+"""Video through the proxy: playback must survive whatever the cache does to the object."""
+
+import itertools
+import os
+import random
+import signal
+from pathlib import Path
+
+import pytest
+
+import clips
+from clips import frame_hashes, make_clip, probe, video_stream
+from harness import BROWSER, PHONE, Reply, wait_until
+
+PDA = {"User-Agent": "Mozilla/4.0 (compatible; MSIE 6.0; Windows CE; PPC; 240x320)"}
+PLAYLIST = "application/vnd.apple.mpegurl"
+SMALL_CACHE = {"cache_size": "4M", "max_object_size": "3M", "policy": "fifo", "video_cpu": 1}
+VIEWERS = itertools.count()
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    """Lossless, so that it is large, and with its index last, so that players need ranges."""
+    return make_clip(tmp_path_factory.mktemp("clip") / "clip.mp4", *clips.H264, "-crf", "1",
+                     "-g", "30", seconds=4, size="320x256").read_bytes()
+
+
+def new_viewer():
+    """The proxy tells players on one address apart by their User-Agent."""
+    return {"User-Agent": f"{BROWSER['User-Agent']} Viewer/{next(VIEWERS)}"}
+
+
+def fill_until(strata, origin, condition):
+    """Fetches objects that cannot be recoded, one at a time, until `condition()` holds."""
+    filler = origin.serve("/filler", random.Random(1).randbytes(100_000), "application/zip")
+    for number in range(200):
+        if condition():
+            return
+        strata.get(f"{filler}?{strata.stats()['requests']}-{number}")
+        strata.wait_for_workers()
+    pytest.fail("the cache never made room")
+
+
+def recode(strata, origin):
+    before = strata.stats()["recodes"]
+    fill_until(strata, origin, lambda: strata.stats()["recodes"] > before)
+
+
+def read_range(strata, url, viewer, first, last=""):
+    return strata.get(url, {**viewer, "Range": f"bytes={first}-{last}"})
+
+
+def test_a_player_with_no_if_range_never_gets_mixed_bytes(start_strata, origin, clip):
+    strata = start_strata(**SMALL_CACHE)
+    url = origin.serve("/clip.mp4", clip, "video/mp4")
+    early, late = new_viewer(), new_viewer()
+    strata.get(url, new_viewer())
+    assert read_range(strata, url, early, 0, 9999).body == clip[:10000]
+
+    recode(strata, origin)
+    recoded = strata.get(url, new_viewer())
+    assert recoded.hit and float(recoded.quality["ssim"]) >= 0.9
+    assert len(recoded.body) < len(clip) / 2
+    assert read_range(strata, url, late, 0, 9999).body == recoded.body[:10000]
+
+    fill_until(strata, origin, lambda: strata.stats()["evictions"] > 60)
+    assert read_range(strata, url, early, 10000).body == clip[10000:]
+    assert read_range(strata, url, late, 10000).body == recoded.body[10000:]
+
+    strata.request("PURGE", url)
+    assert read_range(strata, url, late, 10000).status >= 400
+
+
+def test_a_damaged_clip_passes_through_untouched(start_strata, origin, clip):
+    strata = start_strata(recode="early")
+    holed = clip[:50_000] + bytes(5000) + clip[55_000:]
+    for name, body in [("short", clip[:len(clip) // 2]), ("holed", holed)]:
+        url = origin.serve(f"/{name}.mp4", body, "video/mp4")
+        for viewer in (BROWSER, PDA, new_viewer()):
+            assert strata.get(url, viewer).body == body
+            strata.wait_for_workers()
+        assert len(origin.seen(f"/{name}.mp4")) == 1
+
+
+def children_of(process):
+    return [int(child) for task in Path(f"/proc/{process.pid}/task").iterdir()
+            for child in (task / "children").read_text().split()]
+
+
+def test_a_worker_killed_mid_job_loses_nothing(start_strata, origin, clip):
+    strata = start_strata(recode="early", video_cpu=1)
+    url = origin.serve("/clip.mp4", clip, "video/mp4")
+    strata.get(url, BROWSER)
+    worker = wait_until(lambda: children_of(strata.process), "a worker")[0]
+    os.kill(worker, signal.SIGKILL)
+    strata.wait_for_workers()
+    again = strata.get(url, new_viewer())
+    assert again.hit and (again.body == clip or float(again.quality["ssim"]) >= 0.9)
+
+    other = origin.serve("/other.mp4", clip, "video/mp4")
+    wait_until(lambda: strata.get(other, new_viewer()).quality, "a new worker's result")
+
+
+def test_a_pda_gets_the_original_until_its_variant_is_made(start_strata, origin, clip, tmp_path):
+    strata = start_strata(variant_wait="1ms", video_cpu=1)
+    url = origin.serve("/clip.mp4", clip, "video/mp4")
+    assert strata.get(url, PDA).body == clip
+    variant = wait_until(lambda: (reply := strata.get(url, PDA)).quality and reply, "the variant")
+    assert variant.quality["device"] == "pda"
+    (tmp_path / "variant.mp4").write_bytes(variant.body)
+    video = video_stream(probe(tmp_path / "variant.mp4"))
+    assert (video["height"], video["profile"]) == (240, "Constrained Baseline")
+    assert strata.get(url, BROWSER).body == clip
+    assert len(origin.seen("/clip.mp4")) == 1
+
+
+def test_a_file_that_a_playlist_slices_is_never_recoded(start_strata, origin, tmp_path):
+    playlist = make_clip(tmp_path / "list.m3u8", *clips.H264, "-hls_flags", "single_file")
+    whole = (tmp_path / "list.ts").read_bytes()
+    strata = start_strata(recode="early", video_cpu=1)
+    strata.get(origin.serve("/list.m3u8", playlist.read_bytes(), PLAYLIST), BROWSER)
+    sliced = origin.serve("/list.ts", whole, "video/mp2t")
+    unlisted = origin.serve("/unlisted.ts", whole, "video/mp2t")
+    strata.get(sliced, BROWSER)
+    wait_until(lambda: strata.get(unlisted, new_viewer()).quality, "the other file's recode")
+    strata.wait_for_workers()
+    assert strata.get(sliced, new_viewer()).body == whole
+
+
+def test_ffmpeg_plays_hls_as_a_phone(start_strata, origin, tmp_path):
+    make_clip(tmp_path / "low.m3u8", *clips.H264, "-g", "30", "-hls_time", "1", seconds=3)
+    for path in tmp_path.glob("low*"):
+        origin.serve(f"/{path.name}", path.read_bytes(),
+                     "video/mp2t" if path.suffix == ".ts" else PLAYLIST)
+    master = (b"#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=6000000,RESOLUTION=1920x1080\nhigh.m3u8\n"
+              b"#EXT-X-STREAM-INF:BANDWIDTH=500000,RESOLUTION=160x96\nlow.m3u8\n")
+    url = origin.serve("/master.m3u8", master, PLAYLIST)
+    strata = start_strata(recode="early", video_cpu=1)
+
+    def play(number):
+        return frame_hashes(url, "-http_proxy", strata.base,
+                            "-user_agent", f"{PHONE['User-Agent']} Player/{number}")
+
+    first = play(1)
+    strata.wait_for_stats(recodes=3)
+    second = play(2)
+    assert len(first) == 90 and second.keys() == first.keys() and second != first
+    assert not origin.seen("/high.m3u8")
+    assert strata.get(url, BROWSER).body == master
+
+
+PLAY_FROM = """
+const [time, toEnd, done] = arguments, video = document.querySelector("video");
+video.onerror = () => done(video.error.message);
+if (video.error) video.onerror();
+video.onended = () => done("ended");
+video.ontimeupdate = () => {
+    if (!toEnd && !video.seeking && video.currentTime > time + 0.2) {
+        video.pause();
+        done("paused");
+    }
+};
+video.currentTime = time;
+video.play();
+"""
+
+
+@pytest.mark.once
+def test_chromium_plays_and_seeks_while_the_cache_recodes(start_strata, start_browser, origin,
+                                                          tmp_path):
+    # Far more than Chromium reads ahead, so that its seeks go to the network.
+    clip = make_clip(tmp_path / "long.mp4", *clips.H264, "-g", "30", "-b:v", "16M", "-crf", "-1",
+                     "-minrate", "16M", "-maxrate", "16M", "-bufsize", "2M",
+                     "-x264-params", "nal-hrd=cbr", seconds=20).read_bytes()
+    strata = start_strata(cache_size="64M", max_object_size="60M", policy="fifo", video_cpu=1)
+    url = origin.serve("/clip.mp4", clip, "video/mp4")
+    page = origin.route("/", Reply(b"<video src=clip.mp4 preload=metadata muted></video>",
+                                   {"Content-Type": "text/html"}))
+    strata.get(url, new_viewer())
+    browser = start_browser(proxy=strata)
+    browser.get(page)
+    assert browser.execute_async_script(PLAY_FROM, 0, False) == "paused"
+
+    strata.get(origin.serve("/large", bytes(22 << 20), "application/zip"))
+    strata.wait_for_stats(recodes=1)
+    requests = strata.stats()["requests"]
+    assert browser.execute_async_script(PLAY_FROM, 14, False) == "paused"
+    assert browser.execute_async_script(PLAY_FROM, 7, False) == "paused"
+    assert browser.execute_async_script(PLAY_FROM, 19, True) == "ended"
+    assert strata.stats()["requests"] > requests
+
+
+@pytest.mark.once
+def test_chromium_plays_a_clip_that_lost_layers(start_strata, start_browser, origin, clip):
+    strata = start_strata(recode="early", quality_floor=0.8, video_cpu=1)
+    url = origin.serve("/clip.mp4", clip, "video/mp4")
+    quality = wait_until(lambda: strata.get(url, new_viewer()).quality, "the recode")
+    assert int(quality["layers"]) < int(quality["of"])
+    browser = start_browser(proxy=strata)
+    browser.get(origin.serve("/", b"<video src=clip.mp4 muted></video>", "text/html"))
+    assert browser.execute_async_script(PLAY_FROM, 3, True) == "ended"
+    assert len(origin.seen("/clip.mp4")) == 1
