@@ -21,7 +21,7 @@ bool depth_is_whole(const struct depth *depth)
 /* Counts on past the capacity, so that script_extend() checks only once. */
 static void add_scan(struct script *script, jpeg_scan_info scan)
 {
-    if (script->count < JPEG_MAX_SCANS)
+    if (script->count < SCRIPT_MAX_SCANS)
         script->scans[script->count] = scan;
     script->count++;
 }
@@ -126,7 +126,7 @@ bool script_extend(struct script *script, const struct jpeg_facts *facts,
                 if (now.components[i].missing[first] == missing &&
                     target->components[i].missing[first] < missing)
                     add_band(script, i, first, &now.components[i], &target->components[i]);
-    if (script->count <= JPEG_MAX_SCANS)
+    if (script->count <= SCRIPT_MAX_SCANS)
         return true;
     script->count = old_count;
     return false;

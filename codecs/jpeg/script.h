@@ -7,7 +7,9 @@
 
 enum {
     /* As a count of missing bits: the coefficient has not been sent at all. */
-    DEPTH_ABSENT = 15
+    DEPTH_ABSENT = 15,
+    /* Decoders refuse files with very many scans; this stays well under our own limit. */
+    SCRIPT_MAX_SCANS = 80,
 };
 
 /* How many low bits each of a component's coefficients lacks, in zigzag order. */
@@ -23,7 +25,7 @@ struct script {
     unsigned count;
     /* The fewest scans that give every component its DC. A shorter prefix is green or grey. */
     unsigned fewest;
-    jpeg_scan_info scans[JPEG_MAX_SCANS];
+    jpeg_scan_info scans[SCRIPT_MAX_SCANS];
 };
 
 /* For each place in zigzag order, the index into a block. */

@@ -18,8 +18,8 @@ enum {
 };
 
 /* A scan costs its header and Huffman table, and end-of-band codes all over the picture. */
-static const float SCAN_BITS = 320;
-static const float SCAN_BITS_PER_BLOCK = 0.05F;
+static const float SCAN_BITS = 550;
+static const float SCAN_BITS_PER_BLOCK = 0.18F;
 /* The range of prices, as powers of two, in bits a block for the whole of a limit. */
 static const float LOWEST_PRICE = -6;
 static const float HIGHEST_PRICE = 12;

@@ -40,6 +40,7 @@ def out(tmp_path):
     return tmp_path / "out"
 
 
+@pytest.mark.threads
 def test_a_folder_is_mirrored_and_summed_up(album, out):
     (album / "empty").mkdir()
     os.mkfifo(album / "pipe")
@@ -143,11 +144,12 @@ def test_a_second_run_changes_nothing(album, goal):
     assert contents(album) == once
 
 
-def test_a_failed_write_leaves_the_originals_and_no_litter(album):
+@pytest.mark.parametrize("goal", ["--floor=0.9", "--budget=60%"])
+def test_a_failed_write_leaves_the_originals_and_no_litter(album, goal):
     before = contents(album)
-    result = shrink(album, "--in-place", status=1,
+    result = shrink(album, "--in-place", goal, status=1,
                     preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)))
-    assert "cannot be written" in result.stderr
+    assert "File too large" in result.stderr
     assert contents(album) == before
 
 
@@ -167,6 +169,7 @@ def test_a_run_that_is_stopped_leaves_each_file_old_or_new(album, tmp_path, numb
     assert len(results) == 400 and set(results) <= {original, (album / "a.jpg").read_bytes()}
 
 
+@pytest.mark.threads
 @pytest.mark.parametrize("ladder", ["ijg", "tuned"])
 def test_a_budget_is_met_closely(album, out, ladder):
     shrink(album, "-o", out, "--budget", "60%", "--ladder", ladder)

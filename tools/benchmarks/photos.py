@@ -19,7 +19,15 @@ from servers import BUILD, ROOT, scratch
 GOALS = ["--layers 6", "--ladder ijg --floor 0.95", "--ladder ijg --floor 0.90",
          "--ladder tuned --floor 0.95", "--ladder tuned --floor 0.90"]
 LARGE_SIZE = (8660, 5774)
-ROUNDS = 2
+RECODE_TOOL = BUILD / "bin" / "recode-tool"
+
+
+def list_photos() -> list[Path]:
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT.parent / "shared/corpus/photos"
+    photos = sorted(folder.glob("*.jpg"))
+    if not photos:
+        sys.exit(f"no .jpg files in {folder}; name a folder of photos")
+    return photos
 
 
 def usage_of(command: Sequence[str | Path]) -> struct_rusage:
@@ -37,14 +45,14 @@ def seconds(usage: struct_rusage) -> float:
 
 
 def jpegtran_seconds(photos: list[Path], out: Path) -> float:
-    return sum(seconds(usage_of(["jpegtran", "-progressive", "-copy", "all", "-outfile", out, path]))
-               - seconds(usage_of(["jpegtran", "-version"])) for path in photos)
+    command = ["jpegtran", "-progressive", "-copy", "all", "-outfile", str(out)]
+    return sum(seconds(usage_of([*command, path])) - seconds(usage_of(["jpegtran", "-version"]))
+               for path in photos)
 
 
 def shrink(goal: str, photos: list[Path], out: Path) -> struct_rusage:
     shutil.rmtree(out, ignore_errors=True)
-    return usage_of([BUILD / "bin" / "recode-tool", "shrink", "-j", "1", *goal.split(), "-o", out,
-                     *photos])
+    return usage_of([RECODE_TOOL, "shrink", "-j", "1", *goal.split(), "-o", out, *photos])
 
 
 def make_large(photo: Path, path: Path) -> None:
@@ -57,18 +65,15 @@ def make_large(photo: Path, path: Path) -> None:
 
 
 def main() -> None:
-    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT.parent / "shared/corpus/photos"
-    photos = sorted(folder.glob("*.jpg"))
-    if not photos:
-        sys.exit(f"no .jpg files in {folder}; name a folder of photos")
+    photos = list_photos()
     with scratch() as work:
         make_large(photos[0], work / "large.jpg")
-        peer = min(jpegtran_seconds(photos, work / "peer.jpg") for _ in range(ROUNDS))
+        peer = jpegtran_seconds(photos, work / "peer.jpg")
         print("| Command | CPU seconds | Ratio to jpegtran | Peak memory at 50 MP |")
         print("|---|---|---|---|")
         print(f"| `jpegtran -progressive` | {peer:.2f} | 1 | |")
         for goal in GOALS:
-            ours = min(seconds(shrink(goal, photos, work / "out")) for _ in range(ROUNDS))
+            ours = seconds(shrink(goal, photos, work / "out"))
             memory = shrink(goal, [work / "large.jpg"], work / "out").ru_maxrss / 1024
             print(f"| `shrink {goal}` | {ours:.2f} | {ours / peer:.2f} | {memory:.0f} MiB |")
 

@@ -36,13 +36,8 @@ struct fitting {
     struct budget_file *files;
     int spool;
     _Atomic uint64_t spool_end;
+    atomic_int spool_error; /* an errno value */
 };
-
-static enum codec_status spool_failure(struct codec_error *error)
-{
-    return codec_stop(error, CODEC_FAILED, "cannot be kept in the temporary folder: %s",
-                      strerror(errno));
-}
 
 static enum codec_status layer_and_spool(struct fitting *fitting, size_t index,
                                          const struct input *input)
@@ -58,7 +53,7 @@ static enum codec_status layer_and_spool(struct fitting *fitting, size_t index,
         file->spool_bytes = layered.size;
         file->spool_offset = atomic_fetch_add(&fitting->spool_end, layered.size);
         if (!file_write_at(fitting->spool, buffer_span(&layered), file->spool_offset))
-            status = spool_failure(&file->outcome.error);
+            fitting->spool_error = errno;
     }
     buffer_free(&layered);
     if (status != CODEC_OK)
@@ -87,7 +82,7 @@ static void layer_item(void *context, size_t index)
     struct input input = {0};
     struct outcome *outcome = &file->outcome;
     outcome->status = input_read_layerable(item, &input, &outcome->error);
-    outcome->is_media = input.codec != NULL;
+    outcome->is_media = input.is_media;
     file->codec = input.codec;
     if (outcome->status == CODEC_OK) {
         const uint64_t stamped_bytes = stamp_read(item->path, buffer_span(&input.bytes));
@@ -115,6 +110,11 @@ static bool open_spool(struct fitting *fitting)
 
 static bool choose_rungs(struct fitting *fitting)
 {
+    if (fitting->spool_error) {
+        message_error("cannot write the temporary file: %s; set TMPDIR to a folder with more room",
+                      strerror(fitting->spool_error));
+        return false;
+    }
     uint64_t original_bytes = 0;
     for (size_t i = 0; i < fitting->items->count; i++)
         original_bytes += fitting->layered[i].original_bytes;
@@ -169,7 +169,8 @@ void fitting_recode(const struct fitting *fitting, size_t index, struct buffer *
     outcome->status = file_read_at(fitting->spool, layered, file->spool_bytes, file->spool_offset)
                           ? file->codec->cut((struct span){layered, file->spool_bytes},
                                              rung->layers, out, &outcome->error)
-                          : spool_failure(&outcome->error);
+                          : codec_stop(&outcome->error, CODEC_FAILED,
+                                       "was lost from the temporary file: %s", strerror(errno));
     free(layered);
     outcome->ssim = rung->ssim;
     stamp_contents(out, file->original_bytes);

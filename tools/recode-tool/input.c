@@ -27,8 +27,10 @@ static enum codec_status sniff(const char *path, struct input *input, struct cod
     if (count < 0)
         return unreadable(error, read_error);
     input->codec = codec_find((struct span){start, (size_t)count});
-    return input->codec ? CODEC_OK
-                        : codec_stop(error, CODEC_DECLINED, "is not a format that Strata recodes");
+    input->is_media = input->codec != NULL;
+    return input->is_media
+               ? CODEC_OK
+               : codec_stop(error, CODEC_DECLINED, "is not a format that Strata recodes");
 }
 
 enum codec_status input_read(const struct item *item, struct input *input,

@@ -6,7 +6,8 @@
 #include "tools/recode-tool/walk.h"
 
 struct input {
-    const struct codec_ops *codec; /* NULL if the file is not media */
+    bool is_media;
+    const struct codec_ops *codec; /* set if it is media */
     struct buffer bytes;           /* the caller frees it, whatever the result */
 };
 

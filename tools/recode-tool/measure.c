@@ -46,7 +46,7 @@ static void measure_item(void *context, size_t index)
     struct outcome *outcome = &measure->outcomes[index];
     struct input input = {0};
     outcome->status = input_read_layerable(&measure->items.all[index], &input, &outcome->error);
-    outcome->is_media = input.codec != NULL;
+    outcome->is_media = input.is_media;
     file->path = measure->items.all[index].path;
     file->original_bytes = input.bytes.size;
     file->is_jpeg = input.codec == &jpeg_codec;
@@ -119,11 +119,11 @@ static bool would_overwrite_media(const char *path)
     struct codec_error error;
     if (stat(item.path, &item.status) == 0)
         input_read(&item, &input, &error);
-    if (input.codec)
+    if (input.is_media)
         message_error("%s is a photo or video; results are not written over it", path);
     buffer_free(&input.bytes);
     free(item.path);
-    return input.codec != NULL;
+    return input.is_media;
 }
 
 int command_measure(const struct request *request)

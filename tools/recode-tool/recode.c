@@ -40,7 +40,7 @@ void recode_to_rung(const struct request *request, const struct item *item, stru
 {
     struct input input = {0};
     outcome->status = input_read_layerable(item, &input, &outcome->error);
-    outcome->is_media = input.codec != NULL;
+    outcome->is_media = input.is_media;
     if (outcome->status == CODEC_OK)
         outcome->status = cut_to_rung(request, &input, out, outcome);
     buffer_free(&input.bytes);
@@ -61,7 +61,8 @@ static enum codec_status make_variant(const struct variant_options *options, con
         input->codec->variant(original, options, out, &result, &outcome->error);
     if (status != CODEC_OK)
         return status;
-    if (codec_find(buffer_span(out)) != input->codec)
+    /* JPEG, PNG, MP4, WebM and MPEG-TS all differ in their first byte. */
+    if (out->data[0] != original.data[0])
         return codec_stop(&outcome->error, CODEC_DECLINED,
                           "would become %s, which its name would not match", result.content_type);
     outcome->ssim = result.ssim;
@@ -74,7 +75,7 @@ void recode_for_device(const struct variant_options *options, const struct item 
 {
     struct input input = {0};
     outcome->status = input_read(item, &input, &outcome->error);
-    outcome->is_media = input.codec != NULL;
+    outcome->is_media = input.is_media;
     if (outcome->status == CODEC_OK)
         outcome->status = make_variant(options, item->path, &input, out, outcome);
     buffer_free(&input.bytes);

@@ -60,9 +60,10 @@ static struct spread spread_of(const struct study *study, figure_function *figur
     return spread;
 }
 
+/* A rung that is larger than the original would never be used. */
 static double percent_saved(const struct studied_file *file, size_t bytes)
 {
-    return 100 * (1 - (double)bytes / (double)file->original_bytes);
+    return fmax(0, 100 * (1 - (double)bytes / (double)file->original_bytes));
 }
 
 /* The whole ladder's size if no rung meets the floor. */
@@ -77,7 +78,7 @@ static size_t bytes_at_floor(const struct ladder *ladder, size_t position)
 
 static double saved_at_floor(const struct studied_file *file, size_t kind, size_t position)
 {
-    return fmax(0, percent_saved(file, bytes_at_floor(&file->ladders[kind], position)));
+    return percent_saved(file, bytes_at_floor(&file->ladders[kind], position));
 }
 
 /* Of the layered file: the layers that lift it from the floor before to this one. */
@@ -163,8 +164,8 @@ static void append_spread_cell(struct spread spread, struct buffer *out)
     if (spread.count == 0)
         buffer_append_text(out, "<td>not measured</td>");
     else
-        buffer_printf(out, "<td><meter max=100 value=%.1f></meter> %.1f%% (%.1f to %.1f)</td>",
-                      spread.at[MEDIAN], spread.at[MEDIAN], spread.at[TENTH], spread.at[NINETIETH]);
+        buffer_printf(out, "<td>%.1f%% (%.1f to %.1f) <meter max=100 value=%.1f></meter></td>",
+                      spread.at[MEDIAN], spread.at[TENTH], spread.at[NINETIETH], spread.at[MEDIAN]);
 }
 
 static void append_floor_table(const struct study *study, const char *heading,
