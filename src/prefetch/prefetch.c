@@ -309,7 +309,9 @@ bool prefetch_wants_body(const struct prefetch *prefetch, const char *url,
 void prefetch_note_response(struct prefetch *prefetch, const struct address *client,
                             const char *url, const struct fields *fields, struct span body)
 {
-    if (!prefetch->ticker)
+    /* An intercepted request's key ends in #ADDRESS, so nobody would find what we fetched for it.
+     */
+    if (!prefetch->ticker || strchr(url, '#'))
         return;
     const char *coding = fields_get(fields, "Content-Encoding");
     struct response *response = xmalloc(sizeof *response);

@@ -6,6 +6,7 @@
 #include "base/recent.h"
 #include "prefetch/lists.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -99,6 +100,7 @@ static struct waiting pop(struct queue *queue)
     struct waiting *first = CONTAINER_OF(list_first(&queue->jobs), struct waiting, node);
     struct waiting copy = *first;
     list_remove(&first->node);
+    assert(queue->jobs.next != &first->node); /* which the static analyser cannot tell */
     queue->length--;
     free(first);
     return copy;

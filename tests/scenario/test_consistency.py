@@ -4,9 +4,7 @@ import email.utils
 import time
 
 import pytest
-from harness import Reply, free_port, wait_until
-
-pytestmark = pytest.mark.threads
+from harness import PHONE, Reply, free_port, wait_until
 
 
 class Document:
@@ -32,6 +30,12 @@ class Document:
         return cache.get(self.url).text == str(self.version)
 
 
+def let_the_clock_move_on():
+    """A copy that is requested in the same millisecond as a notice is revalidated, to be safe."""
+    later = time.time() + 0.01
+    wait_until(lambda: time.time() > later)
+
+
 @pytest.fixture
 def start_family(start_strata):
     """Returns a parent and its children, once they are in touch."""
@@ -42,6 +46,7 @@ def start_family(start_strata):
                   for _ in range(children)]
         for child in family:
             child.wait_for_stats(parents_in_touch=1)
+        let_the_clock_move_on()
         return parent, *family
 
     return start
@@ -54,6 +59,7 @@ def change(document, parent, *holders):
     parent.request("PURGE", document.url)
     for child, count in zip(holders, counts):
         child.wait_for_stats(callbacks_received=count + 1)
+    let_the_clock_move_on()
 
 
 # The papers' table, for R requests in RI intervals that each end with a change.
@@ -116,6 +122,7 @@ def test_a_fixed_ttl_replaces_the_origins_but_not_no_cache(origin, start_strata)
     wait_until(lambda: strata.get(short) and len(origin.seen("/short")) > 1)
 
 
+@pytest.mark.threads
 def test_periodic_validation_finds_a_change_for_the_children(origin, start_strata):
     document = Document(origin, "/a")
     parent = start_strata(consistency="* periodic every=1s", peer_allow="127.0.0.1")
@@ -146,6 +153,16 @@ def test_purge_takes_variants_and_prefixes_from_allowed_addresses(origin, start_
     assert cached() == [False] * 4 + [True] * 2
 
 
+def test_purge_takes_a_phones_variant(origin, strata, sample_photos):
+    old, new = (photo.read_bytes() for photo in sample_photos[:2])
+    url = origin.serve("/photo.jpg", old, "image/jpeg")
+    variant = wait_until(lambda: (got := strata.get(url, PHONE)).quality and got.body)
+    origin.serve("/photo.jpg", new, "image/jpeg")
+    strata.request("PURGE", url)
+    assert strata.get(url, PHONE).body not in (old, variant)
+
+
+@pytest.mark.threads
 def test_a_quiet_directory_is_tracked_whole_and_a_conflict_splits_it(origin, start_family):
     a, b = Document(origin, "/d/a"), Document(origin, "/d/b")
     parent, first, second = start_family(children=2)

@@ -6,8 +6,6 @@ import struct
 import pytest
 from harness import BROWSER, PHONE, Reply, free_port, run, wait_until
 
-pytestmark = pytest.mark.threads
-
 QUERY, HIT, MISS, ERROR = 1, 2, 3, 4
 DIGEST = "/squid-internal-periodic/store_digest"
 
@@ -39,6 +37,7 @@ def start_pair(start_strata):
     return start
 
 
+@pytest.mark.threads
 def test_a_dead_parent_is_gone_around_until_it_returns(origin, start_strata):
     urls = [origin.serve(f"/{number}", b"body") for number in range(4)]
     parent = start_strata(listen=f"127.0.0.1:{free_port()}")
@@ -124,6 +123,7 @@ def test_icp_answers_configured_peers_alone(origin, start_strata, open_udp):
         assert client.get(DIGEST).status == 200
 
 
+@pytest.mark.threads
 def test_a_silent_icp_peer_is_soon_not_waited_for(origin, start_origin, start_strata, open_udp):
     silent = open_udp("127.0.0.1")
     strata = start_strata(icp_timeout="20ms",
@@ -133,6 +133,7 @@ def test_a_silent_icp_peer_is_soon_not_waited_for(origin, start_origin, start_st
     assert (strata.stats()["icp_queries_sent"], strata.stats()["icp_timeouts"]) == (6, 3)
 
 
+@pytest.mark.threads
 def test_summaries_count_true_and_false_hits_and_misses(origin, start_pair):
     urls = [origin.serve(f"/{number}", b"a") for number in range(34)]
     holder, asker = start_pair("summary", peer_audit=1, summary_period="1h")

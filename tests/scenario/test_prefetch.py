@@ -7,8 +7,6 @@ import brotli
 import pytest
 from harness import Reply, run, wait_until
 
-pytestmark = pytest.mark.threads
-
 PAGE = b"""<link rel=stylesheet href=style.css><a href=next.html>next</a><img src=/photo.png>
 <a href=film.iso>big</a> <a href='cart?add=1'>action</a>"""
 
@@ -140,6 +138,7 @@ def test_the_model_fetches_what_came_next_before(site, start_strata):
     assert strata.get(site.url("/second")).hit
 
 
+@pytest.mark.threads
 def test_it_stays_ahead_of_an_hls_player(site, start_strata):
     segments = "".join(f"#EXTINF:2,\n{number}.ts\n" for number in range(8))
     playlist = f"#EXTM3U\n#EXT-X-TARGETDURATION:2\n{segments}#EXT-X-ENDLIST\n"
