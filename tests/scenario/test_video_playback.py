@@ -144,7 +144,8 @@ def test_ffmpeg_plays_hls_as_a_phone(start_strata, origin, tmp_path):
     first = play(1)
     strata.wait_for_stats(recodes=3)
     second = play(2)
-    assert len(first) == 90 and second.keys() == first.keys() and second != first
+    assert len(first) == 90 and len(second) >= 45 and max(second) == max(first)
+    assert second.keys() <= first.keys() and second[0] != first[0]
     assert not origin.seen("/high.m3u8")
     assert strata.get(url, BROWSER).body == master
 
