@@ -6,6 +6,9 @@
 
 _Static_assert(sizeof(struct ranked_place) <= sizeof(uint64_t[ENTRY_SCRATCH_WORDS]), "scratch");
 
+/* The key of a victim that a worker has. Pushing it back again and again instead would raise L. */
+#define PARKED INFINITY
+
 static struct ranked *ranked_of(struct policy *self)
 {
     return (struct ranked *)self;
@@ -31,7 +34,12 @@ static struct heap_rank revalue(struct policy *self, struct cache_entry *entry)
     struct ranked_place *place = ranked_place(entry);
     struct heap_rank rank = heap_rank_of(&ranked_of(self)->heap, &place->node);
     const double value = rules->value(self, entry);
-    rank.key = rules->inflated ? rank.key + (value - place->value) : value;
+    if (!rules->inflated)
+        rank.key = value;
+    else if (rank.key == PARKED)
+        rank.key = ranked_of(self)->inflation;
+    else
+        rank.key += value - place->value;
     place->value = value;
     return rank;
 }
@@ -58,8 +66,9 @@ static void removed(struct policy *self, struct cache_entry *entry, bool evicted
     const struct ranked_rules *rules = self->rules;
     struct ranked *ranked = ranked_of(self);
     struct heap_node *node = &ranked_place(entry)->node;
-    if (evicted && rules->inflated && node == heap_first(&ranked->heap))
-        ranked->inflation = fmax(ranked->inflation, heap_rank_of(&ranked->heap, node).key);
+    const double key = heap_rank_of(&ranked->heap, node).key;
+    if (evicted && rules->inflated && key != PARKED && node == heap_first(&ranked->heap))
+        ranked->inflation = fmax(ranked->inflation, key);
     heap_remove(&ranked->heap, node);
 }
 
@@ -74,9 +83,14 @@ static void recoded(struct policy *self, struct cache_entry *entry, double freed
     struct ranked *ranked = ranked_of(self);
     struct ranked_place *place = ranked_place(entry);
     struct heap_rank rank = revalue(self, entry);
+    const bool was_victim = heap_first(&ranked->heap) == &place->node;
     heap_remove(&ranked->heap, &place->node);
-    if (ranked->heap.count) {
-        const struct heap_rank next = heap_rank_of(&ranked->heap, heap_first(&ranked->heap));
+    const struct heap_rank next = ranked->heap.count
+                                      ? heap_rank_of(&ranked->heap, heap_first(&ranked->heap))
+                                      : (struct heap_rank){.key = PARKED};
+    if (entry->recoding && was_victim) {
+        rank.key = PARKED;
+    } else if (next.key != PARKED) {
         rank.key = fmax(rank.key, next.key + (rules->inflated ? place->value * freed : 0));
         if (rank.key == next.key)
             rank.tie = fmax(rank.tie, next.tie + (ranked->newest_tie + 1 - next.tie) * freed);

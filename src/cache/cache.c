@@ -118,6 +118,7 @@ static void account(struct cache *cache, const struct cache_entry *entry, uint64
     totals->recoded_objects += sign * (entry->size < entry->original_size);
     totals->pending_recodes += sign * entry->recoding;
     totals->pending_savings += sign * entry->expected_savings;
+    cache->pending_bytes += sign * (entry->recoding ? entry->size : 0);
     cache->view.objects = totals->objects;
     cache->view.stored_bytes = totals->stored_bytes - totals->pending_savings;
 }

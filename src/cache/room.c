@@ -11,6 +11,11 @@ static const double MIN_FREED = 0.05;
 /* The weight of each recode in its kind's running means. */
 static const float LEARNING_RATE = 0.02F;
 
+/* Entries that wait for a worker are cold and still whole, so only this share of the cache, the
+ * usual room above the high-water mark, may wait. In a cache of few objects, a few always may. */
+static const double BACKLOG_SHARE = 0.05;
+static const uint64_t MIN_BACKLOG = 3;
+
 static uint64_t mark_at(const struct cache *cache, double share)
 {
     return share < 1 ? (uint64_t)((double)cache->totals.capacity * share) : cache->totals.capacity;
@@ -104,8 +109,10 @@ enum recode_answer cache_start_recode(struct cache *cache, struct cache_entry *e
 static void evict(struct cache *cache, struct cache_entry *entry)
 {
     cache->totals.evictions++;
-    cache->totals.busy_evictions +=
-        entry->recodable && cache->recode != RECODE_OFF && !cache->view.can_recode;
+    if (entry->recodable && cache->recode != RECODE_OFF && !cache->view.can_recode) {
+        cache->totals.busy_evictions++;
+        cache->workers_behind |= cache->totals.pending_recodes >= MIN_BACKLOG;
+    }
     cache_unlink(cache, entry, true);
     cache->hooks.evict(cache->hooks.owner, entry);
 }
@@ -127,16 +134,32 @@ static enum verdict judge(struct cache *cache, const struct cache_entry *victim)
         return VERDICT_EVICT;
     if (cache->policy_ops->verdict)
         return cache->policy_ops->verdict(cache->policy, victim);
-    return cache->recode == RECODE_EARLY ? VERDICT_TO_FLOOR : VERDICT_ONE_STEP;
+    /* When jobs are scarce, each should free all that it can. */
+    return cache->recode == RECODE_EARLY || cache->workers_behind ? VERDICT_TO_FLOOR
+                                                                  : VERDICT_ONE_STEP;
+}
+
+static bool backlog_is_full(const struct cache *cache)
+{
+    return cache->totals.pending_recodes >= MIN_BACKLOG &&
+           cache->pending_bytes >= mark_at(cache, BACKLOG_SHARE);
+}
+
+/* The backlog may sit above the high-water mark, where it displaces nothing. */
+static bool can_wait_for_workers(const struct cache *cache)
+{
+    return cache->totals.pending_recodes &&
+           level(cache) - cache->pending_bytes <= cache_high_mark(cache);
 }
 
 /* Recodes or evicts until the expected level is down to `target`. False if it stopped early to
- * wait for the workers, which it does only below the high-water mark. */
+ * wait for the workers. */
 static bool drain(struct cache *cache, uint64_t target)
 {
     while (cache->totals.objects && expected_level(cache) > target) {
-        if (!cache->view.can_recode && cache->totals.pending_recodes &&
-            expected_level(cache) <= cache_high_mark(cache))
+        if (backlog_is_full(cache))
+            cache->view.can_recode = false;
+        if (!cache->view.can_recode && can_wait_for_workers(cache))
             return false;
         struct cache_entry *victim = next_victim(cache);
         if (victim->recoding)
@@ -155,6 +178,8 @@ static bool drain(struct cache *cache, uint64_t target)
 void cache_make_room(struct cache *cache, uint64_t incoming)
 {
     cache->view.incoming_size = incoming;
+    if (!cache->totals.pending_recodes)
+        cache->workers_behind = false;
     if (cache->removal == REMOVAL_WATERMARKS && expected_level(cache) > cache_high_mark(cache))
         cache->draining = true;
     if (drain(cache, mark_at(cache, cache->draining ? cache->low_water : 1)))

@@ -24,9 +24,11 @@ struct cache {
     int64_t period_ms;
     int64_t next_period_ms;
     uint64_t missed_identity;
-    bool miss_is_open;                   /* the policy has yet to be offered that object */
-    bool draining;                       /* on the way down to the low-water mark */
-    uint32_t turn;                       /* inserts so far */
+    bool miss_is_open;      /* the policy has yet to be offered that object */
+    uint64_t pending_bytes; /* the sizes of the entries that workers have */
+    bool workers_behind;    /* a victim was evicted for want of them, and they have not caught up */
+    bool draining;          /* on the way down to the low-water mark */
+    uint32_t turn;          /* inserts so far */
     float floor_share[ENTRY_KIND_COUNT]; /* the running mean, for entries not yet recoded */
     const struct cache_entry *watched;   /* set to NULL if it leaves */
 };

@@ -50,10 +50,10 @@ END_TEST
 
 START_TEST(expected_savings_count_as_freed)
 {
-    struct rig *rig = nearly_full(REMOVAL_WATERMARKS, true, 100);
-    cache_set_capacity(rig->cache, 980, 0);
-    /* Down from 900 to 686 in steps of 30, each object once. */
-    ck_assert_str_eq(buffer_text(&rig->log), "ABCDEFGH");
+    struct rig *rig = nearly_full(REMOVAL_PERIODIC, true, 100);
+    cache_set_capacity(rig->cache, 1210, 0);
+    /* Down from 900 to 847 in steps of 30. */
+    ck_assert_str_eq(rig_run(rig, "+1"), "AB");
     ck_assert_uint_eq(cache_totals(rig->cache)->stored_bytes, 900);
     rig_check_totals(rig);
     rig_destroy(rig);
@@ -63,10 +63,23 @@ END_TEST
 START_TEST(busy_workers_are_waited_for_only_below_the_high_mark)
 {
     struct rig *rig = nearly_full(REMOVAL_WATERMARKS, true, 1);
-    ck_assert_str_eq(rig_run(rig, "j:100"), "Ab");
+    ck_assert_str_eq(rig_run(rig, "j:100"), "A");
+    ck_assert_str_eq(rig_run(rig, "k:100"), "Ab");
     ck_assert_uint_eq(cache_totals(rig->cache)->busy_evictions, 1);
     finish(rig, 'a');
     ck_assert_str_eq(buffer_text(&rig->log), "AbC");
+    rig_destroy(rig);
+}
+END_TEST
+
+START_TEST(stalled_workers_hold_little_and_then_go_to_the_floor)
+{
+    struct rig *rig = nearly_full(REMOVAL_WATERMARKS, true, 100);
+    rig_run(rig, "j:100 k:100 l:100 m:100 n:100 o:100 p:100 q:100");
+    ck_assert_uint_eq(cache_totals(rig->cache)->pending_recodes, 3);
+    ck_assert_uint_eq(cache_totals(rig->cache)->pending_savings, 3 * 30);
+    finish(rig, 'a');
+    ck_assert_uint_gt(cache_totals(rig->cache)->pending_savings, 3 * 30 + 15);
     rig_destroy(rig);
 }
 END_TEST
@@ -263,6 +276,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, each_removal_mode_stops_where_it_should);
     tcase_add_test(tests, expected_savings_count_as_freed);
     tcase_add_test(tests, busy_workers_are_waited_for_only_below_the_high_mark);
+    tcase_add_test(tests, stalled_workers_hold_little_and_then_go_to_the_floor);
     tcase_add_test(tests, the_limit_does_not_wait_for_workers);
     tcase_add_test(tests, a_failed_recode_leaves_an_ordinary_object);
     tcase_add_test(tests, what_cannot_fit_evicts_nothing);

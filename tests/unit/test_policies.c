@@ -62,6 +62,25 @@ START_TEST(the_object_just_recoded_is_not_the_next_victim)
 }
 END_TEST
 
+/* Evicting it would waste the job. These workers never finish. */
+START_TEST(a_victim_stays_while_a_worker_has_it)
+{
+    static const char *const policies[] = {"lru", "lfu-da", "gd-star", "size", "soft"};
+    struct rig *rig = rig_create((struct cache_options){.policy = policies[_i], .capacity = 80000});
+    uint64_t random = 1;
+    rig->photos = true;
+    rig->workers = 3;
+    for (size_t i = 0; i < 3000; i++)
+        request_skewed(rig, &random, RIG_OBJECTS);
+    size_t started = 0;
+    for (size_t i = 0; i < rig->log.size; i++)
+        started += isupper(rig->log.data[i]) != 0;
+    ck_assert_uint_eq(started, 3);
+    ck_assert_uint_gt(cache_totals(rig->cache)->busy_evictions, 500);
+    rig_destroy(rig);
+}
+END_TEST
+
 START_TEST(a_recode_is_not_a_reference)
 {
     struct rig *rig = rig_for(_i, 1000);
@@ -234,6 +253,7 @@ void unit_add_tests(TCase *tests)
     while (policy_at((size_t)count))
         count++;
     tcase_add_loop_test(tests, the_object_just_recoded_is_not_the_next_victim, 0, count);
+    tcase_add_loop_test(tests, a_victim_stays_while_a_worker_has_it, 0, 5);
     tcase_add_loop_test(tests, a_recode_is_not_a_reference, 0, count);
     tcase_add_loop_test(tests, a_recode_earns_less_than_a_hit, 0, 3);
     tcase_add_loop_test(tests, accounts_hold_under_any_operations, 0, count);
