@@ -179,8 +179,7 @@ START_TEST(flags_win_over_the_file_and_the_file_over_defaults)
 
 static const char *const saved_files[] = {
     "cache-size = 2G\norigin = http://h/a;b#c\n",
-    "\xef\xbb\xbf"
-    "cache-size = 2G\r\norigin = http://h/a;b#c\r\n\x1a",
+    "\ufeffcache-size = 2G\r\norigin = http://h/a;b#c\r\n\x1a",
     "cache-size=2G\rorigin=http://h/a;b#c",
     "[Strata]\n  CACHE_SIZE : 2 GB   # plenty\n\tOrigin = http://h/a;b#c ; here\n",
     "# caf\xe9\n\"cache size\" = '2 GiB'\n--origin = \"http://h/a;b#c\" # quoted\n",

@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator
 from itertools import accumulate, islice
 from pathlib import Path
 
-from photos import Site, find_photos
 from running import DemoError, Proxy, start_proxy
+from website import Site, find_photos
 
 PROGRAMS = Path(__file__).resolve().parents[2] / os.environ.get("STRATA_BUILD", "build") / "bin"
 ZIPF_EXPONENT = 0.8
