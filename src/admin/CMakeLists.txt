@@ -13,3 +13,5 @@ strata_library(admin
                SOURCES ${sources} ${CMAKE_CURRENT_BINARY_DIR}/assets.c
                LINKS strata_base strata_config
                PACKAGES libmicrohttpd gnutls)
+strata_unit_test(traffic LINKS strata_admin)
+strata_fuzz_target(admin LINKS strata_admin)
