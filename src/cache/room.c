@@ -12,9 +12,11 @@ static const double MIN_FREED = 0.05;
 static const float LEARNING_RATE = 0.02F;
 
 /* Entries that wait for a worker are cold and still whole, so only this share of the cache, the
- * usual room above the high-water mark, may wait. In a cache of few objects, a few always may. */
+ * usual room above the high-water mark, may wait. In a cache of few objects, a few may take
+ * more, and one always may. */
 static const double BACKLOG_SHARE = 0.05;
-static const uint64_t MIN_BACKLOG = 3;
+static const double SHORT_BACKLOG_SHARE = 0.12;
+static const uint64_t SHORT_BACKLOG = 3;
 
 static uint64_t mark_at(const struct cache *cache, double share)
 {
@@ -111,7 +113,7 @@ static void evict(struct cache *cache, struct cache_entry *entry)
     cache->totals.evictions++;
     if (entry->recodable && cache->recode != RECODE_OFF && !cache->view.can_recode) {
         cache->totals.busy_evictions++;
-        cache->workers_behind |= cache->totals.pending_recodes >= MIN_BACKLOG;
+        cache->workers_behind = true;
     }
     cache_unlink(cache, entry, true);
     cache->hooks.evict(cache->hooks.owner, entry);
@@ -139,10 +141,11 @@ static enum verdict judge(struct cache *cache, const struct cache_entry *victim)
                                                                   : VERDICT_ONE_STEP;
 }
 
-static bool backlog_is_full(const struct cache *cache)
+static bool fits_backlog(const struct cache *cache, const struct cache_entry *victim)
 {
-    return cache->totals.pending_recodes >= MIN_BACKLOG &&
-           cache->pending_bytes >= mark_at(cache, BACKLOG_SHARE);
+    const uint64_t waiting = cache->totals.pending_recodes;
+    const double share = waiting < SHORT_BACKLOG ? SHORT_BACKLOG_SHARE : BACKLOG_SHARE;
+    return !waiting || cache->pending_bytes + victim->size <= mark_at(cache, share);
 }
 
 /* The backlog may sit above the high-water mark, where it displaces nothing. */
@@ -157,8 +160,7 @@ static bool can_wait_for_workers(const struct cache *cache)
 static bool drain(struct cache *cache, uint64_t target)
 {
     while (cache->totals.objects && expected_level(cache) > target) {
-        if (backlog_is_full(cache))
-            cache->view.can_recode = false;
+
         if (!cache->view.can_recode && can_wait_for_workers(cache))
             return false;
         struct cache_entry *victim = next_victim(cache);
@@ -169,7 +171,8 @@ static bool drain(struct cache *cache, uint64_t target)
             verdict == VERDICT_TO_FLOOR ? RECODE_TO_FLOOR : RECODE_ONE_STEP;
         if (verdict == VERDICT_EVICT)
             evict(cache, victim);
-        else if (cache_start_recode(cache, victim, depth) == RECODE_BUSY)
+        else if (!fits_backlog(cache, victim) ||
+                 cache_start_recode(cache, victim, depth) == RECODE_BUSY)
             cache->view.can_recode = false;
     }
     return true;
@@ -178,12 +181,13 @@ static bool drain(struct cache *cache, uint64_t target)
 void cache_make_room(struct cache *cache, uint64_t incoming)
 {
     cache->view.incoming_size = incoming;
-    if (!cache->totals.pending_recodes)
-        cache->workers_behind = false;
+
     if (cache->removal == REMOVAL_WATERMARKS && expected_level(cache) > cache_high_mark(cache))
         cache->draining = true;
     if (drain(cache, mark_at(cache, cache->draining ? cache->low_water : 1)))
         cache->draining = false;
+    if (cache->view.can_recode && !cache->totals.pending_recodes)
+        cache->workers_behind = false;
     /* Bytes that workers have yet to free are still there, and the limit does not wait. */
     cache->view.can_recode = false;
     while (cache->totals.objects && level(cache) > cache->totals.capacity)

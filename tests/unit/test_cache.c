@@ -51,9 +51,9 @@ END_TEST
 START_TEST(expected_savings_count_as_freed)
 {
     struct rig *rig = nearly_full(REMOVAL_PERIODIC, true, 100);
-    cache_set_capacity(rig->cache, 1210, 0);
-    /* Down from 900 to 847 in steps of 30. */
-    ck_assert_str_eq(rig_run(rig, "+1"), "AB");
+    cache_set_capacity(rig->cache, 1250, 0);
+    /* The low mark is now 875, and a step should free 30. */
+    ck_assert_str_eq(rig_run(rig, "+1"), "A");
     ck_assert_uint_eq(cache_totals(rig->cache)->stored_bytes, 900);
     rig_check_totals(rig);
     rig_destroy(rig);
@@ -76,10 +76,10 @@ START_TEST(stalled_workers_hold_little_and_then_go_to_the_floor)
 {
     struct rig *rig = nearly_full(REMOVAL_WATERMARKS, true, 100);
     rig_run(rig, "j:100 k:100 l:100 m:100 n:100 o:100 p:100 q:100");
-    ck_assert_uint_eq(cache_totals(rig->cache)->pending_recodes, 3);
-    ck_assert_uint_eq(cache_totals(rig->cache)->pending_savings, 3 * 30);
+    ck_assert_uint_eq(cache_totals(rig->cache)->pending_recodes, 1);
+    ck_assert_uint_eq(cache_totals(rig->cache)->pending_savings, 30);
     finish(rig, 'a');
-    ck_assert_uint_gt(cache_totals(rig->cache)->pending_savings, 3 * 30 + 15);
+    ck_assert_uint_gt(cache_totals(rig->cache)->pending_savings, 45);
     rig_destroy(rig);
 }
 END_TEST
