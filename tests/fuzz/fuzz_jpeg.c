@@ -1,4 +1,6 @@
-/* Reads the input's markers and cuts it. A small picture is also layered. */
+/* Reads the input's markers and cuts it. Some small pictures are also layered, which is a thousand
+ * times slower. */
+#include "base/hash.h"
 #include "codecs/jpeg/facts.h"
 #include "codecs/jpeg/jpeg.h"
 
@@ -18,8 +20,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     buffer_free(&out);
 
     struct jpeg_facts facts;
-    if (jpeg_read_facts(input, &facts, &error) != CODEC_OK || facts.width > 128 ||
-        facts.height > 128)
+    if (hash_bytes(data, size, 0) % 32 != 0 || jpeg_read_facts(input, &facts, &error) != CODEC_OK ||
+        facts.width > 128 || facts.height > 128)
         return 0;
     const struct layer_options options = {.ladder = size % 2 ? LADDER_TUNED : LADDER_IJG,
                                           .floor = 0.9,

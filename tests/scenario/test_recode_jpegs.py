@@ -5,6 +5,7 @@ import functools
 import io
 import runpy
 import subprocess
+import tempfile
 
 import pytest
 from harness import run, shared, wait_until
@@ -46,15 +47,17 @@ def floor_met(original, recoded):
     return reference()["floor_met"](scores(original, recoded))
 
 
-def split_dc(folder):
-    script = folder / "scans"
-    script.write_text("".join(f"{i}: 0 0 0 0; {i}: 1 63 0 0;" for i in range(3)))
-    return cjpeg("-scans", script)
+def split_dc(*flags):
+    with tempfile.NamedTemporaryFile("w") as script:
+        script.write("".join(f"{i}: 0 0 0 0; {i}: 1 63 0 0;" for i in range(3)))
+        script.flush()
+        return cjpeg("-scans", script.name, *flags)
 
 
 KINDS = {
     **{f"sampling {factors}": functools.partial(cjpeg, "-sample", factors)
        for factors in ["1x1", "2x1", "1x2", "2x2", "4x1", "4x2", "1x1,2x2,2x2"]},
+    "too wide to interleave": lambda: split_dc("-sample", "4x4,2x2,2x2"),
     "grey": lambda: cjpeg("-grayscale"),
     "rgb": lambda: cjpeg("-rgb"),
     "restarts": lambda: cjpeg("-restart", "1"),
@@ -95,7 +98,7 @@ def test_the_ijg_ladder_is_the_script_of_jpegtran(tmp_path):
 
 @pytest.mark.parametrize("ladder", LADDERS)
 def test_the_first_layer_has_every_colour_though_the_source_split_them(tmp_path, ladder):
-    original = split_dc(tmp_path)
+    original = split_dc()
     first = shrink(tmp_path, original, "--ladder", ladder, "--layers", 1)
     assert colour_error(original, first) < 6
 

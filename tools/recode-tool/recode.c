@@ -29,6 +29,10 @@ static enum codec_status cut_to_rung(const struct request *request, const struct
     if (status == CODEC_OK) {
         const struct rung *rung = pick_rung(&ladder, options.fixed_layers);
         outcome->ssim = rung->ssim;
+        if (rung->bytes == layered.size) {
+            *out = layered;
+            return CODEC_OK;
+        }
         status = input->codec->cut(buffer_span(&layered), rung->layers, out, &outcome->error);
     }
     buffer_free(&layered);

@@ -1,5 +1,5 @@
 /* Recodes one file in memory, for each of shrink's goals that looks at one file at a time. Each
- * function sets `outcome`, and appends to `out`, which the caller frees. Any thread. */
+ * function sets `outcome`, and fills the empty `out`, which the caller frees. Any thread. */
 #ifndef STRATA_RECODE_TOOL_RECODE_H
 #define STRATA_RECODE_TOOL_RECODE_H
 
