@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/hash.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 _Static_assert(sizeof(struct sampled_place) <= sizeof(uint64_t[ENTRY_SCRATCH_WORDS]), "scratch");
@@ -24,6 +25,7 @@ static size_t random_index(struct sampled *sampled)
 size_t sampled_draw(struct policy *self, size_t wanted, struct cache_entry *sample[SAMPLED_MAX])
 {
     struct sampled *sampled = sampled_of(self);
+    assert(sampled->count > 0);
     const bool whole = sampled->count <= wanted;
     const size_t drawn = whole ? sampled->count : wanted;
     const size_t start = random_index(sampled);

@@ -11,6 +11,9 @@ enum {
     MAX_COUNT = 15,
     COUNTERS_PER_OBJECT = 16,
     FIRST_SIZE = 4096,
+    /* Counts are halved after a sample of this many requests. */
+    SAMPLE_PER_OBJECT = 10,
+    MIN_SAMPLE = 1024,
 };
 
 static uint8_t *counter(const struct sketch *sketch, uint64_t hash, uint64_t probe)
@@ -41,7 +44,7 @@ void sketch_add(struct sketch *sketch, const struct cache_view *cache, uint64_t 
     for (uint64_t probe = 0; probe < PROBES && count < MAX_COUNT; probe++)
         if (*counter(sketch, hash, probe) == count)
             ++*counter(sketch, hash, probe);
-    if (++sketch->additions < sketch->size)
+    if (++sketch->additions < cache->objects * SAMPLE_PER_OBJECT + MIN_SAMPLE)
         return;
     for (size_t i = 0; i < sketch->size; i++)
         sketch->counters[i] /= 2;
