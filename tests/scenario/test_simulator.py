@@ -3,9 +3,10 @@
 import csv
 import gzip
 import json
+import re
 
 import pytest
-from harness import run, shared
+from harness import ROOT, run, shared
 
 COLUMNS = ("trace,policy,recode,cache_bytes,requests,hit_rate,byte_hit_rate_original,"
            "byte_hit_rate_delivered,cost_reduction_ratio,turnover,mean_ssim")
@@ -223,3 +224,11 @@ def test_soft_beats_every_online_policy_on_the_gallery():
     for soft in simulate(trace, "--policy=soft", "--recode=victim"):
         assert soft["origin_bytes"] < min(row["origin_bytes"] for row in others
                                           if row["cache_bytes"] == soft["cache_bytes"])
+
+
+def test_the_docs_name_every_policy_and_parameter():
+    listing = run("strata-sim", "--list-policies").stdout
+    manual = (ROOT / "docs" / "policies.md").read_text()
+    names = re.findall(r"^ +([\w-]+)", listing, re.M)
+    assert len(names) > 42
+    assert [name for name in names if f"`{name}`" not in manual] == []
