@@ -79,7 +79,8 @@ const char *address_format_host(const struct address *address, char text[ADDRESS
 const char *address_format(const struct address *address, char text[ADDRESS_TEXT_SIZE])
 {
     char host[ADDRESS_TEXT_SIZE];
-    snprintf(text, ADDRESS_TEXT_SIZE, address->any.sa_family == AF_INET6 ? "[%.46s]:%u" : "%.46s:%u",
+    snprintf(text, ADDRESS_TEXT_SIZE,
+             address->any.sa_family == AF_INET6 ? "[%.46s]:%u" : "%.46s:%u",
              address_format_host(address, host), address_port(address));
     return text;
 }

@@ -49,6 +49,18 @@ static inline struct list *list_first(const struct list *head)
     return list_is_empty(head) ? NULL : head->next;
 }
 
+/* Removes and returns the first node; NULL when empty. */
+static inline struct list *list_pop_front(struct list *head)
+{
+    struct list *node = list_first(head);
+    if (node) {
+        head->next = node->next;
+        node->next->previous = head;
+        list_init(node);
+    }
+    return node;
+}
+
 /* NULL when empty. */
 static inline struct list *list_last(const struct list *head)
 {

@@ -1,5 +1,4 @@
-/* Which representation a request gets: the promises about changed bytes, and about never mixing two
- * representations in one download. On the request's front. */
+/* Which representation a request gets: the promises about changed bytes. On the request's front. */
 #ifndef STRATA_PROXY_CHOICE_H
 #define STRATA_PROXY_CHOICE_H
 
@@ -23,18 +22,11 @@ const char *choice_detail(struct request *request, const struct object *object);
 /* The fields that the choice for this object depended on, for Vary; NULL if none. */
 const char *choice_vary(struct request *request, const struct object *object);
 
-enum continuation {
-    CONTINUE_FREELY,      /* `object` stands, though `needs_original` may now be set */
-    CONTINUE_WITH_OBJECT, /* it is in mid-download of `object`: deliver that, fresh or not */
-    CONTINUE_IMPOSSIBLE,  /* the bytes that it began on are gone */
-};
-
-/* After a lookup: holds the request to what its client began on, replacing `object` if need be. */
-enum continuation choice_continue(struct request *request);
-/* Before a delivery: records what the client is on. False if this would be a piece of another
- * original than the one that it began on. */
-bool choice_pin(struct request *request, struct object *object);
-/* The client broke off a delivery, as players do when they seek. */
-void choice_note_abort(struct request *request);
+/* Whether this client could ever be given anything but the original of that object. */
+bool choice_may_differ(struct request *request, const struct object *object);
+bool choice_accepts_coding(struct request *request, const struct object *object);
+/* Whether the object is of a kind that may lose quality, or of any kind that may change. */
+bool choice_is_lossy(const struct object *object);
+bool choice_is_adaptable(const struct object *object);
 
 #endif

@@ -108,7 +108,8 @@ static bool build(struct config *config, struct buffer *error)
     const char *conflict = cache_check_options(&cache, problem) ? find_conflict(config) : problem;
     if (conflict)
         buffer_append_text(error, conflict);
-    return !conflict && cluster_settings_check(&config->settings.cluster, error) && load_files(config, error);
+    return !conflict && cluster_settings_check(&config->settings.cluster, error) &&
+           load_files(config, error);
 }
 
 struct config *config_load(int argc, char *const *argv, struct config *running, int *exit_status)

@@ -5,6 +5,7 @@
 #include "http/framing.h"
 #include "http/validators.h"
 #include "proxy/choice.h"
+#include "proxy/etag.h"
 #include "proxy/reply_fields.h"
 
 #include <inttypes.h>
@@ -38,7 +39,7 @@ bool delivery_preconditions_hold(const struct request *request, const struct obj
 {
     char etag[ETAG_TEXT_SIZE];
     return !has_conditions(request) ||
-           validators_preconditions_hold(request->fields, reply_etag(object, etag),
+           validators_preconditions_hold(request->fields, etag_of(object, etag),
                                          &object->freshness);
 }
 
@@ -187,7 +188,7 @@ static bool send_ranges(struct request *request, struct object *object, uint64_t
 static bool send_conditional(struct request *request, struct object *object, int64_t length)
 {
     char text[ETAG_TEXT_SIZE];
-    const char *etag = reply_etag(object, text);
+    const char *etag = etag_of(object, text);
     /* An origin that saw the client's own conditions has had the last word on them. */
     const bool ours_to_judge = !request->forwarded || request->validates || request->follows ||
                                object->representation.form != FORM_ORIGINAL;

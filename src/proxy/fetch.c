@@ -18,6 +18,7 @@ enum {
     /* libmicrohttpd sends nothing until a request's body is in, so an early answer must wait. */
     EARLY_ANSWER_BYTES = 16 << 20,
     NEARLY_THERE_BYTES = 128 * 1024,
+    LAGGARD_GRACE_MS = 2000,
 };
 
 struct fetches *fetches_create(void)
@@ -73,6 +74,7 @@ static void unlist(struct fetch *fetch)
 static void destroy(struct fetch *fetch)
 {
     loop_cancel(fetch->front->loop, &fetch->service);
+    timer_stop(&fetch->laggard_timer);
     spool_free(fetch->spool);
     object_release(&fetch->outdated);
     object_release(&fetch->progress.head);
@@ -90,7 +92,7 @@ static void destroy(struct fetch *fetch)
     free(fetch);
 }
 
-/* These four need the fetch's lock. */
+/* These five need the fetch's lock. */
 
 static void wake_readers(struct fetch *fetch, bool phase_changed)
 {
@@ -110,7 +112,8 @@ static uint64_t slowest_position(const struct fetch *fetch)
     uint64_t slowest = fetch->progress.received;
     for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next) {
         const struct reader *reader = CONTAINER_OF(node, struct reader, node);
-        slowest = reader->position < slowest ? reader->position : slowest;
+        if (!reader->dropped && reader->position < slowest)
+            slowest = reader->position;
     }
     return slowest;
 }
@@ -130,12 +133,46 @@ static bool make_window_room(struct fetch *fetch)
     return fetch->window.size < limit;
 }
 
+/* Once storing has been given up and every reader is past it, a spool only takes up room. */
+static struct spool *take_spent_spool(struct fetch *fetch)
+{
+    struct spool *spool = fetch->spool;
+    if (!spool || fetch->progress.storing || fetch->spool_readers ||
+        slowest_position(fetch) < fetch->spooled)
+        return NULL;
+    fetch->spool = NULL;
+    return spool;
+}
+
 static void attach(struct fetch *fetch, struct reader *reader)
 {
     reader->fetch = fetch;
     reader->position = 0;
+    reader->dropped = false;
     reader->wait = READER_BUSY;
     list_push_back(&fetch->readers, &reader->node);
+}
+
+/* A client that has stopped reading must not freeze the others that share its window. */
+static void drop_laggards(struct timer *timer)
+{
+    struct fetch *fetch = CONTAINER_OF(timer, struct fetch, laggard_timer);
+    bool others_wait = false;
+    pthread_mutex_lock(&fetch->lock);
+    const uint64_t slowest = slowest_position(fetch);
+    const bool shared = fetch->readers.next != fetch->readers.previous;
+    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next)
+        others_wait |=
+            CONTAINER_OF(node, struct reader, node)->position >= fetch->progress.received;
+    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next) {
+        struct reader *reader = CONTAINER_OF(node, struct reader, node);
+        reader->dropped |=
+            others_wait && reader->position == slowest && slowest < fetch->progress.received;
+    }
+    pthread_mutex_unlock(&fetch->lock);
+    loop_post(fetch->front->loop, &fetch->service);
+    if (shared && !fetch->over)
+        timer_start(fetch->front->loop, timer, LAGGARD_GRACE_MS);
 }
 
 static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_plan *plan)
@@ -212,14 +249,22 @@ static bool on_data(void *context, struct span bytes)
     struct fetch *fetch = context;
     pthread_mutex_lock(&fetch->lock);
     const bool taken = make_window_room(fetch);
+    struct spool *spent_spool = take_spent_spool(fetch);
     fetch->paused = !taken;
+    fetch->deadlocked = !taken && fetch->body_length && !fetch->upload_ended;
     if (taken) {
         buffer_append(&fetch->window, bytes.data, bytes.size);
         fetch->progress.received += bytes.size;
         wake_readers(fetch, false);
     }
     pthread_mutex_unlock(&fetch->lock);
+    spool_free(spent_spool);
+    if (fetch->deadlocked)
+        loop_post(fetch->front->loop, &fetch->service);
+    if (!taken && list_is_empty(&fetch->laggard_timer.node))
+        timer_start(fetch->front->loop, &fetch->laggard_timer, LAGGARD_GRACE_MS);
     if (taken) {
+        timer_stop(&fetch->laggard_timer);
         traffic_record_origin_bytes(fetch->front->proxy->traffic, bytes.size);
         fetch_copy_text(fetch, bytes);
     }
@@ -360,6 +405,9 @@ static void service(struct task *task)
     } else if (unread && !fetch->progress.validated && (!fetch->listed || upload_broken)) {
         journey_cancel(fetch->journey);
         finish(fetch, TRANSFER_BROKEN, "Nobody wants it any more");
+    } else if (!fetch->over && fetch->deadlocked && upload_broken) {
+        journey_cancel(fetch->journey);
+        finish(fetch, TRANSFER_BROKEN, "It answered too much before it had read the request");
     } else if (!fetch->over && has_room) {
         journey_resume(fetch->journey);
     }
@@ -371,6 +419,7 @@ static struct fetch *create(struct front *front, const struct fetch_order *order
     const char *host = fields_get(order->fields, "Host");
     fetch->node.key = hash_text(order->url);
     task_init(&fetch->service, service);
+    timer_init(&fetch->laggard_timer, drop_laggards);
     fetch->front = front;
     fetch->config = proxy_config(front->proxy);
     fetch->purpose = order->purpose;
@@ -515,10 +564,27 @@ static size_t at_most(size_t size, uint64_t limit)
     return size < limit ? size : limit;
 }
 
+/* For a reader that is counted in `spool_readers`. */
+static bool read_spool(struct fetch *fetch, uint64_t position, void *bytes, size_t size)
+{
+    pthread_mutex_lock(&fetch->lock);
+    const struct spool *spool = fetch->spool;
+    pthread_mutex_unlock(&fetch->lock);
+    const bool read = spool_read(spool, position, bytes, size);
+    pthread_mutex_lock(&fetch->lock);
+    fetch->spool_readers--;
+    pthread_mutex_unlock(&fetch->lock);
+    return read;
+}
+
 ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size_t size)
 {
     struct fetch *fetch = reader->fetch;
     pthread_mutex_lock(&fetch->lock);
+    if (reader->dropped) {
+        pthread_mutex_unlock(&fetch->lock);
+        return READ_BROKEN;
+    }
     const struct fetch_progress progress = fetch->progress;
     const bool spooled = position < fetch->spooled;
     const uint64_t end = spooled ? fetch->spooled : progress.received;
@@ -529,17 +595,17 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
     reader->wait = count ? READER_BUSY : READER_WAITS_FOR_BYTES;
     if (fetch->paused)
         loop_post(fetch->front->loop, &fetch->service);
-    const struct spool *spool = fetch->spool;
+    fetch->spool_readers += spooled;
     pthread_mutex_unlock(&fetch->lock);
 
     if (!count)
         return progress.phase == FETCH_COMPLETE ? READ_END
                : progress.phase == FETCH_FAILED ? READ_BROKEN
                                                 : READ_WAIT;
-    if (spooled ? !spool_read(spool, position, bytes, count)
-                : progress.object && !body_read(progress.object->body, position, bytes, count))
-        return READ_BROKEN;
-    return (ptrdiff_t)count;
+    const bool read =
+        spooled ? read_spool(fetch, position, bytes, count)
+                : !progress.object || body_read(progress.object->body, position, bytes, count);
+    return read ? (ptrdiff_t)count : READ_BROKEN;
 }
 
 bool fetch_upload(struct reader *reader, struct span bytes)

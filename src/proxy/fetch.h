@@ -61,6 +61,7 @@ struct reader {
     struct fetch *fetch; /* NULL when it follows none */
     struct list node;
     uint64_t position;
+    bool dropped; /* for holding the others up */
     enum {
         READER_BUSY,
         READER_WAITS_FOR_PHASE,

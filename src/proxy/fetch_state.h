@@ -23,6 +23,7 @@ struct fetches {
 struct fetch {
     struct table_node node;
     struct task service;
+    struct timer laggard_timer;
     struct front *front;
     const struct config *config;
 
@@ -44,6 +45,7 @@ struct fetch {
     bool validates;
     bool must_restart; /* the response is being dropped, to ask again without conditions */
     bool listed;
+    bool deadlocked; /* the origin answers more than we can hold before it reads the whole upload */
     int64_t request_ms;
     struct fields asked; /* `fields` as last sent */
     struct buffer text;  /* a copy of a page or playlist, for the prefetcher */
@@ -62,6 +64,7 @@ struct fetch {
 
     /* Written by readers too. */
     struct list readers;
+    unsigned spool_readers;
     struct buffer upload;
     bool upload_ended;
 };

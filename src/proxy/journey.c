@@ -1,6 +1,7 @@
 #include "proxy/journey.h"
 
 #include "base/alloc.h"
+#include "proxy/etag.h"
 #include "proxy/forwarding.h"
 #include "proxy/target.h"
 
@@ -79,7 +80,8 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
                           journey->false_hit ? HOP_FALSE_HIT
                           : error            ? HOP_FAILED
                                              : HOP_ANSWERED);
-    if (!journey->committed && (error || journey->false_hit) && !proxy->stopping &&
+    if (!journey->committed && transfer_may_be_repeated(journey->transfer) &&
+        (error || journey->false_hit) && !proxy->stopping &&
         journey->hop_index + 1 < journey->route.count) {
         journey->hop_index++;
         start_hop(journey);
@@ -100,6 +102,8 @@ static void prepare_fields(const struct journey *journey, struct fields *fields)
                                           .forwarded_for = settings->forwarded_for,
                                           .secure_listener = settings->tls_key != NULL};
     fields_add_all(fields, journey->order.fields);
+    if (strcmp(journey->order.method, "GET") != 0 && strcmp(journey->order.method, "HEAD") != 0)
+        etag_restore(fields);
     forwarding_count_hop(journey->order.method, fields);
     forwarding_finish_request(&forwarding, journey->order.client, fields);
     consistency_prepare_request(proxy->consistency, journey->order.url, hop, fields);
@@ -107,6 +111,12 @@ static void prepare_fields(const struct journey *journey, struct fields *fields)
     if (hop->kind != HOP_DIRECT)
         fields_add(fields, "Cache-Control",
                    hop->kind == HOP_SIBLING ? "no-transform, only-if-cached" : "no-transform");
+}
+
+/* A peer that hangs is given up soon, since there is another hop to try. */
+static int64_t patience(int64_t timeout_ms, bool for_peer)
+{
+    return for_peer && timeout_ms > PEER_PATIENCE_MS ? PEER_PATIENCE_MS : timeout_ms;
 }
 
 static void start_hop(struct journey *journey)
@@ -118,16 +128,17 @@ static void start_hop(struct journey *journey)
     struct buffer url = {0};
     prepare_fields(journey, &fields);
     const char *pinned = target_upstream(journey->config, journey->order.url, &url, &fields);
-    const struct transfer_order order = {.method = journey->order.method,
-                                         .url = buffer_text(&url),
-                                         .fields = &fields,
-                                         .body_length = journey->order.body_length,
-                                         .proxy = hop->proxy,
-                                         .connect_to = hop->proxy ? NULL : pinned,
-                                         .ca_file = settings->origin_ca,
-                                         .http2 = settings->origin_http2,
-                                         .connect_timeout_ms = settings->connect_timeout_ms,
-                                         .stall_timeout_ms = settings->origin_timeout_ms};
+    const struct transfer_order order = {
+        .method = journey->order.method,
+        .url = buffer_text(&url),
+        .fields = &fields,
+        .body_length = journey->order.body_length,
+        .proxy = hop->proxy,
+        .connect_to = hop->proxy ? NULL : pinned,
+        .ca_file = settings->origin_ca,
+        .http2 = settings->origin_http2,
+        .connect_timeout_ms = patience(settings->connect_timeout_ms, hop->kind != HOP_DIRECT),
+        .stall_timeout_ms = patience(settings->origin_timeout_ms, hop->kind == HOP_SIBLING)};
     journey->false_hit = false;
     journey->transfer = transfer_start(journey->front->upstream, &order, &events, journey);
     fields_free(&fields);

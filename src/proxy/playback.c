@@ -26,7 +26,7 @@ struct pin_slot {
     uint64_t key;
     uint64_t representation;
     uint32_t used_s;
-    uint8_t changed;
+    uint8_t kind;
     uint8_t playing;
     uint8_t unused[2];
 };
@@ -142,8 +142,8 @@ bool playback_find(struct playback *playback, uint64_t key, int64_t now_ms, stru
         slot = slot_for(&playback->passing, key);
     const bool found = slot->key == key;
     if (found)
-        *pin =
-            (struct pin){slot->representation, slot->changed, is_playing(playback, slot, now_ms)};
+        *pin = (struct pin){slot->representation, (enum pin_kind)slot->kind,
+                            is_playing(playback, slot, now_ms)};
     pthread_mutex_unlock(&playback->pin_lock);
     return found;
 }
@@ -164,7 +164,7 @@ void playback_pin(struct playback *playback, uint64_t key, struct pin pin, bool 
         (struct pin_slot){.key = key,
                           .representation = pin.representation,
                           .used_s = (uint32_t)(now_ms / 1000),
-                          .changed = pin.changed,
+                          .kind = (uint8_t)pin.kind,
                           .playing = pin.playing || (same && is_playing(playback, &old, now_ms))};
     if (table->fd >= 0 &&
         (!same || old.playing != slot->playing ||

@@ -6,9 +6,16 @@
 
 #include "store/store.h"
 
+/* Stored, so the numbers never change. */
+enum pin_kind {
+    PIN_ORIGINAL = 0,
+    PIN_CHANGED = 1,
+    PIN_CODED = 2, /* compressed text */
+};
+
 struct pin {
     uint64_t representation; /* a changed body's checksum, or a hash of the original's version */
-    bool changed;
+    enum pin_kind kind;
     bool playing; /* the client has lately asked for pieces, so even a new start stays on it */
 };
 

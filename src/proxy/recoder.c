@@ -228,12 +228,11 @@ static void *run(void *argument)
     struct recoder *recoder = argument;
     pthread_mutex_lock(&recoder->lock);
     while (!recoder->stopping) {
-        struct list *node = list_first(&recoder->queue);
+        struct list *node = list_pop_front(&recoder->queue);
         if (!node) {
             pthread_cond_wait(&recoder->changed, &recoder->lock);
             continue;
         }
-        list_remove(node);
         pthread_mutex_unlock(&recoder->lock);
         dispatch(CONTAINER_OF(node, struct victim, node));
         pthread_mutex_lock(&recoder->lock);

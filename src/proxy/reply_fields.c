@@ -1,34 +1,14 @@
 #include "proxy/reply_fields.h"
 
-#include "base/alloc.h"
 #include "proxy/choice.h"
+#include "proxy/etag.h"
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
-
-static const char etag_start[] = "\"strata-";
 
 static bool is_changed(const struct object *object)
 {
     return object->representation.form != FORM_ORIGINAL;
-}
-
-const char *reply_etag(const struct object *object, char text[ETAG_TEXT_SIZE])
-{
-    if (!is_changed(object))
-        return object->etag;
-    snprintf(text, ETAG_TEXT_SIZE, "%s%016" PRIx64 "\"", etag_start, object->body->checksum);
-    return text;
-}
-
-bool reply_etag_checksum(const char *etag, uint64_t *checksum)
-{
-    char *end;
-    if (strncmp(etag, etag_start, strlen(etag_start)) != 0)
-        return false;
-    *checksum = strtoull(etag + strlen(etag_start), &end, 16);
-    return *end == '"';
 }
 
 /* RFC 9110 section 15.4.5 keeps a 304 to what updates a cache, and the rest does no harm. */
@@ -138,7 +118,7 @@ static void add_changed_fields(struct reply *reply, struct request *request,
 {
     const struct representation *representation = &object->representation;
     char etag[ETAG_TEXT_SIZE];
-    reply_add(reply, "ETag", reply_etag(object, etag));
+    reply_add(reply, "ETag", etag_of(object, etag));
     add_quality(reply, &request->connection->scratch, object);
     if (*representation->content_type && (shape == SHAPE_WHOLE || shape == SHAPE_RANGE))
         reply_add(reply, "Content-Type", representation->content_type);

@@ -4,10 +4,6 @@
 
 #include "proxy/reply.h"
 
-enum {
-    ETAG_TEXT_SIZE = 32
-};
-
 enum reply_shape {
     SHAPE_WHOLE,
     SHAPE_RANGE,
@@ -15,10 +11,6 @@ enum reply_shape {
     SHAPE_NOT_MODIFIED,
 };
 
-/* The ETag that clients see: the origin's, or for changed bytes one of ours, written to `text`. */
-const char *reply_etag(const struct object *object, char text[ETAG_TEXT_SIZE]);
-/* Whether the ETag is one of ours, and then of which body. */
-bool reply_etag_checksum(const char *etag, uint64_t *checksum);
 void reply_add_object_fields(struct reply *reply, struct request *request,
                              const struct object *object, enum reply_shape shape);
 /* For an error of our own making. */

@@ -13,6 +13,7 @@
 #include "http/validators.h"
 #include "http/vary.h"
 #include "proxy/choice.h"
+#include "proxy/continuity.h"
 #include "proxy/delivery.h"
 #include "proxy/gate.h"
 #include "proxy/local.h"
@@ -96,7 +97,7 @@ static enum step look_up(struct request *request)
     request->generation = fetches_generation(request->proxy->fetches, request->url_hash);
     find_object(request, first);
 
-    const enum continuation continuation = choice_continue(request);
+    const enum continuation continuation = continuity_resume(request);
     if (continuation == CONTINUE_IMPOSSIBLE)
         return refuse_lost_bytes(request);
     request->continues = continuation == CONTINUE_WITH_OBJECT;
@@ -297,7 +298,7 @@ static enum step handle_failure(struct request *request)
                           "The origin gave no usable answer.");
 }
 
-static bool matches_vary(const struct request *request, const struct object *head)
+bool request_matches_vary(const struct request *request, const struct object *head)
 {
     struct buffer names = {0};
     struct buffer *selection = &request->connection->scratch;
@@ -317,7 +318,7 @@ static enum step judge_shared_response(struct request *request)
         freshness_reuse(&head->freshness, &request->control, request->now_ms) ==
             REUSE_AFTER_VALIDATION)
         return start_over(request, true);
-    if (progress->validated || !matches_vary(request, head))
+    if (progress->validated || !request_matches_vary(request, head))
         return start_over(request, false);
     proxy_count(request->proxy, COUNTER_COLLAPSED);
     request->record.outcome = OUTCOME_MISS;
@@ -399,10 +400,11 @@ static enum step await_variant(struct request *request)
     struct object *variant = NULL;
     if (!variant_take(request->proxy->variants, &request->waiter, request->object, &variant))
         return wait_for_variant(request);
-    if (variant) {
+    if (variant && !continuity_is_on_original(request)) {
         object_release(&request->object);
-        request->object = variant;
+        request->object = object_retain(variant);
     }
+    object_release(&variant);
     return STEP_DELIVER;
 }
 
@@ -412,8 +414,9 @@ static enum step deliver(struct request *request)
     struct object *object = request->object ? request->object : request->progress.head;
     timer_stop(&request->patience);
     variant_leave(proxy->variants, &request->waiter);
-    if (!choice_pin(request, object))
-        return refuse_lost_bytes(request);
+    /* Another of the client's requests may have set its pin while this one waited. */
+    if (!continuity_pin(request, object))
+        return request->lookups == 1 ? start_over(request, false) : refuse_lost_bytes(request);
     if (request->is_get && request->lookups && proxy->prefetch)
         prefetch_note_request(proxy->prefetch, &request->connection->client, request->url,
                               outcome_is_hit(request->record.outcome) || request->follows);
@@ -527,7 +530,7 @@ void request_end(struct request *request, bool completed)
         return;
     write_record(request, completed);
     if (!completed)
-        choice_note_abort(request);
+        continuity_note_abort(request);
     fetch_leave(&request->reader);
     variant_leave(request->proxy->variants, &request->waiter);
     timer_stop(&request->patience);

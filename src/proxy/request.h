@@ -120,6 +120,8 @@ void request_advance(struct request *request);
 /* It is over, whether or not the client got all of the answer. Frees what it holds. */
 void request_end(struct request *request, bool completed);
 
+/* For the steps: whether the response's Vary lets it answer this request. */
+bool request_matches_vary(const struct request *request, const struct object *head);
 /* For the steps: arranges an error response, and returns STEP_REFUSE. `text` is static. */
 enum step request_refuse(struct request *request, unsigned status, const char *text);
 

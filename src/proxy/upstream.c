@@ -2,12 +2,14 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/table.h"
 #include "http/url.h"
 
 #include <curl/curl.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
+#include <unistd.h>
 
 enum {
     MOST_IDLE_CONNECTIONS = 512,
@@ -23,13 +25,17 @@ struct upstream {
     struct timer curl_timer;
     struct timer stall_timer;
     struct list transfers;
+    struct table sockets;
     CURL *spare_handles[MOST_SPARE_HANDLES];
     size_t spare_count;
 };
 
 struct socket_watch {
+    struct table_node node; /* keyed by descriptor */
     struct watch watch;
     struct upstream *upstream;
+    bool poolable; /* a connection, whose closing we are told of; the resolver's sockets are not */
+    bool idle;
 };
 
 struct transfer {
@@ -47,7 +53,10 @@ struct transfer {
     struct buffer line; /* the field being read, which the next line may continue */
     size_t head_bytes;
     bool head_passed;
-    bool paused;
+    bool receive_paused;
+    bool send_paused;
+    bool idempotent;
+    bool sent;
     bool forbidden;
     const char *fault; /* what we found wrong with the response */
 };
@@ -119,30 +128,64 @@ static void act(struct upstream *upstream, curl_socket_t fd, int flags)
 
 static void on_socket_ready(struct watch *watch, uint32_t events)
 {
-    act(CONTAINER_OF(watch, struct socket_watch, watch)->upstream, watch->fd,
-        (events & (EPOLLIN | EPOLLHUP | EPOLLERR) ? CURL_CSELECT_IN : 0) |
-            (events & EPOLLOUT ? CURL_CSELECT_OUT : 0));
+    const struct socket_watch *socket = CONTAINER_OF(watch, struct socket_watch, watch);
+    if (socket->idle)
+        loop_watch(socket->upstream->loop, watch, 0);
+    else
+        act(socket->upstream, watch->fd,
+            (events & (EPOLLIN | EPOLLHUP | EPOLLERR) ? CURL_CSELECT_IN : 0) |
+                (events & EPOLLOUT ? CURL_CSELECT_OUT : 0));
 }
 
+static struct socket_watch *find_socket(const struct upstream *upstream, curl_socket_t fd)
+{
+    return (struct socket_watch *)table_find(&upstream->sockets, (uint64_t)fd);
+}
+
+static struct socket_watch *add_socket(struct upstream *upstream, curl_socket_t fd)
+{
+    struct socket_watch *socket = xmalloc(sizeof *socket);
+    *socket = (struct socket_watch){.node.key = (uint64_t)fd,
+                                    .watch = {.ready = on_socket_ready, .fd = fd},
+                                    .upstream = upstream};
+    table_insert(&upstream->sockets, &socket->node);
+    return socket;
+}
+
+static void forget_socket(struct socket_watch *socket)
+{
+    loop_watch(socket->upstream->loop, &socket->watch, 0);
+    table_remove(&socket->upstream->sockets, &socket->node);
+    free(socket);
+}
+
+/* libcurl withdraws a socket after each exchange and brings it back for the next. Leaving it
+ * watched in between saves two system calls, and one that stirs while idle is dropped then. */
 static int on_socket_change(CURL *handle, curl_socket_t fd, int what, void *context, void *slot)
 {
     (void)handle;
+    (void)slot;
     struct upstream *upstream = context;
-    struct socket_watch *socket = slot;
-    if (what == CURL_POLL_REMOVE) {
-        if (socket)
-            loop_watch(upstream->loop, &socket->watch, 0);
-        free(socket);
+    struct socket_watch *socket = find_socket(upstream, fd);
+    if (!socket && what == CURL_POLL_REMOVE)
         return 0;
-    }
-    if (!socket) {
-        socket = xmalloc(sizeof *socket);
-        *socket = (struct socket_watch){{.ready = on_socket_ready, .fd = fd}, upstream};
-        curl_multi_assign(upstream->multi, fd, socket);
-    }
-    loop_watch(upstream->loop, &socket->watch,
-               (what & CURL_POLL_IN ? EPOLLIN : 0) | (what & CURL_POLL_OUT ? EPOLLOUT : 0));
+    if (!socket)
+        socket = add_socket(upstream, fd);
+    socket->idle = what == CURL_POLL_REMOVE;
+    if (!socket->idle)
+        loop_watch(upstream->loop, &socket->watch,
+                   (what & CURL_POLL_IN ? EPOLLIN : 0) | (what & CURL_POLL_OUT ? EPOLLOUT : 0));
+    else if (!socket->poolable)
+        forget_socket(socket);
     return 0;
+}
+
+static int on_close_socket(void *context, curl_socket_t fd)
+{
+    struct socket_watch *socket = find_socket(context, fd);
+    if (socket)
+        forget_socket(socket);
+    return close(fd);
 }
 
 static void on_curl_timer(struct timer *timer)
@@ -161,6 +204,11 @@ static int on_timer_change(CURLM *multi, long delay_ms, void *context)
     return 0;
 }
 
+static bool is_paused(const struct transfer *transfer)
+{
+    return transfer->receive_paused || transfer->send_paused;
+}
+
 static void on_stall_timer(struct timer *timer)
 {
     struct upstream *upstream = CONTAINER_OF(timer, struct upstream, stall_timer);
@@ -171,12 +219,12 @@ static void on_stall_timer(struct timer *timer)
          node = next) {
         next = node->next;
         const struct transfer *transfer = CONTAINER_OF(node, struct transfer, node);
-        if (!transfer->paused && now_ms - transfer->active_ms > transfer->stall_timeout_ms) {
+        if (!is_paused(transfer) && now_ms - transfer->active_ms > transfer->stall_timeout_ms) {
             list_remove(node);
             list_push_back(&stalled, node);
         }
     }
-    for (struct list *node; (node = list_first(&stalled));)
+    for (struct list *node; (node = list_pop_front(&stalled));)
         end(CONTAINER_OF(node, struct transfer, node), TRANSFER_TIMED_OUT, "It stopped sending");
     if (!list_is_empty(&upstream->transfers))
         timer_start(upstream->loop, timer, STALL_SWEEP_MS);
@@ -202,7 +250,7 @@ struct upstream *upstream_create(struct loop *loop)
 
 void upstream_abort_all(struct upstream *upstream)
 {
-    for (struct list *node; (node = list_first(&upstream->transfers));)
+    for (struct list *node; (node = list_pop_front(&upstream->transfers));)
         end(CONTAINER_OF(node, struct transfer, node), TRANSFER_UNREACHABLE, "Strata is stopping");
 }
 
@@ -211,6 +259,7 @@ void upstream_destroy(struct upstream *upstream)
     while (upstream->spare_count)
         curl_easy_cleanup(upstream->spare_handles[--upstream->spare_count]);
     curl_multi_cleanup(upstream->multi);
+    table_free(&upstream->sockets);
     timer_stop(&upstream->curl_timer);
     timer_stop(&upstream->stall_timer);
     free(upstream);
@@ -230,7 +279,10 @@ static curl_socket_t on_open_socket(void *context, curlsocktype purpose, struct 
     if (!address_from_socket((const struct sockaddr *)&to->addr, &destination) ||
         !allows(context, &destination))
         return CURL_SOCKET_BAD;
-    return socket(to->family, to->socktype | SOCK_CLOEXEC, to->protocol);
+    const int fd = socket(to->family, to->socktype | SOCK_CLOEXEC, to->protocol);
+    if (fd >= 0)
+        add_socket(((struct transfer *)context)->upstream, fd)->poolable = true;
+    return fd;
 }
 
 /* A kept-alive connection may have been opened for a client with wider rights. */
@@ -239,8 +291,10 @@ static int on_connected(void *context, char *host, char *local_host, int port, i
     (void)local_host;
     (void)local_port;
     struct transfer *transfer = context;
-    if (!address_parse_host(host, &transfer->source))
+    /* libcurl sends a request again if a kept-alive connection closes on it. */
+    if (!transfer_may_be_repeated(transfer) || !address_parse_host(host, &transfer->source))
         return CURL_PREREQFUNC_ABORT;
+    transfer->sent = true;
     address_set_port(&transfer->source, (uint16_t)port);
     return allows(transfer, &transfer->source) ? CURL_PREREQFUNC_OK : CURL_PREREQFUNC_ABORT;
 }
@@ -298,9 +352,9 @@ static size_t on_data(char *bytes, size_t one, size_t length, void *context)
     if (!transfer->head_passed)
         return 0;
     transfer->active_ms = clock_monotonic_ms();
-    transfer->paused =
+    transfer->receive_paused =
         !transfer->events->data(transfer->context, (struct span){(const uint8_t *)bytes, length});
-    return transfer->paused ? CURL_WRITEFUNC_PAUSE : length;
+    return transfer->receive_paused ? CURL_WRITEFUNC_PAUSE : length;
 }
 
 static size_t on_upload(char *bytes, size_t one, size_t room, void *context)
@@ -309,7 +363,7 @@ static size_t on_upload(char *bytes, size_t one, size_t room, void *context)
     struct transfer *transfer = context;
     const ptrdiff_t count = transfer->events->upload(transfer->context, bytes, room);
     transfer->active_ms = clock_monotonic_ms();
-    transfer->paused |= count == UPLOAD_WAIT;
+    transfer->send_paused = count == UPLOAD_WAIT;
     return count == UPLOAD_WAIT ? CURL_READFUNC_PAUSE
            : count < 0          ? CURL_READFUNC_ABORT
                                 : (size_t)count;
@@ -324,8 +378,9 @@ static struct curl_slist *header_lines(const struct transfer_order *order)
     if (order->proxy)
         lines = curl_slist_append(lines, "Proxy-Connection:");
     struct buffer line = {0};
-    for (size_t i = 0; i < order->fields->count; i++) {
-        const struct field *field = &order->fields->items[i];
+    const struct fields *fields = order->fields;
+    for (const struct field *field = fields->items; field && field < fields->items + fields->count;
+         field++) {
         buffer_truncate(&line, 0);
         buffer_append_text(&line, field->name);
         buffer_append_text(&line, *field->value ? ": " : ";");
@@ -351,6 +406,27 @@ static void set_target(CURL *handle, const struct transfer_order *order)
     free(target);
 }
 
+static bool is_idempotent(const char *method)
+{
+    static const char *const methods[] = {"GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"};
+    for (size_t i = 0; i < ARRAY_LENGTH(methods); i++)
+        if (strcmp(method, methods[i]) == 0)
+            return true;
+    return false;
+}
+
+/* These log in the connection, not the request, and the next client to use it would be that user.
+ */
+static bool logs_in_connection(const struct fields *request)
+{
+    struct field_list list = field_list_start(request, "Authorization");
+    for (struct token value; field_list_next(&list, &value);)
+        if (strncasecmp(value.text, "NTLM", strlen("NTLM")) == 0 ||
+            strncasecmp(value.text, "Negotiate", strlen("Negotiate")) == 0)
+            return true;
+    return false;
+}
+
 static void set_exchange(struct transfer *transfer, const struct transfer_order *order)
 {
     CURL *handle = transfer->handle;
@@ -363,6 +439,11 @@ static void set_exchange(struct transfer *transfer, const struct transfer_order 
     curl_easy_setopt(handle, CURLOPT_HEADERDATA, transfer);
     curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_data);
     curl_easy_setopt(handle, CURLOPT_WRITEDATA, transfer);
+    transfer->idempotent = is_idempotent(order->method);
+    if (logs_in_connection(order->fields)) {
+        curl_easy_setopt(handle, CURLOPT_FRESH_CONNECT, 1L);
+        curl_easy_setopt(handle, CURLOPT_FORBID_REUSE, 1L);
+    }
     if (order->ca_file)
         curl_easy_setopt(handle, CURLOPT_CAINFO, order->ca_file);
     if (strcmp(order->method, "HEAD") == 0) {
@@ -392,6 +473,8 @@ static void set_connection(struct transfer *transfer, const struct transfer_orde
     curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)order->connect_timeout_ms);
     curl_easy_setopt(handle, CURLOPT_OPENSOCKETFUNCTION, on_open_socket);
     curl_easy_setopt(handle, CURLOPT_OPENSOCKETDATA, transfer);
+    curl_easy_setopt(handle, CURLOPT_CLOSESOCKETFUNCTION, on_close_socket);
+    curl_easy_setopt(handle, CURLOPT_CLOSESOCKETDATA, transfer->upstream);
     if (order->connect_to) {
         char *mapping = xasprintf("::%s", order->connect_to);
         transfer->connect_to = curl_slist_append(NULL, mapping);
@@ -431,11 +514,16 @@ struct transfer *transfer_start(struct upstream *upstream, const struct transfer
 
 void transfer_resume(struct transfer *transfer)
 {
-    if (!transfer->paused)
+    if (!is_paused(transfer))
         return;
-    transfer->paused = false;
+    transfer->receive_paused = transfer->send_paused = false;
     transfer->active_ms = clock_monotonic_ms();
     curl_easy_pause(transfer->handle, CURLPAUSE_CONT);
+}
+
+bool transfer_may_be_repeated(const struct transfer *transfer)
+{
+    return transfer->idempotent || !transfer->sent;
 }
 
 void transfer_cancel(struct transfer *transfer)

@@ -62,6 +62,8 @@ struct transfer *transfer_start(struct upstream *upstream, const struct transfer
 void transfer_resume(struct transfer *transfer);
 /* No event follows. */
 void transfer_cancel(struct transfer *transfer);
+/* False once a request that is not idempotent may have reached the server. */
+bool transfer_may_be_repeated(const struct transfer *transfer);
 /* Within ended() of a CONNECT that succeeded: a descriptor for the caller to close, or -1. */
 int transfer_take_socket(struct transfer *transfer);
 

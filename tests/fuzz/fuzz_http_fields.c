@@ -22,7 +22,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const struct cache_control control = cache_control_of_request(&fields);
     const struct freshness freshness = freshness_of(200, &fields, size % 2, now_ms - 5, now_ms);
     assert(freshness.lifetime_seconds >= 0 && freshness_age_ms(&freshness, now_ms) >= 0);
-    assert(freshness_reuse(&freshness, &control, now_ms) != REUSE_FRESH || freshness_is_fresh(&freshness, now_ms));
+    assert(freshness_reuse(&freshness, &control, now_ms) != REUSE_FRESH ||
+           freshness_is_fresh(&freshness, now_ms));
     freshness_allows_fallback(&freshness, &control, false, now_ms);
     freshness_allows_storing(&freshness, 200, &fields, &fields);
     transform_refusal(200, &fields, &freshness.control);

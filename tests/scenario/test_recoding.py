@@ -138,12 +138,12 @@ def test_a_download_of_a_recoded_copy_stays_on_it_or_gets_an_error(start, origin
 def test_pieces_of_two_versions_of_an_original_are_not_mixed(start, origin, photo):
     strata = start()
     url = origin.route(
-        "/a.jpg", Reply(photo, {"Content-Type": "image/jpeg", "Cache-Control": "no-store"})
+        "/a.jpg", Reply(photo, {"Content-Type": "image/jpeg", "Cache-Control": "private"})
     )
     assert piece(strata, url, 0, 999).status == 206
     origin.route(
         "/a.jpg",
-        Reply(photo + b"more", {"Content-Type": "image/jpeg", "Cache-Control": "no-store"}),
+        Reply(photo + b"more", {"Content-Type": "image/jpeg", "Cache-Control": "private"}),
     )
     assert piece(strata, url, 1000, "").status == 409
 

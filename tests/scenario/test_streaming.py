@@ -241,3 +241,56 @@ def test_an_object_over_the_limit_passes_uncached(start_strata, origin):
     ):
         assert strata.get(url).body == MEGABYTE
     assert strata.stats()["objects"] == 0
+
+
+def test_an_origin_may_answer_while_it_is_still_reading(strata):
+    with socket.create_server(("127.0.0.1", 0)) as server, strata.raw() as raw:
+        raw.send(f"POST http://127.0.0.1:{server.getsockname()[1]}/ HTTP/1.1\r\nHost: x\r\n")
+        raw.send("Content-Length: 6\r\n\r\none")
+        with server.accept()[0] as connection:
+            connection.settimeout(60)
+            received = b""
+            while not received.endswith(b"one"):
+                received += connection.recv(4096)
+            connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\none")
+            strata.wait_for_stats(origin_bytes=3)
+            raw.send("two")
+            connection.sendall(connection.recv(3, socket.MSG_WAITALL))
+            assert raw.response().body == b"onetwo"
+
+
+def test_a_post_is_never_sent_twice(strata, origin):
+    with strata.client() as client:
+        client.get(origin.serve("/a", b"opens a connection"))
+        assert client.request("POST", origin.route("/pay", Reply(raw=b"")), body=b"").status == 502
+    assert len(origin.seen("/pay")) == 1
+
+
+def test_a_connection_that_logged_in_is_not_reused(strata, origin):
+    url = origin.route("/a", Reply(b"x"))
+    with strata.client() as client:
+        for fields in ({}, {"Authorization": "NTLM abc"}, {}):
+            client.get(url, fields)
+    before, login, after = (request.client_port for request in origin.requests)
+    assert login not in (before, after)
+
+
+@pytest.mark.threads
+def test_a_client_that_stops_reading_holds_up_neither_others_nor_room(start_strata, origin):
+    strata = start_strata(cache_size="8M")
+    release = threading.Event()
+
+    def pieces():
+        yield b"start"
+        release.wait(60)
+        yield from [MEGABYTE] * 80
+
+    url = origin.route("/endless", lambda request: Reply(pieces(), FRESH))
+    with strata.client() as idle, strata.client() as eager:
+        stalled, response = idle.open("GET", url), eager.open("GET", url)
+        release.set()
+        assert response.read(5) == b"start"
+        assert all(response.read(1 << 20) == MEGABYTE for _ in range(50))
+        assert strata.stats()["disk_bytes"] < 1 << 20
+        with pytest.raises(http.client.IncompleteRead):
+            stalled.read()

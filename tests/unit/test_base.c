@@ -72,7 +72,9 @@ END_TEST
 
 START_TEST(addresses_round_trip)
 {
-    static const char *const wrong[] = {"", ":80", "127.0.0.1", "::1:80", "[127.0.0.1]:80", "a.test:80", "127.0.0.1:65536", "127.0.0.1:"};
+    static const char *const wrong[] = {
+        "",          ":80", "127.0.0.1", "::1:80", "[127.0.0.1]:80", "a.test:80", "127.0.0.1:65536",
+        "127.0.0.1:"};
     struct address address;
     char text[ADDRESS_TEXT_SIZE];
     ck_assert(address_parse("[::1]:3128", &address));
@@ -89,7 +91,8 @@ START_TEST(networks_end_at_their_prefix)
     struct network network;
     struct address address;
     ck_assert(network_parse("172.16.0.0/12", &network));
-    ck_assert(address_parse_host("172.31.255.255", &address) && network_contains(&network, &address));
+    ck_assert(address_parse_host("172.31.255.255", &address) &&
+              network_contains(&network, &address));
     ck_assert(address_parse_host("172.32.0.0", &address) && !network_contains(&network, &address));
     ck_assert(address_parse_host("ac10::", &address) && !network_contains(&network, &address));
     ck_assert(!network_parse("10.0.0.0/33", &network));

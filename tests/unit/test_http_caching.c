@@ -19,9 +19,11 @@ struct exchange {
     struct freshness freshness;
 };
 
-static struct exchange exchange_of(const char *request, unsigned status, const char *response, bool gateway)
+static struct exchange exchange_of(const char *request, unsigned status, const char *response,
+                                   bool gateway)
 {
-    struct exchange exchange = {.request = message_fields(request), .response = message_fields(response)};
+    struct exchange exchange = {.request = message_fields(request),
+                                .response = message_fields(response)};
     exchange.control = cache_control_of_request(&exchange.request);
     exchange.freshness = freshness_of(status, &exchange.response, gateway, arrival_ms, arrival_ms);
     return exchange;
@@ -66,7 +68,8 @@ END_TEST
 START_TEST(age_counts_the_age_field_the_delay_and_the_stay)
 {
     struct fields response = message_fields(DATE "Age: 10, 99");
-    const struct freshness freshness = freshness_of(200, &response, false, arrival_ms - 2000, arrival_ms);
+    const struct freshness freshness =
+        freshness_of(200, &response, false, arrival_ms - 2000, arrival_ms);
     ck_assert_int_eq(freshness_age_ms(&freshness, arrival_ms + 5000), 17000);
     fields_free(&response);
 }
@@ -82,18 +85,24 @@ static const struct {
 } reuses[] = {
     {"", "Cache-Control: max-age=10", 9, REUSE_FRESH, true, false},
     {"", "Cache-Control: max-age=10", 10, REUSE_AFTER_VALIDATION, true, false},
-    {"Cache-Control: max-age=0", "Cache-Control: max-age=10", 0, REUSE_AFTER_VALIDATION, true, false},
+    {"Cache-Control: max-age=0", "Cache-Control: max-age=10", 0, REUSE_AFTER_VALIDATION, true,
+     false},
     {"Pragma: no-cache", "Cache-Control: max-age=10", 0, REUSE_AFTER_VALIDATION, false, false},
-    {"Cache-Control: min-fresh=5", "Cache-Control: max-age=10", 6, REUSE_AFTER_VALIDATION, true, false},
+    {"Cache-Control: min-fresh=5", "Cache-Control: max-age=10", 6, REUSE_AFTER_VALIDATION, true,
+     false},
     {"Cache-Control: max-stale=5", "Cache-Control: max-age=10", 14, REUSE_STALE, true, false},
-    {"Cache-Control: max-stale=5", "Cache-Control: max-age=10", 16, REUSE_AFTER_VALIDATION, true, false},
+    {"Cache-Control: max-stale=5", "Cache-Control: max-age=10", 16, REUSE_AFTER_VALIDATION, true,
+     false},
     {"Cache-Control: max-stale", "Cache-Control: max-age=10", 9999, REUSE_STALE, true, false},
-    {"Cache-Control: max-stale", "Cache-Control: s-maxage=10", 11, REUSE_AFTER_VALIDATION, false, false},
+    {"Cache-Control: max-stale", "Cache-Control: s-maxage=10", 11, REUSE_AFTER_VALIDATION, false,
+     false},
     {"Cache-Control: max-stale", "ETag: \"personal\"", 1, REUSE_AFTER_VALIDATION, false, false},
     {"", "Cache-Control: max-age=10, no-cache", 0, REUSE_AFTER_VALIDATION, false, false},
     {"", "Cache-Control: max-age=1, must-revalidate", 2, REUSE_AFTER_VALIDATION, false, false},
-    {"", "Cache-Control: max-age=1, stale-while-revalidate=5", 5, REUSE_WHILE_REVALIDATING, true, false},
-    {"", "Cache-Control: max-age=1, stale-while-revalidate=5", 7, REUSE_AFTER_VALIDATION, true, false},
+    {"", "Cache-Control: max-age=1, stale-while-revalidate=5", 5, REUSE_WHILE_REVALIDATING, true,
+     false},
+    {"", "Cache-Control: max-age=1, stale-while-revalidate=5", 7, REUSE_AFTER_VALIDATION, true,
+     false},
     {"", "Cache-Control: max-age=1, stale-if-error=5", 5, REUSE_AFTER_VALIDATION, true, true},
     {"", "Cache-Control: max-age=1, stale-if-error=5", 7, REUSE_AFTER_VALIDATION, false, false},
 };
@@ -104,8 +113,10 @@ START_TEST(reuse_obeys_both_sides)
     const struct freshness *freshness = &exchange.freshness;
     const int64_t now_ms = arrival_ms + (int64_t)reuses[_i].age_seconds * 1000;
     ck_assert_int_eq(freshness_reuse(freshness, &exchange.control, now_ms), reuses[_i].reuse);
-    ck_assert(freshness_allows_fallback(freshness, &exchange.control, true, now_ms) == reuses[_i].if_unreachable);
-    ck_assert(freshness_allows_fallback(freshness, &exchange.control, false, now_ms) == reuses[_i].if_server_error);
+    ck_assert(freshness_allows_fallback(freshness, &exchange.control, true, now_ms) ==
+              reuses[_i].if_unreachable);
+    ck_assert(freshness_allows_fallback(freshness, &exchange.control, false, now_ms) ==
+              reuses[_i].if_server_error);
     exchange_free(&exchange);
 }
 END_TEST
@@ -132,8 +143,10 @@ static const struct {
 
 START_TEST(only_what_may_be_shared_is_stored)
 {
-    struct exchange exchange = exchange_of(storings[_i].request, storings[_i].status, storings[_i].response, false);
-    ck_assert(freshness_allows_storing(&exchange.freshness, storings[_i].status, &exchange.request, &exchange.response) == storings[_i].storable);
+    struct exchange exchange =
+        exchange_of(storings[_i].request, storings[_i].status, storings[_i].response, false);
+    ck_assert(freshness_allows_storing(&exchange.freshness, storings[_i].status, &exchange.request,
+                                       &exchange.response) == storings[_i].storable);
     exchange_free(&exchange);
 }
 END_TEST
@@ -160,9 +173,12 @@ START_TEST(conditions_are_judged_against_the_stored_validators)
 {
     struct exchange exchange = exchange_of(conditions[_i].request, 200, DATE HOUR_OLD, false);
     const struct fields *request = &exchange.request;
-    ck_assert(validators_not_modified(request, "\"a\"", &exchange.freshness) == conditions[_i].not_modified);
-    ck_assert(validators_preconditions_hold(request, "\"a\"", &exchange.freshness) == conditions[_i].preconditions_hold);
-    ck_assert(validators_range_applies(request, "\"a\"", &exchange.freshness) == conditions[_i].range_applies);
+    ck_assert(validators_not_modified(request, "\"a\"", &exchange.freshness) ==
+              conditions[_i].not_modified);
+    ck_assert(validators_preconditions_hold(request, "\"a\"", &exchange.freshness) ==
+              conditions[_i].preconditions_hold);
+    ck_assert(validators_range_applies(request, "\"a\"", &exchange.freshness) ==
+              conditions[_i].range_applies);
     exchange_free(&exchange);
 }
 END_TEST
@@ -226,7 +242,8 @@ static const struct {
 START_TEST(some_responses_must_stay_as_they_are)
 {
     struct exchange exchange = exchange_of("", 200, transforms[_i].response, true);
-    ck_assert_pstr_eq(transform_refusal(200, &exchange.response, &exchange.freshness.control), transforms[_i].refusal);
+    ck_assert_pstr_eq(transform_refusal(200, &exchange.response, &exchange.freshness.control),
+                      transforms[_i].refusal);
     exchange_free(&exchange);
 }
 END_TEST
@@ -237,8 +254,10 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, age_counts_the_age_field_the_delay_and_the_stay);
     tcase_add_loop_test(tests, reuse_obeys_both_sides, 0, ARRAY_LENGTH(reuses));
     tcase_add_loop_test(tests, only_what_may_be_shared_is_stored, 0, ARRAY_LENGTH(storings));
-    tcase_add_loop_test(tests, conditions_are_judged_against_the_stored_validators, 0, ARRAY_LENGTH(conditions));
+    tcase_add_loop_test(tests, conditions_are_judged_against_the_stored_validators, 0,
+                        ARRAY_LENGTH(conditions));
     tcase_add_test(tests, an_update_replaces_fields_but_not_how_the_bytes_are_coded);
-    tcase_add_loop_test(tests, vary_ignores_only_differences_that_mean_nothing, 0, ARRAY_LENGTH(selections));
+    tcase_add_loop_test(tests, vary_ignores_only_differences_that_mean_nothing, 0,
+                        ARRAY_LENGTH(selections));
     tcase_add_loop_test(tests, some_responses_must_stay_as_they_are, 0, ARRAY_LENGTH(transforms));
 }

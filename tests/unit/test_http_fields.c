@@ -25,8 +25,8 @@ END_TEST
 
 START_TEST(hop_by_hop_fields_go_with_those_that_connection_names)
 {
-    struct fields fields =
-        message_fields("Connection: X-One, connection\nx-one: 1\nKeep-Alive: 5\nTE: trailers\nX-Two: 2");
+    struct fields fields = message_fields(
+        "Connection: X-One, connection\nx-one: 1\nKeep-Alive: 5\nTE: trailers\nX-Two: 2");
     fields_remove_hop_by_hop(&fields);
     ck_assert_uint_eq(fields.count, 1);
     ck_assert_str_eq(fields_get(&fields, "x-two"), "2");
@@ -135,7 +135,8 @@ START_TEST(ranges_are_clipped_and_merged)
     struct buffer parts = {0};
     const enum range_answer answer = range_select(ranges[_i].value, 100, &selected);
     for (size_t i = 0; answer == RANGE_SATISFIED && i < selected.count; i++)
-        buffer_printf(&parts, "%" PRIu64 "+%" PRIu64 " ", selected.parts[i].first, selected.parts[i].length);
+        buffer_printf(&parts, "%" PRIu64 "+%" PRIu64 " ", selected.parts[i].first,
+                      selected.parts[i].length);
     if (answer != RANGE_SATISFIED)
         buffer_append_text(&parts, answer == RANGE_IGNORED ? "ignored" : "unsatisfiable");
     ck_assert_str_eq(buffer_text(&parts), ranges[_i].parts);

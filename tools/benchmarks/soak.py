@@ -93,7 +93,7 @@ def is_right(response: http.client.HTTPResponse, body: bytes, original: bytes, a
     quality = response.getheader("Strata-Quality")
     if response.status == 206:
         bounds = re.fullmatch(r"bytes (\d+)-(\d+)/\d+", response.getheader("Content-Range", ""))
-        return bool(bounds and body == original[int(bounds[1]) : int(bounds[2]) + 1])
+        return bool(bounds and body == original[int(bounds[1]):int(bounds[2]) + 1])
     if not quality:
         return body == original
     if response.getheader("Content-Encoding") == "gzip":
