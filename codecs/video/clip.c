@@ -53,12 +53,13 @@ static bool is_encrypted(const AVStream *stream)
            av_dict_get(stream->metadata, "enc_key_id", NULL, 0) != NULL;
 }
 
-/* An MP4 index usually says all that a muxer needs. */
+/* For H.264 and HEVC, an MP4 index says all that a muxer needs. */
 static bool header_suffices(const struct clip *clip)
 {
     for (unsigned i = 0; i < clip->format->nb_streams; i++) {
         const AVCodecParameters *parameters = clip->format->streams[i]->codecpar;
-        if (parameters->codec_type == AVMEDIA_TYPE_VIDEO && parameters->width == 0) {
+        if (parameters->codec_type == AVMEDIA_TYPE_VIDEO &&
+            parameters->codec_id != AV_CODEC_ID_H264 && parameters->codec_id != AV_CODEC_ID_HEVC) {
             return false;
         }
     }

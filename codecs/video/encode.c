@@ -125,27 +125,22 @@ static void describe_pictures(AVCodecContext *context, const struct track *sourc
     context->time_base = av_inv_q(context->framerate);
 }
 
-static int open_encoder(AVCodecContext **opened, const struct track *source,
+static int open_encoder(AVCodecContext *context, const struct track *source,
                         const struct encode_settings *settings)
 {
-    const AVCodec *codec = avcodec_find_encoder_by_name(settings->encoder->library_name);
-    if (codec == NULL) {
-        return AVERROR_ENCODER_NOT_FOUND;
-    }
-    AVCodecContext *context = *opened = libav_allocated(avcodec_alloc_context3(codec));
     describe_pictures(context, source, settings->shape);
     context->thread_count = 1;
     context->gop_size = (int)lround(av_q2d(context->framerate) * KEY_FRAME_SECONDS);
     if (!settings->for_transport) {
         context->flags |= AV_CODEC_FLAG_GLOBAL_HEADER;
     }
-    if (codec->id == AV_CODEC_ID_H264 || codec->id == AV_CODEC_ID_HEVC) {
+    if (context->codec_id == AV_CODEC_ID_H264 || context->codec_id == AV_CODEC_ID_HEVC) {
         context->rc_max_rate = (int64_t)settings->max_kbps * 1000;
         context->rc_buffer_size = (int)FFMIN(context->rc_max_rate * VBV_SECONDS, INT_MAX);
     }
     AVDictionary *options = NULL;
     settings->encoder->configure(context, settings->coarseness, &options);
-    const int code = avcodec_open2(context, codec, &options);
+    const int code = avcodec_open2(context, NULL, &options);
     av_dict_free(&options);
     return code;
 }
@@ -204,8 +199,13 @@ enum codec_status encode_video(const struct track *source, const struct encode_s
 {
     *encoded = track_for_stream(source->stream);
     libav_listen();
-    AVCodecContext *context = NULL;
-    if (libav_check(open_encoder(&context, source, settings), cannot_encode, error) != CODEC_OK) {
+    const char *library = settings->encoder->library_name;
+    const AVCodec *codec = avcodec_find_encoder_by_name(library);
+    if (codec == NULL) {
+        return codec_stop(error, CODEC_DECLINED, "%s (FFmpeg lacks %s)", cannot_encode, library);
+    }
+    AVCodecContext *context = libav_allocated(avcodec_alloc_context3(codec));
+    if (libav_check(open_encoder(context, source, settings), cannot_encode, error) != CODEC_OK) {
         avcodec_free_context(&context);
         return CODEC_DECLINED;
     }

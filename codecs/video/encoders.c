@@ -63,12 +63,12 @@ static void configure_vpx_layers(AVDictionary **options)
                 "ts_number_layers=3:ts_target_bitrate=39998,39999,40000:ts_layering_mode=3", 0);
     av_dict_set(options, "error-resilient", "default", 0);
     av_dict_set(options, "lag-in-frames", "0", 0);
-    av_dict_set(options, "cpu-used", "4", 0);
 }
 
 static void configure_vp8(AVCodecContext *context, double coarseness, AVDictionary **options)
 {
     configure_vpx_layers(options);
+    av_dict_set(options, "cpu-used", "4", 0);
     context->bit_rate = VPX_BITS_PER_SECOND;
     context->qmin = (int)lround(coarseness);
     context->qmax = FFMIN(context->qmin + VP8_UPPER_LAYER_STEPS, VPX_MAX_QUANTISER);
@@ -76,7 +76,11 @@ static void configure_vp8(AVCodecContext *context, double coarseness, AVDictiona
 
 static void configure_vp9(AVCodecContext *context, double coarseness, AVDictionary **options)
 {
-    configure_vpx_layers(options);
+    /* With layers, libvpx rounds an odd size up and then complains on standard error. */
+    if (context->width % 2 == 0 && context->height % 2 == 0) {
+        configure_vpx_layers(options);
+    }
+    av_dict_set(options, "cpu-used", "4", 0);
     context->bit_rate = 0;
     av_dict_set_int(options, "crf", lround(coarseness), 0);
 }

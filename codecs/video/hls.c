@@ -148,6 +148,7 @@ static struct rendition read_rendition(struct span tag)
 /* The renditions that one kind of tag declares, in order. */
 struct choice {
     struct rendition *renditions;
+    size_t count;
     size_t unwanted;
     size_t next;
 };
@@ -162,37 +163,42 @@ static struct choice choose(struct span text, const char *tag,
             buffer_append(&list, &rendition, sizeof rendition);
         }
     }
-    struct rendition *renditions = (void *)list.data;
-    return (struct choice){
-        .renditions = renditions,
-        .unwanted = renditions_choose(renditions, list.size / sizeof *renditions, options),
-    };
+    struct choice choice = {.renditions = (void *)list.data,
+                            .count = list.size / sizeof(struct rendition)};
+    choice.unwanted = renditions_choose(choice.renditions, choice.count, options);
+    return choice;
+}
+
+static bool next_is_wanted(struct choice *choice)
+{
+    return choice->next >= choice->count || choice->renditions[choice->next++].wanted;
 }
 
 /* False if a stream has no URI, as in a playlist that was cut short. */
 static bool copy_wanted(struct span text, struct choice *streams, struct choice *key_frame_streams,
                         struct buffer *out)
 {
-    const struct rendition *awaiting_uri = NULL;
+    bool awaits_uri = false;
+    bool stream_wanted = true;
     for (struct line line; next_line(&text, &line);) {
         bool wanted = true;
         if (starts_with(line.text, stream_tag)) {
-            if (awaiting_uri != NULL) {
+            if (awaits_uri) {
                 return false;
             }
-            awaiting_uri = &streams->renditions[streams->next++];
-            wanted = awaiting_uri->wanted;
+            awaits_uri = true;
+            wanted = stream_wanted = next_is_wanted(streams);
         } else if (starts_with(line.text, key_frame_stream_tag)) {
-            wanted = key_frame_streams->renditions[key_frame_streams->next++].wanted;
-        } else if (awaiting_uri != NULL && is_uri(line.text)) {
-            wanted = awaiting_uri->wanted;
-            awaiting_uri = NULL;
+            wanted = next_is_wanted(key_frame_streams);
+        } else if (awaits_uri && is_uri(line.text)) {
+            wanted = stream_wanted;
+            awaits_uri = false;
         }
         if (wanted) {
             buffer_append(out, line.whole.data, line.whole.size);
         }
     }
-    return awaiting_uri == NULL;
+    return !awaits_uri;
 }
 
 bool hls_filter(struct span text, const struct variant_options *options, struct buffer *out)

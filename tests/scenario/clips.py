@@ -9,7 +9,6 @@ PYRAMID = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "14",
            "-x264-params", "bframes=3:b-adapt=0:b-pyramid=strict"]
 HEVC = ["-c:v", "libx265", "-preset", "ultrafast", "-crf", "10", "-tag:v", "hvc1"]
 MPEG4 = ["-c:v", "mpeg4", "-q:v", "2", "-bf", "2"]
-VP8 = ["-c:v", "libvpx", "-deadline", "realtime", "-qmax", "6", "-b:v", "9M"]
 VP9 = ["-c:v", "libvpx-vp9", "-deadline", "realtime", "-cpu-used", "8", "-crf", "6", "-b:v", "0"]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import clips
-from clips import frame_hashes, make_clip, probe, video_stream
+from clips import frame_hashes, make_clip, probe
 from harness import BROWSER, PHONE, Reply, wait_until
 
 PDA = {"User-Agent": "Mozilla/4.0 (compatible; MSIE 6.0; Windows CE; PPC; 240x320)"}
@@ -50,6 +50,7 @@ def read_range(strata, url, viewer, first, last=""):
     return strata.get(url, {**viewer, "Range": f"bytes={first}-{last}"})
 
 
+@pytest.mark.threads
 def test_a_player_with_no_if_range_never_gets_mixed_bytes(start_strata, origin, clip):
     strata = start_strata(**SMALL_CACHE)
     url = origin.serve("/clip.mp4", clip, "video/mp4")
@@ -63,7 +64,8 @@ def test_a_player_with_no_if_range_never_gets_mixed_bytes(start_strata, origin, 
     assert len(recoded.body) < len(clip) / 2
     assert read_range(strata, url, late, 0, 9999).body == recoded.body[:10000]
 
-    fill_until(strata, origin, lambda: strata.stats()["evictions"] > 60)
+    fill_until(strata, origin, lambda: strata.stats()["evictions"] > 80)
+    assert not strata.get(url, {**new_viewer(), "Cache-Control": "only-if-cached"}).hit
     assert read_range(strata, url, early, 10000).body == clip[10000:]
     assert read_range(strata, url, late, 10000).body == recoded.body[10000:]
 
@@ -101,17 +103,19 @@ def test_a_worker_killed_mid_job_loses_nothing(start_strata, origin, clip):
     wait_until(lambda: strata.get(other, new_viewer()).quality, "a new worker's result")
 
 
-def test_a_pda_gets_the_original_until_its_variant_is_made(start_strata, origin, clip, tmp_path):
+def test_a_pda_gets_the_original_until_its_variant_is_made(start_strata, origin, tmp_path):
+    clip = make_clip(tmp_path / "clip.webm", *clips.VP9, size="480x270").read_bytes()
     strata = start_strata(variant_wait="1ms", video_cpu=1)
-    url = origin.serve("/clip.mp4", clip, "video/mp4")
+    url = origin.serve("/clip.webm", clip, "video/webm")
     assert strata.get(url, PDA).body == clip
     variant = wait_until(lambda: (reply := strata.get(url, PDA)).quality and reply, "the variant")
-    assert variant.quality["device"] == "pda"
+    assert (variant.quality["device"], variant.headers["Content-Type"]) == ("pda", "video/mp4")
     (tmp_path / "variant.mp4").write_bytes(variant.body)
-    video = video_stream(probe(tmp_path / "variant.mp4"))
+    video, sound = probe(tmp_path / "variant.mp4")["streams"]
     assert (video["height"], video["profile"]) == (240, "Constrained Baseline")
+    assert sound["codec_name"] == "aac"
     assert strata.get(url, BROWSER).body == clip
-    assert len(origin.seen("/clip.mp4")) == 1
+    assert len(origin.seen("/clip.webm")) == 1
 
 
 def test_a_file_that_a_playlist_slices_is_never_recoded(start_strata, origin, tmp_path):

@@ -77,8 +77,9 @@ def main() -> None:
         subprocess.run([*FFMPEG, "-stream_loop", str(LOOPS - 1), "-i", CLIPS / DROPS[0][0],
                         "-c", "copy", long], check=True)
         for clip, layers in [*((CLIPS / path, layers) for path, layers in DROPS), (long, 2)]:
-            compare("Layer drop", clip, [BUILD / "bin" / "recode-tool", "shrink", clip, "-o", folder,
-                                         "--layers", str(layers)], "-c copy", folder / clip.name)
+            shrink: Command = [BUILD / "bin" / "recode-tool", "shrink", clip, "-o", folder]
+            compare("Layer drop", clip, [*shrink, "--layers", str(layers)], "-c copy",
+                    folder / clip.name)
         for path, coarseness, options in REENCODES:
             clip = CLIPS / path
             output = folder / clip.name
