@@ -1,10 +1,12 @@
-/* The simulator's log readers, from the bytes of a file to a trace. */
+/* The simulator's readers of logs and of ladders, from the bytes of a file. */
 #include "base/file.h"
 #include "tools/sim/formats.h"
+#include "tools/sim/ladders.h"
 #include "tools/sim/lines.h"
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -27,6 +29,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     trace_free(&trace);
     log_parser_free(&parser);
     lines_close(lines);
+    /* It complains of anything else, which would flood the output. */
+    if (size > strlen("file,") && memcmp(data, "file,", strlen("file,")) == 0) {
+        struct ladders ladders = {0};
+        if (ladders_load(&ladders, &(struct ladder_settings){.path = path, .floor = 0.9}))
+            ladders_match(&ladders, &(struct trace_object){.size = size, .kind = ENTRY_JPEG});
+        ladders_free(&ladders);
+    }
     close(fd);
     return 0;
 }
