@@ -4,6 +4,12 @@
 #include <assert.h>
 #include <math.h>
 
+enum {
+    /* Below the high-water mark, the rest of the way down is left to later calls: a large cache has
+     * tens of thousands of objects between its marks, and the owner's lock is held meanwhile. */
+    VICTIMS_PER_CALL = 256
+};
+
 /* What one step is expected to keep, until the worker says. */
 static const double STEP_SHARE = 0.7;
 /* An adjuster is never told of less, so that even a poor step moves its entry. */
@@ -155,11 +161,13 @@ static bool can_wait_for_workers(const struct cache *cache)
            level(cache) - cache->pending_bytes <= cache_high_mark(cache);
 }
 
-/* Recodes or evicts until the expected level is down to `target`. False if it stopped early to
- * wait for the workers. */
+/* Recodes or evicts until the expected level is down to `target`. False if it stopped early, to
+ * go on in a later call. */
 static bool drain(struct cache *cache, uint64_t target)
 {
-    while (cache->totals.objects && expected_level(cache) > target) {
+    for (size_t taken = 0; cache->totals.objects && expected_level(cache) > target; taken++) {
+        if (taken >= VICTIMS_PER_CALL && expected_level(cache) <= cache_high_mark(cache))
+            return false;
 
         if (!cache->view.can_recode && can_wait_for_workers(cache))
             return false;

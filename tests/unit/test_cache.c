@@ -48,6 +48,19 @@ START_TEST(each_removal_mode_stops_where_it_should)
 }
 END_TEST
 
+START_TEST(a_long_way_down_is_spread_over_several_calls)
+{
+    struct rig *rig = rig_create((struct cache_options){
+        .policy = "lru", .capacity = 5000, .high_water = 1, .low_water = 0.1});
+    for (size_t i = 0; i <= 500; i++)
+        rig_request(rig, i, 10, 1);
+    ck_assert_uint_eq(cache_totals(rig->cache)->evictions, 256);
+    rig_run(rig, "+1");
+    ck_assert_uint_eq(cache_totals(rig->cache)->stored_bytes, 500);
+    rig_destroy(rig);
+}
+END_TEST
+
 START_TEST(expected_savings_count_as_freed)
 {
     struct rig *rig = nearly_full(REMOVAL_PERIODIC, true, 100);
@@ -274,6 +287,7 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, each_removal_mode_stops_where_it_should);
+    tcase_add_test(tests, a_long_way_down_is_spread_over_several_calls);
     tcase_add_test(tests, expected_savings_count_as_freed);
     tcase_add_test(tests, busy_workers_are_waited_for_only_below_the_high_mark);
     tcase_add_test(tests, stalled_workers_hold_little_and_then_go_to_the_floor);
