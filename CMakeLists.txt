@@ -5,32 +5,25 @@ project(strata VERSION 1.0.0 LANGUAGES C
 include(cmake/toolchain.cmake)
 include(cmake/targets.cmake)
 
-set(parts
-    src/base
-    src/config
-    codecs
-    codecs/quality
-    codecs/jpeg
-    codecs/image
-    codecs/text
-    codecs/video
-    policies
-    src/cache
-    src/http
-    src/store
-    src/media
-    src/cluster
-    src/prefetch
-    src/consistency
-    src/admin
-    src/proxy
-    tools/recode-tool
-    tools/sim
-    tools/benchmarks
-    samples
-    packaging)
-foreach(part IN LISTS parts)
-    if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
-        add_subdirectory(${part})
-    endif()
-endforeach()
+add_subdirectory(src/base)
+add_subdirectory(src/config)
+add_subdirectory(codecs)
+add_subdirectory(codecs/quality)
+add_subdirectory(codecs/jpeg)
+add_subdirectory(codecs/image)
+add_subdirectory(codecs/text)
+add_subdirectory(codecs/video)
+add_subdirectory(policies)
+add_subdirectory(src/cache)
+add_subdirectory(src/http)
+add_subdirectory(src/store)
+add_subdirectory(src/media)
+add_subdirectory(src/cluster)
+add_subdirectory(src/prefetch)
+add_subdirectory(src/consistency)
+add_subdirectory(src/admin)
+add_subdirectory(src/proxy)
+add_subdirectory(tools/recode-tool)
+add_subdirectory(tools/sim)
+add_subdirectory(samples)
+add_subdirectory(packaging)

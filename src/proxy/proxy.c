@@ -96,6 +96,24 @@ static bool assemble(struct proxy *proxy, struct config *config)
     return proxy->prefetch && start_admin(proxy, config);
 }
 
+static void announce(const struct proxy *proxy)
+{
+    const struct config *config = proxy_config(proxy);
+    char address[ADDRESS_TEXT_SIZE];
+    log_info("listening on %s", address_format(listener_address(proxy->listener), address));
+    if (config_is_reverse(config))
+        log_info("try it with: curl -i %s://%s/", config->settings.tls_key ? "https" : "http",
+                 address);
+    else
+        log_info(
+            "try it with: curl -i -x http://%s http://example.com/ (in a browser, set the proxy "
+            "configuration URL to http://%s/proxy.pac)",
+            address, address);
+    if (proxy->admin)
+        log_info("the dashboard is at http://%s/",
+                 address_format(admin_address(proxy->admin), address));
+}
+
 struct proxy *proxy_start(struct config *config)
 {
     struct proxy *proxy = xcalloc(1, sizeof *proxy);
@@ -113,8 +131,7 @@ struct proxy *proxy_start(struct config *config)
     listener_start(proxy->listener);
     for (size_t i = 0; i < proxy->front_count; i++)
         front_start(proxy->fronts[i]);
-    char address[ADDRESS_TEXT_SIZE];
-    log_info("listening on %s", address_format(listener_address(proxy->listener), address));
+    announce(proxy);
     return proxy;
 }
 
