@@ -9,6 +9,14 @@ enum {
     VP8_UPPER_LAYER_STEPS = 15,
 };
 
+#ifdef __SANITIZE_ADDRESS__
+/* x265 3.5 leaks about 10 KB for each encoder, however it is closed. */
+const char *__lsan_default_suppressions(void)
+{
+    return "leak:libx265.so\n";
+}
+#endif
+
 static void set_real(AVDictionary **options, const char *key, double value)
 {
     char text[32];
