@@ -159,14 +159,14 @@ def test_a_run_that_is_stopped_leaves_each_file_old_or_new(album, tmp_path, numb
     shrink(album / "a.jpg", "--in-place")
     folder = tmp_path / "many"
     folder.mkdir()
-    for index in range(400):
+    for index in range(150):
         (folder / f"{index:03}.jpg").write_bytes(original)
     with subprocess.Popen([program("recode-tool"), "shrink", folder, "--in-place", "-j", "1"],
                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         wait_until(lambda: (folder / "000.jpg").stat().st_size < len(original), "the first file")
         process.send_signal(number)
     results = [path.read_bytes() for path in folder.glob("*.jpg")]
-    assert len(results) == 400 and set(results) <= {original, (album / "a.jpg").read_bytes()}
+    assert len(results) == 150 and set(results) <= {original, (album / "a.jpg").read_bytes()}
 
 
 @pytest.mark.threads

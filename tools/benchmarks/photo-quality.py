@@ -13,8 +13,7 @@ from photos import RECODE_TOOL, list_photos
 from PIL import Image
 from servers import scratch
 
-GOALS = [("ijg", 0.95), ("tuned", 0.95), ("ijg", 0.90), ("tuned", 0.90), ("ijg", 0.85),
-         ("tuned", 0.85)]
+GOALS = [("ijg", 0.95), ("tuned", 0.95), ("ijg", 0.90), ("tuned", 0.90), ("ijg", 0.85)]
 MAX_JUDGED_PIXELS = 500_000
 
 

@@ -34,6 +34,7 @@ def usage_of(command: Sequence[str | Path]) -> struct_rusage:
     # Any preexec_fn makes this a real fork, so that the child's peak memory is its own.
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
                           preexec_fn=os.getpid) as process:
+        usage: struct_rusage
         _, status, usage = os.wait4(process.pid, 0)
     if status != 0:
         sys.exit(f"{command[0]} failed on {command[-1]}")
