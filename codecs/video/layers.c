@@ -2,7 +2,6 @@
 
 #include "base/alloc.h"
 #include "codecs/video/frame_role.h"
-#include "codecs/video/memory_io.h"
 #include "codecs/video/mux.h"
 
 /* A frame's rank is its temporal id, then its step within that id. The layers are the ranks that
@@ -155,7 +154,6 @@ static enum codec_status write_lowest(const struct clip *clip, unsigned kept, st
         status = codec_stop(error, CODEC_FAILED, "has %u layers, so %u cannot be kept",
                             layers.count, kept);
     } else if (kept == layers.count) {
-        memory_io_prepare(out, clip->bytes.size);
         buffer_append(out, clip->bytes.data, clip->bytes.size);
     } else {
         status = layers_write(&layers, clip, kept, false, out, error);

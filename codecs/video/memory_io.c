@@ -3,11 +3,8 @@
 #include "base/alloc.h"
 #include "codecs/video/libav.h"
 
-#include <sys/mman.h>
-
 enum {
-    IO_BLOCK_BYTES = 32 << 10,
-    HUGE_PAGE_BYTES = 2 << 20,
+    IO_BLOCK_BYTES = 32 << 10
 };
 
 struct cursor {
@@ -86,17 +83,6 @@ AVIOContext *memory_io_buffer_reader(struct buffer *buffer)
 AVIOContext *memory_io_buffer_writer(struct buffer *buffer)
 {
     return open_cursor((struct cursor){.growing = buffer}, true);
-}
-
-/* In small pages, most of the time of a remux goes to page faults. */
-void memory_io_prepare(struct buffer *buffer, size_t size)
-{
-    uint8_t *room = buffer_reserve(buffer, size);
-    const size_t skipped = -(uintptr_t)room % HUGE_PAGE_BYTES;
-    if (size >= skipped + HUGE_PAGE_BYTES) {
-        (void)madvise(room + skipped, (size - skipped) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
-                      MADV_HUGEPAGE);
-    }
 }
 
 void memory_io_close(AVIOContext *io)

@@ -11,8 +11,6 @@ AVIOContext *memory_io_reader(struct span bytes);
 /* Never NULL. Both can seek. A reader of a buffer sees what is written to it later. */
 AVIOContext *memory_io_buffer_reader(struct buffer *buffer);
 AVIOContext *memory_io_buffer_writer(struct buffer *buffer);
-/* Makes room in an empty buffer for a file of about this size. */
-void memory_io_prepare(struct buffer *buffer, size_t size);
 /* NULL is allowed. */
 void memory_io_close(AVIOContext *io);
 

@@ -229,7 +229,7 @@ enum codec_status mux_write(const struct clip *clip, bool strip_metadata, struct
     AVFormatContext *format = NULL;
     int code = avformat_alloc_output_context2(&format, NULL, muxer_name(clip), "");
     if (code >= 0) {
-        memory_io_prepare(out, expected_size(clip));
+        buffer_reserve(out, expected_size(clip));
         format->pb = memory_io_buffer_writer(out);
         format->opaque = out;
         format->io_open = reopen_output;

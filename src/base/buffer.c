@@ -7,10 +7,21 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 enum {
-    SMALLEST_CAPACITY = 128
+    SMALLEST_CAPACITY = 128,
+    HUGE_PAGE_BYTES = 2 << 20,
 };
+
+/* In small pages, most of the time of reading or remuxing a large clip goes to page faults. */
+static void prefer_huge_pages(uint8_t *data, size_t size)
+{
+    const size_t skipped = -(uintptr_t)data % HUGE_PAGE_BYTES;
+    if (size >= skipped + HUGE_PAGE_BYTES)
+        (void)madvise(data + skipped, (size - skipped) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
+                      MADV_HUGEPAGE);
+}
 
 uint8_t *buffer_reserve(struct buffer *buffer, size_t extra)
 {
@@ -20,6 +31,8 @@ uint8_t *buffer_reserve(struct buffer *buffer, size_t extra)
         const size_t doubled = buffer->capacity ? buffer->capacity * 2 : SMALLEST_CAPACITY;
         buffer->capacity = needed > doubled ? needed : doubled;
         buffer->data = xreallocarray(buffer->data, buffer->capacity, 1);
+        if (buffer->size == 0)
+            prefer_huge_pages(buffer->data, buffer->capacity);
         buffer->data[buffer->size] = 0;
     }
     return buffer->data + buffer->size;

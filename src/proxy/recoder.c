@@ -197,12 +197,16 @@ static struct job_order order_for(struct victim *victim, const struct config *co
         victim->rung = *object_lower_rung(object, to_floor, floor);
         return (struct job_order){.kind = JOB_CUT, .layers = victim->rung.layers};
     }
-    return (struct job_order){.kind = JOB_LAYER,
-                              .layer = {.ladder = config->settings.ladder,
-                                        .floor = floor,
-                                        .min_frame_rate = config->settings.min_frame_rate,
-                                        .audio_kbps = config->settings.audio_kbps},
-                              .to_last_rung = to_floor};
+    /* A photo's whole ladder costs little more to measure, and the dashboard shows it. */
+    const bool aims_at_floor = to_floor && victim->lane == LANE_VIDEO;
+    return (struct job_order){
+        .kind = JOB_LAYER,
+        .layer = {.ladder = config->settings.ladder,
+                  .purpose = aims_at_floor ? LAYER_FOR_LAST_RUNG : LAYER_FOR_STEPS,
+                  .floor = floor,
+                  .min_frame_rate = config->settings.min_frame_rate,
+                  .audio_kbps = config->settings.audio_kbps},
+        .to_last_rung = to_floor};
 }
 
 static void dispatch(struct victim *victim)

@@ -10,7 +10,7 @@ import pytest
 
 import clips
 from clips import frame_hashes, make_clip, probe
-from harness import BROWSER, PHONE, Reply, wait_until
+from harness import BROWSER, PHONE, Reply, run, wait_until
 
 PDA = {"User-Agent": "Mozilla/4.0 (compatible; MSIE 6.0; Windows CE; PPC; 240x320)"}
 PLAYLIST = "application/vnd.apple.mpegurl"
@@ -196,11 +196,12 @@ def test_chromium_plays_and_seeks_while_the_cache_recodes(start_strata, start_br
 
 
 @pytest.mark.once
-def test_chromium_plays_a_clip_that_lost_layers(start_strata, start_browser, origin, clip):
-    strata = start_strata(recode="early", quality_floor=0.8, video_cpu=1)
-    url = origin.serve("/clip.mp4", clip, "video/mp4")
-    quality = wait_until(lambda: strata.get(url, new_viewer()).quality, "the recode")
-    assert int(quality["layers"]) < int(quality["of"])
+def test_chromium_plays_a_clip_that_lost_layers(strata, start_browser, origin, clip, tmp_path):
+    path = tmp_path / "clip.mp4"
+    path.write_bytes(clip)
+    run("recode-tool", "shrink", path, "--in-place", "--layers", 2)
+    assert path.stat().st_size < len(clip)
+    strata.get(origin.serve("/clip.mp4", path.read_bytes(), "video/mp4"))
     browser = start_browser(proxy=strata)
     browser.get(origin.serve("/", b"<video src=clip.mp4 muted></video>", "text/html"))
     assert browser.execute_async_script(PLAY_FROM, 3, True) == "ended"
