@@ -8,6 +8,10 @@ strata_library(proxy
 
 add_executable(strata main.c)
 target_link_libraries(strata PRIVATE strata_proxy)
+# A miss makes hundreds of small allocations. The sanitizers bring their own allocator.
+if(NOT STRATA_SANITIZE)
+    target_link_libraries(strata PRIVATE -Wl,--push-state,--no-as-needed jemalloc -Wl,--pop-state)
+endif()
 add_dependencies(strata strata-worker)
 
 strata_unit_test(gateway LINKS strata_proxy)

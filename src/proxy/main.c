@@ -5,7 +5,6 @@
 #include "proxy/proxy.h"
 
 #include <curl/curl.h>
-#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,8 +13,6 @@
 enum {
     TICK_MS = 200,
     DRAIN_POLL_MS = 50,
-    LARGEST_HEAP_BLOCK_BYTES = 2 << 20,
-    KEPT_FREE_BYTES = 16 << 20,
 };
 
 static sigset_t block_signals(void)
@@ -47,15 +44,6 @@ static void raise_descriptor_limit(void)
     setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-/* Buffers come and go with each fetch. Handing them back to the kernel every time would cost more
- * in page faults than all the rest of a miss. */
-static void keep_freed_memory(void)
-{
-    mallopt(M_MMAP_THRESHOLD, LARGEST_HEAP_BLOCK_BYTES);
-    mallopt(M_TRIM_THRESHOLD, KEPT_FREE_BYTES);
-    mallopt(M_TOP_PAD, LARGEST_HEAP_BLOCK_BYTES);
-}
-
 static void reload(struct proxy *proxy, int argc, char **argv)
 {
     int status;
@@ -85,7 +73,6 @@ static int serve(struct config *config, int argc, char **argv)
 {
     const sigset_t signals = block_signals();
     raise_descriptor_limit();
-    keep_freed_memory();
     log_set_level((enum log_level)config->settings.log_level);
     struct proxy *proxy = proxy_start(config);
     if (!proxy)

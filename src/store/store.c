@@ -5,7 +5,6 @@
 #include "base/ticker.h"
 #include "store/slots.h"
 
-#include <malloc.h>
 #include <stdlib.h>
 
 enum {
@@ -96,7 +95,6 @@ struct store *store_open(const char *path, const struct cache_options *options,
     list_init(&store->residents);
     init_locks(store);
     store_recover(store);
-    malloc_trim(0);
     charge_overhead(store);
     store->keeper = ticker_start("strata-store", keep, store);
     return store;
