@@ -259,6 +259,8 @@ enum step delivery_send(struct request *request, struct object *object)
         return request_refuse(request, 502,
                               "The origin's response header is over max-header-size.");
     }
+    if (object->body && !object->body->memory)
+        reply_pace(request->connection);
     request->record.content_type = object_content_type(object);
     request->record.fetch_cost_us = (int64_t)object->fetch_ms * 1000;
     const bool conditional = (request->is_get || request->is_head) && object->status == 200 &&

@@ -4,11 +4,13 @@
 #include "http/framing.h"
 
 #include <microhttpd.h>
+#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum {
     STREAM_BLOCK_BYTES = 64 * 1024,
+    UNSENT_BYTES = 16 * 1024,
     PREPARED_SLOTS = 1024,
 };
 
@@ -117,6 +119,14 @@ void reply_add_all(struct reply *reply, const struct fields *fields)
 {
     for (size_t i = 0; i < fields->count; i++)
         reply_add(reply, fields->items[i].name, fields->items[i].value);
+}
+
+void reply_pace(struct connection *connection)
+{
+    if (!connection->paced)
+        setsockopt(connection->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){UNSENT_BYTES},
+                   sizeof(int));
+    connection->paced = true;
 }
 
 void reply_send(struct request *request, unsigned status, struct reply *reply)

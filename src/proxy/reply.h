@@ -22,6 +22,9 @@ struct reply *reply_of_head(int64_t length);
 
 void reply_add(struct reply *reply, const char *name, const char *value);
 void reply_add_all(struct reply *reply, const struct fields *fields);
+/* For a long body: keeps little of it unsent in the kernel. A slow client then pins no megabytes,
+ * and sending stays this thread's work instead of falling to whichever core takes the ACKs. */
+void reply_pace(struct connection *connection);
 /* If it cannot be sent, the request is abandoned. */
 void reply_send(struct request *request, unsigned status, struct reply *reply);
 /* Requests that it was sent to are not disturbed. */

@@ -33,6 +33,7 @@ struct connection {
     struct front *front;
     struct MHD_Connection *handle;
     int fd;
+    bool paced; /* see reply_pace() */
     struct address client;
     struct address intercepted; /* where it was first sent; AF_UNSPEC if to us */
     struct buffer target;

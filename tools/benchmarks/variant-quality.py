@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import mean
 
 import numpy as np
-from PIL import Image, ImageOps  # type: ignore[import]
+from PIL import Image, ImageOps
 from variant_runs import SHARED, Variant, make_variants, prepare
 
 compare = runpy.run_path(str(SHARED / "tools" / "ssim"))["compare"]
