@@ -3,10 +3,10 @@
 #ifndef STRATA_PROXY_CONFIG_H
 #define STRATA_PROXY_CONFIG_H
 
-#include "proxy/access.h"
-#include "proxy/origins.h"
-#include "proxy/passwords.h"
-#include "proxy/rules.h"
+#include "proxy/routing/access.h"
+#include "proxy/routing/origins.h"
+#include "proxy/routing/passwords.h"
+#include "proxy/routing/rules.h"
 #include "proxy/settings.h"
 
 struct config {
@@ -17,6 +17,7 @@ struct config {
     struct rules rules;
     struct passwords *passwords; /* NULL if none are needed */
     struct devices *devices;
+    const char *ca_file; /* NULL for the system's authorities alone */
     struct buffer certificate; /* PEM; both empty without TLS */
     struct buffer key;
     struct config *older; /* the one that it replaced, which requests may still be using */

@@ -3,7 +3,7 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "http/validators.h"
-#include "proxy/fetch.h"
+#include "proxy/origin/fetch.h"
 
 static const struct fields no_fields;
 

@@ -2,11 +2,11 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
-#include "proxy/fetch.h"
+#include "proxy/client/listener.h"
 #include "proxy/hooks.h"
-#include "proxy/listener.h"
-#include "proxy/recoder.h"
-#include "proxy/variants.h"
+#include "proxy/origin/fetch.h"
+#include "proxy/recoding/recoder.h"
+#include "proxy/recoding/variants.h"
 
 static const struct figure counters[COUNTER_COUNT] = {
     [COUNTER_COLLAPSED] = {"collapsed_requests", FIGURE_COUNTER,

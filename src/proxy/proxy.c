@@ -3,13 +3,13 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/log.h"
-#include "proxy/fetch.h"
+#include "proxy/client/listener.h"
 #include "proxy/hooks.h"
 #include "proxy/inspection.h"
-#include "proxy/listener.h"
-#include "proxy/playback.h"
-#include "proxy/recoder.h"
-#include "proxy/variants.h"
+#include "proxy/origin/fetch.h"
+#include "proxy/recoding/playback.h"
+#include "proxy/recoding/recoder.h"
+#include "proxy/recoding/variants.h"
 
 #include <sched.h>
 #include <stdio.h>
@@ -79,12 +79,15 @@ static bool assemble(struct proxy *proxy, struct config *config)
     const struct settings *settings = &config->settings;
     const struct origin *origin = origins_default(&config->origins);
     proxy->listener = listener_create(proxy);
-    if (!proxy->listener || !access_log_open(proxy->access_log, &settings->access_log))
+    if (!proxy->listener)
         return false;
     proxy->cluster =
         cluster_create(&settings->cluster, address_port(listener_address(proxy->listener)),
                        hooks_for_cluster(proxy));
     if (!proxy->cluster || (!settings->pure && !open_cache(proxy)) || !create_fronts(proxy))
+        return false;
+    /* Only now, or a log inside a new cache directory would make that look like somebody else's. */
+    if (!access_log_open(proxy->access_log, &settings->access_log))
         return false;
     proxy->playback =
         playback_create(proxy->store, settings->cache_size, settings->playback_hold_ms);

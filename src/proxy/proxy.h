@@ -2,8 +2,8 @@
 #ifndef STRATA_PROXY_PROXY_H
 #define STRATA_PROXY_PROXY_H
 
+#include "base/memo.h"
 #include "proxy/config.h"
-#include "proxy/memo.h"
 #include "store/store.h"
 
 #include "cluster/cluster.h"

@@ -1,8 +1,8 @@
 #include "proxy/settings.h"
 
 #include "base/log.h"
-#include "proxy/origins.h"
-#include "proxy/rules.h"
+#include "proxy/routing/origins.h"
+#include "proxy/routing/rules.h"
 
 #define AT(member) offsetof(struct settings, member)
 
@@ -127,7 +127,8 @@ static const struct option_row serving_rows[] = {
      .type = OPTION_PATH,
      .offset = AT(origin_ca),
      .placeholder = "FILE",
-     .help = "Also trust these PEM certificates when verifying HTTPS origins."},
+     .help = "Also trust these PEM certificates when verifying HTTPS origins. By default, "
+"those in $SSL_CERT_FILE."},
     {.name = "origin-http2",
      .type = OPTION_BOOL,
      .offset = AT(origin_http2),

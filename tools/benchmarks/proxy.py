@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
+import chart
 import load
 import servers
 from load import Result, Work
@@ -55,18 +56,21 @@ def misses(server: Server, work: Work, seconds: int) -> Trial:
     )
 
 
-def print_peer_row(title: str, results: dict[str, list[Result]]) -> None:
+def print_peer_row(title: str, results: dict[str, list[Result]]) -> chart.Group:
     rates = {name: [result.per_second for result in runs] for name, runs in results.items()}
     thrift = {name: [result.per_cpu_second for result in runs] for name, runs in results.items()}
     best_thrift = [max(pair) for pair in zip(thrift["nginx"], thrift["Varnish"])]
     cells = [title, f"{statistics.median(rates['Strata']):,.0f}"]
     cells += [load.ratio(rates["Strata"], rates[peer]) for peer in PEERS]
     print("|", " | ".join([*cells, load.ratio(thrift["Strata"], best_thrift)]), "|", flush=True)
+    fastest = max(map(statistics.median, rates.values()))
+    return title, {name: statistics.median(runs) / fastest for name, runs in rates.items()}
 
 
 def compare_with_peers(
     folder: Path, files: Path, origin: Server, rounds: int, seconds: int
-) -> None:
+) -> list[chart.Group]:
+    groups = []
     print(
         "| Work | Strata, a second | ÷ nginx | ÷ Varnish | ÷ Squid | "
         "For each CPU second, ÷ the better of nginx and Varnish |"
@@ -79,15 +83,15 @@ def compare_with_peers(
         ]
         for title, size in SIZES.items():
             work = write_file(files, size)
-            print_peer_row(
-                title, interleave({c.name: hits(c, work, seconds) for c in caches}, rounds)
-            )
+            trials = {cache.name: hits(cache, work, seconds) for cache in caches}
+            groups.append(print_peer_row(title, interleave(trials, rounds)))
         work = write_file(files, MISS_BYTES)
         trials = {cache.name: misses(cache, work, seconds) for cache in caches}
         results = interleave(trials, rounds)
         if caches[0].stats()["objects"] < sum(result.requests for result in results["Strata"]):
             raise SystemExit("Strata did not store every miss")
-        print_peer_row("Misses that are stored, 10 KB", results)
+        groups.append(print_peer_row("Misses that are stored, 10 KB", results))
+    return groups
 
 
 def changed_photo(strata: Server, path: str, agent: str) -> Work:
@@ -164,12 +168,16 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=int, default=2, help="of each trial")
     parser.add_argument("--only", choices=("peers", "media"))
+    parser.add_argument("--plot", type=Path, metavar="SVG_FILE")
     options = parser.parse_args()
     with servers.scratch() as folder:
         files = servers.open_folder(folder / "files")
         with servers.origin(folder, files) as origin:
             if options.only != "media":
-                compare_with_peers(folder, files, origin, options.rounds, options.seconds)
+                groups = compare_with_peers(folder, files, origin, options.rounds, options.seconds)
+                if options.plot:
+                    caption = "Requests a second, as a share of the fastest"
+                    options.plot.write_text(chart.bars(caption, groups))
             if options.only != "peers":
                 compare_media(folder, files, origin, options.rounds, options.seconds)
 

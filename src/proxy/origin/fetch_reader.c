@@ -1,0 +1,87 @@
+/* A fetch as its readers see it, from their own threads. */
+#include "proxy/origin/fetch_state.h"
+
+struct fetch_progress fetch_look(struct reader *reader)
+{
+    struct fetch *fetch = reader->fetch;
+    pthread_mutex_lock(&fetch->lock);
+    const struct fetch_progress progress = fetch->progress;
+    reader->wait = READER_WAITS_FOR_PHASE;
+    pthread_mutex_unlock(&fetch->lock);
+    return progress;
+}
+
+static size_t at_most(size_t size, uint64_t limit)
+{
+    return size < limit ? size : limit;
+}
+
+/* For a reader that is counted in `spool_readers`. */
+static bool read_spool(struct fetch *fetch, uint64_t position, void *bytes, size_t size)
+{
+    pthread_mutex_lock(&fetch->lock);
+    const struct spool *spool = fetch->spool;
+    pthread_mutex_unlock(&fetch->lock);
+    const bool read = spool_read(spool, position, bytes, size);
+    pthread_mutex_lock(&fetch->lock);
+    fetch->spool_readers--;
+    pthread_mutex_unlock(&fetch->lock);
+    return read;
+}
+
+ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size_t size)
+{
+    struct fetch *fetch = reader->fetch;
+    pthread_mutex_lock(&fetch->lock);
+    if (reader->dropped) {
+        pthread_mutex_unlock(&fetch->lock);
+        return READ_BROKEN;
+    }
+    const struct fetch_progress progress = fetch->progress;
+    const bool spooled = position < fetch->spooled;
+    const uint64_t end = spooled ? fetch->spooled : progress.received;
+    const size_t count = position < end ? at_most(size, end - position) : 0;
+    if (count && !spooled && !progress.object)
+        memcpy(bytes, fetch->window.data + (position - fetch->window_start), count);
+    reader->position = position + count;
+    reader->wait = count ? READER_BUSY : READER_WAITS_FOR_BYTES;
+    if (fetch->paused)
+        loop_post(fetch->front->loop, &fetch->service);
+    fetch->spool_readers += spooled;
+    pthread_mutex_unlock(&fetch->lock);
+
+    if (!count)
+        return progress.phase == FETCH_COMPLETE ? READ_END
+               : progress.phase == FETCH_FAILED ? READ_BROKEN
+                                                : READ_WAIT;
+    const bool read =
+        spooled ? read_spool(fetch, position, bytes, count)
+                : !progress.object || body_read(progress.object->body, position, bytes, count);
+    return read ? (ptrdiff_t)count : READ_BROKEN;
+}
+
+bool fetch_upload(struct reader *reader, struct span bytes)
+{
+    struct fetch *fetch = reader->fetch;
+    pthread_mutex_lock(&fetch->lock);
+    if (!fetch->over)
+        buffer_append(&fetch->upload, bytes.data, bytes.size);
+    fetch->upload_ended = !bytes.size;
+    const bool has_room = fetch->over || fetch->upload.size < FETCH_WINDOW_BYTES;
+    reader->wait = has_room ? READER_BUSY : READER_WAITS_FOR_PHASE;
+    loop_post(fetch->front->loop, &fetch->service);
+    pthread_mutex_unlock(&fetch->lock);
+    return has_room;
+}
+
+void fetch_leave(struct reader *reader)
+{
+    struct fetch *fetch = reader->fetch;
+    if (!fetch)
+        return;
+    reader->fetch = NULL;
+    pthread_mutex_lock(&fetch->lock);
+    list_remove(&reader->node);
+    loop_post(fetch->front->loop, &fetch->service);
+    pthread_mutex_unlock(&fetch->lock);
+}

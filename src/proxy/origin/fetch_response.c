@@ -1,0 +1,328 @@
+/* What a response from upstream means to the cache: whether it is stored, and what it validates,
+ * replaces or invalidates. */
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "http/date.h"
+#include "http/framing.h"
+#include "http/range.h"
+#include "http/validators.h"
+#include "http/vary.h"
+#include "proxy/origin/fetch_state.h"
+#include "proxy/origin/forwarding.h"
+#include "proxy/recoding/playlists.h"
+#include "proxy/routing/target.h"
+
+#include <stdlib.h>
+
+enum {
+    UNKNOWN_LENGTH_SHARE_DIVISOR = 4
+};
+
+uint64_t fetch_size_limit(const struct fetch *fetch, int64_t length)
+{
+    const struct settings *settings = &fetch->config->settings;
+    /* An endless stream must not empty the cache before it is known for one. */
+    const uint64_t room =
+        settings->cache_size / (length == LENGTH_UNKNOWN ? UNKNOWN_LENGTH_SHARE_DIVISOR : 1);
+    const uint64_t limit = room < settings->max_object_size ? room : settings->max_object_size;
+    const bool is_guess =
+        fetch->purpose == FETCH_PREFETCH && fetch->client.any.sa_family != AF_UNSPEC;
+    return is_guess && limit > PREFETCH_MAX_OBJECT_BYTES ? PREFETCH_MAX_OBJECT_BYTES : limit;
+}
+
+static bool is_method(const struct fetch *fetch, const char *method)
+{
+    return strcmp(fetch->method, method) == 0;
+}
+
+static const struct address *client_of(const struct fetch *fetch)
+{
+    return fetch->client.any.sa_family == AF_UNSPEC ? NULL : &fetch->client;
+}
+
+/* libcurl undoes chunked alone, and the field is not passed on, so these would garble the body. */
+static bool has_compressed_transfer(const struct fields *fields)
+{
+    static const char *const codings[] = {"gzip", "x-gzip", "deflate", "compress", "x-compress"};
+    for (size_t i = 0; i < ARRAY_LENGTH(codings) && fields_get(fields, "Transfer-Encoding"); i++)
+        if (fields_has_member(fields, "Transfer-Encoding", codings[i]))
+            return true;
+    return false;
+}
+
+/* Cookies go to the one client whose request they answer, and are never stored. */
+static void tidy_fields(struct fetch *fetch, struct fields *fields, int64_t now_ms)
+{
+    char date[DATE_TEXT_SIZE];
+    fields_remove_hop_by_hop(fields);
+    fields_remove(fields, "Content-Length");
+    if (!fields_get(fields, "Date"))
+        fields_add(fields, "Date", date_format(now_ms / 1000, date));
+    target_rewrite_location(fetch->config, fetch->url, fields);
+    for (size_t i = 0; i < fields->count; i++)
+        if (field_is(&fields->items[i], "Set-Cookie"))
+            fields_add(&fetch->cookies, fields->items[i].name, fields->items[i].value);
+}
+
+static char *selection_of(const struct fields *response, const struct fields *request)
+{
+    struct buffer names = {0};
+    struct buffer selection = {0};
+    vary_names(response, &names);
+    vary_selection(buffer_text(&names), request, &selection);
+    buffer_free(&names);
+    return selection.size ? buffer_take_text(&selection) : xstrdup("");
+}
+
+/* Sets the times and the freshness, and says whether other users may be shown it. */
+static bool assess(const struct fetch *fetch, struct object *object, bool from_parent,
+                   int64_t now_ms)
+{
+    struct freshness *freshness = &object->freshness;
+    object->gateway = config_is_reverse(fetch->config);
+    object->request_ms = fetch->request_ms;
+    *freshness =
+        freshness_of(object->status, &object->fields, object->gateway, fetch->request_ms, now_ms);
+    const bool shareable =
+        fetch->cacheable &&
+        freshness_allows_storing(freshness, object->status, &fetch->fields, &object->fields) &&
+        !forwarding_varies_on_ours(&object->fields) &&
+        !fields_get(&object->fields, "Strata-Quality");
+    fields_remove(&object->fields, "Set-Cookie");
+    if (shareable) {
+        const struct lifetime_facts facts = {
+            .lifetime_s = freshness->lifetime_seconds,
+            .is_explicit = freshness->is_explicit || freshness->control.no_cache,
+            .date_s = freshness->date_seconds,
+            .last_modified_s =
+                freshness->last_modified_seconds > 0 ? freshness->last_modified_seconds : 0,
+            .from_parent = from_parent};
+        freshness->lifetime_seconds =
+            consistency_lifetime(fetch->front->proxy->consistency, fetch->url, &facts);
+    }
+    return shareable;
+}
+
+static void accept_validation(struct fetch *fetch, const struct fields *update, bool from_parent,
+                              int64_t now_ms, struct fetch_plan *plan)
+{
+    struct proxy *proxy = fetch->front->proxy;
+    struct object *object = object_copy(fetch->outdated);
+    validators_update(&object->fields, update);
+    plan->shareable = assess(fetch, object, from_parent, now_ms);
+    char *selection = selection_of(&object->fields, &fetch->fields);
+    const bool same_vary = strcmp(selection, object->selection) == 0;
+    free(object->selection);
+    object->selection = selection;
+    object_seal(object);
+    if (plan->shareable && same_vary && !fetch->disowned)
+        store_refresh(proxy->store, object);
+    else if (!cache_control_of_request(&fetch->fields).no_store)
+        store_purge(proxy->store, fetch->url, false);
+    plan->validated = object;
+    plan->head = object_retain(object);
+    plan->length = (int64_t)object->body->size;
+}
+
+static void invalidate(struct proxy *proxy, const char *url)
+{
+    proxy_purge(proxy, url, false);
+    consistency_note_change(proxy->consistency, url, false);
+}
+
+/* RFC 9111 section 4.4. */
+static void invalidate_after_unsafe(const struct fetch *fetch, const struct object *head)
+{
+    static const char *const references[] = {"Location", "Content-Location"};
+    if (head->status >= 400 || is_method(fetch, "GET") || is_method(fetch, "HEAD") ||
+        is_method(fetch, "OPTIONS") || is_method(fetch, "TRACE"))
+        return;
+    invalidate(fetch->front->proxy, fetch->url);
+    for (size_t i = 0; i < ARRAY_LENGTH(references); i++) {
+        const char *reference = fields_get(&head->fields, references[i]);
+        struct buffer related = {0};
+        if (reference &&
+            target_related(fetch->config, fetch->url, fetch->host, reference, &related) &&
+            strcmp(buffer_text(&related), fetch->url) != 0)
+            invalidate(fetch->front->proxy, buffer_text(&related));
+        buffer_free(&related);
+    }
+}
+
+/* RFC 9110 section 9.3.3: it then stands for what a GET would return. */
+static bool is_cacheable_post(const struct fetch *fetch, const struct object *head)
+{
+    const char *location = fields_get(&head->fields, "Content-Location");
+    struct buffer related = {0};
+    const bool same = head->status == 200 && head->freshness.is_explicit && location &&
+                      target_related(fetch->config, fetch->url, fetch->host, location, &related) &&
+                      strcmp(buffer_text(&related), fetch->url) == 0;
+    buffer_free(&related);
+    return same;
+}
+
+static bool could_be_reused(const struct object *head)
+{
+    const struct freshness *freshness = &head->freshness;
+    return validators_can_validate(&head->fields) ||
+           (!freshness->control.no_cache &&
+            (freshness->lifetime_seconds > 0 || freshness->control.stale_while_revalidate > 0 ||
+             freshness->control.stale_if_error > 0));
+}
+
+static bool wants_storing(const struct fetch *fetch, const struct object *head, int64_t length)
+{
+    struct proxy *proxy = fetch->front->proxy;
+    const uint64_t size = length == LENGTH_UNKNOWN ? 0 : (uint64_t)length;
+    /* An error is no reason to lose a copy that could stand in for it. */
+    const bool masks_copy = fetch->outdated && head->status >= 500;
+    return !masks_copy && could_be_reused(head) && size <= fetch_size_limit(fetch, length) &&
+           consistency_keeps_copy(proxy->consistency, fetch->url) &&
+           store_admits(proxy->store, head, size);
+}
+
+/* A 206 of every byte is the whole response. Of any other, the whole is fetched beside it. */
+static void handle_partial(struct fetch *fetch, struct object *head, int64_t now_ms)
+{
+    struct range range;
+    uint64_t size;
+    if (!range_parse_content_range(fields_get(&head->fields, "Content-Range"), &range, &size))
+        return;
+    head->representation.original_length = size;
+    if (range.length == size && range_is_everything(fields_get(&fetch->asked, "Range"))) {
+        head->status = 200;
+        fields_remove(&head->fields, "Content-Range");
+        return;
+    }
+    if (!fetch->cacheable || fetch->outdated || size > fetch_size_limit(fetch, (int64_t)size))
+        return;
+    struct object *whole = object_copy(head);
+    whole->status = 200;
+    if (assess(fetch, whole, false, now_ms) && whole->freshness.lifetime_seconds > 0 &&
+        !memo_has(&fetch->front->proxy->unshareable, head->id.url_hash) &&
+        !fields_get(&fetch->fields, "Authorization"))
+        fetch_in_background(fetch->front->proxy, &(struct fetch_order){.purpose = FETCH_ORIGINAL,
+                                                                       .method = "GET",
+                                                                       .url = fetch->url,
+                                                                       .fields = &fetch->fields,
+                                                                       .client = client_of(fetch),
+                                                                       .cacheable = true,
+                                                                       .joinable = true});
+    object_release(&whole);
+}
+
+/* Whether a response that is not stored shows that what is stored for the URL is out of date. */
+static bool supersedes(const struct fetch *fetch, const struct object *head)
+{
+    if (!fetch->outdated || fields_get(&fetch->fields, "Authorization"))
+        return false;
+    if (is_method(fetch, "HEAD") || head->status == 206 ||
+        cache_control_of_request(&fetch->fields).no_store)
+        return head->status < 300 && !validators_agree(&fetch->outdated->fields, &head->fields);
+    return (head->status < 400 && head->status != 304) || head->status == 404 ||
+           head->status == 410;
+}
+
+static void plan_storing(struct fetch *fetch, struct fetch_plan *plan)
+{
+    struct proxy *proxy = fetch->front->proxy;
+    const struct object *head = plan->head;
+    const bool is_get = is_method(fetch, "GET");
+    plan->shareable &= is_get || (is_method(fetch, "POST") && is_cacheable_post(fetch, head));
+    /* The invalidation that a POST itself caused is no reason to drop its response. */
+    if (!is_get)
+        fetch->disowned = false;
+    plan->storing = plan->shareable && wants_storing(fetch, head, plan->length);
+    if (plan->storing)
+        memo_remove(&proxy->unshareable, head->id.url_hash);
+    else if (fetch->joinable && head->status < 500)
+        memo_add(&proxy->unshareable, head->id.url_hash);
+    if (!plan->storing && supersedes(fetch, head)) {
+        store_purge(proxy->store, fetch->url, false);
+        consistency_note_change(proxy->consistency, fetch->url, false);
+    }
+}
+
+enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct fields *fields,
+                                   const struct address *source, bool from_parent,
+                                   struct fetch_plan *plan)
+{
+    const int64_t now_ms = clock_wall_ms();
+    if (!framing_response_length(fields, &plan->length) || has_compressed_transfer(fields))
+        return HEAD_MALFORMED;
+    if (status == 304 && fetch->validates && !validators_confirm(&fetch->outdated->fields, fields))
+        return HEAD_ASK_AGAIN;
+    tidy_fields(fetch, fields, now_ms);
+    if (status == 304 && fetch->validates) {
+        accept_validation(fetch, fields, from_parent, now_ms, plan);
+        return HEAD_ACCEPTED;
+    }
+
+    struct object *head = object_create(fetch->url);
+    head->status = status;
+    head->fields = *fields;
+    *fields = (struct fields){0};
+    head->source_address = *source;
+    head->selection = selection_of(&head->fields, &fetch->fields);
+    head->fetch_ms = (uint32_t)(now_ms - fetch->request_ms);
+    head->representation.original_length = (uint64_t)plan->length;
+    head->representation.media_kind =
+        media_kind_of(fields_get(&head->fields, "Content-Type"), fetch->url, (struct span){0});
+    if (status == 206)
+        handle_partial(fetch, head, now_ms);
+    if (status == 204)
+        plan->length = 0;
+    plan->shareable = assess(fetch, head, from_parent, now_ms);
+    plan->head = object_seal(head);
+    invalidate_after_unsafe(fetch, head);
+    if (fetch->cacheable)
+        plan_storing(fetch, plan);
+    return HEAD_ACCEPTED;
+}
+
+void fetch_copy_text(struct fetch *fetch, struct span bytes)
+{
+    const struct prefetch *prefetch = fetch->front->proxy->prefetch;
+    const struct object *head = fetch->progress.head;
+    if (prefetch &&
+        prefetch_wants_body(prefetch, fetch->url, &head->fields, fetch->progress.received))
+        buffer_append(&fetch->text, bytes.data, bytes.size);
+}
+
+void fetch_tell_prefetcher(const struct fetch *fetch)
+{
+    struct prefetch *prefetch = fetch->front->proxy->prefetch;
+    const struct object *head = fetch->progress.head;
+    if (prefetch && head->status == 200 && is_method(fetch, "GET") && !fetch->progress.validated)
+        prefetch_note_response(prefetch, client_of(fetch), fetch->url, &head->fields,
+                               buffer_span(&fetch->text));
+}
+
+struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
+{
+    struct proxy *proxy = fetch->front->proxy;
+    struct object *object = object_copy(fetch->progress.head);
+    struct representation *representation = &object->representation;
+    uint8_t start[CODEC_SNIFF_BYTES];
+    const size_t start_size = body->size < sizeof start ? body->size : sizeof start;
+    object->body = body;
+    object->fetch_ms = (uint32_t)(clock_wall_ms() - fetch->request_ms);
+    representation->source = body->checksum;
+    representation->original_length = body->size;
+    /* What the head did not call media stays so, or a hit would differ from the miss. */
+    if (representation->media_kind != MEDIA_OTHER &&
+        !fields_get(&object->fields, "Content-Encoding") && body_read(body, 0, start, start_size))
+        representation->media_kind = media_kind_of(fields_get(&object->fields, "Content-Type"),
+                                                   object->url, (struct span){start, start_size});
+    playlists_mark_sliced(proxy, object);
+    if (!storing || fetch->disowned)
+        return object_seal(object);
+
+    const bool stored = store_put(proxy->store, object, fetch->spool);
+    /* A purge that came between the check and the put found nothing to remove. */
+    if (stored && fetch->disowned)
+        store_remove(proxy->store, object->id);
+    if (fetch->outdated && fetch->outdated->representation.source != body->checksum)
+        consistency_note_change(proxy->consistency, fetch->url, false);
+    return object;
+}

@@ -1,0 +1,235 @@
+#include "proxy/recoding/variants.h"
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/hash.h"
+#include "base/log.h"
+#include "base/table.h"
+#include "proxy/recoding/playlists.h"
+#include "proxy/recoding/recoder.h"
+
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    /* A request may have missed the variant in the store just before it was put there. */
+    FINISHED_JOB_LINGER_MS = 200
+};
+
+struct variant_job {
+    struct table_node node;
+    struct variants *variants;
+    struct object *source;
+    struct audience audience;
+    struct list waiters;
+    struct object *result;
+    int64_t finished_ms; /* 0 while it runs */
+};
+
+struct variants {
+    struct proxy *proxy;
+    struct memo pointless;
+    atomic_size_t pending;
+    pthread_mutex_t lock;
+    struct table jobs;
+};
+
+struct variants *variants_create(struct proxy *proxy)
+{
+    struct variants *variants = xcalloc(1, sizeof *variants);
+    variants->proxy = proxy;
+    pthread_mutex_init(&variants->lock, NULL);
+    return variants;
+}
+
+static void forget_finished_jobs(struct variants *variants, int64_t finished_by_ms)
+{
+    pthread_mutex_lock(&variants->lock);
+    for (struct table_node *node = table_next(&variants->jobs, NULL), *next; node; node = next) {
+        next = table_next(&variants->jobs, node);
+        struct variant_job *job = (struct variant_job *)node;
+        if (!job->finished_ms || job->finished_ms > finished_by_ms || !list_is_empty(&job->waiters))
+            continue;
+        table_remove(&variants->jobs, node);
+        object_release(&job->source);
+        object_release(&job->result);
+        free(job);
+    }
+    pthread_mutex_unlock(&variants->lock);
+}
+
+void variants_destroy(struct variants *variants)
+{
+    forget_finished_jobs(variants, INT64_MAX);
+    table_free(&variants->jobs);
+    pthread_mutex_destroy(&variants->lock);
+    free(variants);
+}
+
+void variants_tick(struct variants *variants)
+{
+    forget_finished_jobs(variants, clock_monotonic_ms() - FINISHED_JOB_LINGER_MS);
+}
+
+size_t variants_pending(const struct variants *variants)
+{
+    return variants->pending;
+}
+
+static uint64_t attempt_key(const struct object *source, uint32_t variant_id)
+{
+    return hash_mix(source->body->checksum + variant_id);
+}
+
+bool variant_is_pointless(const struct variants *variants, const struct object *source,
+                          uint32_t variant_id)
+{
+    return memo_has(&variants->pointless, attempt_key(source, variant_id));
+}
+
+static struct object *make_object(const struct variant_job *job, const struct variant_result *made,
+                                  struct span bytes)
+{
+    struct object *object = recoder_derive(job->source, FORM_VARIANT, bytes);
+    struct representation *representation = &object->representation;
+    representation->variant_id = job->audience.variant_id;
+    representation->ssim *= made->ssim;
+    if (job->audience.coding != TEXT_IDENTITY) {
+        snprintf(representation->coding, sizeof representation->coding, "%s",
+                 text_coding_name(job->audience.coding));
+        return object;
+    }
+    snprintf(representation->device, sizeof representation->device, "%s", job->audience.device);
+    snprintf(representation->content_type, sizeof representation->content_type, "%s",
+             made->content_type);
+    return object;
+}
+
+/* `made` is NULL if there is no variant. */
+static void finish(struct variant_job *job, const struct variant_result *made, struct span bytes)
+{
+    struct variants *variants = job->variants;
+    struct store *store = variants->proxy->store;
+    struct object *result = made ? make_object(job, made, bytes) : NULL;
+    if (result)
+        proxy_count(variants->proxy, COUNTER_VARIANTS_MADE);
+    if (result && !job->source->id.serial) {
+        object_seal(result);
+    } else if (result && store_put(store, result, NULL) && bytes.size > STORE_MEMORY_BODY_BYTES) {
+        /* Its readers need not keep a long body in memory. */
+        struct object *on_disk = store_get_head(store, result->id);
+        if (on_disk) {
+            object_release(&result);
+            result = on_disk;
+        }
+    }
+    pthread_mutex_lock(&variants->lock);
+    job->result = result;
+    job->finished_ms = clock_monotonic_ms();
+    for (struct list *node = job->waiters.next; node != &job->waiters; node = node->next) {
+        const struct variant_waiter *waiter = CONTAINER_OF(node, struct variant_waiter, node);
+        loop_post(waiter->loop, waiter->wake);
+    }
+    pthread_mutex_unlock(&variants->lock);
+    variants->pending--;
+}
+
+static void note_pointless(struct variant_job *job)
+{
+    memo_add(&job->variants->pointless, attempt_key(job->source, job->audience.variant_id));
+}
+
+static void on_job_done(void *context, const struct job_result *result, struct span output)
+{
+    struct variant_job *job = context;
+    traffic_record_recode_time(job->variants->proxy->traffic, (int64_t)(result->cpu_seconds * 1e6));
+    if (result->status != CODEC_OK) {
+        log_debug("no %s variant of %s: %s", job->audience.device, job->source->url,
+                  result->error.reason);
+        if (!result->retry)
+            note_pointless(job);
+    }
+    finish(job, result->status == CODEC_OK ? &result->variant : NULL, output);
+}
+
+/* Filtering text decodes no media, so it needs no worker. */
+static void filter_playlist(struct variant_job *job)
+{
+    struct buffer filtered = {0};
+    const bool changed = playlists_filter(job->source, &job->audience.variant, &filtered);
+    if (!changed)
+        note_pointless(job);
+    finish(job, changed ? &(struct variant_result){.ssim = 1} : NULL, buffer_span(&filtered));
+    buffer_free(&filtered);
+}
+
+static void start(struct variant_job *job)
+{
+    const unsigned kind = job->source->representation.media_kind;
+    const bool compresses = job->audience.coding != TEXT_IDENTITY;
+    if (kind == MEDIA_PLAYLIST && !compresses) {
+        filter_playlist(job);
+        return;
+    }
+    struct job work = {.lane = recoder_is_video(kind) ? LANE_VIDEO : LANE_AWAITED,
+                       .order = {.kind = compresses ? JOB_COMPRESS : JOB_VARIANT,
+                                 .variant = job->audience.variant,
+                                 .coding = job->audience.coding},
+                       .done = on_job_done,
+                       .context = job};
+    if (!recoder_submit(job->variants->proxy->workers, &work, job->source->body))
+        finish(job, NULL, (struct span){0});
+}
+
+void variant_request(struct variants *variants, struct object *source,
+                     const struct audience *audience, struct variant_waiter *waiter)
+{
+    const uint64_t key = attempt_key(source, audience->variant_id) ^ source->id.url_hash ^
+                         hash_mix(source->id.serial);
+    pthread_mutex_lock(&variants->lock);
+    struct variant_job *job = (struct variant_job *)table_find(&variants->jobs, key);
+    while (job && job->finished_ms && !job->result)
+        job = (struct variant_job *)table_find_next(&job->node);
+    const bool is_new = !job;
+    if (is_new) {
+        job = xmalloc(sizeof *job);
+        *job = (struct variant_job){.node.key = key,
+                                    .variants = variants,
+                                    .source = object_retain(source),
+                                    .audience = *audience};
+        list_init(&job->waiters);
+        table_insert(&variants->jobs, &job->node);
+        variants->pending++;
+    }
+    waiter->job = job;
+    list_push_back(&job->waiters, &waiter->node);
+    pthread_mutex_unlock(&variants->lock);
+    if (is_new)
+        start(job);
+}
+
+bool variant_take(struct variants *variants, const struct variant_waiter *waiter,
+                  const struct object *source, struct object **variant)
+{
+    pthread_mutex_lock(&variants->lock);
+    const bool finished = waiter->job->finished_ms != 0;
+    const struct object *result = waiter->job->result;
+    pthread_mutex_unlock(&variants->lock);
+    *variant = result ? object_copy(result) : NULL;
+    if (*variant) {
+        object_adopt_head(*variant, source);
+        object_seal(*variant);
+    }
+    return finished;
+}
+
+void variant_leave(struct variants *variants, struct variant_waiter *waiter)
+{
+    if (!waiter->job)
+        return;
+    pthread_mutex_lock(&variants->lock);
+    list_remove(&waiter->node);
+    pthread_mutex_unlock(&variants->lock);
+    waiter->job = NULL;
+}

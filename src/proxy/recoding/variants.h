@@ -1,0 +1,37 @@
+/* Makes each variant once, however many requests ask for it, and stores it beside its source.
+ * Any thread. */
+#ifndef STRATA_PROXY_RECODING_VARIANTS_H
+#define STRATA_PROXY_RECODING_VARIANTS_H
+
+#include "base/loop.h"
+#include "proxy/proxy.h"
+
+/* Owned by a request. Zero it, then set `loop` and `wake`, which is posted when the job ends. */
+struct variant_waiter {
+    struct loop *loop;
+    struct task *wake;
+    struct variant_job *job; /* NULL when it waits for none */
+    struct list node;
+};
+
+struct variants *variants_create(struct proxy *proxy);
+/* After the workers have stopped and every waiter has left. */
+void variants_destroy(struct variants *variants);
+/* Call a few times a second. */
+void variants_tick(struct variants *variants);
+size_t variants_pending(const struct variants *variants);
+
+/* Whether this variant of these bytes has been tried lately, and gained nothing. */
+bool variant_is_pointless(const struct variants *variants, const struct object *source,
+                          uint32_t variant_id);
+/* Starts making the audience's variant, unless that has begun, and has the waiter wait for it. */
+void variant_request(struct variants *variants, struct object *source,
+                     const struct audience *audience, struct variant_waiter *waiter);
+/* False while the job runs. Then `variant` is a reference to the result, with the head of `source`,
+ * or NULL if there is none. */
+bool variant_take(struct variants *variants, const struct variant_waiter *waiter,
+                  const struct object *source, struct object **variant);
+/* Harmless if it waits for none. The job goes on, and no wake is posted afterwards. */
+void variant_leave(struct variants *variants, struct variant_waiter *waiter);
+
+#endif

@@ -1,0 +1,17 @@
+/* Basic proxy authentication against a file of "user:hash" lines, with any hash that crypt(3)
+ * takes. Any thread. */
+#ifndef STRATA_PROXY_ROUTING_PASSWORDS_H
+#define STRATA_PROXY_ROUTING_PASSWORDS_H
+
+#include "base/buffer.h"
+
+struct passwords;
+
+/* On failure appends the file, the line and the cause to `error`, and returns NULL. */
+struct passwords *passwords_load(const char *path, struct buffer *error);
+/* NULL is allowed. */
+void passwords_free(struct passwords *passwords);
+/* The user whom a Proxy-Authorization value proves, valid as long as `passwords`; or NULL. */
+const char *passwords_check(struct passwords *passwords, const char *authorization);
+
+#endif

@@ -1,0 +1,79 @@
+#include "proxy/routing/rules.h"
+
+#include "base/alloc.h"
+#include "base/pattern.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const char separators[] = " \t";
+
+struct rule {
+    char *pattern;
+    struct ruling ruling; /* with a negative floor if it sets none */
+};
+
+static bool read_action(const char *action, struct ruling *ruling)
+{
+    if (strncasecmp(action, "floor=", strlen("floor=")) == 0) {
+        const char *number = action + strlen("floor=");
+        char *end;
+        ruling->floor = strtod(number, &end);
+        return end != number && !*end && ruling->floor >= 0 && ruling->floor <= 1;
+    }
+    bool *flag = strcasecmp(action, "block") == 0       ? &ruling->block
+                 : strcasecmp(action, "no-cache") == 0  ? &ruling->no_cache
+                 : strcasecmp(action, "no-recode") == 0 ? &ruling->no_recode
+                                                        : NULL;
+    if (flag)
+        *flag = true;
+    return flag != NULL;
+}
+
+bool rules_add(struct rules *rules, const char *text, struct buffer *error)
+{
+    struct rule rule = {xstrdup(text + strspn(text, separators)), {.floor = -1}};
+    char *rest = NULL;
+    const char *action =
+        strtok_r(rule.pattern, separators, &rest) ? strtok_r(NULL, separators, &rest) : NULL;
+    const bool has_action = action != NULL;
+    while (action && read_action(action, &rule.ruling))
+        action = strtok_r(NULL, separators, &rest);
+    if (has_action && !action) {
+        rules->items = xreallocarray(rules->items, rules->count + 1, sizeof rule);
+        rules->items[rules->count++] = rule;
+        return true;
+    }
+    if (action)
+        buffer_printf(error, "'%s' is no action; ", action);
+    buffer_append_text(error, "write a pattern, then block, no-cache, no-recode or floor=SSIM "
+                              "(0 to 1)");
+    free(rule.pattern);
+    return false;
+}
+
+void rules_free(struct rules *rules)
+{
+    for (size_t i = 0; i < rules->count; i++)
+        free(rules->items[i].pattern);
+    free(rules->items);
+    *rules = (struct rules){0};
+}
+
+struct ruling rules_judge(const struct rules *rules, const char *url, double default_floor)
+{
+    struct ruling ruling = {.floor = -1};
+    for (size_t i = 0; i < rules->count; i++) {
+        const struct rule *rule = &rules->items[i];
+        if (!pattern_matches_url(rule->pattern, url))
+            continue;
+        ruling.block |= rule->ruling.block;
+        ruling.no_cache |= rule->ruling.no_cache;
+        ruling.no_recode |= rule->ruling.no_recode;
+        if (ruling.floor < 0)
+            ruling.floor = rule->ruling.floor;
+    }
+    if (ruling.floor < 0)
+        ruling.floor = default_floor;
+    return ruling;
+}

@@ -1,0 +1,28 @@
+/* The operator's rules by host or URL pattern. They never change once built; any thread. */
+#ifndef STRATA_PROXY_ROUTING_RULES_H
+#define STRATA_PROXY_ROUTING_RULES_H
+
+#include "base/buffer.h"
+
+#include <stdbool.h>
+
+/* What all the rules that match a URL come to. */
+struct ruling {
+    bool block;
+    bool no_cache;
+    bool no_recode;
+    double floor;
+};
+
+struct rules {
+    struct rule *items;
+    size_t count;
+};
+
+/* Reads "PATTERN ACTION..."; on failure appends the cause to `error`. */
+bool rules_add(struct rules *rules, const char *text, struct buffer *error);
+void rules_free(struct rules *rules);
+/* The floor is that of the first rule that sets one, or else `default_floor`. */
+struct ruling rules_judge(const struct rules *rules, const char *url, double default_floor);
+
+#endif
