@@ -373,14 +373,13 @@ static struct curl_slist *header_lines(const struct transfer_order *order)
 {
     /* libcurl would add these of its own accord; a name with no value stops it. */
     struct curl_slist *lines = curl_slist_append(NULL, "Expect:");
-    if (!fields_get(order->fields, "Accept"))
+    if (!fields_count(order->fields, "Accept"))
         lines = curl_slist_append(lines, "Accept:");
     if (order->proxy)
         lines = curl_slist_append(lines, "Proxy-Connection:");
     struct buffer line = {0};
-    const struct fields *fields = order->fields;
-    for (const struct field *field = fields->items; field && field < fields->items + fields->count;
-         field++) {
+    for (size_t i = 0; i < order->fields->count; i++) {
+        const struct field *field = &order->fields->items[i];
         buffer_truncate(&line, 0);
         buffer_append_text(&line, field->name);
         buffer_append_text(&line, *field->value ? ": " : ";");
