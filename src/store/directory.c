@@ -178,7 +178,10 @@ int directory_open_object(const struct directory *directory, uint64_t serial, in
 {
     char name[SERIAL_DIGITS + 1];
     const int folder = locate(directory, serial, name);
-    return openat(folder, name, flags | O_CLOEXEC | O_NOFOLLOW, 0600);
+    flags |= O_CLOEXEC | O_NOFOLLOW;
+    /* Noting the time of a read would make it a write. Only a file's owner may skip that. */
+    const int fd = openat(folder, name, flags | O_NOATIME, 0600);
+    return fd < 0 && errno == EPERM ? openat(folder, name, flags, 0600) : fd;
 }
 
 void directory_remove_object(const struct directory *directory, uint64_t serial)

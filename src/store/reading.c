@@ -197,7 +197,7 @@ void store_checked(struct store *store, const struct object *object, uint32_t un
     store_lock(store);
     struct slot *slot = slot_find(store, object->id);
     if (slot)
-        slot->stamp = unchecked;
+        slot->stamp = unchecked & STAMP_MASK;
     store_unlock(store);
 }
 

@@ -76,7 +76,7 @@ static struct vary_list *share_vary_list(struct store *store, const char *names)
 static void describe_file(struct slot *slot, const struct index_row *row)
 {
     slot->serial = row->numbers[COLUMN_SERIAL];
-    slot->form = (uint8_t)row->numbers[COLUMN_FORM];
+    slot->form = row->numbers[COLUMN_FORM] & 0x3;
     slot->length = row->numbers[COLUMN_LENGTH];
     slot->stamp = 0;
     slot->entry.expires_s = (uint32_t)row->numbers[COLUMN_EXPIRES];
@@ -91,7 +91,7 @@ struct slot *slot_create(struct store *store, const struct index_row *row)
     slot->source = row->numbers[COLUMN_SOURCE];
     slot->original_length = row->numbers[COLUMN_ORIGINAL_LENGTH];
     slot->variant_id = (uint32_t)row->numbers[COLUMN_VARIANT];
-    slot->media_kind = (uint8_t)row->numbers[COLUMN_MEDIA_KIND];
+    slot->media_kind = row->numbers[COLUMN_MEDIA_KIND] & 0x3f;
     slot->vary = share_vary_list(store, row->vary);
 
     struct cache_entry *entry = &slot->entry;
@@ -231,7 +231,7 @@ uint32_t file_stamp(const struct stat *status)
 {
     const uint64_t changed = hash_mix((uint64_t)status->st_ctim.tv_sec) +
                              (uint64_t)status->st_ctim.tv_nsec + ((uint64_t)status->st_size << 32);
-    return (uint32_t)hash_mix(changed) | 1;
+    return ((uint32_t)hash_mix(changed) & STAMP_MASK) | 1;
 }
 
 static uint64_t as_entry_time(int64_t seconds)

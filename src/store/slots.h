@@ -11,7 +11,8 @@
 #include <sys/stat.h>
 
 enum {
-    RECORD_LOCK_COUNT = 16
+    RECORD_LOCK_COUNT = 16,
+    STAMP_MASK = (1 << 24) - 1,
 };
 
 /* A list of Vary names, shared by all the slots that have it. */
@@ -32,10 +33,12 @@ struct slot {
     struct vary_list *vary;    /* NULL for none */
     struct resident *resident; /* NULL unless in the memory tier */
     uint32_t variant_id;
-    uint32_t stamp; /* file_stamp() when the body was last known to be sound, or 0 */
-    uint8_t form;
-    uint8_t media_kind;
+    unsigned stamp : 24; /* file_stamp() when the body was last known to be sound, or 0 */
+    unsigned form : 2;
+    unsigned media_kind : 6;
 };
+
+_Static_assert(sizeof(struct slot) <= 208, "with its buckets, an object may take 256 bytes");
 
 struct resident {
     struct list node;

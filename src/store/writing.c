@@ -178,7 +178,7 @@ struct arrival {
 /* Comes before the calls that make room, which may evict the slot at once. */
 static void settle(struct store *store, struct slot *slot, struct arrival *arrival)
 {
-    slot->stamp = arrival->stamp;
+    slot->stamp = arrival->stamp & STAMP_MASK;
     if (slot->entry.references)
         arrival->row.numbers[COLUMN_REFERENCES] = slot->entry.references;
     index_put(store->index, &arrival->row);
@@ -327,7 +327,7 @@ static void update_slot(struct store *store, struct object *object, uint64_t fil
     struct slot *slot = slot_find(store, object->id);
     if (slot) {
         if (slot->stamp == old_stamp)
-            slot->stamp = new_stamp;
+            slot->stamp = new_stamp & STAMP_MASK;
         slot->entry.expires_s = (uint32_t)row.numbers[COLUMN_EXPIRES];
         slot->entry.modified_s = (uint32_t)row.numbers[COLUMN_MODIFIED];
         row.numbers[COLUMN_REFERENCES] = slot->entry.references;

@@ -143,7 +143,7 @@ def compare(folder: Path, site: Site, request_count: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--requests", type=int, default=6000)
+    parser.add_argument("--requests", type=int, default=4000)
     options = parser.parse_args()
     with servers.scratch() as folder:
         photos = [path.read_bytes() for path in servers.sample_photos(folder, 84)]
