@@ -85,7 +85,7 @@ static void describe_file(struct slot *slot, const struct index_row *row)
 
 struct slot *slot_create(struct store *store, const struct index_row *row)
 {
-    struct slot *slot = xcalloc(1, sizeof *slot);
+    struct slot *slot = pool_take(&store->slot_pool, sizeof *slot);
     describe_file(slot, row);
     slot->selector = row->numbers[COLUMN_SELECTOR];
     slot->source = row->numbers[COLUMN_SOURCE];
@@ -136,7 +136,7 @@ void slot_free(struct store *store, struct slot *slot)
         table_remove(&store->vary_lists, &slot->vary->node);
         free(slot->vary);
     }
-    free(slot);
+    pool_give_back(&store->slot_pool, slot);
 }
 
 void slot_retire(struct store *store, struct slot *slot)

@@ -4,6 +4,7 @@
 #define STRATA_STORE_SLOTS_H
 
 #include "base/list.h"
+#include "base/pool.h"
 #include "cache/shadow.h"
 #include "store/store.h"
 
@@ -63,6 +64,7 @@ struct store {
     struct cache *cache;
     struct shadow *shadow;
     struct table vary_lists;
+    struct pool slot_pool;
     uint64_t body_bytes;
     uint64_t original_body_bytes;
     uint64_t freed_bytes;

@@ -115,6 +115,7 @@ void store_close(struct store *store)
     cache_destroy(store->cache);
     shadow_destroy(store->shadow);
     table_free(&store->vary_lists);
+    pool_free(&store->slot_pool);
     index_close(store->index);
     directory_close(store->directory);
     free(store);

@@ -6,6 +6,7 @@ import http.client
 import itertools
 import random
 import statistics
+import subprocess
 import threading
 import time
 from collections.abc import Iterator
@@ -95,23 +96,36 @@ def browse(cache: Server, site: Site, numbers: list[int]) -> list[tuple[float, f
     return results
 
 
+def watch_disk(cache: Server, folder: Path, stop: threading.Event) -> list[int]:
+    """Samples the megabytes on disk, and keeps nginx's cache manager awake."""
+    samples = []
+    while not stop.wait(0.25):
+        cache.get("/tick")
+        usage = subprocess.run(["du", "-sm", folder], capture_output=True, text=True).stdout
+        samples.append(int(usage.split()[0]))
+    return samples
+
+
 def replay(
-    title: str, starting: AbstractContextManager[Server], site: Site, numbers: list[int]
+    title: str, starting: AbstractContextManager[Server], home: Path, site: Site, numbers: list[int]
 ) -> None:
-    with starting as cache, ThreadPoolExecutor(CLIENTS) as pool:
+    stop = threading.Event()
+    with starting as cache, ThreadPoolExecutor(CLIENTS + 1) as pool:
         site.sent.clear()
-        shares = pool.map(
-            lambda first: browse(cache, site, numbers[first::CLIENTS]), range(CLIENTS)
-        )
-        waits, ssims = zip(*itertools.chain.from_iterable(shares))
+        disk = pool.submit(watch_disk, cache, home, stop)
+        try:
+            shares = pool.map(
+                lambda first: browse(cache, site, numbers[first::CLIENTS]), range(CLIENTS)
+            )
+            waits, ssims = zip(*itertools.chain.from_iterable(shares))
+        finally:
+            stop.set()
+        peak = "in memory" if cache.name == "Varnish" else max(disk.result())
         stats = cache.stats() if cache.admin_port else {}
     freed = stats.get("freed_bytes", 0) / GIGABYTE
     cost = f"{stats['worker_cpu_seconds'] / freed:.0f}" if freed else ""
-    print(
-        f"| {title} | {sum(site.sent) / MEGABYTE:.0f} | {statistics.mean(waits) * 1000:.1f} |",
-        end=" ",
-    )
-    print(f"{statistics.mean(ssims):.3f} | {cost} |", flush=True)
+    print(f"| {title} | {peak} | {sum(site.sent) / MEGABYTE:.0f} |", end=" ")
+    print(f"{statistics.mean(waits) * 1000:.1f} | {statistics.mean(ssims):.3f} | {cost} |")
 
 
 def compare(folder: Path, site: Site, request_count: int) -> None:
@@ -122,23 +136,16 @@ def compare(folder: Path, site: Site, request_count: int) -> None:
         f"{request_count:,} requests for {url_count:,} URLs, "
         f"and {size // MEGABYTE} MB for each cache.\n"
     )
-    print("| Cache | Origin MB | Mean wait, ms | Mean SSIM | CPU seconds for each GB freed |")
-    print("|---|---:|---:|---:|---:|")
-    variants: dict[str, list[str]] = {
-        "Strata": [],
-        "Strata, `--ladder ijg`": ["--ladder", "ijg"],
-        "Strata, `--recode off`": ["--recode", "off"],
-    }
-    for number, (title, flags) in enumerate(variants.items()):
-        replay(
-            title, servers.strata(folder / str(number), site.port, size, None, flags), site, numbers
-        )
-    for title, start in (
-        ("nginx", servers.nginx),
-        ("Varnish", servers.varnish),
-        ("Squid", servers.squid),
-    ):
-        replay(title, start(folder, site.port, size, None), site, numbers)
+    print("| Cache | Peak MB | Origin MB | Mean wait, ms | Mean SSIM | CPU seconds a GB freed |")
+    print("|---|---:|---:|---:|---:|---:|")
+    for title, mode in (("Strata", "victim"), ("Strata, `--recode off`", "off")):
+        home = servers.open_folder(folder / mode)
+        starting = servers.strata(home, site.port, size, None, ["--recode", mode])
+        replay(title, starting, home, site, numbers)
+    peers = {"nginx": servers.nginx, "Varnish": servers.varnish, "Squid": servers.squid}
+    for title, start in peers.items():
+        home = servers.open_folder(folder / title)
+        replay(title, start(home, site.port, size, None), home, site, numbers)
 
 
 def main() -> None:

@@ -18,6 +18,7 @@ CORES = sorted(os.sched_getaffinity(0))
 SERVER_CORE = CORES[0]
 CLIENT_CORE = CORES[-1]
 MEGABYTE = 1 << 20
+ROOMY_BYTES = 4096 * MEGABYTE  # more than any benchmark fills
 DESKTOP = (
     "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) "
     "Chrome/120.0.0.0 Safari/537.36"
@@ -148,7 +149,7 @@ def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) 
         events {{ worker_connections 8192; }}
         http {{
             access_log off; sendfile on; tcp_nopush on; tcp_nodelay on; {temporary}
-            keepalive_requests 100000000; open_file_cache max=4096;
+            keepalive_requests 100000000;
             types {{ image/jpeg jpg; }} default_type application/octet-stream; {http}
             server {{ listen 127.0.0.1:{port} backlog=4096; {site} }}
         }}"""
@@ -161,8 +162,9 @@ def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) 
 @contextmanager
 def origin(folder: Path, files: Path) -> Iterator[Server]:
     """Serves the files, whatever the query, as fresh for a day."""
+    tuning = "open_file_cache max=4096;"
     with nginx_with(
-        "origin", folder / "origin", "", f"root {files}; expires 1d;", CLIENT_CORE
+        "origin", folder / "origin", tuning, f"root {files}; expires 1d;", CLIENT_CORE
     ) as server:
         yield server
 
@@ -171,15 +173,21 @@ def origin(folder: Path, files: Path) -> Iterator[Server]:
 def nginx(
     folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE
 ) -> Iterator[Server]:
-    # Its cache manager is made to keep up, or the cache would be far over its size.
+    # Its cache manager sleeps for 10 s at a time, while the cache grows far over its size. It wakes
+    # each second instead for as long as somebody keeps asking for /tick, which soon expires.
     cache = f"""
         proxy_cache_path {folder}/nginx/cache levels=1 keys_zone=all:128m max_size={size}
             inactive=1d use_temp_path=off manager_sleep=10ms manager_files=1000;
+        proxy_cache_path {folder}/nginx/tick keys_zone=tick:1m inactive=1s;
         upstream origin {{
             server 127.0.0.1:{origin_port}; keepalive 64; keepalive_requests 100000000; }}"""
+    # With files kept open it would go on serving those that it has removed, from hidden disk.
+    if size >= ROOMY_BYTES:
+        cache += "open_file_cache max=4096;"
     site = """location / {
         proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
-        proxy_cache all; proxy_cache_lock on; }"""
+        proxy_cache all; proxy_cache_lock on; }
+        location = /tick { proxy_pass http://origin; proxy_cache tick; }"""
     with nginx_with("nginx", folder / "nginx", cache, site, core) as server:
         yield server
 
