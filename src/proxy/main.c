@@ -15,9 +15,6 @@ enum {
     DRAIN_POLL_MS = 50,
 };
 
-/* For jemalloc, which would otherwise pad each connection's 32 KB with one more page. */
-const char *malloc_conf = "cache_oblivious:false";
-
 static sigset_t block_signals(void)
 {
     sigset_t signals;
