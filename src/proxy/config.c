@@ -84,7 +84,8 @@ static bool load_files(struct config *config, struct buffer *error)
     const struct settings *settings = &config->settings;
     struct buffer authorities = {0};
     const char *inherited = getenv("SSL_CERT_FILE");
-    config->ca_file = settings->origin_ca || !inherited || !*inherited ? settings->origin_ca : inherited;
+    config->ca_file =
+        settings->origin_ca || !inherited || !*inherited ? settings->origin_ca : inherited;
     const bool readable = read_pem("origin-ca", settings->origin_ca, &authorities, error);
     buffer_free(&authorities);
     if (!readable ||

@@ -17,7 +17,7 @@ struct config {
     struct rules rules;
     struct passwords *passwords; /* NULL if none are needed */
     struct devices *devices;
-    const char *ca_file; /* NULL for the system's authorities alone */
+    const char *ca_file;       /* NULL for the system's authorities alone */
     struct buffer certificate; /* PEM; both empty without TLS */
     struct buffer key;
     struct config *older; /* the one that it replaced, which requests may still be using */

@@ -128,7 +128,7 @@ static const struct option_row serving_rows[] = {
      .offset = AT(origin_ca),
      .placeholder = "FILE",
      .help = "Also trust these PEM certificates when verifying HTTPS origins. By default, "
-"those in $SSL_CERT_FILE."},
+             "those in $SSL_CERT_FILE."},
     {.name = "origin-http2",
      .type = OPTION_BOOL,
      .offset = AT(origin_http2),

@@ -63,8 +63,8 @@ def print_peer_row(title: str, results: dict[str, list[Result]]) -> chart.Group:
     cells = [title, f"{statistics.median(rates['Strata']):,.0f}"]
     cells += [load.ratio(rates["Strata"], rates[peer]) for peer in PEERS]
     print("|", " | ".join([*cells, load.ratio(thrift["Strata"], best_thrift)]), "|", flush=True)
-    fastest = max(map(statistics.median, rates.values()))
-    return title, {name: statistics.median(runs) / fastest for name, runs in rates.items()}
+    medians: dict[str, float] = {name: statistics.median(runs) for name, runs in rates.items()}
+    return title, {name: rate / max(medians.values()) for name, rate in medians.items()}
 
 
 def compare_with_peers(
