@@ -3,7 +3,7 @@ list(FILTER sources EXCLUDE REGEX "/main\\.c$")
 strata_library(proxy
     SOURCES ${sources}
     LINKS strata_store strata_media strata_manifest strata_admin strata_config strata_cluster
-          strata_prefetch strata_consistency
+          strata_prefetch strata_consistency strata_upstream
     PACKAGES libmicrohttpd libcurl gnutls libcrypt)
 
 add_executable(strata main.c)

@@ -7,7 +7,7 @@
 #define STRATA_PROXY_ORIGIN_FETCH_H
 
 #include "proxy/client/front.h"
-#include "proxy/origin/upstream.h"
+#include "upstream/upstream.h"
 
 enum fetch_purpose {
     FETCH_FOR_CLIENT,

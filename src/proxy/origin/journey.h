@@ -4,7 +4,7 @@
 #define STRATA_PROXY_ORIGIN_JOURNEY_H
 
 #include "proxy/client/front.h"
-#include "proxy/origin/upstream.h"
+#include "upstream/upstream.h"
 
 /* What it points to stays valid until the journey ends or is cancelled. */
 struct journey_order {

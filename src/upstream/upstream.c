@@ -1,4 +1,4 @@
-#include "proxy/origin/upstream.h"
+#include "upstream/upstream.h"
 
 #include "base/alloc.h"
 #include "base/clock.h"
@@ -364,9 +364,7 @@ static size_t on_upload(char *bytes, size_t one, size_t room, void *context)
     const ptrdiff_t count = transfer->events->upload(transfer->context, bytes, room);
     transfer->active_ms = clock_monotonic_ms();
     transfer->send_paused = count == UPLOAD_WAIT;
-    return count == UPLOAD_WAIT ? CURL_READFUNC_PAUSE
-           : count < 0          ? CURL_READFUNC_ABORT
-                                : (size_t)count;
+    return count == UPLOAD_WAIT ? CURL_READFUNC_PAUSE : (size_t)count;
 }
 
 static struct curl_slist *header_lines(const struct transfer_order *order)

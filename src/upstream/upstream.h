@@ -1,7 +1,7 @@
 /* One exchange with an origin or a peer, through libcurl. Each loop has its own pool of kept-alive
  * connections, and everything here runs on that loop. */
-#ifndef STRATA_PROXY_ORIGIN_UPSTREAM_H
-#define STRATA_PROXY_ORIGIN_UPSTREAM_H
+#ifndef STRATA_UPSTREAM_UPSTREAM_H
+#define STRATA_UPSTREAM_UPSTREAM_H
 
 #include "base/address.h"
 #include "base/loop.h"
@@ -16,8 +16,7 @@ enum transfer_error {
 };
 
 enum {
-    UPLOAD_WAIT = -1,
-    UPLOAD_ABORT = -2,
+    UPLOAD_WAIT = -1
 };
 
 /* Borrowed only until transfer_start() returns. */
@@ -42,7 +41,7 @@ struct transfer_events {
                  const struct address *source);
     /* False pauses, until transfer_resume() offers the same bytes again. */
     bool (*data)(void *context, struct span bytes);
-    /* The count of bytes given, 0 at the end, UPLOAD_WAIT to pause, or UPLOAD_ABORT. */
+    /* The count of bytes given, 0 at the end, or UPLOAD_WAIT to pause. */
     ptrdiff_t (*upload)(void *context, void *bytes, size_t size);
     void (*ended)(void *context, enum transfer_error error, const char *detail);
 };
