@@ -1,6 +1,7 @@
 #include "codecs/video/clip.h"
 
 #include "codecs/video/boxes.h"
+#include "codecs/video/libav_versions.h"
 #include "codecs/video/memory_io.h"
 #include "codecs/video/transport.h"
 
@@ -49,7 +50,7 @@ static bool is_encrypted(const AVStream *stream)
 {
     const uint32_t tag = stream->codecpar->codec_tag;
     return tag == STREAM_TYPE_SAMPLE_AES_H264 || tag == STREAM_TYPE_SAMPLE_AES_AAC ||
-           av_stream_get_side_data(stream, AV_PKT_DATA_ENCRYPTION_INIT_INFO, NULL) != NULL ||
+           libav_side_data(stream, AV_PKT_DATA_ENCRYPTION_INIT_INFO) != NULL ||
            av_dict_get(stream->metadata, "enc_key_id", NULL, 0) != NULL;
 }
 

@@ -2,6 +2,7 @@
 
 #include "codecs/video/encode.h"
 #include "codecs/video/layers.h"
+#include "codecs/video/libav_versions.h"
 
 #include <libavutil/display.h>
 #include <libavutil/pixdesc.h>
@@ -32,7 +33,7 @@ static void describe_pictures(const struct track *video, struct buffer *text)
 {
     const AVCodecParameters *parameters = video->parameters;
     buffer_printf(text, "dimensions: %dx%d\n", parameters->width, parameters->height);
-    const void *matrix = av_stream_get_side_data(video->stream, AV_PKT_DATA_DISPLAYMATRIX, NULL);
+    const void *matrix = libav_side_data(video->stream, AV_PKT_DATA_DISPLAYMATRIX);
     if (matrix != NULL) {
         buffer_printf(text, "rotation: %.0f degrees\n", av_display_rotation_get(matrix));
     }

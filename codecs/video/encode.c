@@ -1,6 +1,7 @@
 #include "codecs/video/encode.h"
 
 #include "codecs/video/hevc_metadata.h"
+#include "codecs/video/libav_versions.h"
 
 #include <libavutil/dovi_meta.h>
 
@@ -59,7 +60,7 @@ static void fit_decoding_times(const struct track *source, struct track *encoded
 
 static const AVDOVIDecoderConfigurationRecord *dolby_vision(const struct track *video)
 {
-    return (const void *)av_stream_get_side_data(video->stream, AV_PKT_DATA_DOVI_CONF, NULL);
+    return libav_side_data(video->stream, AV_PKT_DATA_DOVI_CONF);
 }
 
 bool encode_is_hdr(const struct track *video)
@@ -75,11 +76,16 @@ static const char *obstacle(const struct track *source, const AVFrame *frame, en
     const bool carries_metadata =
         codec == AV_CODEC_ID_HEVC && source->parameters->codec_id == AV_CODEC_ID_HEVC;
     const AVDOVIDecoderConfigurationRecord *dolby = dolby_vision(source);
-    if (frame->interlaced_frame) {
+    if (libav_is_interlaced(frame)) {
         return "interlacing";
     }
     if (av_dict_get(source->stream->metadata, "alpha_mode", NULL, 0) != NULL) {
         return "transparency";
+    }
+    /* The crop is in pixels of the original size. */
+    if (libav_is_cropped(source->stream) && (frame->width != source->parameters->width ||
+                                             frame->height != source->parameters->height)) {
+        return "cropped edges";
     }
     if (dolby != NULL && (dolby->el_present_flag || !carries_metadata)) {
         return "Dolby Vision HDR";
@@ -160,9 +166,9 @@ static enum codec_status encode_frames(struct decoder *decoder, AVCodecContext *
             return codec_stop(error, CODEC_DECLINED, "has timestamps that go backwards");
         }
         buffer_append(&timeline->times, &frame->pts, sizeof frame->pts);
-        timeline->last_duration = frame->pkt_duration > 0
-                                      ? frame->pkt_duration
-                                      : av_rescale_q(1, context->time_base, encoded->time_base);
+        const int64_t duration = libav_frame_duration(frame);
+        timeline->last_duration =
+            duration > 0 ? duration : av_rescale_q(1, context->time_base, encoded->time_base);
         frame->pts = number;
         frame->pict_type = AV_PICTURE_TYPE_NONE;
         frame->quality = context->global_quality;

@@ -1,6 +1,7 @@
 #include "codecs/video/likeness.h"
 
 #include "base/alloc.h"
+#include "codecs/video/libav_versions.h"
 
 static const double duration_tolerance_seconds = 0.1;
 static const double sync_tolerance_seconds = 0.01;
@@ -31,8 +32,8 @@ static const char *lost_side_data(const AVStream *original, const AVStream *copy
         {AV_PKT_DATA_SPHERICAL, "spherical projection"},
     };
     for (size_t i = 0; i < ARRAY_LENGTH(kinds); i++) {
-        if (av_stream_get_side_data(original, kinds[i].type, NULL) != NULL &&
-            av_stream_get_side_data(copy, kinds[i].type, NULL) == NULL) {
+        if (libav_side_data(original, kinds[i].type) != NULL &&
+            libav_side_data(copy, kinds[i].type) == NULL) {
             return kinds[i].name;
         }
     }

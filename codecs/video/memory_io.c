@@ -1,7 +1,7 @@
 #include "codecs/video/memory_io.h"
 
 #include "base/alloc.h"
-#include "codecs/video/libav.h"
+#include "codecs/video/libav_versions.h"
 
 enum {
     IO_BLOCK_BYTES = 32 << 10
@@ -31,7 +31,7 @@ static int read_block(void *opaque, uint8_t *block, int room)
     return (int)size;
 }
 
-static int write_block(void *opaque, uint8_t *block, int size)
+static int write_block(void *opaque, libav_written_byte *block, int size)
 {
     struct cursor *cursor = opaque;
     struct buffer *buffer = cursor->growing;

@@ -1,6 +1,7 @@
 #include "codecs/video/mux.h"
 
 #include "codecs/video/boxes.h"
+#include "codecs/video/libav_versions.h"
 #include "codecs/video/memory_io.h"
 #include "codecs/video/transport.h"
 
@@ -33,7 +34,7 @@ static const char *muxer_name(const struct clip *clip)
     /* FFmpeg writes the Dolby Vision box only into MP4, which QuickTime's players also read. */
     const AVStream *stream = clip_main_track(clip)->stream;
     if (clip->container == &container_quicktime &&
-        av_stream_get_side_data(stream, AV_PKT_DATA_DOVI_CONF, NULL) != NULL) {
+        libav_side_data(stream, AV_PKT_DATA_DOVI_CONF) != NULL) {
         return container_mp4.muxer;
     }
     return clip->container->muxer;
@@ -58,11 +59,7 @@ static int add_stream(AVFormatContext *format, const struct track *track)
     stream->sample_aspect_ratio = stream->codecpar->sample_aspect_ratio;
     stream->avg_frame_rate = track->nominal_rate;
     av_dict_copy(&stream->metadata, source->metadata, 0);
-    for (int i = 0; i < source->nb_side_data; i++) {
-        const AVPacketSideData *side = &source->side_data[i];
-        memcpy(libav_allocated(av_stream_new_side_data(stream, side->type, side->size)), side->data,
-               side->size);
-    }
+    libav_copy_side_data(stream, source);
     return code;
 }
 

@@ -1,6 +1,7 @@
 #include "codecs/video/variant.h"
 
 #include "codecs/video/audio.h"
+#include "codecs/video/libav_versions.h"
 #include "codecs/video/search.h"
 
 enum {
@@ -42,7 +43,7 @@ static bool already_suits(const struct clip *clip, const struct variant_options 
     const AVCodecParameters *parameters = video->parameters;
     const bool is_baseline =
         parameters->codec_id == AV_CODEC_ID_H264 &&
-        (parameters->profile & ~FF_PROFILE_H264_CONSTRAINED) == FF_PROFILE_H264_BASELINE;
+        (parameters->profile & ~AV_PROFILE_H264_CONSTRAINED) == AV_PROFILE_H264_BASELINE;
     const unsigned shorter = (unsigned)FFMIN(parameters->width, parameters->height);
     return (options->max_height == 0 || shorter <= options->max_height) &&
            (options->video_kbps == 0 ||
