@@ -37,6 +37,8 @@ function(strata_unit_test name)
     set_target_properties(test_${name} PROPERTIES
                           RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
     add_test(NAME ${name} COMMAND test_${name})
+    # Check limits each test. This also covers what a program does outside its tests.
+    set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
 # strata_fuzz_target(NAME LINKS target...) builds tests/fuzz/fuzz_NAME.c for libFuzzer.

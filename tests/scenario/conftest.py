@@ -8,11 +8,15 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import SANITIZED, Origin, Strata, run  # noqa: E402
+from harness import SANITIZED, Origin, Strata, run, time_limit  # noqa: E402
 
 for _name in list(os.environ):
     if _name.lower().endswith("_proxy"):
         del os.environ[_name]
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(time_limit)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -8,7 +8,7 @@ import pytest
 
 from harness import BROWSER, ROOT, paths, run
 
-pytestmark = pytest.mark.package
+pytestmark = [pytest.mark.package, pytest.mark.time_limit(1200)]
 
 
 def shell(*command, **options):
