@@ -2,7 +2,9 @@
  *
  * Every function may run on any thread, borrows its input, and appends to an empty buffer that the
  * caller owns and frees whatever the result. No input can make one abort. Unless the result is
- * CODEC_OK, `error` says why and the caller keeps the original. */
+ * CODEC_OK, `error` says why and the caller keeps the original.
+ *
+ * Programs that are already built allocate these structures, so only codec_ops may grow. */
 #ifndef STRATA_CODECS_CODEC_H
 #define STRATA_CODECS_CODEC_H
 
@@ -18,6 +20,8 @@ enum {
     CODEC_SNIFF_BYTES = 1024,
 };
 
+#define CODEC_USUAL_FLOOR 0.90
+
 enum codec_status {
     CODEC_OK,
     CODEC_DECLINED, /* sound, but unsafe or pointless to change */
@@ -31,6 +35,7 @@ struct codec_error {
 /* What cut() gives when it keeps `layers` layers, measured against the original. */
 struct rung {
     unsigned layers;
+    float ssimulacra2; /* zero if not measured; it lies in what was padding */
     size_t bytes;
     double ssim;
     double floor_met; /* the highest quality floor that it meets */
@@ -48,6 +53,7 @@ struct ladder {
 enum ladder_kind {
     LADDER_IJG,
     LADDER_TUNED,
+    LADDER_REQUANTISED, /* one rung, made for the floors; with `fixed_layers` it is LADDER_IJG */
 };
 
 /* A codec may treat them all as the first. */
@@ -108,12 +114,37 @@ struct codec_ops {
     /* Facts for people, as "name: value" lines. */
     enum codec_status (*describe)(struct span input, struct buffer *text,
                                   struct codec_error *error);
+    /* For still pictures: layer() and variant() under a perceptual floor too. Call them through
+     * codec_layer() and codec_variant(). */
+    enum codec_status (*layer_perceptual)(struct span original, const struct layer_options *options,
+                                          double perceptual_floor, struct buffer *layered,
+                                          struct ladder *ladder, struct codec_error *error);
+    enum codec_status (*variant_perceptual)(struct span original,
+                                            const struct variant_options *options,
+                                            double perceptual_floor, struct buffer *out,
+                                            struct variant_result *result, double *ssimulacra2,
+                                            struct codec_error *error);
 };
 
 /* The codec that recognises these bytes, or NULL. */
 const struct codec_ops *codec_find(struct span start);
 /* Walks the registry; NULL past its end. */
 const struct codec_ops *codec_at(size_t index);
+
+/* The codec's layer() or variant(), which it must have, with a lowest SSIMULACRA 2 score beside the
+ * options' floor; zero is none. Still pictures are held to both. Other media have no such score and
+ * keep the options' floor, or CODEC_USUAL_FLOOR if the perceptual floor is the only one.
+ * `ssimulacra2` is set to the variant's score, or to zero if that was not measured. */
+enum codec_status codec_layer(const struct codec_ops *codec, struct span original,
+                              const struct layer_options *options, double perceptual_floor,
+                              struct buffer *layered, struct ladder *ladder,
+                              struct codec_error *error);
+enum codec_status codec_variant(const struct codec_ops *codec, struct span original,
+                                const struct variant_options *options, double perceptual_floor,
+                                struct buffer *out, struct variant_result *result,
+                                double *ssimulacra2, struct codec_error *error);
+/* The SSIM floor for what has no perceptual score, by the rule above. */
+double codec_floor_without_score(double floor, double perceptual_floor);
 
 /* For codecs: writes the reason and returns `status`. */
 enum codec_status codec_stop(struct codec_error *error, enum codec_status status,
