@@ -1,7 +1,6 @@
 #include "base/alloc.h"
 #include "codecs/codec.h"
 #include "codecs/image/image.h"
-#include "codecs/jpeg/jpeg.h"
 #include "codecs/video/video.h"
 
 /* The first codec that recognises an input gets it. */

@@ -1,7 +1,7 @@
 strata_library(image
-    SOURCES colour.c encode.c jpeg_pixels.c jpeg_source.c natural_size.c planes.c png_source.c
+    SOURCES colour.c encode.c jpeg_codec.c jpeg_pixels.c natural_size.c planes.c png_codec.c
             raster.c resample.c variant.c webp_pixels.c
-    LINKS strata_jpeg_glue strata_quality
+    LINKS strata_jpeg strata_quality
     PACKAGES lcms2 libexif libpng libwebp)
 # GCC vectorises loops of unknown length only at -O3.
 set_source_files_properties(planes.c raster.c resample.c PROPERTIES COMPILE_OPTIONS -O3)

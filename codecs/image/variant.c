@@ -23,98 +23,100 @@ static struct dimensions oriented(struct dimensions size, unsigned orientation)
 
 /* Browsers take a natural size from JPEG alone, which has no transparency. Line art is scaled only
  * for the small screens that could not show it anyway. */
-static bool may_scale(const struct source *source, const struct variant_options *options)
+static bool may_scale(const struct picture *picture, const struct variant_options *options)
 {
-    if (source->transparent)
+    if (picture->transparent)
         return options->webp && !options->keep_natural_size;
-    return !source->line_art || options->baseline || !options->keep_natural_size;
+    return !picture->line_art || options->baseline || !options->keep_natural_size;
 }
 
-struct dimensions variant_size(const struct source *source, const struct variant_options *options)
+struct dimensions variant_size(const struct picture *picture, const struct variant_options *options)
 {
-    const struct dimensions shown = oriented(source->pixels, source->orientation);
-    if (options->max_width == 0 || shown.width <= options->max_width || !may_scale(source, options))
-        return source->pixels;
+    const struct dimensions shown = oriented(picture->pixels, picture->orientation);
+    if (options->max_width == 0 || shown.width <= options->max_width ||
+        !may_scale(picture, options))
+        return picture->pixels;
     const uint64_t height =
         ((uint64_t)shown.height * options->max_width + shown.width / 2) / shown.width;
-    return oriented((struct dimensions){options->max_width, (unsigned)height}, source->orientation);
+    return oriented((struct dimensions){options->max_width, (unsigned)height},
+                    picture->orientation);
 }
 
-static enum codec_status scale(struct source *source, struct dimensions size,
+static enum codec_status scale(struct picture *picture, struct dimensions size,
                                struct codec_error *error)
 {
     struct raster scaled = {0};
     const enum codec_status status = raster_create(&scaled, size.width, size.height, error);
     if (status != CODEC_OK)
         return status;
-    if (source->transparent)
-        raster_premultiply(&source->raster);
-    resample(&source->raster, (double)source->pixels.width / source->shrink,
-             (double)source->pixels.height / source->shrink, &scaled);
-    if (source->transparent)
+    if (picture->transparent)
+        raster_premultiply(&picture->raster);
+    resample(&picture->raster, (double)picture->pixels.width / picture->shrink,
+             (double)picture->pixels.height / picture->shrink, &scaled);
+    if (picture->transparent)
         raster_unpremultiply(&scaled);
-    raster_free(&source->raster);
-    source->raster = scaled;
+    raster_free(&picture->raster);
+    picture->raster = scaled;
     return CODEC_OK;
 }
 
-static enum codec_status prepare_pixels(struct source *source, struct dimensions size,
+static enum codec_status prepare_pixels(struct picture *picture, struct dimensions size,
                                         struct codec_error *error)
 {
-    if (!same_size(size, source->pixels)) {
-        const enum codec_status status = scale(source, size, error);
+    if (!same_size(size, picture->pixels)) {
+        const enum codec_status status = scale(picture, size, error);
         if (status != CODEC_OK)
             return status;
     }
-    colour_to_srgb(&source->raster, source->model, buffer_span(&source->icc_profile));
-    return raster_orient(&source->raster, source->orientation, error);
+    colour_to_srgb(&picture->raster, picture->model, buffer_span(&picture->icc_profile));
+    return raster_orient(&picture->raster, picture->orientation, error);
 }
 
-static struct encode_plan plan_for(const struct source *source,
+static struct encode_plan plan_for(const struct picture *picture,
                                    const struct variant_options *options, struct dimensions size)
 {
-    const bool scaled = !same_size(size, source->pixels);
-    const bool needs_exif = options->keep_natural_size && !same_size(size, source->natural);
-    const size_t saving = scaled ? 0 : source->file_bytes / MIN_SAVING_DIVISOR;
+    const bool scaled = !same_size(size, picture->pixels);
+    const bool needs_exif = options->keep_natural_size && !same_size(size, picture->natural);
+    const size_t saving = scaled ? 0 : picture->file_bytes / MIN_SAVING_DIVISOR;
     return (struct encode_plan){
-        .jpeg = !source->transparent && (scaled || !source->line_art),
+        .jpeg = !picture->transparent && (scaled || !picture->line_art),
         .webp = options->webp && !needs_exif && size.width <= WEBP_PIXELS_MAX_SIDE &&
                 size.height <= WEBP_PIXELS_MAX_SIDE,
-        .grey = source->model == COLOUR_GREY,
-        .line_art = source->line_art,
+        .grey = picture->model == COLOUR_GREY,
+        .line_art = picture->line_art,
         .quality = options->quality,
         .floor = options->floor,
-        .max_bytes = source->file_bytes - saving - 1,
+        .max_bytes = picture->file_bytes - saving - 1,
     };
 }
 
-enum codec_status variant_make(struct source *source, const struct variant_options *options,
+enum codec_status variant_make(struct picture *picture, const struct variant_options *options,
                                struct buffer *out, struct variant_result *result,
                                struct codec_error *error)
 {
-    const struct dimensions size = variant_size(source, options);
+    const struct dimensions size = variant_size(picture, options);
     if (size.width < SSIM_WINDOW || size.height < SSIM_WINDOW)
         return codec_stop(error, CODEC_DECLINED, "is too small or too thin to measure");
-    struct encode_plan plan = plan_for(source, options, size);
+    struct encode_plan plan = plan_for(picture, options, size);
     if (!plan.jpeg && !plan.webp)
         return codec_stop(error, CODEC_DECLINED, "%s, and the client does not take WebP",
-                          source->transparent ? "has transparency" : "is line art");
-    enum codec_status status = prepare_pixels(source, size, error);
+                          picture->transparent ? "has transparency" : "is line art");
+    enum codec_status status = prepare_pixels(picture, size, error);
     if (status != CODEC_OK)
         return status;
 
     struct buffer exif = {0};
-    if (!same_size(size, source->natural))
-        natural_size_write(&exif, oriented(size, source->orientation),
-                           oriented(source->natural, source->orientation));
+    if (!same_size(size, picture->natural))
+        natural_size_write(&exif, oriented(size, picture->orientation),
+                           oriented(picture->natural, picture->orientation));
     plan.exif = buffer_span(&exif);
-    status = encode_smallest(&source->raster, &plan, out, result, error);
+    status = encode_smallest(&picture->raster, &plan, out, result, error);
     buffer_free(&exif);
     return status;
 }
 
-void source_free(struct source *source)
+void picture_free(struct picture *picture)
 {
-    raster_free(&source->raster);
-    buffer_free(&source->icc_profile);
+    raster_free(&picture->raster);
+    buffer_free(&picture->icc_profile);
 }

@@ -7,7 +7,7 @@
 #include "codecs/image/natural_size.h"
 
 /* Sizes are as stored, before orientation. */
-struct source {
+struct picture {
     struct raster raster;
     unsigned shrink; /* the raster is this many times smaller than `pixels` */
     struct dimensions pixels;
@@ -21,11 +21,12 @@ struct source {
 };
 
 /* The variant's size as stored, before orientation. It does not look at the raster. */
-struct dimensions variant_size(const struct source *source, const struct variant_options *options);
-/* Changes the source's raster. */
-enum codec_status variant_make(struct source *source, const struct variant_options *options,
+struct dimensions variant_size(const struct picture *picture,
+                               const struct variant_options *options);
+/* Changes the picture's raster. */
+enum codec_status variant_make(struct picture *picture, const struct variant_options *options,
                                struct buffer *out, struct variant_result *result,
                                struct codec_error *error);
-void source_free(struct source *source);
+void picture_free(struct picture *picture);
 
 #endif

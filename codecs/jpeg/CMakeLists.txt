@@ -3,7 +3,7 @@ strata_library(jpeg_markers SOURCES markers.c tiff.c facts.c cut.c describe.c LI
 strata_library(jpeg_glue SOURCES glue.c LINKS strata_jpeg_markers PACKAGES libjpeg)
 strata_library(jpeg
     SOURCES colours.c estimate.c jpeg.c meter.c render.c script.c search.c source.c tune.c
-    LINKS strata_image strata_jpeg_glue strata_quality)
+    LINKS strata_jpeg_glue strata_quality)
 # Their loops are written for the vectoriser.
 set_source_files_properties(estimate.c render.c PROPERTIES COMPILE_OPTIONS -O3)
 strata_unit_test(jpeg LINKS strata_jpeg strata_sample_photo)

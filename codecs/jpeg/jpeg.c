@@ -1,10 +1,7 @@
 #include "codecs/jpeg/jpeg.h"
 
 #include "base/alloc.h"
-#include "codecs/image/image.h"
 #include "codecs/jpeg/cut.h"
-#include "codecs/jpeg/describe.h"
-#include "codecs/jpeg/markers.h"
 #include "codecs/jpeg/tune.h"
 
 #include <stdlib.h>
@@ -151,9 +148,9 @@ static enum codec_status check(const struct jpeg_facts *facts, const struct laye
     return CODEC_OK;
 }
 
-static enum codec_status layer(struct span original, const struct layer_options *options,
-                               struct buffer *layered, struct ladder *ladder,
-                               struct codec_error *error)
+enum codec_status jpeg_layer(struct span original, const struct layer_options *options,
+                             struct buffer *layered, struct ladder *ladder,
+                             struct codec_error *error)
 {
     *ladder = (struct ladder){0};
     struct jpeg_facts facts;
@@ -175,12 +172,3 @@ static enum codec_status layer(struct span original, const struct layer_options 
     free(job);
     return status;
 }
-
-const struct codec_ops jpeg_codec = {
-    .name = "jpeg",
-    .recognises = jpeg_recognises,
-    .layer = layer,
-    .cut = jpeg_cut,
-    .variant = image_jpeg_variant,
-    .describe = jpeg_describe,
-};

@@ -4,6 +4,9 @@
 
 #include "codecs/codec.h"
 
-extern const struct codec_ops jpeg_codec;
+/* The JPEG codec's layer(). */
+enum codec_status jpeg_layer(struct span original, const struct layer_options *options,
+                             struct buffer *layered, struct ladder *ladder,
+                             struct codec_error *error);
 
 #endif

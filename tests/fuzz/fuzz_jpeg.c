@@ -1,6 +1,8 @@
 /* Reads the input's markers and cuts it. Some small pictures are also layered, which is a thousand
  * times slower. */
 #include "base/hash.h"
+#include "codecs/jpeg/cut.h"
+#include "codecs/jpeg/describe.h"
 #include "codecs/jpeg/facts.h"
 #include "codecs/jpeg/jpeg.h"
 
@@ -13,9 +15,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const struct span input = {data, size};
     struct buffer out = {0};
     struct codec_error error;
-    jpeg_codec.describe(input, &out, &error);
+    jpeg_describe(input, &out, &error);
     buffer_free(&out);
-    if (jpeg_codec.cut(input, 1 + size % 4, &out, &error) == CODEC_OK)
+    if (jpeg_cut(input, 1 + size % 4, &out, &error) == CODEC_OK)
         assert(out.size <= size);
     buffer_free(&out);
 
@@ -27,7 +29,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                           .floor = 0.9,
                                           .strip_metadata = size % 3 == 0};
     struct ladder ladder;
-    if (jpeg_codec.layer(input, &options, &out, &ladder, &error) == CODEC_OK)
+    if (jpeg_layer(input, &options, &out, &ladder, &error) == CODEC_OK)
         for (size_t i = 0; i < ladder.count; i++)
             assert(ladder.rungs[i].bytes > 0 && ladder.rungs[i].bytes < size &&
                    ladder.rungs[i].floor_met >= options.floor);

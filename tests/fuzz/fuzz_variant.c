@@ -21,7 +21,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct codec_error error;
     const enum codec_status status =
         png_codec.recognises(input) ? png_codec.variant(input, &options, &out, &result, &error)
-                                    : image_jpeg_variant(input, &options, &out, &result, &error);
+                                    : jpeg_codec.variant(input, &options, &out, &result, &error);
     assert(status != CODEC_OK || out.size < size);
     buffer_free(&out);
     natural_size_read(input, (struct dimensions){100, 100});

@@ -64,7 +64,7 @@ static struct variant_result shrink(struct buffer *file, struct variant_options 
     struct buffer out = {0};
     struct variant_result result;
     const enum codec_status status =
-        image_jpeg_variant(buffer_span(file), &options, &out, &result, &error);
+        jpeg_codec.variant(buffer_span(file), &options, &out, &result, &error);
     ck_assert_msg(status == CODEC_OK, "%s", error.reason);
     ck_assert_uint_lt(out.size, file->size);
     buffer_free(file);
@@ -150,11 +150,11 @@ START_TEST(what_would_grow_is_declined_and_what_is_cut_short_fails)
     const struct variant_options options = {.quality = 80};
     struct buffer out = {0};
     struct variant_result result;
-    ck_assert_int_eq(image_jpeg_variant(buffer_span(&file), &options, &out, &result, &error),
+    ck_assert_int_eq(jpeg_codec.variant(buffer_span(&file), &options, &out, &result, &error),
                      CODEC_DECLINED);
     for (size_t size = 0; size < file.size; size += 97)
         ck_assert_int_eq(
-            image_jpeg_variant((struct span){file.data, size}, &options, &out, &result, &error),
+            jpeg_codec.variant((struct span){file.data, size}, &options, &out, &result, &error),
             CODEC_FAILED);
     buffer_free(&out);
     buffer_free(&file);

@@ -39,7 +39,7 @@ static void tear_down(void)
 static enum codec_status layer(struct layer_options options)
 {
     buffer_free(&layered);
-    return jpeg_codec.layer(buffer_span(&photo), &options, &layered, &ladder, &error);
+    return jpeg_layer(buffer_span(&photo), &options, &layered, &ladder, &error);
 }
 
 static void assert_refused(enum codec_status status, const char *reason)

@@ -30,7 +30,7 @@ static bool write_variant(const char *path, struct span picture, const char *fol
     struct variant_result result;
     struct codec_error error;
     const enum codec_status status =
-        (png_codec.recognises(picture) ? png_codec.variant : image_jpeg_variant)(
+        (png_codec.recognises(picture) ? png_codec.variant : jpeg_codec.variant)(
             picture, options, &out, &result, &error);
     bool written = true;
     if (status == CODEC_OK) {

@@ -1,6 +1,6 @@
 #include "base/alloc.h"
 #include "base/file.h"
-#include "codecs/jpeg/jpeg.h"
+#include "codecs/image/image.h"
 #include "tools/recode-tool/commands.h"
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"

@@ -1,8 +1,11 @@
-/* image_jpeg_variant(), of image.h. */
+/* jpeg_codec, of image.h. */
 #include "codecs/image/image.h"
 #include "codecs/image/jpeg_pixels.h"
 #include "codecs/image/variant.h"
+#include "codecs/jpeg/cut.h"
+#include "codecs/jpeg/describe.h"
 #include "codecs/jpeg/facts.h"
+#include "codecs/jpeg/jpeg.h"
 #include "codecs/jpeg/markers.h"
 
 enum {
@@ -36,9 +39,9 @@ static enum colour_model model_of(enum jpeg_colours colours)
     return colours == JPEG_COLOURS_GREY ? COLOUR_GREY : COLOUR_RGB;
 }
 
-enum codec_status image_jpeg_variant(struct span original, const struct variant_options *options,
-                                     struct buffer *out, struct variant_result *result,
-                                     struct codec_error *error)
+static enum codec_status variant(struct span original, const struct variant_options *options,
+                                 struct buffer *out, struct variant_result *result,
+                                 struct codec_error *error)
 {
     struct jpeg_facts facts;
     enum codec_status status = jpeg_read_facts(original, &facts, error);
@@ -47,18 +50,27 @@ enum codec_status image_jpeg_variant(struct span original, const struct variant_
     if (status != CODEC_OK)
         return status;
 
-    struct source source = {
+    struct picture picture = {
         .pixels = {facts.width, facts.height},
         .orientation = facts.orientation,
         .model = model_of(facts.colours),
         .file_bytes = original.size,
     };
-    source.natural = find_natural_size(original, source.pixels);
-    source.shrink = choose_shrink(source.pixels, variant_size(&source, options));
+    picture.natural = find_natural_size(original, picture.pixels);
+    picture.shrink = choose_shrink(picture.pixels, variant_size(&picture, options));
     status =
-        jpeg_pixels_decode(original, source.shrink, &source.raster, &source.icc_profile, error);
+        jpeg_pixels_decode(original, picture.shrink, &picture.raster, &picture.icc_profile, error);
     if (status == CODEC_OK)
-        status = variant_make(&source, options, out, result, error);
-    source_free(&source);
+        status = variant_make(&picture, options, out, result, error);
+    picture_free(&picture);
     return status;
 }
+
+const struct codec_ops jpeg_codec = {
+    .name = "jpeg",
+    .recognises = jpeg_recognises,
+    .layer = jpeg_layer,
+    .cut = jpeg_cut,
+    .variant = variant,
+    .describe = jpeg_describe,
+};

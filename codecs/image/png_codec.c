@@ -137,7 +137,7 @@ static void read_input(png_structp png, png_bytep data, size_t size)
     input->rest.size -= size;
 }
 
-static void read_pixels(png_structp png, png_infop info, struct source *source)
+static void read_pixels(png_structp png, png_infop info, struct picture *picture)
 {
     png_read_info(png, info);
     png_charp name = NULL;
@@ -145,7 +145,7 @@ static void read_pixels(png_structp png, png_infop info, struct source *source)
     png_bytep profile = NULL;
     png_uint_32 profile_size = 0;
     if (png_get_iCCP(png, info, &name, &compression, &profile, &profile_size))
-        buffer_append(&source->icc_profile, profile, profile_size);
+        buffer_append(&picture->icc_profile, profile, profile_size);
 
     png_set_expand(png);
     png_set_scale_16(png);
@@ -153,27 +153,28 @@ static void read_pixels(png_structp png, png_infop info, struct source *source)
     png_set_add_alpha(png, UINT8_MAX, PNG_FILLER_AFTER);
     const int passes = png_set_interlace_handling(png);
     png_read_update_info(png, info);
-    if (png_get_rowbytes(png, info) != source->raster.width * RASTER_CHANNELS ||
-        png_get_image_height(png, info) != source->raster.height)
+    if (png_get_rowbytes(png, info) != picture->raster.width * RASTER_CHANNELS ||
+        png_get_image_height(png, info) != picture->raster.height)
         png_error(png, "its headers disagree");
     for (int pass = 0; pass < passes; pass++)
-        for (size_t y = 0; y < source->raster.height; y++)
-            png_read_row(png, raster_row(&source->raster, y), NULL);
+        for (size_t y = 0; y < picture->raster.height; y++)
+            png_read_row(png, raster_row(&picture->raster, y), NULL);
     png_read_end(png, NULL);
 }
 
-static enum codec_status read_guarded(png_structp png, png_infop info, struct source *source)
+static enum codec_status read_guarded(png_structp png, png_infop info, struct picture *picture)
 {
     if (setjmp(png_jmpbuf(png)))
         return CODEC_FAILED;
-    read_pixels(png, info, source);
+    read_pixels(png, info, picture);
     return CODEC_OK;
 }
 
-static enum codec_status decode(struct span file, struct source *source, struct codec_error *error)
+static enum codec_status decode(struct span file, struct picture *picture,
+                                struct codec_error *error)
 {
     enum codec_status status =
-        raster_create(&source->raster, source->pixels.width, source->pixels.height, error);
+        raster_create(&picture->raster, picture->pixels.width, picture->pixels.height, error);
     if (status != CODEC_OK)
         return status;
     struct png_input input = {file, error};
@@ -182,7 +183,7 @@ static enum codec_status decode(struct span file, struct source *source, struct 
     png_infop info = png_create_info_struct(png);
     if (info) {
         png_set_read_fn(png, &input, read_input);
-        status = read_guarded(png, info, source);
+        status = read_guarded(png, info, picture);
     } else {
         status = codec_stop(error, CODEC_FAILED, "libpng cannot start");
     }
@@ -202,7 +203,7 @@ static enum codec_status variant(struct span original, const struct variant_opti
     if (reason)
         return codec_stop(error, CODEC_DECLINED, "%s", reason);
 
-    struct source source = {
+    struct picture picture = {
         .shrink = 1,
         .pixels = facts.pixels,
         .natural = facts.pixels,
@@ -210,13 +211,13 @@ static enum codec_status variant(struct span original, const struct variant_opti
         .model = facts.grey ? COLOUR_GREY : COLOUR_RGB,
         .file_bytes = original.size,
     };
-    status = decode(original, &source, error);
+    status = decode(original, &picture, error);
     if (status == CODEC_OK) {
-        source.transparent = !raster_is_opaque(&source.raster);
-        source.line_art = raster_is_line_art(&source.raster);
-        status = variant_make(&source, options, out, result, error);
+        picture.transparent = !raster_is_opaque(&picture.raster);
+        picture.line_art = raster_is_line_art(&picture.raster);
+        status = variant_make(&picture, options, out, result, error);
     }
-    source_free(&source);
+    picture_free(&picture);
     return status;
 }
 
