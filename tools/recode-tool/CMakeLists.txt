@@ -6,8 +6,9 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS viewer.html)
 
 strata_library(budget SOURCES budget.c LINKS strata_base)
 add_executable(recode-tool
-    destination.c draft.c fitting.c info.c input.c main.c measure.c message.c output.c parallel.c
-    recode.c request.c shrink.c stamp.c study_charts.c study_page.c study_text.c summary.c walk.c)
+    atomic_file.c destination.c fitting.c info.c input.c main.c measure.c message.c output.c
+    parallel.c recode.c recoded_mark.c request.c shrink.c study_charts.c study_page.c study_text.c
+    summary.c walk.c)
 target_include_directories(recode-tool PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(recode-tool PRIVATE strata_budget strata_codecs strata_config strata_media)
 strata_unit_test(budget LINKS strata_budget)

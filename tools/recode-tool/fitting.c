@@ -7,7 +7,7 @@
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"
 #include "tools/recode-tool/parallel.h"
-#include "tools/recode-tool/stamp.h"
+#include "tools/recode-tool/recoded_mark.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -63,7 +63,7 @@ static enum codec_status layer_and_spool(struct fitting *fitting, size_t index,
     choices->rungs = xcalloc(ladder.count, sizeof *choices->rungs);
     for (size_t i = 0; i < ladder.count; i++) {
         choices->rungs[i] = ladder.rungs[i];
-        choices->rungs[i].bytes += stamp_size(buffer_span(&input->bytes));
+        choices->rungs[i].bytes += recoded_mark_size(buffer_span(&input->bytes));
     }
     return CODEC_OK;
 }
@@ -85,10 +85,10 @@ static void layer_item(void *context, size_t index)
     outcome->is_media = input.is_media;
     file->codec = input.codec;
     if (outcome->status == CODEC_OK) {
-        const uint64_t stamped_bytes = stamp_read(item->path, buffer_span(&input.bytes));
-        if (stamped_bytes != 0)
-            file->original_bytes = stamped_bytes;
-        outcome->status = stamped_bytes != 0
+        const uint64_t marked_bytes = recoded_mark_read(item->path, buffer_span(&input.bytes));
+        if (marked_bytes != 0)
+            file->original_bytes = marked_bytes;
+        outcome->status = marked_bytes != 0
                               ? codec_stop(&outcome->error, CODEC_DECLINED, "was already recoded")
                               : layer_and_spool(fitting, index, &input);
     }
@@ -173,7 +173,7 @@ void fitting_recode(const struct fitting *fitting, size_t index, struct buffer *
                                        "was lost from the temporary file: %s", strerror(errno));
     free(layered);
     outcome->ssim = rung->ssim;
-    stamp_contents(out, file->original_bytes);
+    recoded_mark_add_comment(out, file->original_bytes);
 }
 
 void fitting_free(struct fitting *fitting)

@@ -2,8 +2,8 @@
 
 #include "base/alloc.h"
 #include "base/file.h"
-#include "tools/recode-tool/draft.h"
-#include "tools/recode-tool/stamp.h"
+#include "tools/recode-tool/atomic_file.h"
+#include "tools/recode-tool/recoded_mark.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -28,7 +28,7 @@ static bool write_recoded(int fd, const struct item *item, struct span recoded)
 {
     if (!file_write_all(fd, recoded))
         return false;
-    stamp_file(fd, recoded, (uint64_t)item->status.st_size);
+    recoded_mark_add_attribute(fd, recoded, (uint64_t)item->status.st_size);
     return true;
 }
 
@@ -69,30 +69,31 @@ static bool is_unchanged(const char *path, const struct stat *listed)
            now.st_mtim.tv_nsec == listed->st_mtim.tv_nsec;
 }
 
-static enum codec_status replace_with(struct draft *draft, const struct item *item,
+static enum codec_status replace_with(struct atomic_file *file, const struct item *item,
                                       struct span recoded, struct codec_error *error)
 {
-    copy_attributes(draft->path, draft->fd);
-    if (!write_recoded(draft->fd, item, recoded))
+    copy_attributes(file->path, file->fd);
+    if (!write_recoded(file->fd, item, recoded))
         return unwritable(error);
-    if (!copy_ownership(draft->fd, &item->status))
+    if (!copy_ownership(file->fd, &item->status))
         return codec_stop(error, CODEC_FAILED, "cannot keep its owner and permissions: %s",
                           strerror(errno));
     /* Without fsync(), a power cut after the rename could leave an empty file. */
-    if (!copy_times(draft->fd, &item->status) || fsync(draft->fd) != 0)
+    if (!copy_times(file->fd, &item->status) || fsync(file->fd) != 0)
         return unwritable(error);
-    if (!is_unchanged(draft->path, &item->status))
+    if (!is_unchanged(file->path, &item->status))
         return codec_stop(error, CODEC_FAILED, "was changed by another program meanwhile");
-    return draft_publish(draft, true) ? CODEC_OK : unwritable(error);
+    return atomic_file_publish(file, true) ? CODEC_OK : unwritable(error);
 }
 
 enum codec_status output_replace(const struct item *item, const char *path, struct span recoded,
                                  struct codec_error *error)
 {
-    struct draft draft;
-    const enum codec_status status =
-        draft_open(&draft, path) ? replace_with(&draft, item, recoded, error) : unwritable(error);
-    draft_close(&draft);
+    struct atomic_file file;
+    const enum codec_status status = atomic_file_open(&file, path)
+                                         ? replace_with(&file, item, recoded, error)
+                                         : unwritable(error);
+    atomic_file_close(&file);
     return status;
 }
 
@@ -133,21 +134,21 @@ static enum codec_status name_taken(struct codec_error *error)
                       "another file has its name in the output folder; --overwrite replaces it");
 }
 
-static enum codec_status create_from(struct draft *draft, const struct item *item,
+static enum codec_status create_from(struct atomic_file *file, const struct item *item,
                                      const struct buffer *recoded, bool overwrite,
                                      struct codec_error *error)
 {
-    if (!(recoded ? write_recoded(draft->fd, item, buffer_span(recoded))
-                  : copy_contents(item->path, draft->fd)))
+    if (!(recoded ? write_recoded(file->fd, item, buffer_span(recoded))
+                  : copy_contents(item->path, file->fd)))
         return unwritable(error);
     /* A copy is still worth having on a file system that keeps neither. */
-    fchmod(draft->fd, item->status.st_mode & ACCESSPERMS);
-    copy_times(draft->fd, &item->status);
-    if (draft_publish(draft, overwrite))
+    fchmod(file->fd, item->status.st_mode & ACCESSPERMS);
+    copy_times(file->fd, &item->status);
+    if (atomic_file_publish(file, overwrite))
         return CODEC_OK;
     if (errno != EEXIST)
         return unwritable(error);
-    return has_same_contents(draft->path, draft->fd) ? CODEC_OK : name_taken(error);
+    return has_same_contents(file->path, file->fd) ? CODEC_OK : name_taken(error);
 }
 
 static enum codec_status copy_link(const char *from, const char *to, bool overwrite,
@@ -177,10 +178,10 @@ enum codec_status output_create(const struct item *item, const char *path,
         return unwritable(error);
     if (!S_ISREG(item->status.st_mode))
         return item->is_link ? copy_link(item->path, path, overwrite, error) : CODEC_OK;
-    struct draft draft;
-    const enum codec_status status = draft_open(&draft, path)
-                                         ? create_from(&draft, item, recoded, overwrite, error)
+    struct atomic_file file;
+    const enum codec_status status = atomic_file_open(&file, path)
+                                         ? create_from(&file, item, recoded, overwrite, error)
                                          : unwritable(error);
-    draft_close(&draft);
+    atomic_file_close(&file);
     return status;
 }

@@ -1,7 +1,7 @@
 #include "tools/recode-tool/recode.h"
 
 #include "tools/recode-tool/input.h"
-#include "tools/recode-tool/stamp.h"
+#include "tools/recode-tool/recoded_mark.h"
 
 /* The best rung with at most `layers` layers. The last one if there is none, as for zero. */
 static const struct rung *pick_rung(const struct ladder *ladder, unsigned layers)
@@ -58,7 +58,7 @@ static enum codec_status make_variant(const struct variant_options *options, con
     if (!input->codec->variant)
         return codec_stop(&outcome->error, CODEC_DECLINED, "is in a format without variants (%s)",
                           input->codec->name);
-    if (stamp_read(path, original) != 0)
+    if (recoded_mark_read(path, original) != 0)
         return codec_stop(&outcome->error, CODEC_DECLINED, "was already recoded");
     struct variant_result result = {0};
     const enum codec_status status =
@@ -70,7 +70,7 @@ static enum codec_status make_variant(const struct variant_options *options, con
         return codec_stop(&outcome->error, CODEC_DECLINED,
                           "would become %s, which its name would not match", result.content_type);
     outcome->ssim = result.ssim;
-    stamp_contents(out, original.size);
+    recoded_mark_add_comment(out, original.size);
     return CODEC_OK;
 }
 

@@ -1,4 +1,4 @@
-#include "tools/recode-tool/stamp.h"
+#include "tools/recode-tool/recoded_mark.h"
 
 #include "base/hash.h"
 #include "codecs/jpeg/markers.h"
@@ -23,7 +23,7 @@ static size_t comment_text(char text[TEXT_SIZE], uint64_t original_bytes)
     return (size_t)snprintf(text, TEXT_SIZE, "%s%" PRIu64, LABEL, original_bytes);
 }
 
-/* The hash keeps a stamp from outliving an edit that leaves attributes in place. */
+/* The hash keeps a mark from outliving an edit that leaves attributes in place. */
 static size_t attribute_text(char text[TEXT_SIZE], struct span contents, uint64_t original_bytes)
 {
     return (size_t)snprintf(text, TEXT_SIZE, "%" PRIu64 " %" PRIx64, original_bytes,
@@ -43,7 +43,7 @@ static uint64_t read_comment(struct span jpeg)
     return 0;
 }
 
-uint64_t stamp_read(const char *path, struct span contents)
+uint64_t recoded_mark_read(const char *path, struct span contents)
 {
     if (jpeg_recognises(contents))
         return read_comment(contents);
@@ -56,13 +56,13 @@ uint64_t stamp_read(const char *path, struct span contents)
     return strcmp(text, expected) == 0 ? original_bytes : 0;
 }
 
-size_t stamp_size(struct span original)
+size_t recoded_mark_size(struct span original)
 {
     char text[TEXT_SIZE];
     return jpeg_recognises(original) ? SEGMENT_HEAD_BYTES + comment_text(text, original.size) : 0;
 }
 
-void stamp_contents(struct buffer *recoded, uint64_t original_bytes)
+void recoded_mark_add_comment(struct buffer *recoded, uint64_t original_bytes)
 {
     const struct span file = buffer_span(recoded);
     if (!jpeg_recognises(file))
@@ -74,15 +74,15 @@ void stamp_contents(struct buffer *recoded, uint64_t original_bytes)
         place = segment.end;
     char text[TEXT_SIZE];
     const size_t length = comment_text(text, original_bytes);
-    struct buffer stamped = {0};
-    buffer_append(&stamped, file.data, place);
-    jpeg_append_segment(&stamped, MARKER_COMMENT, (struct span){(const uint8_t *)text, length});
-    buffer_append(&stamped, file.data + place, file.size - place);
+    struct buffer marked = {0};
+    buffer_append(&marked, file.data, place);
+    jpeg_append_segment(&marked, MARKER_COMMENT, (struct span){(const uint8_t *)text, length});
+    buffer_append(&marked, file.data + place, file.size - place);
     buffer_free(recoded);
-    *recoded = stamped;
+    *recoded = marked;
 }
 
-void stamp_file(int fd, struct span recoded, uint64_t original_bytes)
+void recoded_mark_add_attribute(int fd, struct span recoded, uint64_t original_bytes)
 {
     char text[TEXT_SIZE];
     if (!jpeg_recognises(recoded))
