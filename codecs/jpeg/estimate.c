@@ -3,11 +3,11 @@
  * coefficient's share of the loss can be added up by itself. */
 #include "codecs/jpeg/estimate.h"
 
+#include "base/alloc.h"
 #include "codecs/quality/ssim.h"
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     MAGNITUDE_BITS = 11,
@@ -27,7 +27,6 @@ static const double CLUSTERING = 0.85;
 struct tally {
     float weights[DCTSIZE2]; /* the variance in a window that a coefficient of 1 causes */
     uint32_t at_least[MAGNITUDE_BITS + 1][DCTSIZE2]; /* magnitudes that reach each power of two */
-    struct level_table margins;                      /* losses of blocks outside every tile */
     struct level_table squares;
 };
 
@@ -139,33 +138,6 @@ static void tally_block(struct tally *restrict tally, const JCOEF *restrict bloc
     }
 }
 
-/* The tile under a block's centre, or SIZE_MAX before the first. */
-static size_t tile_of_block(size_t block, size_t stretch)
-{
-    const size_t centre = (block * DCTSIZE + DCTSIZE / 2) * stretch;
-    return centre < SSIM_WINDOW / 2 ? SIZE_MAX : (centre - SSIM_WINDOW / 2) / SSIM_TILE;
-}
-
-static void tally_blocks(struct estimate *estimate, struct tally *tally, struct source *source,
-                         unsigned component)
-{
-    const jpeg_component_info *shape = &source->reader.comp_info[component];
-    const size_t columns = ssim_tiles_along(source->facts.width);
-    const size_t rows = ssim_tiles_along(source->facts.height);
-    const size_t across = source_stretch_across(source, component);
-    for (size_t y = 0; y < shape->height_in_blocks; y++) {
-        const JBLOCK *blocks = source_block_row(source, component, y);
-        const size_t row = tile_of_block(y, source_stretch_down(source, component));
-        for (size_t x = 0; x < shape->width_in_blocks; x++) {
-            const size_t column = tile_of_block(x, across);
-            tally_block(tally, blocks[x],
-                        row < rows && column < columns
-                            ? &estimate->tiles[row * columns + column].losses
-                            : &tally->margins);
-        }
-    }
-}
-
 /* Turns excesses into totals, each coefficient's multiplied by its weight and by `scale`. */
 static void total_levels(struct level_table *restrict table, const float *restrict weights,
                          float scale)
@@ -176,18 +148,80 @@ static void total_levels(struct level_table *restrict table, const float *restri
                 table->at[level - 1][i] + table->at[level][i] * weights[i] * scale;
 }
 
-static void total_losses(struct estimate *estimate, const struct tally *tally, float tile_blocks)
+/* A run of blocks along one side. */
+struct run {
+    size_t first;
+    size_t end;
+};
+
+/* The blocks whose centres lie in a tile; at least one. */
+static struct run blocks_of_tile(size_t pixels, size_t tile, size_t stretch, size_t blocks)
 {
-    estimate->plane = (struct region){.losses = tally->margins, .gain = 1};
-    for (struct region *tile = estimate->tiles; tile < estimate->tiles + estimate->tile_count;
-         tile++) {
-        for (size_t level = 1; level < LEVEL_COUNT; level++)
-            for (size_t i = 0; i < DCTSIZE2; i++)
-                estimate->plane.losses.at[level][i] += tile->losses.at[level][i];
-        total_levels(&tile->losses, tally->weights, 1 / tile_blocks);
-        tile->gain = 1;
+    const size_t side = DCTSIZE * stretch;
+    const size_t start = ssim_tile_start(pixels, tile) + SSIM_WINDOW / 2 + side / 2 - 1;
+    const size_t first = start / side < blocks ? start / side : blocks - 1;
+    const size_t end = (start + SSIM_TILE) / side;
+    return (struct run){first, end <= first ? first + 1 : end < blocks ? end : blocks};
+}
+
+static void tally_blocks(struct tally *tally, struct source *source, unsigned component,
+                         struct run rows, struct run columns, struct level_table *losses)
+{
+    for (size_t y = rows.first; y < rows.end; y++) {
+        const JBLOCK *blocks = source_block_row(source, component, y);
+        for (size_t x = columns.first; x < columns.end; x++)
+            tally_block(tally, blocks[x], losses);
     }
-    total_levels(&estimate->plane.losses, tally->weights, 1 / (float)estimate->block_count);
+}
+
+static void add_levels(struct level_table *restrict sum, const struct level_table *restrict table)
+{
+    for (size_t level = 1; level < LEVEL_COUNT; level++)
+        for (size_t i = 0; i < DCTSIZE2; i++)
+            sum->at[level][i] += table->at[level][i];
+}
+
+/* The tiles of the last row and column overlap their neighbours, so they do not count towards the
+ * plane or `tally`. The blocks around the other tiles are added to those afterwards. */
+static void estimate_losses(struct estimate *estimate, struct tally *tally, struct source *source,
+                            unsigned component)
+{
+    const jpeg_component_info *shape = &source->reader.comp_info[component];
+    const size_t across = ssim_tiles_along(source->facts.width);
+    struct level_table *plane = &estimate->plane.losses;
+    struct tally uncounted = *tally;
+    struct run inner_rows = {0};
+    struct run inner_columns = {0};
+    estimate->plane = (struct region){.gain = 1};
+    for (size_t i = 0; i < estimate->tile_count; i++) {
+        const struct run rows =
+            blocks_of_tile(source->facts.height, i / across, source_stretch_down(source, component),
+                           shape->height_in_blocks);
+        const struct run columns =
+            blocks_of_tile(source->facts.width, i % across,
+                           source_stretch_across(source, component), shape->width_in_blocks);
+        const bool inner = (i + 1) % across != 0 && i + across < estimate->tile_count;
+        struct region *tile = &estimate->tiles[i];
+        *tile = (struct region){.gain = 1};
+        tally_blocks(inner ? tally : &uncounted, source, component, rows, columns, &tile->losses);
+        if (inner) {
+            add_levels(plane, &tile->losses);
+            inner_rows = (struct run){i ? inner_rows.first : rows.first, rows.end};
+            inner_columns = (struct run){i ? inner_columns.first : columns.first, columns.end};
+        }
+        total_levels(&tile->losses, tally->weights,
+                     1 / (float)((rows.end - rows.first) * (columns.end - columns.first)));
+    }
+    const struct run all_columns = {0, shape->width_in_blocks};
+    const struct run margins[][2] = {
+        {{0, inner_rows.first}, all_columns},
+        {inner_rows, {0, inner_columns.first}},
+        {inner_rows, {inner_columns.end, all_columns.end}},
+        {{inner_rows.end, shape->height_in_blocks}, all_columns},
+    };
+    for (size_t i = 0; i < ARRAY_LENGTH(margins); i++)
+        tally_blocks(tally, source, component, margins[i][0], margins[i][1], plane);
+    total_levels(plane, tally->weights, 1 / (float)estimate->block_count);
 }
 
 static double information(double count, double total)
@@ -214,17 +248,12 @@ void estimate_make(struct estimate *estimate, struct source *source, unsigned co
     estimate->block_count = (size_t)shape->width_in_blocks * shape->height_in_blocks;
     estimate->tile_count =
         ssim_tiles_along(source->facts.width) * ssim_tiles_along(source->facts.height);
-    const size_t tile_bytes = estimate->tile_count * sizeof *estimate->tiles;
     if (!estimate->tiles)
-        estimate->tiles = source_allocate(source, tile_bytes);
-    memset(estimate->tiles, 0, tile_bytes);
+        estimate->tiles = source_allocate(source, estimate->tile_count * sizeof *estimate->tiles);
 
     struct tally tally = {0};
     weigh_frequencies(source, component, tally.weights);
-    tally_blocks(estimate, &tally, source, component);
-    const size_t block_pixels = DCTSIZE2 * source_stretch_across(source, component) *
-                                source_stretch_down(source, component);
-    total_losses(estimate, &tally, (float)(SSIM_TILE * SSIM_TILE) / (float)block_pixels);
+    estimate_losses(estimate, &tally, source, component);
 
     float squared_steps[DCTSIZE2];
     for (size_t i = 0; i < DCTSIZE2; i++) {

@@ -38,6 +38,10 @@ struct strip {
     float across[SSIM_WINDOW][MOMENT_COUNT * STRIP]; /* a ring of rows, blurred sideways */
     float means[MOMENT_COUNT * STRIP];
     float column_sums[STRIP]; /* of SSIM, since the top of the current row of tiles */
+    /* The same, of the rows that the last row of tiles shares with the one above. */
+    float shared_sums[STRIP];
+    size_t left;    /* its first window */
+    size_t columns; /* how many windows across are its to count */
 };
 
 struct comparison {
@@ -105,28 +109,66 @@ KERNEL_PART void score_row(struct strip *strip, float luminance_weight)
     }
 }
 
-/* Empties the column sums, which cover the rows of windows up to `rows_done`. */
-static void collect_tiles(struct comparison *comparison, struct strip *strip, size_t left,
-                          size_t rows_done)
+static size_t windows_along(size_t pixels)
 {
-    const size_t columns = comparison->original->width - (SSIM_WINDOW - 1);
-    for (size_t start = 0; start < STRIP && left + start < columns; start += SSIM_TILE) {
-        const size_t remaining = columns - left - start;
-        const size_t width = remaining < SSIM_TILE ? remaining : SSIM_TILE;
-        double sum = 0;
-        for (size_t x = 0; x < width; x++)
-            sum += strip->column_sums[start + x];
-        comparison->total += sum;
-        if (width < SSIM_TILE || rows_done % SSIM_TILE != 0)
-            continue;
-        const double mean = sum / (SSIM_TILE * SSIM_TILE);
+    return pixels - (SSIM_WINDOW - 1);
+}
+
+static size_t tile_side(size_t pixels)
+{
+    return windows_along(pixels) < SSIM_TILE ? windows_along(pixels) : SSIM_TILE;
+}
+
+static double add_up(const float *values, size_t count)
+{
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += values[i];
+    return sum;
+}
+
+static void score_tiles(struct comparison *comparison, const struct strip *strip, size_t tile_row)
+{
+    const struct plane *plane = comparison->original;
+    const size_t width = tile_side(plane->width);
+    for (size_t column = strip->left / SSIM_TILE; column * SSIM_TILE < strip->left + strip->columns;
+         column++) {
+        const size_t start = ssim_tile_start(plane->width, column) - strip->left;
+        const double mean =
+            add_up(strip->column_sums + start, width) / (double)(width * tile_side(plane->height));
         if (mean < comparison->worst_tile)
             comparison->worst_tile = mean;
         if (comparison->options->tiles)
-            comparison->options->tiles[(rows_done / SSIM_TILE - 1) * (columns / SSIM_TILE) +
-                                       (left + start) / SSIM_TILE] = (float)mean;
+            comparison->options->tiles[tile_row * ssim_tiles_along(plane->width) + column] =
+                (float)mean;
     }
+}
+
+/* Called after each row of windows. Empties the column sums at the end of a row of tiles. */
+static void collect_tiles(struct comparison *comparison, struct strip *strip, size_t rows_done)
+{
+    const size_t rows = windows_along(comparison->original->height);
+    if (rows_done + SSIM_TILE == rows)
+        memcpy(strip->shared_sums, strip->column_sums, sizeof strip->shared_sums);
+    if (rows_done % SSIM_TILE != 0 && rows_done != rows)
+        return;
+    comparison->total += add_up(strip->column_sums, strip->columns);
+    for (size_t x = 0; rows_done + SSIM_TILE >= rows && x < STRIP; x++) {
+        if (rows_done < rows)
+            strip->shared_sums[x] = strip->column_sums[x] - strip->shared_sums[x];
+        else
+            strip->column_sums[x] += strip->shared_sums[x];
+    }
+    score_tiles(comparison, strip, (rows_done - 1) / SSIM_TILE);
     memset(strip->column_sums, 0, sizeof strip->column_sums);
+}
+
+/* The last strip must hold the whole of the last tile, so the one before may have to end early. */
+static size_t strip_columns(size_t remaining)
+{
+    if (remaining <= STRIP)
+        return remaining;
+    return remaining < STRIP + SSIM_TILE ? STRIP - SSIM_TILE : STRIP;
 }
 
 /* STRIP_INPUT readable pixels: the plane's own, or a copy in `spare` at its right edge. */
@@ -148,7 +190,9 @@ KERNEL_PART void compare_strips(struct comparison *comparison)
     const struct plane *original = comparison->original;
     struct strip strip = {0};
     uint8_t spare[2][STRIP_INPUT] = {0};
-    for (size_t left = 0; left + SSIM_WINDOW <= original->width; left += STRIP) {
+    for (size_t left = 0; left + SSIM_WINDOW <= original->width; left += strip.columns) {
+        strip.left = left;
+        strip.columns = strip_columns(windows_along(original->width) - left);
         for (size_t row = 0; row < original->height; row++) {
             load_row(&strip, strip_pixels(original, left, row, spare[0]),
                      strip_pixels(comparison->changed, left, row, spare[1]));
@@ -158,8 +202,7 @@ KERNEL_PART void compare_strips(struct comparison *comparison)
             const size_t top_row = row + 1 - SSIM_WINDOW;
             blur_down(&strip, top_row);
             score_row(&strip, comparison->options->structure_only ? 0.0F : 1.0F);
-            if ((top_row + 1) % SSIM_TILE == 0 || row + 1 == original->height)
-                collect_tiles(comparison, &strip, left, top_row + 1);
+            collect_tiles(comparison, &strip, top_row + 1);
         }
     }
 }
@@ -211,10 +254,8 @@ struct ssim_score ssim_compare_with(const struct plane *original, const struct p
     struct comparison comparison = {
         .original = original, .changed = changed, .options = options, .worst_tile = INFINITY};
     run_kernel(&comparison);
-    const size_t windows =
-        (original->width - (SSIM_WINDOW - 1)) * (original->height - (SSIM_WINDOW - 1));
-    const double mean = comparison.total / (double)windows;
-    return (struct ssim_score){mean, isinf(comparison.worst_tile) ? mean : comparison.worst_tile};
+    const size_t windows = windows_along(original->width) * windows_along(original->height);
+    return (struct ssim_score){comparison.total / (double)windows, comparison.worst_tile};
 }
 
 struct ssim_score ssim_compare(const struct plane *original, const struct plane *changed)
@@ -229,5 +270,11 @@ double ssim_floor_met(struct ssim_score score)
 
 size_t ssim_tiles_along(size_t pixels)
 {
-    return pixels < SSIM_WINDOW ? 0 : (pixels - (SSIM_WINDOW - 1)) / SSIM_TILE;
+    return pixels < SSIM_WINDOW ? 0 : (windows_along(pixels) + SSIM_TILE - 1) / SSIM_TILE;
+}
+
+size_t ssim_tile_start(size_t pixels, size_t tile)
+{
+    const size_t last = windows_along(pixels) - tile_side(pixels);
+    return tile * SSIM_TILE < last ? tile * SSIM_TILE : last;
 }

@@ -23,7 +23,7 @@ struct plane {
 
 struct ssim_score {
     double mean;
-    double worst_tile; /* the mean, if the plane has no whole tile */
+    double worst_tile;
 };
 
 /* The planes have the same size, at least SSIM_WINDOW on each side. */
@@ -31,8 +31,11 @@ struct ssim_score ssim_compare(const struct plane *original, const struct plane 
 /* The highest floor that one plane meets. A picture meets the lowest of its planes' floors. */
 double ssim_floor_met(struct ssim_score score);
 
-/* How many whole tiles lie along a side. The first starts SSIM_WINDOW / 2 pixels in. */
+/* How many tiles lie along a side. They form a grid from the first window on, but for the last,
+ * which ends with the last window and so may overlap its neighbour. */
 size_t ssim_tiles_along(size_t pixels);
+/* The first window of that tile. Its centre is SSIM_WINDOW / 2 pixels further in. */
+size_t ssim_tile_start(size_t pixels, size_t tile);
 
 enum ssim_kernel {
     SSIM_KERNEL_FASTEST,  /* of those that this processor has */

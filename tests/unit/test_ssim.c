@@ -8,7 +8,12 @@
 #include <string.h>
 
 /* Around the edges of a window, a tile and a strip. */
-static const size_t SIZES[][2] = {{11, 11}, {41, 42}, {42, 43}, {138, 12}, {139, 75}, {301, 44}};
+static const size_t SIZES[][2] = {{11, 11},  {41, 42},  {42, 43},   {138, 12},
+                                  {139, 75}, {170, 74}, {169, 105}, {301, 44}};
+
+enum {
+    MAX_TILES = 20
+};
 
 struct pair {
     struct plane original;
@@ -70,17 +75,20 @@ START_TEST(every_kernel_agrees_with_the_definition)
     const double mean = plain_mean(&pair, 0, 0, width - 10, height - 10);
     const size_t columns = ssim_tiles_along(width);
     const size_t count = columns * ssim_tiles_along(height);
-    double expected[16];
-    double worst = count ? 1 : mean;
+    const size_t across = width - 10 < SSIM_TILE ? width - 10 : SSIM_TILE;
+    const size_t down = height - 10 < SSIM_TILE ? height - 10 : SSIM_TILE;
+    double expected[MAX_TILES];
+    double worst = 1;
     for (size_t i = 0; i < count; i++) {
-        expected[i] = plain_mean(&pair, i % columns * SSIM_TILE, i / columns * SSIM_TILE, SSIM_TILE,
-                                 SSIM_TILE);
+        const size_t left = (i + 1) % columns ? i % columns * SSIM_TILE : width - 10 - across;
+        const size_t top = i + columns < count ? i / columns * SSIM_TILE : height - 10 - down;
+        expected[i] = plain_mean(&pair, left, top, across, down);
         worst = fmin(worst, expected[i]);
     }
     for (enum ssim_kernel kernel = SSIM_KERNEL_FASTEST; kernel <= SSIM_KERNEL_AVX512; kernel++) {
         if (!ssim_kernel_available(kernel))
             continue;
-        float tiles[16];
+        float tiles[MAX_TILES];
         const struct ssim_options options = {.kernel = kernel, .tiles = tiles};
         const struct ssim_score score = ssim_compare_with(&pair.original, &pair.changed, &options);
         ck_assert_double_eq_tol(score.mean, mean, 1e-4);
@@ -98,8 +106,9 @@ START_TEST(one_ruined_tile_lowers_the_floor_though_the_mean_stays_high)
     const size_t stride = pair.original.stride;
     uint8_t *changed = memcpy(pair.memory + stride * 400, pair.memory, stride * 400);
     ck_assert_double_eq(ssim_floor_met(ssim_compare(&pair.original, &pair.changed)), 1);
-    for (size_t y = 32; y < 74; y++)
-        memset(changed + y * stride + 32, 128, 42);
+    const size_t start = _i ? 400 - 42 : 32;
+    for (size_t y = start; y < start + 42; y++)
+        memset(changed + y * stride + start, 128, 42);
     const struct ssim_score score = ssim_compare(&pair.original, &pair.changed);
     ck_assert_double_gt(score.mean, 0.98);
     ck_assert_double_lt(ssim_floor_met(score), 0.85);
@@ -127,6 +136,6 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, every_kernel_agrees_with_the_definition, 0, ARRAY_LENGTH(SIZES));
-    tcase_add_test(tests, one_ruined_tile_lowers_the_floor_though_the_mean_stays_high);
+    tcase_add_loop_test(tests, one_ruined_tile_lowers_the_floor_though_the_mean_stays_high, 0, 2);
     tcase_add_test(tests, psnr_and_ms_ssim_of_a_shift_in_brightness);
 }
