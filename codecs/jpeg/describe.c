@@ -54,12 +54,6 @@ enum codec_status jpeg_describe(struct span input, struct buffer *text, struct c
     if (status != CODEC_OK)
         return status;
     describe_frame(&facts, text);
-    struct codec_error refusal;
-    if (jpeg_check_recodable(&facts, false, &refusal) != CODEC_OK)
-        buffer_printf(text, "recodable: no, it %s\n", refusal.reason);
-    else
-        buffer_printf(text, "recodable: %s\n",
-                      facts.was_cut ? "no, it was already recoded" : "yes");
     buffer_printf(text, "scans: %u\n", facts.scan_count);
     describe_scans(input, text);
     return CODEC_OK;

@@ -5,6 +5,7 @@
 #include "codecs/jpeg/tune.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 struct job {
     const struct layer_options *options;
@@ -100,6 +101,24 @@ static void plan(struct job *job)
         list_ijg_rungs(job);
 }
 
+/* Layers lose nothing until they are cut, but new padding does lose a little. So the uncut rung is
+ * offered only by itself, with the original padding. A study lists it, as it was measured. */
+static void keep_uncut_rung_lossless(struct job *job)
+{
+    struct ladder *ladder = job->ladder;
+    const unsigned uncut = job->script.count;
+    if (job->meter.padding.count == 0 || job->options->purpose == LAYER_FOR_STUDY)
+        return;
+    if (ladder->count == 0 || ladder->rungs[ladder->count - 1].layers == uncut) {
+        const double quality = job->options->fixed_layers ? 0 : 1;
+        padding_swap(&job->meter.padding);
+        ladder->rungs[0] = (struct rung){.layers = uncut, .ssim = quality, .floor_met = quality};
+        ladder->count = 1;
+    } else if (ladder->rungs[0].layers == uncut) {
+        memmove(ladder->rungs, ladder->rungs + 1, --ladder->count * sizeof *ladder->rungs);
+    }
+}
+
 /* Sizes the rungs, and drops those that save nothing. */
 static void size_rungs(struct job *job)
 {
@@ -120,7 +139,10 @@ static enum codec_status run_job(void *context)
     const enum codec_status status = source_read(&job->source, job->error);
     if (status != CODEC_OK)
         return status;
+    if (!job->source.facts.was_cut)
+        padding_replace(&job->meter.padding, &job->source);
     plan(job);
+    keep_uncut_rung_lossless(job);
     if (job->ladder->count > 0) {
         source_write(&job->source, &job->script, job->ladder->rungs[0].layers,
                      job->options->strip_metadata, job->layered);

@@ -36,8 +36,11 @@ static struct plane draw(struct meter *meter, unsigned component, const struct d
 
 static struct plane whole_plane(struct meter *meter, unsigned component)
 {
-    if (!meter->whole[component])
+    if (!meter->whole[component]) {
+        padding_swap(&meter->padding);
         draw(meter, component, &WHOLE.components[component], &meter->whole[component]);
+        padding_swap(&meter->padding);
+    }
     return as_plane(meter, meter->whole[component]);
 }
 
@@ -50,8 +53,11 @@ static void draw_converted(struct meter *meter, const struct depths *depths, uin
 
 static struct plane whole_converted_plane(struct meter *meter, unsigned plane)
 {
-    if (!meter->whole_converted[0])
+    if (!meter->whole_converted[0]) {
+        padding_swap(&meter->padding);
         draw_converted(meter, &WHOLE, meter->whole_converted);
+        padding_swap(&meter->padding);
+    }
     return as_plane(meter, meter->whole_converted[plane]);
 }
 
@@ -64,7 +70,7 @@ double meter_floor_met(struct ssim_score score)
 struct ssim_score meter_component(struct meter *meter, unsigned component,
                                   const struct depth *depth, float *tiles)
 {
-    if (!tiles && depth_is_whole(depth))
+    if (!tiles && depth_is_whole(depth) && meter->padding.count == 0)
         return (struct ssim_score){1, 1};
     for (size_t i = 0; !tiles && i < meter->reading_count && i < METER_MEMORY; i++) {
         const struct reading *known = &meter->readings[i];

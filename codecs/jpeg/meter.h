@@ -3,6 +3,7 @@
 #ifndef STRATA_CODECS_JPEG_METER_H
 #define STRATA_CODECS_JPEG_METER_H
 
+#include "codecs/jpeg/padding.h"
 #include "codecs/jpeg/render.h"
 #include "codecs/quality/ssim.h"
 
@@ -19,6 +20,7 @@ struct reading {
 /* Zeroed but for `source`, it is ready. Planes are made when they are first needed. */
 struct meter {
     struct source *source;
+    struct padding padding; /* the whole picture is drawn with its original blocks */
     struct renderer renderers[JPEG_MAX_COMPONENTS];
     uint8_t *whole[JPEG_MAX_COMPONENTS];
     uint8_t *whole_converted[JPEG_MAX_COMPONENTS];

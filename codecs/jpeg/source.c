@@ -1,7 +1,6 @@
 #include "codecs/jpeg/source.h"
 
-#include "codecs/jpeg/markers.h"
-#include "codecs/jpeg/tiff.h"
+#include "codecs/jpeg/metadata.h"
 
 void source_init(struct source *source, struct span file, const struct jpeg_facts *facts)
 {
@@ -30,11 +29,21 @@ enum codec_status source_read(struct source *source, struct codec_error *error)
     return CODEC_OK;
 }
 
+static JBLOCKROW access_row(struct source *source, unsigned component, size_t row, boolean writable)
+{
+    return source->reader.mem->access_virt_barray((j_common_ptr)&source->reader,
+                                                  source->coefficients[component], (JDIMENSION)row,
+                                                  1, writable)[0];
+}
+
 const JBLOCK *source_block_row(struct source *source, unsigned component, size_t row)
 {
-    JBLOCKARRAY rows = source->reader.mem->access_virt_barray(
-        (j_common_ptr)&source->reader, source->coefficients[component], (JDIMENSION)row, 1, FALSE);
-    return (const JBLOCK *)rows[0];
+    return (const JBLOCK *)access_row(source, component, row, FALSE);
+}
+
+JBLOCK *source_writable_row(struct source *source, unsigned component, size_t row)
+{
+    return access_row(source, component, row, TRUE);
 }
 
 size_t source_stretch_across(const struct source *source, unsigned component)
@@ -52,28 +61,9 @@ void *source_allocate(struct source *source, size_t bytes)
     return source->reader.mem->alloc_large((j_common_ptr)&source->reader, JPOOL_PERMANENT, bytes);
 }
 
-static bool decides_colours(const struct jpeg_segment *segment)
+static void write_segment(void *writer, enum jpeg_marker marker, struct span payload)
 {
-    return jpeg_segment_is(segment, MARKER_APP0, "JFIF") ||
-           jpeg_segment_is(segment, MARKER_APP2, "ICC_PROFILE") ||
-           jpeg_segment_is(segment, MARKER_APP14, "Adobe");
-}
-
-/* Metadata from between or after the scans moves to the front, where no cut can lose it. */
-static void write_metadata(struct source *source, bool strip)
-{
-    bool needs_orientation = strip && source->facts.orientation != 1;
-    for (struct jpeg_segment segment = {0}; jpeg_next_segment(source->file, &segment);) {
-        if (needs_orientation && jpeg_segment_is(&segment, MARKER_APP1, "Exif")) {
-            uint8_t exif[TIFF_ORIENTATION_EXIF_BYTES];
-            tiff_make_orientation_exif(exif, source->facts.orientation);
-            jpeg_write_marker(&source->writer, MARKER_APP1, exif, sizeof exif);
-            needs_orientation = false;
-        } else if (strip ? decides_colours(&segment) : jpeg_segment_is_metadata(&segment)) {
-            jpeg_write_marker(&source->writer, segment.marker, segment.payload.data,
-                              (unsigned)segment.payload.size);
-        }
-    }
+    jpeg_write_marker(writer, (int)marker, payload.data, (unsigned)payload.size);
 }
 
 void source_write(struct source *source, const struct script *script, unsigned scans,
@@ -89,7 +79,8 @@ void source_write(struct source *source, const struct script *script, unsigned s
     writer->scan_info = script->scans;
     writer->num_scans = (int)scans;
     jpeg_write_coefficients(writer, source->coefficients);
-    write_metadata(source, strip_metadata);
+    /* Metadata from between or after the scans moves to the front, where no cut can lose it. */
+    jpeg_list_metadata(source->file, strip_metadata, write_segment, writer);
     jpeg_finish_compress(writer);
 }
 

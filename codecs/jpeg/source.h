@@ -21,6 +21,7 @@ void source_init(struct source *source, struct span file, const struct jpeg_fact
 enum codec_status source_read(struct source *source, struct codec_error *error);
 /* One row of a component's blocks, each in row-major order. */
 const JBLOCK *source_block_row(struct source *source, unsigned component, size_t row);
+JBLOCK *source_writable_row(struct source *source, unsigned component, size_t row);
 /* How many pixels of the picture one of the component's samples covers, in each direction. */
 size_t source_stretch_across(const struct source *source, unsigned component);
 size_t source_stretch_down(const struct source *source, unsigned component);

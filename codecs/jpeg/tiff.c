@@ -3,11 +3,7 @@
 #include <string.h>
 
 enum {
-    EXIF_LABEL_BYTES = 6,
     INDEX_LABEL_BYTES = 4,
-    ENTRY_BYTES = 12,
-    ENTRY_COUNT_OFFSET = 4,
-    ENTRY_VALUE_OFFSET = 8,
     TAG_ORIENTATION = 0x0112,
     TAG_PICTURE_LIST = 0xb002,
     PICTURE_RECORD_BYTES = 16,
@@ -21,8 +17,7 @@ static struct span after_label(struct span payload, size_t label_bytes)
     return (struct span){payload.data + label_bytes, payload.size - label_bytes};
 }
 
-/* Zero outside the data. */
-static uint32_t read_number(struct span tiff, uint64_t offset, size_t bytes)
+uint32_t tiff_read_number(struct span tiff, uint64_t offset, size_t bytes)
 {
     if (offset + bytes > tiff.size)
         return 0;
@@ -33,24 +28,28 @@ static uint32_t read_number(struct span tiff, uint64_t offset, size_t bytes)
     return value;
 }
 
-/* The offset of the tag's entry in the first directory, or zero. */
-static uint64_t find_entry(struct span tiff, uint32_t tag)
+uint64_t tiff_first_directory(struct span tiff)
 {
-    const uint64_t directory = read_number(tiff, 4, 4);
+    return tiff_read_number(tiff, 4, 4);
+}
+
+uint64_t tiff_find_entry(struct span tiff, uint64_t directory, uint32_t tag)
+{
     uint64_t entry = directory + 2;
-    for (uint32_t left = read_number(tiff, directory, 2); left > 0 && entry < tiff.size; left--) {
-        if (read_number(tiff, entry, 2) == tag)
+    for (uint32_t left = tiff_read_number(tiff, directory, 2); left > 0 && entry < tiff.size;
+         left--) {
+        if (tiff_read_number(tiff, entry, 2) == tag)
             return entry;
-        entry += ENTRY_BYTES;
+        entry += TIFF_ENTRY_BYTES;
     }
     return 0;
 }
 
 unsigned tiff_exif_orientation(struct span exif)
 {
-    const struct span tiff = after_label(exif, EXIF_LABEL_BYTES);
-    const uint64_t entry = find_entry(tiff, TAG_ORIENTATION);
-    const uint32_t value = entry ? read_number(tiff, entry + ENTRY_VALUE_OFFSET, 2) : 1;
+    const struct span tiff = after_label(exif, TIFF_EXIF_LABEL_BYTES);
+    const uint64_t entry = tiff_find_entry(tiff, tiff_first_directory(tiff), TAG_ORIENTATION);
+    const uint32_t value = entry ? tiff_read_number(tiff, entry + TIFF_ENTRY_VALUE_OFFSET, 2) : 1;
     return value >= 1 && value <= 8 ? value : 1;
 }
 
@@ -68,13 +67,13 @@ void tiff_make_orientation_exif(uint8_t exif[TIFF_ORIENTATION_EXIF_BYTES], unsig
 bool tiff_index_lists_only_previews(struct span index)
 {
     const struct span tiff = after_label(index, INDEX_LABEL_BYTES);
-    const uint64_t entry = find_entry(tiff, TAG_PICTURE_LIST);
+    const uint64_t entry = tiff_find_entry(tiff, tiff_first_directory(tiff), TAG_PICTURE_LIST);
     if (!entry)
         return false;
-    const uint64_t size = read_number(tiff, entry + ENTRY_COUNT_OFFSET, 4);
-    const uint64_t list = read_number(tiff, entry + ENTRY_VALUE_OFFSET, 4);
+    const uint64_t size = tiff_read_number(tiff, entry + TIFF_ENTRY_COUNT_OFFSET, 4);
+    const uint64_t list = tiff_read_number(tiff, entry + TIFF_ENTRY_VALUE_OFFSET, 4);
     for (uint64_t record = PICTURE_RECORD_BYTES; record < size; record += PICTURE_RECORD_BYTES)
-        if ((read_number(tiff, list + record, 4) >> 16 & 0xff) != PICTURE_CLASS_PREVIEW)
+        if ((tiff_read_number(tiff, list + record, 4) >> 16 & 0xff) != PICTURE_CLASS_PREVIEW)
             return false;
     return true;
 }

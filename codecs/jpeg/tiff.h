@@ -1,5 +1,5 @@
 /* The little that Strata needs from the TIFF directories inside EXIF and multi-picture segments.
- * Each function takes a segment's payload and is safe on any bytes. Any thread. */
+ * Each function is safe on any bytes. Any thread. */
 #ifndef STRATA_CODECS_JPEG_TIFF_H
 #define STRATA_CODECS_JPEG_TIFF_H
 
@@ -8,8 +8,22 @@
 #include <stdbool.h>
 
 enum {
-    TIFF_ORIENTATION_EXIF_BYTES = 32
+    TIFF_EXIF_LABEL_BYTES = 6, /* before the TIFF header, in an EXIF segment */
+    TIFF_ENTRY_BYTES = 12,
+    TIFF_ENTRY_COUNT_OFFSET = 4,
+    TIFF_ENTRY_VALUE_OFFSET = 8,
+    TIFF_ORIENTATION_EXIF_BYTES = 32,
 };
+
+/* In these three, `tiff` starts at the TIFF header, from which offsets count. */
+
+/* A number of up to four bytes, in the header's byte order. Zero outside the data. */
+uint32_t tiff_read_number(struct span tiff, uint64_t offset, size_t bytes);
+uint64_t tiff_first_directory(struct span tiff);
+/* The offset of the tag's entry, or zero. */
+uint64_t tiff_find_entry(struct span tiff, uint64_t directory, uint32_t tag);
+
+/* The rest take a segment's payload. */
 
 /* 1 to 8; 1 if the tag is missing or wrong. */
 unsigned tiff_exif_orientation(struct span exif);

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import struct
 
 import numpy as np
 from harness import BROWSER, PHONE
@@ -40,6 +41,24 @@ def photo(width=1000, height=300, seed=1, orientation=1):
     exif = Image.Exif()
     exif[ORIENTATION] = orientation
     return save(scene(width, height, seed), "JPEG", quality=95, exif=exif.tobytes())
+
+
+def with_padding(image, colour, **options):
+    """A JPEG of the picture in which the blocks are filled out with `colour`. Without
+    subsampling, each side must reach into the second half of its last 16 pixels."""
+    whole = Image.new(image.mode, [-(-side // 16) * 16 for side in image.size], colour)
+    whole.paste(image)
+    body = save(whole, "JPEG", quality=95, **options)
+    size_at = body.index(b"\xff\xc0") + 5
+    return body[:size_at] + struct.pack(">HH", image.height, image.width) + body[size_at + 4:]
+
+
+def edge_shift(original, changed):
+    """How far the mean of any of the last rows or columns has moved, in any channel."""
+    after = as_shown(changed)
+    before = as_shown(original).resize(after.size, Image.LANCZOS)
+    difference = np.asarray(after, float) - np.asarray(before, float)
+    return max(np.abs(difference[-4:].mean(1)).max(), np.abs(difference[:, -4:].mean(0)).max())
 
 
 def png(image, **options):

@@ -9,8 +9,8 @@ import tempfile
 
 import pytest
 from harness import run, shared, wait_until
-from pictures import ORIENTATION, colour_error, opened, photo, save, scene
-from PIL import Image, ImageCms
+from pictures import ORIENTATION, colour_error, edge_shift, opened, photo, save, scene, with_padding
+from PIL import Image, ImageCms, ImageDraw
 
 LADDERS = ["ijg", "tuned"]
 
@@ -86,6 +86,96 @@ def test_all_the_layers_together_lose_nothing(tmp_path, ladder):
     recoded = shrink(tmp_path, original, "--ladder", ladder, "--layers", 100)
     assert opened(recoded).info["progressive"]
     assert pipe("djpeg", body=recoded) == pipe("djpeg", body=original)
+
+
+def case(name):
+    return shared(f"cases/images/{name}").read_bytes()
+
+
+def captioned(size, turned):
+    """Small print along the bottom, or the right, beyond the last whole tile of the grid."""
+    image = scene(*size).copy()
+    for y in (size[1] - 24, size[1] - 15):
+        ImageDraw.Draw(image).text((40, y), "faint print", fill=tuple(
+            level + 28 for level in image.getpixel((70, y))))
+    return save(image.transpose(Image.TRANSPOSE) if turned else image, "JPEG", quality=95)
+
+
+CAPTIONED = {
+    "bottom": lambda: captioned((650, 488), False),
+    "right": lambda: captioned((650, 488), True),
+    "under one tile high": lambda: captioned((2400, 40), False),
+    "real": lambda: case("caption-at-bottom.jpg"),
+}
+
+
+@pytest.mark.parametrize("kind", CAPTIONED)
+def test_the_floor_holds_in_the_last_rows_and_columns(tmp_path, kind):
+    original = CAPTIONED[kind]()
+    recoded = shrink(tmp_path, original, "--ladder", "tuned", "--floor", 0.95)
+    assert len(recoded) < 0.7 * len(original)
+    assert floor_met(original, recoded) >= 0.95
+
+
+PADDED = {
+    "black below": lambda: with_padding(scene(320, 242), "black"),
+    "white to the right": lambda: with_padding(scene(331, 240), "white", subsampling=0),
+    "green all round": lambda: with_padding(scene(324, 244), "lime"),
+    "grey": lambda: with_padding(scene(329, 249).convert("L"), 0),
+    "real": lambda: case("black-padding-edge.jpg"),
+}
+
+
+@pytest.mark.parametrize("flags", ["", "--ladder tuned --floor 0.9", "--ladder ijg --floor 0.9",
+                                   "--layers 4", "--budget 30%"])
+@pytest.mark.parametrize("kind", PADDED)
+def test_padding_does_not_bleed_into_the_picture(tmp_path, kind, flags):
+    original = PADDED[kind]()
+    recoded = shrink(tmp_path, original, *flags.split())
+    assert len(recoded) < len(original)
+    assert edge_shift(original, recoded) < 3
+
+
+@pytest.mark.parametrize("flags", ["--floor 1", "--ladder ijg --floor 1", "--layers 100"])
+def test_what_is_not_cut_keeps_its_padding_and_every_pixel(tmp_path, flags):
+    original = PADDED["green all round"]() + bytes(5000)
+    recoded = shrink(tmp_path, original, *flags.split())
+    assert len(recoded) < len(original)
+    assert pipe("djpeg", body=recoded) == pipe("djpeg", body=original)
+
+
+def stray_bytes():
+    body = photo(300, 200)
+    at = body.index(b"\xff\xdb")
+    return body[:at] + b"stray" + body[at:]
+
+
+VERDICTS = {
+    "sound": (lambda: photo(300, 200), "yes"),
+    "stray bytes": (stray_bytes, "no"),
+    "too small": (lambda: photo(10, 200), "no"),
+    "no smaller": (lambda: save(scene(16, 16), "JPEG", quality=5, optimize=True), "no"),
+    "png": (lambda: save(scene(300, 200), "PNG"), "no"),
+    "real": (lambda: case("info-says-yes.jpg"), "no"),
+}
+
+
+@pytest.mark.parametrize("kind", VERDICTS)
+def test_info_agrees_with_shrink(tmp_path, kind):
+    make, verdict = VERDICTS[kind]
+    source = tmp_path / "picture"
+    source.write_bytes(make())
+    said = run("recode-tool", "info", source).stdout.partition("recodable: ")[2].splitlines()[0]
+    done = run("recode-tool", "shrink", source, "--dry-run").stdout
+    assert said.startswith(verdict)
+    assert ("Recoded:     1" if verdict == "yes" else said.replace("no, it", "skipped:")) in done
+
+
+def test_info_fails_on_damage_that_only_decoding_shows(tmp_path):
+    source = tmp_path / "picture.jpg"
+    source.write_bytes(photo(300, 200)[:-900] + b"\xff\xd9")
+    for command in (["info"], ["shrink", "--dry-run"]):
+        assert "is damaged" in run("recode-tool", *command, source, status=1).stderr
 
 
 def test_the_ijg_ladder_is_the_script_of_jpegtran(tmp_path):

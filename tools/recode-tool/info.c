@@ -1,6 +1,8 @@
+#include "codecs/image/image.h"
 #include "tools/recode-tool/commands.h"
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"
+#include "tools/recode-tool/recode.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -14,6 +16,22 @@ static void print_indented(const char *lines)
     }
 }
 
+/* Only a trial shows whether a picture's data is sound and whether it would get smaller. A clip's
+ * would take as long as encoding it, so a clip gets no verdict. */
+static enum codec_status try_shrinking(const struct item *item, struct buffer *text,
+                                       struct codec_error *error)
+{
+    const struct request request = request_plain_shrink();
+    struct buffer out = {0};
+    struct outcome outcome = {0};
+    recode_to_rung(&request, item, &out, &outcome);
+    buffer_free(&out);
+    if (outcome.status == CODEC_OK)
+        buffer_append_text(text, "recodable: yes\n");
+    *error = outcome.error;
+    return outcome.status;
+}
+
 static bool describe(const struct item *item)
 {
     struct input input = {0};
@@ -25,6 +43,9 @@ static bool describe(const struct item *item)
         if (input.codec->describe)
             status = input.codec->describe(buffer_span(&input.bytes), &text, &error);
     }
+    buffer_free(&input.bytes);
+    if (status == CODEC_OK && (input.codec == &jpeg_codec || !input.codec->layer))
+        status = try_shrinking(item, &text, &error);
     if (status == CODEC_DECLINED)
         buffer_printf(&text, "recodable: no, it %s\n", error.reason);
     if (status == CODEC_FAILED) {
@@ -34,7 +55,6 @@ static bool describe(const struct item *item)
         print_indented(buffer_text(&text));
     }
     buffer_free(&text);
-    buffer_free(&input.bytes);
     return status != CODEC_FAILED;
 }
 

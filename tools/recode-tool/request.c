@@ -1,5 +1,6 @@
 #include "tools/recode-tool/request.h"
 
+#include "base/alloc.h"
 #include "tools/recode-tool/budget.h"
 #include "tools/recode-tool/message.h"
 
@@ -182,6 +183,7 @@ static const struct option_program COMMANDS[] = {
         {
             .name = "info",
             .summary = "describe files, and say whether they can be recoded",
+            .description = "A picture is tried, in memory, as shrink would recode it by default.",
             .arguments = "FILE...",
             .min_arguments = 1,
             .sections = (const struct option_section[]){{0}},
@@ -256,6 +258,17 @@ bool request_parse(struct request *request, struct options *options, int argc, c
     *exit_status = EXIT_USAGE;
     return request->command != COMMAND_SHRINK ||
            (choose_goal(request, options) && check_destination(request));
+}
+
+struct request request_plain_shrink(void)
+{
+    char *argv[] = {"recode-tool", "shrink", "."};
+    struct request request = {0};
+    struct options options;
+    options_parse(&options, &PROGRAM, ARRAY_LENGTH(argv), argv, &request);
+    const struct request defaults = request;
+    options_free(&options);
+    return defaults;
 }
 
 struct layer_options request_layer_options(const struct request *request)

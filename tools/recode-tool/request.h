@@ -58,6 +58,8 @@ extern const char *const LADDER_NAMES[];
  * returns false. Either way, call options_free(). */
 bool request_parse(struct request *request, struct options *options, int argc, char **argv,
                    int *exit_status);
+/* What `shrink` does when no flag says otherwise. It names no paths, and holds no text. */
+struct request request_plain_shrink(void);
 /* The part of the options that every command shares. */
 struct layer_options request_layer_options(const struct request *request);
 
