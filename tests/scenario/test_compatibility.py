@@ -1,0 +1,100 @@
+"""What worked with an earlier release still works. tests/releases has a folder for each."""
+
+import json
+import shlex
+import subprocess
+
+import pytest
+
+from compatibility import cache, library, outputs
+from compatibility.site import PICTURE, SITE, running_proxy, running_site
+from harness import BUILD, ROOT, Reply, run
+
+
+@pytest.fixture(params=sorted((ROOT / "tests/releases").iterdir()), ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def site(cleanup):
+    return cleanup.enter_context(running_site())
+
+
+@pytest.fixture
+def old_cache(release, tmp_path):
+    return cache.unpack(release, tmp_path / "cache")
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("prefix")
+    subprocess.run(["cmake", "--install", BUILD, "--prefix", folder], check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def todays_outputs(tmp_path_factory):
+    return set(outputs.observe(tmp_path_factory.mktemp("outputs")))
+
+
+@pytest.mark.parametrize("index", ["kept", "lost"])
+def test_the_cache_opens_whole_and_serves_the_same_bytes(release, old_cache, site, tmp_path, index):
+    recorded = json.loads((release / "cache.json").read_text())
+    if index == "lost":
+        (old_cache / "index.sqlite").unlink()
+    for mode, settings in cache.MODES.items():
+        with running_proxy(tmp_path, site, cache_dir=old_cache, config=release / "strata.conf",
+                           **settings) as proxy:
+            assert cache.stored_objects(proxy) == recorded["objects"]
+            for exchange in recorded["exchanges"]:
+                if exchange["mode"] == mode:
+                    got = cache.summary(proxy.get(exchange["target"], exchange["fields"]))
+                    expected = exchange["response"]
+                    assert {name: got.get(name) for name in expected} == expected
+            stats = proxy.stats()
+            assert (stats["damaged_objects"], stats["index_errors"]) == (0, 0)
+    assert site.fetches() == []
+
+
+def test_a_recoded_photo_is_revalidated_with_the_origins_tag(old_cache, site, tmp_path):
+    site.route("/tuned.jpg", Reply(status=304))
+    with running_proxy(tmp_path, site, cache_dir=old_cache) as proxy:
+        response = proxy.get(SITE + "/tuned.jpg", {**PICTURE, "Cache-Control": "max-age=0"})
+    assert response.status == 200 and response.quality
+    assert [request.headers["If-None-Match"] for request in site.fetches()] == ['"tuned"']
+
+
+def test_the_config_file_is_valid(release, tmp_path):
+    run("strata", "--config", release / "strata.conf", "--cache-dir", tmp_path, "--check-config")
+
+
+@pytest.mark.once
+def test_every_flag_takes_its_values(release, tmp_path):
+    refused = {}
+    for line in (release / "commands.txt").read_text().splitlines():
+        result = run(*shlex.split(line), status=None, cwd=tmp_path)
+        if result.returncode != 0:
+            refused[line] = result.stderr
+    assert refused == {}
+
+
+def test_routes_figures_headers_logs_and_columns_remain(release, todays_outputs):
+    facts = (release / "outputs.txt").read_text().splitlines()
+    assert [fact for fact in facts if fact not in todays_outputs] == []
+
+
+@pytest.mark.once
+def test_the_library_keeps_its_types_layouts_and_symbols(release, prefix, tmp_path):
+    declarations = (release / "library.txt").read_text()
+    soname = declarations.split()[1]
+    assert list(prefix.rglob(soname))
+    (tmp_path / "check.c").write_text(library.checking_program(declarations))
+    subprocess.run(library.compile_with(prefix, tmp_path / "check.c", tmp_path / "check"),
+                   check=True)
+
+
+@pytest.mark.once
+def test_the_releases_example_builds_and_runs(release, prefix, sample_photos, tmp_path):
+    example = library.compile_with(prefix, release / "example.txt", tmp_path / "example")
+    assert "layers:" in subprocess.check_output([example, sample_photos[0]], text=True)
