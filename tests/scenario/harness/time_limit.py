@@ -62,8 +62,10 @@ def pytest_configure(config):
 
 
 def pytest_unconfigure(config):
-    # Python would wait for ever for a thread that a failed test left behind.
-    _exit_after(GIVE_UP_SECONDS, config)
+    # Python would wait for ever for a thread that a failed test left behind. A worker of xdist
+    # lives on until the others are done, and xdist then ends it.
+    if not hasattr(config, "workerinput"):
+        _exit_after(GIVE_UP_SECONDS, config)
 
 
 @pytest.hookimpl(hookwrapper=True)
