@@ -4,12 +4,14 @@
 
 #include "admin/admin.h"
 
+struct reading {
+    const struct figure *figure;
+    double value;
+};
+
 struct snapshot {
     struct report report;
-    struct reading {
-        const struct figure *figure;
-        double value;
-    } * readings;
+    struct reading *readings;
     size_t count;
 };
 

@@ -114,10 +114,8 @@ def ask(connection: http.client.HTTPConnection, chance: random.Random) -> str:
         fields["Cache-Control"] = "no-cache"
     elif action < 0.5 and not agent:
         fields["Range"] = f"bytes={chance.randrange(len(original))}-"
-    connection.request(
-        *(("POST", f"/{number}", original) if action < 0.02 else ("GET", f"/{number}", None)),
-        fields,
-    )
+    method, upload = ("POST", original) if action < 0.02 else ("GET", None)
+    connection.request(method, f"/{number}", upload, fields)
     response = connection.getresponse()
     if action > 0.98:
         connection.close()

@@ -17,12 +17,13 @@ compare = runpy.run_path(str(SHARED / "tools" / "ssim"))["compare"]
 
 
 def as_shown(path: Path) -> Image.Image:
-    return ImageOps.exif_transpose(Image.open(path)).convert("L")
+    picture = Image.open(path)
+    return (ImageOps.exif_transpose(picture) or picture).convert("L")
 
 
 def ssim(original: Image.Image, variant: Variant) -> float:
     shown = as_shown(variant.path)
-    reference = original.resize(shown.size, Image.LANCZOS)
+    reference = original.resize(shown.size, Image.Resampling.LANCZOS)
     return float(compare(np.asarray(reference, np.float32), np.asarray(shown, np.float32))[0])
 
 
