@@ -2,6 +2,7 @@
 
 import json
 import re
+import struct
 import subprocess
 
 H264 = ["-c:v", "libx264", "-preset", "ultrafast", "-crf", "14"]
@@ -26,6 +27,20 @@ def make_clip(path, *options, seconds=1, size="160x96", rate=30, sound=True, inp
     path.parent.mkdir(exist_ok=True)
     ffmpeg(*sources, *inputs, "-b:a", "24k", "-threads", "1", *options, path)
     return path
+
+
+def colour_tags(primaries, transfer, matrix):
+    """Options for make_clip(). FFmpeg 7 takes the frames' tags over -color_trc and its like."""
+    return ["-vf",
+            f"setparams=color_primaries={primaries}:color_trc={transfer}:colorspace={matrix}"]
+
+
+def rotated_90(mp4):
+    """Sets the first track's matrix, for which FFmpeg 5 and 7 have no flag in common."""
+    upright, turned = (struct.pack(">9i", a, b, 0, -b, a, 0, 0, 0, 1 << 30)
+                       for a, b in ((1 << 16, 0), (0, -1 << 16)))
+    start = mp4.index(upright, mp4.index(b"tkhd", mp4.rindex(b"moov")))
+    return mp4[:start] + turned + mp4[start + len(turned):]
 
 
 def probe(path, *options):

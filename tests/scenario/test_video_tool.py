@@ -93,14 +93,15 @@ def test_keeps_tracks_chapters_rotation_and_colours_and_puts_the_index_first(tmp
     plain = make_clip(
         tmp_path / "plain.mp4", *clips.H264, "-map", "0", "-map", "1", "-map", "1", "-map", "2",
         "-map_metadata", "3", "-c:s", "mov_text", "-metadata:s:a:1", "language=fin",
-        "-color_primaries", "bt709", "-color_trc", "bt709", "-colorspace", "bt709",
+        *clips.colour_tags("bt709", "bt709", "bt709"),
         "-pix_fmt", "yuvj420p", inputs=["-i", tmp_path / "words.srt", "-i", tmp_path / "tags"])
     folder.mkdir()
     clip = folder / "clip.mp4"
-    ffmpeg("-i", plain, "-map", "0", "-dn", "-c", "copy", "-metadata:s:v", "rotate=90", clip)
+    clip.write_bytes(clips.rotated_90(plain.read_bytes()))
     copy, _ = shrink(clip)
     _, after = assert_alike(clip, copy)
     assert video_stream(after)["side_data_list"][0]["rotation"] == 90
+    assert video_stream(after)["color_transfer"] == "bt709"
     assert after["streams"][2]["tags"]["language"] == "fin"
     assert after["format"]["tags"]["title"] == "Harbour"
     assert probe(copy, "-show_chapters")["chapters"][0]["tags"]["title"] == "Dawn"
@@ -121,8 +122,7 @@ def test_keeps_uneven_frame_times(folder):
 def test_keeps_hdr10_metadata(folder):
     display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
     clip = make_clip(folder / "clip.mp4", *clips.HEVC, "-pix_fmt", "yuv420p10le",
-                     "-color_trc", "smpte2084", "-color_primaries", "bt2020",
-                     "-colorspace", "bt2020nc",
+                     *clips.colour_tags("bt2020", "smpte2084", "bt2020nc"),
                      "-x265-params", f"master-display={display}:max-cll=1000,400", sound=False)
     copy, _ = shrink(clip)
     assert_alike(clip, copy)
