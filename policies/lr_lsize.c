@@ -8,17 +8,5 @@ static double worth(struct policy *self, const struct cache_entry *entry)
 
 static const struct sampled_rules rules = {.worth = worth};
 
-const struct policy_ops policy_lr_lsize = {
-    .info =
-        {
-            .name = "lr-lsize",
-            .summary = "evicts the largest size * predicted wait, and admits only smaller",
-            .state_size = sizeof(struct regression),
-            .parameters = REGRESSION_PARAMETERS,
-        },
-    .reads_links = true,
-    .family = &sampled_family,
-    .rules = &rules,
-    .own = {.start = regression_start, .stop = regression_stop, .hit = regression_hit},
-    .accepts = regression_accepts,
-};
+const struct policy_ops policy_lr_lsize = REGRESSION_POLICY(
+    "lr-lsize", "evicts the largest size * predicted wait, and admits only smaller", &rules);

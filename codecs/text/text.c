@@ -1,5 +1,7 @@
 #include "codecs/text/text.h"
 
+#include "codecs/worthwhile.h"
+
 #include <brotli/encode.h>
 #define ZLIB_CONST
 #include <zlib.h>
@@ -39,7 +41,7 @@ enum codec_status text_compress(struct span text, enum text_coding coding, struc
 {
     if (coding == TEXT_IDENTITY || text.size == 0 || text.size > MAX_TEXT_BYTES)
         return codec_stop(error, CODEC_DECLINED, "is not to be compressed");
-    size_t size = text.size - text.size / 10;
+    size_t size = worthwhile_bytes(text.size);
     uint8_t *room = buffer_reserve(out, size);
     const bool fits = coding == TEXT_BROTLI ? compress_brotli(text, room, &size)
                                             : compress_gzip(text, room, &size);

@@ -5,9 +5,16 @@
 #include "policies/shared/reaccess.h"
 #include "policies/shared/sampled.h"
 
-#define REGRESSION_PARAMETERS                                                                      \
+/* The policies differ only in their struct sampled_rules. */
+#define REGRESSION_POLICY(policy_name, policy_summary, policy_rules)                               \
     {                                                                                              \
-        SAMPLED_PARAMETER(32), REACCESS_WINDOW_PARAMETER                                           \
+        .info = {.name = (policy_name),                                                            \
+                 .summary = (policy_summary),                                                      \
+                 .state_size = sizeof(struct regression),                                          \
+                 .parameters = {SAMPLED_PARAMETER(32), REACCESS_WINDOW_PARAMETER}},                \
+        .reads_links = true, .family = &sampled_family, .rules = (policy_rules),                   \
+        .own = {.start = regression_start, .stop = regression_stop, .hit = regression_hit},        \
+        .accepts = regression_accepts,                                                             \
     }
 
 /* The policy's state. */

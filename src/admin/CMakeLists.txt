@@ -11,7 +11,7 @@ add_custom_command(OUTPUT assets.c
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 strata_library(admin
                SOURCES ${sources} ${CMAKE_CURRENT_BINARY_DIR}/assets.c
-               LINKS strata_base strata_config
+               LINKS strata_base strata_config strata_formats
                PACKAGES libmicrohttpd gnutls)
 strata_unit_test(traffic LINKS strata_admin)
 strata_fuzz_target(admin LINKS strata_admin)

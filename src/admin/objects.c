@@ -2,6 +2,7 @@
 
 #include "admin/json.h"
 #include "base/alloc.h"
+#include "codecs/format.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -15,14 +16,7 @@ enum {
     VARIANT_RUNG,
 };
 
-static const struct kind {
-    const char *type_prefix;
-    const char *name;
-} kinds[] = {
-    {"image/jp", "JPEG"}, {"image/pjpeg", "JPEG"}, {"image/png", "PNG"}, {"image/", "Other images"},
-    {"video/", "Video"},  {"audio/", "Audio"},     {"text/", "Text"},    {"", "Other"},
-};
-
+/* What a browser may be shown from the admin listener's origin: none of these can run a script. */
 static const char *const viewable_types[] = {"image/jpeg", "image/png", "image/gif", "image/webp",
                                              "image/avif", "video/mp4", "video/webm"};
 
@@ -147,19 +141,25 @@ struct census {
         uint64_t objects;
         uint64_t stored_bytes;
         uint64_t original_bytes;
-    } tallies[ARRAY_LENGTH(kinds)][VARIANT_RUNG + 1];
+    } tallies[FORMAT_ID_LIMIT][VARIANT_RUNG + 1];
 };
+
+/* A stream's parts are not shown apart. */
+static const struct format *group_of(const struct format *format)
+{
+    return format->kind == MEDIA_SEGMENT    ? format_by_id(FORMAT_VIDEO)
+           : format->kind == MEDIA_PLAYLIST ? format_by_id(FORMAT_OTHER)
+                                            : format;
+}
 
 static void count_object(struct admin_visitor *visitor, const struct admin_object *object)
 {
     struct census *census = CONTAINER_OF(visitor, struct census, visitor);
-    size_t kind = 0;
-    while (!has_type(object, kinds[kind].type_prefix))
-        kind++;
+    const unsigned group = group_of(format_by_type(object->content_type))->id;
     unsigned rung = object->recoded ? object->layers : 0;
     if (rung > LAST_RUNG)
         rung = LAST_RUNG;
-    struct tally *tally = &census->tallies[kind][object->variant ? VARIANT_RUNG : rung];
+    struct tally *tally = &census->tallies[group][object->variant ? VARIANT_RUNG : rung];
     tally->objects++;
     tally->stored_bytes += object->stored_bytes;
     tally->original_bytes += object->original_bytes;
@@ -170,16 +170,17 @@ void objects_append_contents(const struct admin_source *source, struct buffer *o
     struct census census = {.visitor.visit = count_object};
     source->each_object(source->context, &census.visitor);
     buffer_append_text(out, "[");
-    for (size_t kind = 0; kind < ARRAY_LENGTH(kinds); kind++) {
+    const struct format *format;
+    for (size_t i = 0; (format = format_at(i)); i++) {
         for (unsigned rung = 0; rung <= VARIANT_RUNG; rung++) {
-            const struct tally *tally = &census.tallies[kind][rung];
+            const struct tally *tally = &census.tallies[format->id][rung];
             if (tally->objects == 0)
                 continue;
             json_separate(out);
             buffer_printf(out,
                           "{\"type\":\"%s\",\"variant\":%s,\"layers\":%u,\"objects\":%" PRIu64
                           ",\"stored_bytes\":%" PRIu64 ",\"original_bytes\":%" PRIu64 "}",
-                          kinds[kind].name, json_bool(rung == VARIANT_RUNG),
+                          format->name, json_bool(rung == VARIANT_RUNG),
                           rung == VARIANT_RUNG ? 0 : rung, tally->objects, tally->stored_bytes,
                           tally->original_bytes);
         }

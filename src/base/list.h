@@ -61,10 +61,4 @@ static inline struct list *list_pop_front(struct list *head)
     return node;
 }
 
-/* NULL when empty. */
-static inline struct list *list_last(const struct list *head)
-{
-    return list_is_empty(head) ? NULL : head->previous;
-}
-
 #endif

@@ -3,7 +3,9 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 
+#include <assert.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -14,6 +16,7 @@ enum {
 };
 
 struct loop {
+    atomic_bool claimed;
     int epoll_fd;
     struct watch wake;
     struct list timers; /* soonest first */
@@ -25,6 +28,8 @@ struct loop {
     size_t task_count;
     bool sleeping;
 };
+
+static _Thread_local const struct loop *claimed_here;
 
 static void on_wake(struct watch *watch, uint32_t events)
 {
@@ -59,8 +64,28 @@ void loop_destroy(struct loop *loop)
     free(loop);
 }
 
+void loop_claim(struct loop *loop)
+{
+    assert(!loop->claimed);
+    claimed_here = loop;
+    loop->claimed = true;
+}
+
+void loop_unclaim(struct loop *loop)
+{
+    assert(claimed_here == loop);
+    loop->claimed = false;
+    claimed_here = NULL;
+}
+
+bool loop_is_ours(const struct loop *loop)
+{
+    return claimed_here == loop || !loop->claimed;
+}
+
 void loop_watch(struct loop *loop, struct watch *watch, uint32_t events)
 {
+    assert(loop_is_ours(loop));
     if (events == watch->events)
         return;
     const int operation = !events ? EPOLL_CTL_DEL : watch->events ? EPOLL_CTL_MOD : EPOLL_CTL_ADD;
@@ -85,6 +110,7 @@ void timer_init(struct timer *timer, void (*expired)(struct timer *))
 
 void timer_start(struct loop *loop, struct timer *timer, int64_t delay_ms)
 {
+    assert(loop_is_ours(loop));
     list_remove(&timer->node);
     timer->due_ms = clock_monotonic_ms() + delay_ms;
     /* Timers are few, or else of one length, so the place is at or near one end. */

@@ -29,6 +29,11 @@ struct loop;
 /* NULL, with errno set, on failure. */
 struct loop *loop_create(void);
 void loop_destroy(struct loop *loop);
+/* Between these two the loop is the calling thread's. Before and after, it is its creator's. */
+void loop_claim(struct loop *loop);
+void loop_unclaim(struct loop *loop);
+/* For assertions: false if another thread has claimed it. Any thread. */
+bool loop_is_ours(const struct loop *loop);
 /* Waits for at most `longest_wait_ms`, then runs what is ready. */
 void loop_turn(struct loop *loop, int longest_wait_ms);
 /* Runs the posted tasks alone; false if there were none. */

@@ -2,11 +2,10 @@
 
 #include "base/file.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <iconv.h>
 #include <string.h>
-
-#define BYTE_ORDER_MARK "\ufeff"
 
 enum {
     END_OF_FILE_MARK = 0x1a /* DOS */
@@ -27,22 +26,26 @@ static bool convert(const char *encoding, struct span input, struct buffer *out)
     return converted;
 }
 
-/* By the byte-order mark, or by the zero bytes around a first, ASCII, character. NULL for bytes. */
-static const char *wide_encoding(struct span contents)
+static bool is_ascii_text(uint8_t byte)
+{
+    return byte < 0x80 && (isprint(byte) || isspace(byte));
+}
+
+const char *text_wide_encoding(struct span contents)
 {
     const uint8_t *b = contents.data;
     if (contents.size < 4)
         return contents.size == 2 && b[0] == 0xff && b[1] == 0xfe ? "UTF-16LE" : NULL;
-    if ((b[0] == 0xff && b[1] == 0xfe) || (b[0] && !b[1]))
+    if ((b[0] == 0xff && b[1] == 0xfe) || (is_ascii_text(b[0]) && !b[1]))
         return b[2] || b[3] ? "UTF-16LE" : "UTF-32LE";
-    if (!b[0] && !b[1])
+    if (!b[0] && !b[1] && (b[2] ? b[2] == 0xfe && b[3] == 0xff : is_ascii_text(b[3])))
         return "UTF-32BE";
-    return (b[0] == 0xfe && b[1] == 0xff) || !b[0] ? "UTF-16BE" : NULL;
+    return (b[0] == 0xfe && b[1] == 0xff) || (!b[0] && is_ascii_text(b[1])) ? "UTF-16BE" : NULL;
 }
 
 bool text_decode(struct span contents, struct buffer *text, struct buffer *problem)
 {
-    const char *encoding = wide_encoding(contents);
+    const char *encoding = text_wide_encoding(contents);
     bool decoded = true;
     if (encoding)
         decoded = convert(encoding, contents, text);

@@ -3,8 +3,8 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/log.h"
+#include "cluster/advertised_urls.h"
 #include "cluster/digest.h"
-#include "cluster/holdings.h"
 #include "cluster/router.h"
 #include "cluster/service.h"
 #include "cluster/summary.h"
@@ -14,7 +14,7 @@
 #include <stdlib.h>
 
 struct cluster {
-    struct node node; /* its holdings are NULL if nobody could ask about them */
+    struct node node; /* it advertises nothing if nobody could ask */
     struct cluster_hooks hooks;
     struct cluster_service service;
     struct network *allowed;
@@ -63,7 +63,7 @@ static void add_members(struct cluster *cluster, const struct cluster_settings *
 static bool start_icp_if_used(struct cluster *cluster)
 {
     bool used = cluster->node.settings.icp_listen.any.sa_family != AF_UNSPEC;
-    if (used && !cluster->node.holdings)
+    if (used && !cluster->node.advertised)
         log_warning("--icp-listen answers nobody until there is a --peer or a --peer-allow");
     for (size_t i = 0; i < cluster->node.peer_count; i++)
         used |= peer_settings(cluster->node.peers[i])->icp_port != 0;
@@ -87,7 +87,7 @@ struct cluster *cluster_create(const struct cluster_settings *settings, uint16_t
         (struct cluster){.node = {.settings = *settings, .http_port = http_port}, .hooks = hooks};
     cluster->node.settings.peers = cluster->node.settings.allowed = (struct text_list){0};
     if (settings->peers.count > 0 || settings->allowed.count > 0)
-        cluster->node.holdings = holdings_create(settings->summary_threshold);
+        cluster->node.advertised = advertised_urls_create(settings->summary_threshold);
     add_members(cluster, settings);
     if (!start_icp_if_used(cluster)) {
         cluster_destroy(cluster);
@@ -105,7 +105,7 @@ void cluster_destroy(struct cluster *cluster)
     router_destroy(cluster->router);
     for (size_t i = 0; i < cluster->node.peer_count; i++)
         peer_destroy(cluster->node.peers[i]);
-    holdings_destroy(cluster->node.holdings);
+    advertised_urls_destroy(cluster->node.advertised);
     free(cluster->allowed);
     free(cluster);
 }
@@ -165,13 +165,15 @@ static void offer_summary(struct cluster *cluster)
 
 void cluster_note_stored(struct cluster *cluster, const char *url)
 {
-    if (cluster->node.holdings && holdings_add(cluster->node.holdings, bloom_key_of(url)))
+    if (cluster->node.advertised &&
+        advertised_urls_add(cluster->node.advertised, bloom_key_of(url)))
         offer_summary(cluster);
 }
 
 void cluster_note_removed(struct cluster *cluster, const char *url)
 {
-    if (cluster->node.holdings && holdings_remove(cluster->node.holdings, bloom_key_of(url)))
+    if (cluster->node.advertised &&
+        advertised_urls_remove(cluster->node.advertised, bloom_key_of(url)))
         offer_summary(cluster);
 }
 
@@ -186,7 +188,7 @@ static bool names_digest(const struct cluster *cluster, const char *target)
 
 bool cluster_owns(const struct cluster *cluster, const char *target, const struct address *client)
 {
-    return cluster->node.holdings &&
+    return cluster->node.advertised &&
            (starts_with(target, PEER_PATH_PREFIX) || names_digest(cluster, target)) &&
            cluster_trusts(cluster, client);
 }
@@ -200,7 +202,7 @@ static void serve_digest(struct cluster *cluster, struct peer_response *response
     fields_add(&response->fields, "Content-Type", DIGEST_MEDIA_TYPE);
     fields_add(&response->fields, "Last-Modified", date_format(now_ms / 1000, date));
     fields_add(&response->fields, "Expires", date_format(expires_ms / 1000, date));
-    holdings_write_digest(cluster->node.holdings, &response->body);
+    advertised_urls_write_digest(cluster->node.advertised, &response->body);
     cluster->node.figures.counts[COUNT_DIGESTS_SERVED]++;
 }
 
@@ -209,7 +211,7 @@ static struct peer *summary_sender(const struct cluster *cluster,
 {
     const char *text = fields_get(request->fields, PEER_PORT_FIELD);
     int64_t port;
-    if (!text || !token_to_number(token_trim(text, strlen(text)), &port))
+    if (!text || !token_to_number(token_of(text), &port))
         return NULL;
     for (size_t i = 0; i < cluster->node.peer_count; i++) {
         struct peer *peer = cluster->node.peers[i];

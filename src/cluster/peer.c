@@ -4,8 +4,8 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/ticker.h"
+#include "cluster/advertised_urls.h"
 #include "cluster/digest.h"
-#include "cluster/holdings.h"
 #include "cluster/link.h"
 #include "cluster/service.h"
 #include "cluster/summary.h"
@@ -45,7 +45,7 @@ struct peer {
     int64_t digest_retry_ms;
     int64_t summary_due_ms;
     struct bloom sent_summary;
-    struct holdings_version sent_version;
+    struct advertised_version sent_version;
 };
 
 static bool resolve(struct peer *peer, int flags)
@@ -150,7 +150,7 @@ static unsigned post_summary(struct peer *peer, const struct bloom *current)
 static void send_summary(struct peer *peer)
 {
     struct bloom current = {0};
-    holdings_copy_summary(peer->node->holdings, &current);
+    advertised_urls_copy_summary(peer->node->advertised, &current);
     unsigned status = post_summary(peer, &current);
     if (status == STATUS_CONFLICT) {
         bloom_free(&peer->sent_summary);
@@ -167,7 +167,7 @@ static void send_summary(struct peer *peer)
 
 static void update_summary(struct peer *peer)
 {
-    struct holdings_version version = holdings_version(peer->node->holdings);
+    struct advertised_version version = advertised_urls_version(peer->node->advertised);
     bool is_late = version.changes != peer->sent_version.changes &&
                    clock_monotonic_ms() >= peer->summary_due_ms;
     if (atomic_exchange(&peer->wants_whole_summary, false))

@@ -20,7 +20,7 @@ struct node {
     struct peer *peers[CLUSTER_MAX_PEERS];
     size_t peer_count;
     uint16_t http_port;
-    struct holdings *holdings;
+    struct advertised_urls *advertised;
     struct cluster_figures figures;
 };
 

@@ -1,8 +1,8 @@
 /* Turns the entries of a settings file into option values. */
 #include "base/alloc.h"
 #include "base/log.h"
+#include "config/bindings.h"
 #include "config/ini_file.h"
-#include "config/slots.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -17,12 +17,12 @@ struct config_file {
 static bool refuse_name(const struct options *options, const char *name, struct buffer *problem)
 {
     char *first_word = xstrndup(name, strcspn(name, " \t"));
-    const struct option_slot *slot = slots_find(options, first_word);
-    if (slot) {
-        buffer_printf(problem, "expected '%s = value'", slot->row->name);
+    const struct option_binding *binding = bindings_find(options, first_word);
+    if (binding) {
+        buffer_printf(problem, "expected '%s = value'", binding->row->name);
     } else {
         buffer_printf(problem, "unknown setting '%.200s'", name);
-        slots_suggest(options, first_word, "", problem);
+        bindings_suggest(options, first_word, "", problem);
     }
     free(first_word);
     return false;
@@ -33,14 +33,14 @@ static bool take_entry(struct ini_reader *reader, const char *name, const char *
 {
     const struct config_file *file = CONTAINER_OF(reader, struct config_file, reader);
     name += strspn(name, "-");
-    struct option_slot *slot = slots_find(file->options, name);
-    if (!slot || (!value && slot->row->type != OPTION_BOOL))
+    struct option_binding *binding = bindings_find(file->options, name);
+    if (!binding || (!value && binding->row->type != OPTION_BOOL))
         return refuse_name(file->options, name, problem);
-    if (slot->line && slot->row->type != OPTION_LIST)
+    if (binding->line && binding->row->type != OPTION_LIST)
         log_warning("%s, line %u: this replaces the %s of line %u", file->path, reader->line,
-                    slot->row->name, slot->line);
-    slot->line = reader->line;
-    return slot_set(slot, SOURCE_FILE, value ? value : "on", file->folder, problem);
+                    binding->row->name, binding->line);
+    binding->line = reader->line;
+    return binding_set(binding, SOURCE_FILE, value ? value : "on", file->folder, problem);
 }
 
 bool config_file_read(struct options *options, const char *path, struct span contents)

@@ -2,7 +2,7 @@
  * the same argv again. */
 #include "base/alloc.h"
 #include "base/suggest.h"
-#include "config/slots.h"
+#include "config/bindings.h"
 #include "config/value.h"
 
 #include <stdlib.h>
@@ -20,13 +20,14 @@ static const struct option_program *current_command(const struct options *option
 }
 
 /* Takes the value from the next word unless one was `attached` to the flag. */
-static bool take_value(struct command_line *line, struct option_slot *slot, const char *attached)
+static bool take_value(struct command_line *line, struct option_binding *binding,
+                       const char *attached)
 {
     struct options *options = line->options;
     const char *following = line->next < line->end ? *line->next : NULL;
     const char *text = attached;
     bool ignored;
-    if (!text && slot->row->type == OPTION_BOOL) {
+    if (!text && binding->row->type == OPTION_BOOL) {
         /* "--name off" is only clear where "off" cannot be a file. */
         bool spelled_out = following && !current_command(options)->arguments &&
                            value_parse_bool(following, &ignored);
@@ -34,10 +35,10 @@ static bool take_value(struct command_line *line, struct option_slot *slot, cons
     } else if (!text && following && strncmp(following, "--", 2) != 0) {
         text = *line->next++;
     } else if (!text) {
-        buffer_printf(&options->message, "--%s needs a value", slot->row->name);
+        buffer_printf(&options->message, "--%s needs a value", binding->row->name);
         return false;
     }
-    return slot_set(slot, SOURCE_FLAG, text, NULL, &options->message);
+    return binding_set(binding, SOURCE_FLAG, text, NULL, &options->message);
 }
 
 static const struct option_program *command_with_option(const struct option_program *program,
@@ -61,7 +62,7 @@ static bool refuse_flag(struct options *options, const char *dashes, const char 
     if (owner && owner != options->subcommand)
         buffer_printf(&options->message, " here; it goes after the command '%s'", owner->name);
     else
-        slots_suggest(options, name, "--", &options->message);
+        bindings_suggest(options, name, "--", &options->message);
     if (options->message.size == plain_size)
         buffer_append_text(&options->message, "; --help lists the options");
     return false;
@@ -72,12 +73,12 @@ static bool read_long_flag(struct command_line *line, const char *flag)
     struct options *options = line->options;
     size_t length = strcspn(flag, "=");
     char *name = xstrndup(flag, length);
-    struct option_slot *slot = slots_find(options, name);
-    struct option_slot *negated =
-        strncmp(name, "no-", 3) == 0 && !flag[length] ? slots_find(options, name + 3) : NULL;
+    struct option_binding *binding = bindings_find(options, name);
+    struct option_binding *negated =
+        strncmp(name, "no-", 3) == 0 && !flag[length] ? bindings_find(options, name + 3) : NULL;
     bool good;
-    if (slot)
-        good = take_value(line, slot, flag[length] ? flag + length + 1 : NULL);
+    if (binding)
+        good = take_value(line, binding, flag[length] ? flag + length + 1 : NULL);
     else if (negated && negated->row->type == OPTION_BOOL)
         good = take_value(line, negated, "off");
     else
@@ -86,26 +87,26 @@ static bool read_long_flag(struct command_line *line, const char *flag)
     return good;
 }
 
-static struct option_slot *find_short(const struct options *options, char letter)
+static struct option_binding *find_short(const struct options *options, char letter)
 {
-    for (size_t i = 0; i < options->slot_count; i++)
-        if (options->slots[i].row->short_name == letter)
-            return &options->slots[i];
+    for (size_t i = 0; i < options->binding_count; i++)
+        if (options->bindings[i].row->short_name == letter)
+            return &options->bindings[i];
     return NULL;
 }
 
 static bool read_short_flags(struct command_line *line, const char *letters)
 {
     /* "-config" is a long flag short of a dash, not "-c onfig". */
-    if (letters[1] && slots_find(line->options, letters))
+    if (letters[1] && bindings_find(line->options, letters))
         return refuse_flag(line->options, "-", letters);
     for (const char *letter = letters; *letter; letter++) {
-        struct option_slot *slot = find_short(line->options, *letter);
-        if (!slot)
+        struct option_binding *binding = find_short(line->options, *letter);
+        if (!binding)
             return refuse_flag(line->options, "-", letters);
-        if (slot->row->type != OPTION_BOOL)
-            return take_value(line, slot, letter[1] ? letter + 1 + (letter[1] == '=') : NULL);
-        if (!take_value(line, slot, "on"))
+        if (binding->row->type != OPTION_BOOL)
+            return take_value(line, binding, letter[1] ? letter + 1 + (letter[1] == '=') : NULL);
+        if (!take_value(line, binding, "on"))
             return false;
     }
     return true;
@@ -122,7 +123,7 @@ static bool choose_subcommand(struct options *options, const char *name)
         options->subcommand = command;
         for (const struct option_section *section = command->sections; section && section->rows;
              section++)
-            slots_add(options, section, options->values);
+            bindings_add(options, section, options->values);
         return true;
     }
     buffer_printf(&options->message, "unknown command '%.200s'; ", name);
@@ -141,7 +142,7 @@ static bool read_argument(struct options *options, const char *word)
     if (!command->arguments ||
         (command->max_arguments && options->arguments.count == command->max_arguments)) {
         buffer_printf(&options->message, "unexpected argument '%.200s'", word);
-        slots_suggest(options, word, "--", &options->message);
+        bindings_suggest(options, word, "--", &options->message);
         return false;
     }
     text_list_add(&options->arguments, word, strlen(word));

@@ -2,8 +2,8 @@
 
 #include "base/file.h"
 #include "base/log.h"
+#include "config/bindings.h"
 #include "config/describe.h"
-#include "config/slots.h"
 #include "config/value.h"
 
 #include <assert.h>
@@ -68,11 +68,12 @@ static bool read_file(struct options *options)
     return good;
 }
 
-/* Drops the first `count` slots, whose fields are about to go. */
-static void drop_slots(struct options *options, size_t count)
+/* Drops the first `count` bindings, whose fields are about to go. */
+static void drop_bindings(struct options *options, size_t count)
 {
-    options->slot_count -= count;
-    memmove(options->slots, options->slots + count, options->slot_count * sizeof *options->slots);
+    options->binding_count -= count;
+    memmove(options->bindings, options->bindings + count,
+            options->binding_count * sizeof *options->bindings);
 }
 
 enum options_status options_parse(struct options *options, const struct option_program *program,
@@ -81,16 +82,16 @@ enum options_status options_parse(struct options *options, const struct option_p
     *options = (struct options){.status = OPTIONS_WRONG, .program = program, .values = values};
     struct general_values general = {0};
     struct option_section general_section = describe_general_section(program);
-    slots_add(options, &general_section, &general);
-    size_t general_count = options->slot_count;
+    bindings_add(options, &general_section, &general);
+    size_t general_count = options->binding_count;
     for (const struct option_section *section = program->sections; section && section->rows;
          section++)
-        slots_add(options, section, values);
+        bindings_add(options, section, values);
 
     bool good = flags_read(options, argc, argv);
     bool answered = good && answer(options, &general);
     options->config_path = general.config_path;
-    drop_slots(options, general_count);
+    drop_bindings(options, general_count);
     if (answered)
         options->status = OPTIONS_ANSWERED;
     else if (good && check_arguments(options) && (!options->config_path || read_file(options)))
@@ -112,29 +113,29 @@ int options_report(const struct options *options)
 
 bool options_given(const struct options *options, const char *name)
 {
-    const struct option_slot *slot = slots_find(options, name);
-    return slot && slot->source != SOURCE_DEFAULT;
+    const struct option_binding *binding = bindings_find(options, name);
+    return binding && binding->source != SOURCE_DEFAULT;
 }
 
 void options_keep_restart_values(struct options *fresh, const struct options *running,
                                  struct buffer *names)
 {
-    assert(fresh->slot_count == running->slot_count);
-    for (size_t i = 0; i < fresh->slot_count; i++) {
-        const struct option_slot *slot = &fresh->slots[i];
-        const void *kept = running->slots[i].field;
-        if (!slot->row->needs_restart || value_equal(slot->row, slot->field, kept))
+    assert(fresh->binding_count == running->binding_count);
+    for (size_t i = 0; i < fresh->binding_count; i++) {
+        const struct option_binding *binding = &fresh->bindings[i];
+        const void *kept = running->bindings[i].field;
+        if (!binding->row->needs_restart || value_equal(binding->row, binding->field, kept))
             continue;
-        value_copy(slot->row, slot->field, kept);
-        buffer_printf(names, "%s%s", names->size ? ", " : "", slot->row->name);
+        value_copy(binding->row, binding->field, kept);
+        buffer_printf(names, "%s%s", names->size ? ", " : "", binding->row->name);
     }
 }
 
 void options_free(struct options *options)
 {
-    for (size_t i = 0; i < options->slot_count; i++)
-        value_clear(options->slots[i].row, options->slots[i].field);
-    free(options->slots);
+    for (size_t i = 0; i < options->binding_count; i++)
+        value_clear(options->bindings[i].row, options->bindings[i].field);
+    free(options->bindings);
     free(options->config_path);
     text_list_free(&options->arguments);
     buffer_free(&options->message);

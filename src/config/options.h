@@ -95,8 +95,8 @@ struct options {
     char *config_path; /* NULL if none */
     /* Private. */
     void *values;
-    struct option_slot *slots;
-    size_t slot_count;
+    struct option_binding *bindings;
+    size_t binding_count;
 };
 
 /* Fills the zeroed struct `values` from defaults, then the file, then flags, and sets all of

@@ -6,9 +6,9 @@
 #include "base/pattern.h"
 #include "base/recent.h"
 #include "consistency/children.h"
-#include "consistency/doubts.h"
+#include "consistency/invalidation_times.h"
 #include "consistency/leases.h"
-#include "consistency/rounds.h"
+#include "consistency/periodic_validation.h"
 #include "consistency/settings.h"
 #include "consistency/window.h"
 
@@ -28,9 +28,9 @@ struct consistency {
     struct cluster *cluster;
     struct consistency_hooks hooks;
     struct children *children;
-    struct rounds **rounds; /* for each rule, if it is periodic */
-    struct doubts *doubts;  /* NULL unless a rule uses invalidation */
-    struct leases *leases;  /* NULL unless there is a parent as well */
+    struct periodic_validation **validations; /* for each rule, if it is periodic */
+    struct invalidation_times *invalidations; /* NULL unless a rule uses invalidation */
+    struct leases *leases;                    /* NULL unless there is a parent as well */
     struct subscription subscription;
 
     pthread_mutex_t windows_lock;
@@ -85,7 +85,7 @@ static void pass_on(struct consistency *consistency, enum notice_kind kind, cons
 static void take_notice(void *context, enum notice_kind kind, const char *url)
 {
     struct consistency *consistency = context;
-    doubts_raise(consistency->doubts, kind, url, clock_wall_ms());
+    invalidation_times_note(consistency->invalidations, kind, url, clock_wall_ms());
     if (kind != NOTICE_DOUBT)
         consistency->hooks.purge(consistency->hooks.context, url, kind == NOTICE_PREFIX);
     pass_on(consistency, kind, url);
@@ -148,7 +148,7 @@ struct consistency *consistency_create(const struct consistency_settings *settin
         .cluster = cluster,
         .hooks = hooks,
         .children = children_create(),
-        .rounds = xcalloc(settings->rules.count + 1, sizeof(struct rounds *)),
+        .validations = xcalloc(settings->rules.count + 1, sizeof(struct periodic_validation *)),
         .subscription = {.secret = secret_create(), .port = cluster_http_port(cluster)},
         .windows = recent_create(MAX_WINDOWS, sizeof(struct window), NULL),
     };
@@ -159,11 +159,12 @@ struct consistency *consistency_create(const struct consistency_settings *settin
         bool valid = consistency_rule_parse(settings->rules.items[i], rule, &problem);
         assert(valid); /* the options were validated */
         if (rule->method == METHOD_PERIODIC)
-            consistency->rounds[i] = rounds_create(rule->period_ms, validate, consistency);
-        if (rule->method == METHOD_INVALIDATION && !consistency->doubts)
-            consistency->doubts = doubts_create();
+            consistency->validations[i] =
+                periodic_validation_create(rule->period_ms, validate, consistency);
+        if (rule->method == METHOD_INVALIDATION && !consistency->invalidations)
+            consistency->invalidations = invalidation_times_create();
     }
-    if (consistency->doubts && cluster_parent_url(cluster, 0))
+    if (consistency->invalidations && cluster_parent_url(cluster, 0))
         consistency->leases = leases_create(
             cluster, (struct lease_terms){consistency->subscription, settings->lease_ms,
                                           take_notice, consistency});
@@ -178,15 +179,15 @@ void consistency_destroy(struct consistency *consistency)
     cluster_set_service(consistency->cluster, (struct cluster_service){0});
     leases_destroy(consistency->leases);
     for (size_t i = 0; i < consistency->rule_count; i++) {
-        rounds_destroy(consistency->rounds[i]);
+        periodic_validation_destroy(consistency->validations[i]);
         free(consistency->rules[i].pattern);
     }
     children_destroy(consistency->children);
     recent_destroy(consistency->windows);
     pthread_mutex_destroy(&consistency->windows_lock);
     free(consistency->rules);
-    free(consistency->rounds);
-    free(consistency->doubts);
+    free(consistency->validations);
+    free(consistency->invalidations);
     free(consistency);
 }
 
@@ -243,7 +244,7 @@ int64_t consistency_lifetime(struct consistency *consistency, const char *url,
         return facts->is_explicit ? facts->lifetime_s : adaptive_lifetime_ms(rule, facts) / 1000;
     case METHOD_PERIODIC:
         /* The second period lets hits go on while the validation runs. */
-        rounds_add(consistency->rounds[rule - consistency->rules], url);
+        periodic_validation_add(consistency->validations[rule - consistency->rules], url);
         return 2 * rule->period_ms / 1000;
     case METHOD_INVALIDATION:
         /* No parent will call back about a copy that we got by going around it. */
@@ -269,7 +270,7 @@ bool consistency_must_revalidate(struct consistency *consistency, const char *ur
     if (method != METHOD_INVALIDATION)
         return method == METHOD_POLL;
     return requested_ms <= covered_after_ms(consistency) ||
-           doubts_apply(consistency->doubts, url, requested_ms);
+           invalidated_since(consistency->invalidations, url, requested_ms);
 }
 
 void consistency_note_request(struct consistency *consistency, const char *url,

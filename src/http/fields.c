@@ -102,6 +102,17 @@ void fields_remove_each(struct fields *fields, const char *const *names)
         fields_remove(fields, *names);
 }
 
+bool field_is_among(const struct field *field, const char *const *names)
+{
+    for (; *names; names++) {
+        const size_t fixed = strlen(*names) - 1;
+        if ((*names)[fixed] == '*' ? strncasecmp(field->name, *names, fixed) == 0
+                                   : field_is(field, *names))
+            return true;
+    }
+    return false;
+}
+
 void fields_remove_hop_by_hop(struct fields *fields)
 {
     static const char *const hop_by_hop[] = {"Connection",
@@ -212,6 +223,11 @@ struct token token_trim(const char *text, size_t length)
         length--;
     }
     return (struct token){text, length};
+}
+
+struct token token_of(const char *text)
+{
+    return token_trim(text, strlen(text));
 }
 
 bool token_is(struct token token, const char *text)

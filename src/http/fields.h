@@ -56,6 +56,9 @@ static inline bool field_is(const struct field *field, const char *name)
     return field->name_length == strlen(name) && strcasecmp(field->name, name) == 0;
 }
 
+/* `names` ends with NULL. One that ends in a star stands for every name that starts so. */
+bool field_is_among(const struct field *field, const char *const *names);
+
 /* The first line's value, or NULL. Inline, so that a literal name's length is a constant. */
 static inline __attribute__((always_inline)) const char *fields_get(const struct fields *fields,
                                                                     const char *name)
@@ -77,6 +80,8 @@ struct field_list field_list_start(const struct fields *fields, const char *name
 bool field_list_next(struct field_list *list, struct token *member);
 
 struct token token_trim(const char *text, size_t length);
+/* The whole of a string, less the white space around it. */
+struct token token_of(const char *text);
 bool token_is(struct token token, const char *text);
 /* Digits alone; a value too large for the result saturates. */
 bool token_to_number(struct token token, int64_t *number);

@@ -1,21 +1,14 @@
 #include "http/transform.h"
 
-#include "base/alloc.h"
-
 static bool has_digest(const struct fields *response)
 {
-    static const char *const names[] = {"Content-Digest",  "Repr-Digest",       "Unencoded-Digest",
-                                        "Digest",          "Content-MD5",       "Signature",
-                                        "Signature-Input", "Content-Signature", "X-Goog-Hash"};
-    static const char *const prefixes[] = {"X-Amz-Checksum-", "X-Checksum-"};
-    for (size_t i = 0; i < response->count; i++) {
-        for (size_t n = 0; n < ARRAY_LENGTH(names); n++)
-            if (field_is(&response->items[i], names[n]))
-                return true;
-        for (size_t n = 0; n < ARRAY_LENGTH(prefixes); n++)
-            if (strncasecmp(response->items[i].name, prefixes[n], strlen(prefixes[n])) == 0)
-                return true;
-    }
+    static const char *const names[] = {"Content-Digest",   "Repr-Digest",       "Unencoded-Digest",
+                                        "Digest",           "Content-MD5",       "Signature",
+                                        "Signature-Input",  "Content-Signature", "X-Goog-Hash",
+                                        "X-Amz-Checksum-*", "X-Checksum-*",      NULL};
+    for (size_t i = 0; i < response->count; i++)
+        if (field_is_among(&response->items[i], names))
+            return true;
     return false;
 }
 

@@ -18,13 +18,13 @@ bool etag_matches_weakly(struct token a, const char *b)
     if (!b)
         return false;
     const struct token first = opaque_part(a);
-    const struct token second = opaque_part(token_trim(b, strlen(b)));
+    const struct token second = opaque_part(token_of(b));
     return first.length == second.length && memcmp(first.text, second.text, first.length) == 0;
 }
 
 bool etag_matches_strongly(struct token a, const char *b)
 {
-    return etag_matches_weakly(a, b) && !is_weak(a) && !is_weak(token_trim(b, strlen(b)));
+    return etag_matches_weakly(a, b) && !is_weak(a) && !is_weak(token_of(b));
 }
 
 static bool any_matches(const struct fields *request, const char *name, const char *etag,
@@ -67,7 +67,7 @@ bool validators_range_applies(const struct fields *request, const char *etag,
     if (!condition)
         return true;
     if (!date_parse(condition, &date))
-        return etag_matches_strongly(token_trim(condition, strlen(condition)), etag);
+        return etag_matches_strongly(token_of(condition), etag);
     /* A date is strong only if the object could not have changed again within its second. */
     return date == freshness->last_modified_seconds && date < freshness->date_seconds;
 }
@@ -95,7 +95,7 @@ bool validators_agree(const struct fields *stored, const struct fields *update)
     const char *etag = fields_get(update, "ETag");
     const char *stored_etag = fields_get(stored, "ETag");
     if (etag && stored_etag)
-        return etag_matches_weakly(token_trim(etag, strlen(etag)), stored_etag);
+        return etag_matches_weakly(token_of(etag), stored_etag);
     int64_t modified;
     int64_t stored_modified;
     return !date_parse(fields_get(update, "Last-Modified"), &modified) ||
@@ -114,11 +114,8 @@ bool validators_confirm(const struct fields *stored, const struct fields *not_mo
 static bool describes_stored_bytes(const struct field *field, const struct fields *stored)
 {
     static const char *const names[] = {"Content-Length", "Content-Encoding", "Content-Range",
-                                        "Content-MD5", "Content-Digest"};
-    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
-        if (field_is(field, names[i]))
-            return true;
-    return field_is(field, "ETag") && fields_get(stored, "ETag");
+                                        "Content-MD5",    "Content-Digest",   NULL};
+    return field_is_among(field, names) || (field_is(field, "ETag") && fields_get(stored, "ETag"));
 }
 
 void validators_update(struct fields *stored, const struct fields *update)

@@ -95,3 +95,20 @@ void vary_selection(const char *names, const struct fields *request, struct buff
             free(name);
     }
 }
+
+void vary_select(const struct fields *response, const struct fields *request, struct buffer *out)
+{
+    struct buffer names = {0};
+    vary_names(response, &names);
+    buffer_truncate(out, 0);
+    vary_selection(buffer_text(&names), request, out);
+    buffer_free(&names);
+}
+
+void vary_selection_to_fields(const char *selection, struct fields *request)
+{
+    for (const char *end; (end = strchr(selection, '\n')); selection = end + 1) {
+        const size_t length = (size_t)(end - selection);
+        fields_add_line(request, selection, length && end[-1] == ',' ? length - 1 : length);
+    }
+}

@@ -9,5 +9,9 @@ void vary_names(const struct fields *response, struct buffer *out);
 /* Appends the request's values for those names, in a form that is the same for requests that mean
  * the same. A stored response matches a request if both give equal text. */
 void vary_selection(const char *names, const struct fields *request, struct buffer *out);
+/* The same for the names in the Vary of `response`. Replaces what `out` held. */
+void vary_select(const struct fields *response, const struct fields *request, struct buffer *out);
+/* Adds the fields of a request that has this selection. */
+void vary_selection_to_fields(const char *selection, struct fields *request);
 
 #endif

@@ -6,13 +6,13 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS devices.ini)
 
 # What the proxy links. It holds no decoder: those run only in strata-worker.
 strata_library(media
-    SOURCES audience.c audience_kind.c device.c device_file.c device_pattern.c
+    SOURCES client_profile.c device.c device_file.c device_pattern.c
             worker_process.c worker_settings.c workers.c
-    LINKS strata_codec strata_config Threads::Threads)
+    LINKS strata_formats strata_config Threads::Threads)
 target_include_directories(strata_media PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 install(FILES devices.ini DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/strata/examples)
 
-strata_unit_test(audience LINKS strata_media)
+strata_unit_test(client_profile LINKS strata_media)
 strata_unit_test(devices LINKS strata_media)
 strata_fuzz_target(devices LINKS strata_media)
 

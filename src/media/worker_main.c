@@ -2,6 +2,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/log.h"
+#include "codecs/worthwhile.h"
 #include "media/worker_protocol.h"
 #include "media/worker_sandbox.h"
 
@@ -19,7 +20,7 @@ static const double planned_share = 0.7;
 static size_t choose_rung(const struct ladder *ladder, size_t original_bytes, bool last)
 {
     for (size_t i = 0; !last && i < ladder->count; i++)
-        if (ladder->rungs[i].bytes <= original_bytes - original_bytes / 10)
+        if (ladder->rungs[i].bytes <= worthwhile_bytes(original_bytes))
             return i;
     return ladder->count - 1;
 }

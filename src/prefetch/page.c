@@ -35,7 +35,7 @@ static const char *attribute(const xmlChar **attributes, const char *name)
     return NULL;
 }
 
-static struct token token_of(const char *text)
+static struct token attribute_token(const char *text)
 {
     return (struct token){text, text ? strlen(text) : 0};
 }
@@ -44,7 +44,7 @@ static void add(struct scan *scan, const char *text, enum prefetch_method method
 {
     if (text && *text && *text != '#')
         references_add(scan->references, scan->base.size ? buffer_text(&scan->base) : scan->url,
-                       token_of(text), method);
+                       attribute_token(text), method);
 }
 
 static void start_element(void *context, const xmlChar *element, const xmlChar **attributes)
@@ -52,7 +52,7 @@ static void start_element(void *context, const xmlChar *element, const xmlChar *
     struct scan *scan = ((htmlParserCtxtPtr)context)->_private;
     const char *name = (const char *)element;
     const char *href = attribute(attributes, "href");
-    struct token relations = token_of(attribute(attributes, "rel"));
+    struct token relations = attribute_token(attribute(attributes, "rel"));
     if (strcmp(name, "base") == 0 && href && scan->base.size == 0) {
         url_resolve(scan->url, href, &scan->base);
     } else if (strcmp(name, "link") == 0) {

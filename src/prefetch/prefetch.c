@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/list.h"
 #include "base/ticker.h"
+#include "codecs/format.h"
 #include "codecs/video/manifest.h"
 #include "prefetch/coding.h"
 #include "prefetch/hints.h"
@@ -286,17 +287,14 @@ void prefetch_note_request(struct prefetch *prefetch, const struct address *clie
 static enum text_kind kind_to_read(const struct prefetch *prefetch, const char *url,
                                    const struct fields *fields)
 {
-    static const char suffix[] = ".m3u8";
     const char *type = fields_get(fields, "Content-Type");
     if (prefetch->reads_pages && type &&
         (strcasestr(type, "text/html") || strcasestr(type, "application/xhtml+xml")))
         return TEXT_PAGE;
     if (!prefetch->reads_playlists)
         return TEXT_NONE;
-    size_t length = strcspn(url, "?");
-    bool by_name = length > strlen(suffix) &&
-                   strncasecmp(url + length - strlen(suffix), suffix, strlen(suffix)) == 0;
-    return by_name || (type && strcasestr(type, "mpegurl")) ? TEXT_PLAYLIST : TEXT_NONE;
+    const struct format *format = format_of_response(type, url, (struct span){0});
+    return format->kind == MEDIA_PLAYLIST ? TEXT_PLAYLIST : TEXT_NONE;
 }
 
 bool prefetch_wants_body(const struct prefetch *prefetch, const char *url,

@@ -1,16 +1,19 @@
-/* What the cluster, prefetch and consistency modules may ask of the proxy. `proxy` outlives them.
- */
+/* What the cluster, prefetch and consistency modules may ask of the proxy. */
 #ifndef STRATA_PROXY_HOOKS_H
 #define STRATA_PROXY_HOOKS_H
 
-#include "proxy/proxy.h"
+#include "proxy/origin/origin_side.h"
 
-struct cluster_hooks hooks_for_cluster(struct proxy *proxy);
-struct prefetch_hooks hooks_for_prefetch(struct proxy *proxy);
-struct consistency_hooks hooks_for_consistency(struct proxy *proxy);
+/* Outlives the modules. Their threads may call a hook as soon as they have it. */
+struct hook_context {
+    struct origin_side *origin;
+    atomic_bool serving; /* until this is set the store may not be there, and counts as empty */
+};
+
+struct cluster_hooks hooks_for_cluster(struct hook_context *context);
+struct prefetch_hooks hooks_for_prefetch(struct hook_context *context);
+struct consistency_hooks hooks_for_consistency(struct hook_context *context);
 /* Tells the cluster which originals the store holds, if it has peers to tell. */
-struct index_watcher hooks_for_index(struct proxy *proxy);
-/* Fetches the original of a stored object in the background; false if that is under way already. */
-bool hooks_refetch(struct proxy *proxy, struct object *object, bool validates);
+struct index_watcher hooks_for_index(struct services *services);
 
 #endif

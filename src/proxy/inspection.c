@@ -2,11 +2,9 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
-#include "proxy/client/listener.h"
-#include "proxy/hooks.h"
 #include "proxy/origin/fetch.h"
-#include "proxy/recoding/recoder.h"
-#include "proxy/recoding/variants.h"
+#include "proxy/origin/purge.h"
+#include "proxy/recoding/recodability.h"
 
 static const struct figure counters[COUNTER_COUNT] = {
     [COUNTER_COLLAPSED] = {"collapsed_requests", FIGURE_COUNTER,
@@ -31,27 +29,33 @@ static const struct figure connections = {"connections", FIGURE_GAUGE, "Open cli
 static const struct figure running_fetches = {"running_fetches", FIGURE_GAUGE,
                                               "Requests upstream in progress."};
 
+static struct services *services_of(const struct inspected *inspected)
+{
+    return inspected->services;
+}
+
 static void report_figures(void *context, struct report *report)
 {
-    struct proxy *proxy = context;
+    const struct inspected *parts = context;
+    struct services *services = parts->services;
     /* Each of these hands its work on to the next before it lets go, so none is missed. */
-    size_t pending = fetches_in_background(proxy->fetches);
-    if (proxy->store) {
-        pending += variants_pending(proxy->variants);
-        pending += recoder_pending(proxy->recoder);
-        workers_report(proxy->workers, report);
+    size_t pending = parts->origin->fetches.in_background;
+    if (services->store) {
+        pending += variants_pending(parts->variants);
+        pending += recoder_pending(parts->recoder);
+        workers_report(services->workers, report);
     }
     report->add(report, &pending_jobs, (double)pending);
-    store_report(proxy->store, report);
+    store_report(services->store, report);
     for (size_t i = 0; i < COUNTER_COUNT; i++)
-        report->add(report, &counters[i], (double)proxy->counters[i]);
-    report->add(report, &connections, (double)listener_connection_count(proxy->listener));
-    report->add(report, &running_fetches, (double)fetches_running(proxy->fetches));
-    access_log_report(proxy->access_log, report);
-    cluster_report(proxy->cluster, report);
-    consistency_report(proxy->consistency, report);
-    if (proxy->prefetch)
-        prefetch_report(proxy->prefetch, report);
+        report->add(report, &counters[i], (double)services->counters[i]);
+    report->add(report, &connections, (double)connection_limits_count(parts->limits));
+    report->add(report, &running_fetches, (double)parts->origin->fetches.running);
+    access_log_report(services->access_log, report);
+    cluster_report(services->cluster, report);
+    consistency_report(services->consistency, report);
+    if (services->prefetch)
+        prefetch_report(services->prefetch, report);
 }
 
 /* The URL's hash outlasts a recode, and names the main copy when that is the only one. */
@@ -93,24 +97,24 @@ static void list_row(void *context, const struct index_row *row)
 
 static void each_object(void *context, struct admin_visitor *visitor)
 {
-    const struct proxy *proxy = context;
-    if (proxy->store)
-        store_each(proxy->store, list_row,
-                   &(struct listing){proxy->store, visitor, clock_wall_ms()});
+    const struct services *services = services_of(context);
+    if (services->store)
+        store_each(services->store, list_row,
+                   &(struct listing){services->store, visitor, clock_wall_ms()});
 }
 
-static struct object *find(const struct proxy *proxy, uint64_t admin_id)
+static struct object *find(const struct services *services, uint64_t admin_id)
 {
     struct object_id id;
-    if (!proxy->store || (!store_find_main_copy(proxy->store, admin_id, &id) &&
-                          !store_find_serial(proxy->store, admin_id, &id)))
+    if (!services->store || (!store_find_main_copy(services->store, admin_id, &id) &&
+                             !store_find_serial(services->store, admin_id, &id)))
         return NULL;
-    return store_get(proxy->store, id);
+    return store_get(services->store, id);
 }
 
 static const char *why_not_recoded(const struct config *config, const struct object *object)
 {
-    const char *obstacle = recoder_obstacle(config, object);
+    const char *obstacle = recodability_obstacle(config, object);
     if (object->representation.form == FORM_RECODED)
         return NULL;
     if (obstacle)
@@ -121,15 +125,15 @@ static const char *why_not_recoded(const struct config *config, const struct obj
 
 static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
 {
-    const struct proxy *proxy = context;
-    const struct config *config = proxy_config(proxy);
-    struct object *object = find(proxy, id);
+    const struct services *services = services_of(context);
+    const struct config *config = services_config(services);
+    struct object *object = find(services, id);
     if (!object)
         return false;
     const struct representation *representation = &object->representation;
     const double floor = config_ruling(config, object->url).floor;
     const size_t rung_count = object->ladder ? object->ladder->count : 0;
-    const uint32_t references = store_references(proxy->store, object->id);
+    const uint32_t references = store_references(services->store, object->id);
     struct admin_rung ladder[LADDER_MAX_RUNGS];
     for (size_t i = 0; i < rung_count; i++) {
         const struct rung *rung = &object->ladder->rungs[i];
@@ -159,7 +163,7 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
 
 static bool read_body(void *context, uint64_t id, struct buffer *body)
 {
-    struct object *object = find(context, id);
+    struct object *object = find(services_of(context), id);
     const bool read = object && body_append(object->body, body);
     object_release(&object);
     return read;
@@ -167,29 +171,29 @@ static bool read_body(void *context, uint64_t id, struct buffer *body)
 
 static bool purge(void *context, uint64_t id)
 {
-    struct proxy *proxy = context;
-    struct object *object = find(proxy, id);
+    const struct inspected *parts = context;
+    struct object *object = find(parts->services, id);
     if (!object)
         return false;
-    proxy->counters[COUNTER_PURGED] += proxy_purge(proxy, object->url, false);
-    consistency_note_change(proxy->consistency, object->url, false);
+    services_count(parts->services, COUNTER_PURGED,
+                   purge_everywhere(parts->origin, object->url, false));
     object_release(&object);
     return true;
 }
 
 static bool restore(void *context, uint64_t id)
 {
-    struct object *object = find(context, id);
+    struct object *object = find(services_of(context), id);
     if (!object)
         return false;
-    hooks_refetch(context, object, false);
+    fetch_again(((const struct inspected *)context)->origin, object, FETCH_ORIGINAL);
     object_release(&object);
     return true;
 }
 
-struct admin_source inspection_source(struct proxy *proxy)
+struct admin_source inspection_source(struct inspected *inspected)
 {
-    return (struct admin_source){.context = proxy,
+    return (struct admin_source){.context = inspected,
                                  .report = report_figures,
                                  .each_object = each_object,
                                  .inspect = inspect,

@@ -1,9 +1,21 @@
-/* What the admin listener may see of the proxy and do to it. `proxy` outlives the listener. */
+/* What the admin listener may see of the proxy and do to it. */
 #ifndef STRATA_PROXY_INSPECTION_H
 #define STRATA_PROXY_INSPECTION_H
 
-#include "proxy/proxy.h"
+#include "proxy/front/connection_limits.h"
+#include "proxy/origin/origin_side.h"
+#include "proxy/recoding/recoder.h"
+#include "proxy/recoding/variants.h"
 
-struct admin_source inspection_source(struct proxy *proxy);
+/* It and its parts outlive the admin listener. */
+struct inspected {
+    struct services *services;
+    struct origin_side *origin;
+    struct recoder *recoder; /* NULL in pure mode, like the next */
+    struct variants *variants;
+    struct connection_limits *limits;
+};
+
+struct admin_source inspection_source(struct inspected *inspected);
 
 #endif

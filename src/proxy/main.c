@@ -47,7 +47,7 @@ static void raise_descriptor_limit(void)
 static void reload(struct proxy *proxy, int argc, char **argv)
 {
     int status;
-    struct config *config = config_load(argc, argv, proxy->config, &status);
+    struct config *config = config_load(argc, argv, proxy_config(proxy), &status);
     if (config)
         log_set_level((enum log_level)config->settings.log_level);
     proxy_reload(proxy, config);

@@ -3,18 +3,49 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/log.h"
-#include "proxy/client/listener.h"
+#include "proxy/front/listener.h"
 #include "proxy/hooks.h"
 #include "proxy/inspection.h"
-#include "proxy/origin/fetch.h"
-#include "proxy/recoding/playback.h"
-#include "proxy/recoding/recoder.h"
-#include "proxy/recoding/variants.h"
+#include "proxy/recoding/recodability.h"
 
+#include <assert.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/random.h>
+
+struct proxy {
+    struct services services;
+    struct recoder *recoder; /* NULL in pure mode, like the next */
+    struct variants *variants;
+    struct playback *playback;
+    struct held_copies *held;
+    struct origin_side *origin;
+    struct connection_limits *limits;
+    struct listener *listener;
+    struct front **fronts;
+    size_t front_count;
+    struct hook_context hooks;
+    struct inspected inspected;
+    struct admin *admin;
+};
+
+struct config *proxy_config(const struct proxy *proxy)
+{
+    return proxy->services.config;
+}
+
+static enum recode_answer take_victim(void *context, struct object_id id, unsigned format_id,
+                                      enum recode_depth depth)
+{
+    const struct proxy *proxy = context;
+    return recoder_take_victim(proxy->recoder, id, format_id, depth);
+}
+
+static struct object_class classify(void *context, const struct object *object)
+{
+    return recodability_class(proxy_config(context), object);
+}
 
 static size_t thread_count(const struct settings *settings)
 {
@@ -28,35 +59,40 @@ static bool open_cache(struct proxy *proxy)
 {
     const struct config *config = proxy_config(proxy);
     const struct settings *settings = &config->settings;
-    proxy->workers = workers_start(&settings->workers, NULL);
-    if (!proxy->workers)
+    proxy->services.workers = workers_start(&settings->workers, NULL);
+    if (!proxy->services.workers)
         return false;
-    proxy->recoder = recoder_create(proxy);
-    proxy->variants = variants_create(proxy);
+    proxy->recoder = recoder_create(&proxy->services);
+    proxy->variants = variants_create(&proxy->services);
 
     const struct cache_options options = settings_cache_options(settings);
     const struct store_hooks hooks = {.context = proxy,
-                                      .recode = recoder_take_victim,
-                                      .classify = recoder_classify,
-                                      .watcher = hooks_for_index(proxy)};
+                                      .recode = take_victim,
+                                      .classify = classify,
+                                      .watcher = hooks_for_index(&proxy->services)};
     char *path = config_cache_dir(config);
     struct buffer error = {0};
-    proxy->store = store_open(path, &options, settings->memory_size, &hooks, &error);
-    if (proxy->store)
+    proxy->services.store = store_open(path, &options, settings->memory_size, &hooks, &error);
+    if (proxy->services.store)
         recoder_start(proxy->recoder);
     else
         log_error("%s", buffer_text(&error));
     buffer_free(&error);
     free(path);
-    return proxy->store != NULL;
+    return proxy->services.store != NULL;
 }
 
 static bool create_fronts(struct proxy *proxy)
 {
     const size_t count = thread_count(&proxy_config(proxy)->settings);
+    const struct request_parts parts = {.services = &proxy->services,
+                                        .origin = proxy->origin,
+                                        .variants = proxy->variants,
+                                        .playback = proxy->playback,
+                                        .held = proxy->held};
     proxy->fronts = xcalloc(count, sizeof(struct front *));
     for (; proxy->front_count < count; proxy->front_count++) {
-        proxy->fronts[proxy->front_count] = front_create(proxy);
+        proxy->fronts[proxy->front_count] = front_create(&parts, proxy->limits);
         if (!proxy->fronts[proxy->front_count])
             return false;
     }
@@ -65,10 +101,15 @@ static bool create_fronts(struct proxy *proxy)
 
 static bool start_admin(struct proxy *proxy, struct config *config)
 {
-    const struct admin_source source = inspection_source(proxy);
+    proxy->inspected = (struct inspected){.services = &proxy->services,
+                                          .origin = proxy->origin,
+                                          .recoder = proxy->recoder,
+                                          .variants = proxy->variants,
+                                          .limits = proxy->limits};
+    const struct admin_source source = inspection_source(&proxy->inspected);
     if (config->settings.admin.address.any.sa_family == AF_UNSPEC)
         return true;
-    proxy->admin = admin_start(&config->settings.admin, proxy->traffic, &source);
+    proxy->admin = admin_start(&config->settings.admin, proxy->services.traffic, &source);
     if (proxy->admin)
         config->access.admin = *admin_address(proxy->admin);
     return proxy->admin != NULL;
@@ -78,32 +119,34 @@ static bool assemble(struct proxy *proxy, struct config *config)
 {
     const struct settings *settings = &config->settings;
     const struct origin *origin = origins_default(&config->origins);
-    proxy->listener = listener_create(proxy);
+    proxy->listener = listener_create(&proxy->services, proxy->limits);
     if (!proxy->listener)
         return false;
-    proxy->cluster =
-        cluster_create(&settings->cluster, address_port(listener_address(proxy->listener)),
-                       hooks_for_cluster(proxy));
-    if (!proxy->cluster || (!settings->pure && !open_cache(proxy)) || !create_fronts(proxy))
-        return false;
-    /* Only now, or a log inside a new cache directory would make that look like somebody else's. */
-    if (!access_log_open(proxy->access_log, &settings->access_log))
+    proxy->services.cluster =
+        cluster_create(&settings->cluster, address_port(&proxy->services.listening),
+                       hooks_for_cluster(&proxy->hooks));
+    if (!proxy->services.cluster || (!settings->pure && !open_cache(proxy)))
         return false;
     proxy->playback =
-        playback_create(proxy->store, settings->cache_size, settings->playback_hold_ms);
-    proxy->consistency =
-        consistency_create(&settings->consistency, proxy->cluster, hooks_for_consistency(proxy));
-    proxy->serving = true;
-    proxy->prefetch = prefetch_create(&settings->prefetch, origin ? origin->base : NULL,
-                                      hooks_for_prefetch(proxy));
-    return proxy->prefetch && start_admin(proxy, config);
+        playback_create(proxy->services.store, settings->cache_size, settings->playback_hold_ms);
+    if (!create_fronts(proxy))
+        return false;
+    /* Only now, or a log inside a new cache directory would make that look like somebody else's. */
+    if (!access_log_open(proxy->services.access_log, &settings->access_log))
+        return false;
+    proxy->services.consistency = consistency_create(
+        &settings->consistency, proxy->services.cluster, hooks_for_consistency(&proxy->hooks));
+    proxy->hooks.serving = true;
+    proxy->services.prefetch = prefetch_create(&settings->prefetch, origin ? origin->base : NULL,
+                                               hooks_for_prefetch(&proxy->hooks));
+    return proxy->services.prefetch && start_admin(proxy, config);
 }
 
 static void announce(const struct proxy *proxy)
 {
     const struct config *config = proxy_config(proxy);
     char address[ADDRESS_TEXT_SIZE];
-    log_info("listening on %s", address_format(listener_address(proxy->listener), address));
+    log_info("listening on %s", address_format(&proxy->services.listening, address));
     if (config_is_reverse(config))
         log_info("try it with: curl -i %s://%s/", config->settings.tls_key ? "https" : "http",
                  address);
@@ -122,16 +165,19 @@ struct proxy *proxy_start(struct config *config)
     struct proxy *proxy = xcalloc(1, sizeof *proxy);
     uint32_t name = (uint32_t)clock_monotonic_us();
     getrandom(&name, sizeof name, GRND_NONBLOCK);
-    snprintf(proxy->via_name, sizeof proxy->via_name, "strata-%08x", name);
-    proxy->config = config;
-    proxy->traffic = traffic_create();
-    proxy->access_log = access_log_create();
-    proxy->fetches = fetches_create();
+    snprintf(proxy->services.via_name, sizeof proxy->services.via_name, "strata-%08x", name);
+    proxy->services.config = config;
+    proxy->services.traffic = traffic_create();
+    proxy->services.access_log = access_log_create();
+    proxy->held =
+        held_copies_create(config->settings.cache_size, config->settings.playback_hold_ms);
+    proxy->origin = proxy->hooks.origin = origin_side_create(&proxy->services, proxy->held);
+    proxy->limits = connection_limits_create();
     if (!assemble(proxy, config)) {
         proxy_stop(proxy);
         return NULL;
     }
-    listener_start(proxy->listener);
+    listener_start(proxy->listener, proxy->fronts, proxy->front_count);
     for (size_t i = 0; i < proxy->front_count; i++)
         front_start(proxy->fronts[i]);
     announce(proxy);
@@ -141,41 +187,37 @@ struct proxy *proxy_start(struct config *config)
 void proxy_reload(struct proxy *proxy, struct config *config)
 {
     const struct settings *settings = &(config ? config : proxy_config(proxy))->settings;
-    access_log_open(proxy->access_log, &settings->access_log);
+    access_log_open(proxy->services.access_log, &settings->access_log);
     if (!config)
         return;
     if (proxy->admin)
         config->access.admin = *admin_address(proxy->admin);
-    atomic_store_explicit(&proxy->config, config, memory_order_release);
-    if (proxy->store)
-        store_resize(proxy->store, settings->cache_size, settings->memory_size);
-    proxy_count(proxy, COUNTER_RELOADS);
+    atomic_store_explicit(&proxy->services.config, config, memory_order_release);
+    if (proxy->services.store)
+        store_resize(proxy->services.store, settings->cache_size, settings->memory_size);
+    services_count(&proxy->services, COUNTER_RELOADS, 1);
 }
 
 void proxy_tick(struct proxy *proxy)
 {
-    playback_tick(proxy->playback, clock_wall_ms());
-    if (proxy->variants)
-        variants_tick(proxy->variants);
-}
-
-size_t proxy_purge(struct proxy *proxy, const char *url, bool prefix)
-{
-    fetches_disown(proxy->fetches, url, prefix);
-    playback_release(proxy->playback, url, prefix);
-    return proxy->store ? store_purge(proxy->store, url, prefix) : 0;
+    struct store *store = proxy->services.store;
+    if (!store)
+        return;
+    store_set_owner_bytes(store, playback_disk_bytes(proxy->playback) +
+                                     held_copies_tick(proxy->held, store, clock_wall_ms()));
+    variants_tick(proxy->variants);
 }
 
 void proxy_drain(struct proxy *proxy)
 {
-    proxy->draining = true;
+    proxy->services.draining = true;
     listener_close(proxy->listener);
 }
 
 bool proxy_is_busy(const struct proxy *proxy)
 {
     for (size_t i = 0; i < proxy->front_count; i++)
-        if (proxy->fronts[i]->request_count)
+        if (front_has_requests(proxy->fronts[i]))
             return true;
     return false;
 }
@@ -183,26 +225,26 @@ bool proxy_is_busy(const struct proxy *proxy)
 /* Everything that could still hand work to a front, or be handed some by one, stops first. */
 static void stop_threads(struct proxy *proxy)
 {
-    proxy->draining = proxy->stopping = true;
+    proxy->services.draining = proxy->services.stopping = true;
     admin_stop(proxy->admin);
-    if (proxy->prefetch)
-        prefetch_stop(proxy->prefetch);
+    if (proxy->services.prefetch)
+        prefetch_stop(proxy->services.prefetch);
     if (proxy->recoder)
         recoder_stop(proxy->recoder);
-    if (proxy->workers)
-        workers_stop(proxy->workers);
+    if (proxy->services.workers)
+        workers_stop(proxy->services.workers);
     for (size_t i = 0; i < proxy->front_count; i++)
         front_stop(proxy->fronts[i]);
-    if (proxy->consistency)
-        consistency_destroy(proxy->consistency);
-    if (proxy->store)
-        store_stop_watcher(proxy->store);
-    if (proxy->cluster)
-        cluster_destroy(proxy->cluster);
+    if (proxy->services.consistency)
+        consistency_destroy(proxy->services.consistency);
+    if (proxy->services.store)
+        store_stop_watcher(proxy->services.store);
+    if (proxy->services.cluster)
+        cluster_destroy(proxy->services.cluster);
     for (bool busy = true; busy;) {
         busy = false;
         for (size_t i = 0; i < proxy->front_count; i++)
-            busy |= loop_run_tasks(proxy->fronts[i]->loop);
+            busy |= loop_run_tasks(front_loop(proxy->fronts[i]));
     }
 }
 
@@ -212,22 +254,25 @@ void proxy_stop(struct proxy *proxy)
     for (size_t i = 0; i < proxy->front_count; i++)
         front_destroy(proxy->fronts[i]);
     free(proxy->fronts);
-    if (proxy->prefetch)
-        prefetch_destroy(proxy->prefetch);
+    if (proxy->services.prefetch)
+        prefetch_destroy(proxy->services.prefetch);
     if (proxy->listener)
         listener_destroy(proxy->listener);
+    connection_limits_destroy(proxy->limits);
+    held_copies_destroy(proxy->held);
     if (proxy->playback)
         playback_destroy(proxy->playback);
     if (proxy->variants)
         variants_destroy(proxy->variants);
-    if (proxy->store)
-        store_close(proxy->store);
+    if (proxy->services.store)
+        store_close(proxy->services.store);
     if (proxy->recoder)
         recoder_destroy(proxy->recoder);
-    workers_free(proxy->workers);
-    fetches_destroy(proxy->fetches);
-    access_log_destroy(proxy->access_log);
-    traffic_destroy(proxy->traffic);
-    config_free(proxy->config);
+    assert(!proxy->services.workers || !workers_pending(proxy->services.workers));
+    workers_free(proxy->services.workers);
+    origin_side_destroy(proxy->origin);
+    access_log_destroy(proxy->services.access_log);
+    traffic_destroy(proxy->services.traffic);
+    config_free(proxy->services.config);
     free(proxy);
 }

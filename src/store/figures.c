@@ -1,6 +1,6 @@
 /* What the store reports to /stats.json and /metrics. */
 #include "base/alloc.h"
-#include "store/slots.h"
+#include "store/entries.h"
 
 struct snapshot {
     struct cache_totals cache;

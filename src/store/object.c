@@ -3,8 +3,10 @@
 #include "base/alloc.h"
 #include "base/file.h"
 #include "base/hash.h"
+#include "codecs/worthwhile.h"
 #include "http/transform.h"
 
+#include <assert.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -13,6 +15,20 @@
 enum {
     ALLOCATION_OVERHEAD_BYTES = 24
 };
+
+static void add_reference(atomic_uint *references)
+{
+    const unsigned before = atomic_fetch_add_explicit(references, 1, memory_order_relaxed);
+    assert(before > 0);
+}
+
+/* True if it was the last. */
+static bool drop_reference(atomic_uint *references)
+{
+    const unsigned before = atomic_fetch_sub_explicit(references, 1, memory_order_acq_rel);
+    assert(before > 0);
+    return before == 1;
+}
 
 struct body *body_from_file(int fd, uint64_t offset, uint64_t size, uint64_t checksum)
 {
@@ -31,7 +47,7 @@ struct body *body_from_memory(uint8_t *memory, size_t size)
 
 struct body *body_retain(struct body *body)
 {
-    atomic_fetch_add_explicit(&body->references, 1, memory_order_relaxed);
+    add_reference(&body->references);
     return body;
 }
 
@@ -39,7 +55,7 @@ void body_release(struct body **body)
 {
     struct body *released = *body;
     *body = NULL;
-    if (!released || atomic_fetch_sub_explicit(&released->references, 1, memory_order_acq_rel) > 1)
+    if (!released || !drop_reference(&released->references))
         return;
     if (released->fd >= 0)
         close(released->fd);
@@ -49,6 +65,7 @@ void body_release(struct body **body)
 
 bool body_read(const struct body *body, uint64_t position, void *data, size_t size)
 {
+    assert(position <= body->size && size <= body->size - position);
     if (!body->memory)
         return file_read_at(body->fd, data, size, body->offset + position);
     memcpy(data, body->memory + position, size);
@@ -87,6 +104,7 @@ struct object *object_create(const char *url)
 
 void object_adopt_head(struct object *object, const struct object *source)
 {
+    assert(!object->instance);
     object->status = source->status;
     fields_free(&object->fields);
     fields_add_all(&object->fields, &source->fields);
@@ -113,8 +131,22 @@ struct object *object_copy(const struct object *source)
     return object;
 }
 
+struct object *object_derive(const struct object *source, enum object_form form, struct span bytes)
+{
+    assert(form != FORM_ORIGINAL);
+    struct object *object = object_copy(source);
+    object->representation.form = form;
+    body_release(&object->body);
+    object->body =
+        body_from_memory(memcpy(xmalloc(bytes.size), bytes.data, bytes.size), bytes.size);
+    free(object->kept_reason);
+    object->kept_reason = NULL;
+    return object;
+}
+
 struct object *object_seal(struct object *object)
 {
+    assert(object->references == 1 && !object->instance);
     static atomic_uint_fast64_t instances;
     object->instance = atomic_fetch_add_explicit(&instances, 1, memory_order_relaxed) + 1;
     object->etag = fields_get(&object->fields, "ETag");
@@ -126,7 +158,8 @@ struct object *object_seal(struct object *object)
 
 struct object *object_retain(struct object *object)
 {
-    atomic_fetch_add_explicit(&object->references, 1, memory_order_relaxed);
+    assert(object->instance); /* only a sealed object may be shared */
+    add_reference(&object->references);
     return object;
 }
 
@@ -134,7 +167,7 @@ void object_release(struct object **object)
 {
     struct object *released = *object;
     *object = NULL;
-    if (!released || atomic_fetch_sub_explicit(&released->references, 1, memory_order_acq_rel) > 1)
+    if (!released || !drop_reference(&released->references))
         return;
     body_release(&released->body);
     fields_free(&released->fields);
@@ -143,6 +176,11 @@ void object_release(struct object **object)
     free(released->ladder);
     free(released->kept_reason);
     free(released);
+}
+
+const struct format *object_format(const struct object *object)
+{
+    return format_by_id(object->representation.format_id);
 }
 
 const char *object_content_type(const struct object *object)
@@ -173,10 +211,10 @@ size_t object_memory_bytes(const struct object *object)
 const struct rung *object_lower_rung(const struct object *object, bool last, double floor)
 {
     const struct rung *found = NULL;
-    const uint64_t worthwhile_bytes = object->body->size - object->body->size / 10;
+    const uint64_t most_bytes = worthwhile_bytes(object->body->size);
     for (size_t i = 0; object->ladder && i < object->ladder->count; i++) {
         const struct rung *rung = &object->ladder->rungs[i];
-        if (rung->layers < object->representation.layers && rung->bytes <= worthwhile_bytes &&
+        if (rung->layers < object->representation.layers && rung->bytes <= most_bytes &&
             rung->floor_met >= floor && (last || !found))
             found = rung;
     }

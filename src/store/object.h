@@ -5,7 +5,7 @@
 #define STRATA_STORE_OBJECT_H
 
 #include "base/address.h"
-#include "codecs/codec.h"
+#include "codecs/format.h"
 #include "http/freshness.h"
 
 #include <stdatomic.h>
@@ -34,8 +34,8 @@ enum object_form {
 /* How the body relates to what the origin sent. */
 struct representation {
     enum object_form form;
-    unsigned media_kind; /* the owner's classification of the original */
-    uint64_t source;     /* the original body's checksum */
+    unsigned format_id; /* of the original; see codecs/format.h */
+    uint64_t source;    /* the original body's checksum */
     uint64_t original_length;
     double ssim;
     unsigned layers; /* recoded */
@@ -90,12 +90,16 @@ int body_open(const struct body *body, uint64_t *offset);
 struct object *object_create(const char *url);
 /* An unsealed copy that shares the body. */
 struct object *object_copy(const struct object *source);
+/* An unsealed copy in another form, with a copy of `bytes` as its body. */
+struct object *object_derive(const struct object *source, enum object_form form, struct span bytes);
 /* Takes the status, fields, times and freshness of `source`. For an unsealed object. */
 void object_adopt_head(struct object *object, const struct object *source);
 struct object *object_seal(struct object *object);
 struct object *object_retain(struct object *object);
 /* Clears the caller's pointer, which may be NULL already. */
 void object_release(struct object **object);
+/* That of the original. */
+const struct format *object_format(const struct object *object);
 /* The type of the body as it is stored, or NULL. */
 const char *object_content_type(const struct object *object);
 /* What sets a variant apart: its device class or content coding. Empty for other objects. */

@@ -112,7 +112,7 @@ static const char *get_text(struct reader *reader)
 static void put_representation(struct buffer *out, const struct representation *representation)
 {
     put_number(out, representation->form);
-    put_number(out, representation->media_kind);
+    put_number(out, representation->format_id);
     put_number(out, representation->source);
     put_number(out, representation->original_length);
     put_real(out, representation->ssim);
@@ -127,7 +127,7 @@ static void put_representation(struct buffer *out, const struct representation *
 static void get_representation(struct reader *reader, struct representation *out)
 {
     out->form = (enum object_form)get_at_most(reader, FORM_VARIANT);
-    out->media_kind = get_unsigned(reader);
+    out->format_id = get_unsigned(reader);
     out->source = get_number(reader);
     out->original_length = get_number(reader);
     out->ssim = get_real(reader);

@@ -1,35 +1,36 @@
 /* Finding objects, and loading them from their files. */
 #include "base/log.h"
 #include "http/vary.h"
+#include "store/entries.h"
 #include "store/object_file.h"
-#include "store/slots.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <unistd.h>
 
 enum {
-    /* A file may be replaced between finding its slot and opening it. */
+    /* A file may be replaced between finding its entry and opening it. */
     MOST_ATTEMPTS = 4
 };
 
-/* What is taken from a slot under the lock. */
+/* What is taken from an entry under the lock. */
 struct finding {
     struct object_id id;
     struct object *object; /* a reference, or NULL until loaded */
-    uint32_t sound_stamp;
-    uint32_t stamp; /* of the file now; 0 if the body is in memory */
+    uint32_t sound_version;
+    uint32_t version; /* of the file now; 0 if the body is in memory */
 };
 
-static struct finding take(struct store *store, struct slot *slot)
+static struct finding take(struct store *store, struct store_entry *entry)
 {
-    struct finding finding = {.id = {slot->entry.node.key, slot->serial},
-                              .sound_stamp = slot->stamp};
-    if (slot->resident) {
-        list_remove(&slot->resident->node);
-        list_push_front(&store->residents, &slot->resident->node);
-        finding.object = object_retain(slot->resident->object);
+    struct finding finding = {.id = {entry->core.node.key, entry->serial},
+                              .sound_version = entry->version};
+    if (entry->resident) {
+        list_remove(&entry->resident->node);
+        list_push_front(&store->residents, &entry->resident->node);
+        finding.object = object_retain(entry->resident->object);
     }
     return finding;
 }
@@ -37,10 +38,10 @@ static struct finding take(struct store *store, struct slot *slot)
 static void remove_damaged(struct store *store, struct object_id id, const char *problem)
 {
     store_lock(store);
-    struct slot *slot = slot_find(store, id);
-    const bool present = slot != NULL;
+    struct store_entry *entry = entry_find(store, id);
+    const bool present = entry != NULL;
     if (present)
-        slot_discard(store, slot);
+        entry_discard(store, entry);
     store_unlock(store);
     if (!present)
         return;
@@ -51,6 +52,7 @@ static void remove_damaged(struct store *store, struct object_id id, const char 
 
 static void load(struct store *store, struct finding *finding)
 {
+    assert(!store_is_locked(store));
     pthread_mutex_t *record_lock = &store->record_locks[finding->id.serial % RECORD_LOCK_COUNT];
     const int fd = directory_open_object(store->directory, finding->id.serial, O_RDONLY);
     if (fd < 0) {
@@ -66,9 +68,9 @@ static void load(struct store *store, struct finding *finding)
         object->id = finding->id;
         finding->object = object_seal(object);
         store_lock(store);
-        struct slot *slot = slot_find(store, finding->id);
-        if (slot && !slot->resident)
-            slot_set_resident(store, slot, object);
+        struct store_entry *entry = entry_find(store, finding->id);
+        if (entry && !entry->resident)
+            entry_set_resident(store, entry, object);
         store_unlock(store);
     } else {
         object_release(&object);
@@ -83,66 +85,69 @@ static void complete(struct store *store, struct finding *finding)
         load(store, finding);
     struct stat status;
     if (finding->object && !finding->object->body->memory)
-        finding->stamp = fstat(finding->object->body->fd, &status) == 0 ? file_stamp(&status) : 2;
+        finding->version =
+            fstat(finding->object->body->fd, &status) == 0 ? file_version(&status) : 2;
 }
 
-static uint32_t unchecked_stamp(const struct finding *finding)
+static uint32_t unchecked_version(const struct finding *finding)
 {
-    return finding->stamp == finding->sound_stamp ? 0 : finding->stamp;
+    return finding->version == finding->sound_version ? 0 : finding->version;
 }
 
-static struct slot *choose(const struct store *store, struct lookup *lookup)
+static struct store_entry *choose(const struct store *store, struct lookup *lookup)
 {
-    struct slot *slot = slot_first(store, lookup->url_hash);
-    lookup->url_known = slot != NULL;
+    struct store_entry *entry = entry_first(store, lookup->url_hash);
+    lookup->url_known = entry != NULL;
     buffer_truncate(lookup->scratch, 0);
-    if (slot && slot->vary)
-        vary_selection(slot->vary->names, lookup->request, lookup->scratch);
+    if (entry && entry->vary)
+        vary_selection(entry->vary->names, lookup->request, lookup->scratch);
     const uint64_t selector = selector_of(buffer_text(lookup->scratch), lookup->scratch->size);
 
-    struct slot *main_copy = NULL;
-    uint32_t wanted = 0;
-    for (bool asked = !lookup->variant_for; slot; slot = slot_next(slot)) {
-        if (slot->selector != selector)
+    struct store_entry *main_copy = NULL;
+    for (; entry; entry = entry_next(entry)) {
+        if (entry->selector != selector)
             continue;
-        if (!asked)
-            wanted = lookup->variant_for(lookup->context, slot->media_kind, slot->original_length);
-        asked = true;
-        if (slot->variant_id == wanted)
-            return slot;
-        if (!slot->variant_id)
-            main_copy = slot;
+        if (!entry->variant_id) {
+            main_copy = entry;
+        } else if (lookup->wants == WANTS_UNDECIDED) {
+            lookup->must_decide = true;
+            lookup->format_id = entry->format_id;
+            lookup->original_length = entry->original_length;
+            return NULL;
+        } else if (lookup->wants == WANTS_VARIANT && entry->variant_id == lookup->variant_id) {
+            return entry;
+        }
     }
     return main_copy;
 }
 
-static void count_reference(struct store *store, struct slot *slot, struct lookup *lookup)
+static void count_reference(struct store *store, struct store_entry *entry, struct lookup *lookup)
 {
-    struct cache_entry *entry = &slot->entry;
-    lookup->wants_restore = cache_hit(store->cache, entry, lookup->now_ms);
+    struct cache_entry *core = &entry->core;
+    lookup->wants_restore = cache_hit(store->cache, core, lookup->now_ms);
     /* Saving at each doubling keeps the order of popularity across a restart, at little cost. */
-    if ((entry->references & (entry->references - 1)) == 0)
-        index_touch(store->index, slot->serial, entry->references, lookup->now_ms);
-    const uint64_t plain_size = slot->variant_id
-                                    ? directory_blocks_for(store->directory, slot->original_length)
-                                    : entry->original_size;
-    shadow_request(store->shadow, identity_of(entry->node.key, slot->selector, 0), plain_size,
-                   entry->fetch_ms, lookup->now_ms);
+    if ((core->references & (core->references - 1)) == 0)
+        index_touch(store->index, entry->serial, core->references, lookup->now_ms);
+    const uint64_t plain_size = entry->variant_id
+                                    ? directory_blocks_for(store->directory, entry->original_length)
+                                    : core->original_size;
+    shadow_request(store->shadow, identity_of(core->node.key, entry->selector, 0), plain_size,
+                   core->fetch_ms, lookup->now_ms);
 }
 
 struct object *store_lookup(struct store *store, struct lookup *lookup)
 {
     struct finding finding = {0};
-    lookup->wants_restore = false;
+    lookup->wants_restore = lookup->must_decide = false;
     for (int attempt = 0; !finding.object && attempt < MOST_ATTEMPTS; attempt++) {
         store_lock(store);
-        struct slot *slot = choose(store, lookup);
-        if (slot && lookup->counts && !attempt)
-            count_reference(store, slot, lookup);
-        if (slot)
-            finding = take(store, slot);
+        struct store_entry *entry = choose(store, lookup);
+        if (entry && lookup->counts && !attempt)
+            count_reference(store, entry, lookup);
+        if (entry)
+            finding = take(store, entry);
         store_unlock(store);
-        if (!slot)
+        if (!entry)
             break;
         complete(store, &finding);
     }
@@ -150,7 +155,7 @@ struct object *store_lookup(struct store *store, struct lookup *lookup)
     if (finding.object && (strcmp(finding.object->url, lookup->url) != 0 ||
                            strcmp(finding.object->selection, buffer_text(lookup->scratch)) != 0))
         object_release(&finding.object);
-    lookup->unchecked = unchecked_stamp(&finding);
+    lookup->unchecked = unchecked_version(&finding);
     return finding.object;
 }
 
@@ -158,11 +163,11 @@ static struct finding find(struct store *store, struct object_id id)
 {
     struct finding finding = {0};
     store_lock(store);
-    struct slot *slot = slot_find(store, id);
-    if (slot)
-        finding = take(store, slot);
+    struct store_entry *entry = entry_find(store, id);
+    if (entry)
+        finding = take(store, entry);
     store_unlock(store);
-    if (slot)
+    if (entry)
         complete(store, &finding);
     return finding;
 }
@@ -175,14 +180,14 @@ struct object *store_get_head(struct store *store, struct object_id id)
 struct object *store_get(struct store *store, struct object_id id)
 {
     struct finding finding = find(store, id);
-    if (!finding.object || !unchecked_stamp(&finding))
+    if (!finding.object || !unchecked_version(&finding))
         return finding.object;
     struct body_check *check = body_check_start(finding.object->body);
     enum check_result result = CHECK_UNFINISHED;
     while (result == CHECK_UNFINISHED)
         result = body_check_step(check);
     body_check_free(&check);
-    store_checked(store, finding.object, finding.stamp, result == CHECK_SOUND);
+    store_checked(store, finding.object, finding.version, result == CHECK_SOUND);
     if (result != CHECK_SOUND)
         object_release(&finding.object);
     return finding.object;
@@ -195,17 +200,17 @@ void store_checked(struct store *store, const struct object *object, uint32_t un
         return;
     }
     store_lock(store);
-    struct slot *slot = slot_find(store, object->id);
-    if (slot)
-        slot->stamp = unchecked & STAMP_MASK;
+    struct store_entry *entry = entry_find(store, object->id);
+    if (entry)
+        entry->version = unchecked & FILE_VERSION_MASK;
     store_unlock(store);
 }
 
 uint32_t store_references(struct store *store, struct object_id id)
 {
     store_lock(store);
-    const struct slot *slot = slot_find(store, id);
-    const uint32_t references = !slot ? 0 : slot->entry.references ? slot->entry.references : 1;
+    const struct store_entry *entry = entry_find(store, id);
+    const uint32_t references = !entry ? 0 : entry->core.references ? entry->core.references : 1;
     store_unlock(store);
     return references;
 }

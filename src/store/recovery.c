@@ -4,14 +4,14 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/log.h"
+#include "store/entries.h"
 #include "store/object_file.h"
-#include "store/slots.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 
 struct candidate {
-    struct slot *slot;
+    struct store_entry *entry;
     int64_t used_ms;
     uint32_t references;
 };
@@ -21,12 +21,12 @@ struct recovery {
     uint64_t *serials; /* of the files */
     size_t file_count;
     size_t next_file;
-    struct candidate *candidates; /* one for each file; no slot until it is known to be whole */
+    struct candidate *candidates; /* one for each file; no entry until it is known to be whole */
 };
 
 static struct candidate candidate_of(struct store *store, const struct index_row *row)
 {
-    return (struct candidate){slot_create(store, row), (int64_t)row->numbers[COLUMN_USED_MS],
+    return (struct candidate){entry_create(store, row), (int64_t)row->numbers[COLUMN_USED_MS],
                               (uint32_t)row->numbers[COLUMN_REFERENCES]};
 }
 
@@ -47,9 +47,9 @@ static void match_row(void *context, const struct index_row *row)
 static void forget_rows(struct recovery *recovery)
 {
     for (size_t i = 0; i < recovery->file_count; i++) {
-        if (recovery->candidates[i].slot)
-            slot_free(recovery->store, recovery->candidates[i].slot);
-        recovery->candidates[i].slot = NULL;
+        if (recovery->candidates[i].entry)
+            entry_free(recovery->store, recovery->candidates[i].entry);
+        recovery->candidates[i].entry = NULL;
     }
 }
 
@@ -91,10 +91,10 @@ static int compare_use(const void *a, const void *b)
     const struct candidate *second = b;
     if (first->used_ms != second->used_ms)
         return first->used_ms < second->used_ms ? -1 : 1;
-    return first->slot->serial < second->slot->serial ? -1 : 1;
+    return first->entry->serial < second->entry->serial ? -1 : 1;
 }
 
-static bool conflicts(const struct slot *a, const struct slot *b)
+static bool conflicts(const struct store_entry *a, const struct store_entry *b)
 {
     return a->vary != b->vary || (a->selector == b->selector &&
                                   (a->source != b->source || a->variant_id == b->variant_id));
@@ -103,20 +103,21 @@ static bool conflicts(const struct slot *a, const struct slot *b)
 /* A crash between writing a file and removing the one that it replaced leaves both. */
 static void load_candidate(struct store *store, const struct candidate *candidate)
 {
-    struct slot *slot = candidate->slot;
+    struct store_entry *entry = candidate->entry;
     bool outdated = false;
-    for (struct slot *other = slot_first(store, slot->entry.node.key), *next; other; other = next) {
-        next = slot_next(other);
-        if (conflicts(slot, other) && other->serial < slot->serial)
-            slot_discard(store, other);
+    for (struct store_entry *other = entry_first(store, entry->core.node.key), *next; other;
+         other = next) {
+        next = entry_next(other);
+        if (conflicts(entry, other) && other->serial < entry->serial)
+            entry_discard(store, other);
         else
-            outdated |= conflicts(slot, other);
+            outdated |= conflicts(entry, other);
     }
     if (!outdated &&
-        cache_load(store->cache, &slot->entry, candidate->references, candidate->used_ms))
-        slot_tally(store, slot, 1);
+        cache_load(store->cache, &entry->core, candidate->references, candidate->used_ms))
+        entry_tally(store, entry, 1);
     else
-        slot_retire(store, slot);
+        entry_retire(store, entry);
 }
 
 /* If the cache has been made smaller, the least recently used objects are the ones to go. */
@@ -125,11 +126,11 @@ static void load_candidates(struct store *store, struct candidate *candidates, s
     qsort(candidates, count, sizeof *candidates, compare_use);
     uint64_t total = 0;
     for (size_t i = 0; i < count; i++)
-        total += candidates[i].slot->entry.size;
+        total += candidates[i].entry->core.size;
     for (size_t i = 0; i < count; i++) {
         if (total > cache_totals(store->cache)->capacity) {
-            total -= candidates[i].slot->entry.size;
-            slot_retire(store, candidates[i].slot);
+            total -= candidates[i].entry->core.size;
+            entry_retire(store, candidates[i].entry);
         } else {
             load_candidate(store, &candidates[i]);
         }
@@ -155,11 +156,11 @@ void store_recover(struct store *store)
     size_t adopted = 0;
     for (size_t i = 0; i < recovery.file_count; i++) {
         struct candidate candidate = recovery.candidates[i];
-        if (!candidate.slot) {
+        if (!candidate.entry) {
             candidate = adopt_file(store, recovery.serials[i]);
-            adopted += candidate.slot != NULL;
+            adopted += candidate.entry != NULL;
         }
-        if (candidate.slot)
+        if (candidate.entry)
             recovery.candidates[count++] = candidate;
     }
     load_candidates(store, recovery.candidates, count);

@@ -1,32 +1,33 @@
-/* The store's life, its keeper thread, removal and figures. */
+/* The store's life, its upkeep thread, removal and figures. */
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/ticker.h"
-#include "store/slots.h"
+#include "store/entries.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 enum {
-    KEEPER_INTERVAL_MS = 100,
+    UPKEEP_INTERVAL_MS = 100,
     /* For the index and the folders to grow into between two rounds. */
     GROWTH_MARGIN_DIVISOR = 256,
 };
 
-static void on_evict(void *owner, struct cache_entry *entry)
+static void on_evict(void *owner, struct cache_entry *core)
 {
-    slot_tally(owner, (struct slot *)entry, -1);
-    slot_retire(owner, (struct slot *)entry);
+    entry_tally(owner, (struct store_entry *)core, -1);
+    entry_retire(owner, (struct store_entry *)core);
 }
 
-static enum recode_answer on_recode(void *owner, struct cache_entry *entry, enum recode_depth depth,
+static enum recode_answer on_recode(void *owner, struct cache_entry *core, enum recode_depth depth,
                                     struct recode_result *result)
 {
     (void)result;
     const struct store *store = owner;
-    const struct slot *slot = (const struct slot *)entry;
+    const struct store_entry *entry = (const struct store_entry *)core;
     return store->hooks.recode(store->hooks.context,
-                               (struct object_id){entry->node.key, slot->serial}, slot->media_kind,
+                               (struct object_id){core->node.key, entry->serial}, entry->format_id,
                                depth);
 }
 
@@ -46,7 +47,7 @@ static void charge_overhead(struct store *store)
     store_unlock(store);
 }
 
-static int64_t keep(void *context)
+static int64_t do_upkeep(void *context)
 {
     struct store *store = context;
     const int64_t now_ms = clock_wall_ms();
@@ -58,7 +59,7 @@ static int64_t keep(void *context)
     }
     index_flush(store->index);
     charge_overhead(store);
-    return KEEPER_INTERVAL_MS;
+    return UPKEEP_INTERVAL_MS;
 }
 
 static void init_locks(struct store *store)
@@ -96,7 +97,7 @@ struct store *store_open(const char *path, const struct cache_options *options,
     init_locks(store);
     store_recover(store);
     charge_overhead(store);
-    store->keeper = ticker_start("strata-store", keep, store);
+    store->upkeep = ticker_start("strata-store", do_upkeep, store);
     return store;
 }
 
@@ -107,15 +108,26 @@ void store_stop_watcher(struct store *store)
 
 void store_close(struct store *store)
 {
-    ticker_destroy(store->keeper);
-    for (struct cache_entry *entry = cache_next(store->cache, NULL), *next; entry; entry = next) {
-        next = cache_next(store->cache, entry);
-        slot_free(store, (struct slot *)entry);
+    ticker_destroy(store->upkeep);
+    store_lock(store);
+    /* Every spool has been freed, and every total is the sum of its entries. */
+    const struct cache_totals totals = *cache_totals(store->cache);
+    assert(totals.reserved_bytes == store->overhead_bytes);
+    uint64_t charged_bytes = 0;
+    for (struct cache_entry *core = cache_next(store->cache, NULL), *next; core; core = next) {
+        next = cache_next(store->cache, core);
+        charged_bytes += core->size;
+        entry_tally(store, (struct store_entry *)core, -1);
+        entry_free(store, (struct store_entry *)core);
     }
+    assert(charged_bytes == totals.stored_bytes && !store->body_bytes &&
+           !store->original_body_bytes);
+    assert(!store->memory_bytes && !store->vary_lists.count);
+    store_unlock(store);
     cache_destroy(store->cache);
     shadow_destroy(store->shadow);
     table_free(&store->vary_lists);
-    pool_free(&store->slot_pool);
+    pool_free(&store->entry_pool);
     index_close(store->index);
     directory_close(store->directory);
     free(store);
@@ -146,26 +158,27 @@ char *store_path(const struct store *store, const char *name)
 void store_restore_ended(struct store *store, uint64_t url_hash)
 {
     store_lock(store);
-    for (struct slot *slot = slot_first(store, url_hash); slot; slot = slot_next(slot))
-        if (slot->entry.restoring)
-            cache_restore_failed(store->cache, &slot->entry);
+    for (struct store_entry *entry = entry_first(store, url_hash); entry; entry = entry_next(entry))
+        if (entry->core.restoring)
+            cache_restore_failed(store->cache, &entry->core);
     store_unlock(store);
 }
 
 void store_add_html_reference(struct store *store, const char *url)
 {
     store_lock(store);
-    for (struct slot *slot = slot_first(store, hash_text(url)); slot; slot = slot_next(slot))
-        cache_add_html_references(store->cache, &slot->entry, 1);
+    for (struct store_entry *entry = entry_first(store, hash_text(url)); entry;
+         entry = entry_next(entry))
+        cache_add_html_references(store->cache, &entry->core, 1);
     store_unlock(store);
 }
 
 void store_remove(struct store *store, struct object_id id)
 {
     store_lock(store);
-    struct slot *slot = slot_find(store, id);
-    if (slot)
-        slot_discard(store, slot);
+    struct store_entry *entry = entry_find(store, id);
+    if (entry)
+        entry_discard(store, entry);
     store_unlock(store);
 }
 
@@ -173,8 +186,8 @@ static size_t purge_url(struct store *store, uint64_t url_hash)
 {
     size_t count = 0;
     store_lock(store);
-    for (struct slot *slot; (slot = slot_first(store, url_hash)); count++)
-        slot_discard(store, slot);
+    for (struct store_entry *entry; (entry = entry_first(store, url_hash)); count++)
+        entry_discard(store, entry);
     store_unlock(store);
     return count;
 }
@@ -190,8 +203,8 @@ static void collect_from_files(struct store *store, const char *prefix, struct b
 {
     struct buffer found = {0};
     store_lock(store);
-    for (const struct cache_entry *entry = NULL; (entry = cache_next(store->cache, entry));) {
-        const struct object_id id = {entry->node.key, ((const struct slot *)entry)->serial};
+    for (const struct cache_entry *core = NULL; (core = cache_next(store->cache, core));) {
+        const struct object_id id = {core->node.key, ((const struct store_entry *)core)->serial};
         buffer_append(&found, &id, sizeof id);
     }
     store_unlock(store);
@@ -229,10 +242,10 @@ void store_each(struct store *store, index_visitor *visit, void *context)
 bool store_find_main_copy(struct store *store, uint64_t url_hash, struct object_id *id)
 {
     store_lock(store);
-    const struct slot *slot = slot_first(store, url_hash);
-    while (slot && (slot->selector || slot->variant_id))
-        slot = slot_next(slot);
-    *id = (struct object_id){url_hash, slot ? slot->serial : 0};
+    const struct store_entry *entry = entry_first(store, url_hash);
+    while (entry && (entry->selector || entry->variant_id))
+        entry = entry_next(entry);
+    *id = (struct object_id){url_hash, entry ? entry->serial : 0};
     store_unlock(store);
     return id->serial != 0;
 }

@@ -25,8 +25,10 @@ struct store_hooks {
     void *context;
     /* Runs under the store's lock, so it only queues. RECODE_STARTED is followed by store_put() of
      * the result, or by store_recode_failed(). */
-    enum recode_answer (*recode)(void *context, struct object_id id, unsigned media_kind,
+    enum recode_answer (*recode)(void *context, struct object_id id, unsigned format_id,
                                  enum recode_depth depth);
+    /* A hook and not an argument, since recovery and revalidation need it too. Once the store is
+     * open, it never runs under the lock. */
     struct object_class (*classify)(void *context, const struct object *object);
     struct index_watcher watcher; /* is also told of the originals found at the start */
 };
@@ -53,17 +55,25 @@ struct lookup {
     struct buffer *scratch;
     int64_t now_ms;
     bool counts; /* as a reference, for the policy */
-    /* May be NULL. Runs under the lock; returns the id of the variant to prefer, or 0. */
-    uint32_t (*variant_for)(void *context, unsigned media_kind, uint64_t original_length);
-    void *context;
+    /* Which variant to prefer is asked only of a URL that has some: see store_lookup(). */
+    enum {
+        WANTS_MAIN_COPY,
+        WANTS_UNDECIDED,
+        WANTS_VARIANT,
+    } wants;
+    uint32_t variant_id; /* for WANTS_VARIANT */
 
     /* Results. */
+    bool must_decide; /* the next two describe the original, to decide by */
+    unsigned format_id;
+    uint64_t original_length;
     bool url_known;     /* something is stored for the URL, if not for this request */
     bool wants_restore; /* follow with a fetch of the original, and store_restore_ended() */
     uint32_t unchecked; /* unless 0: run a body_check before use, then store_checked() */
 };
 
-/* A reference to the wanted variant or else the main copy, or NULL. */
+/* A reference to the wanted variant or else the main copy, or NULL. With WANTS_UNDECIDED, if there
+ * are variants, it only sets `must_decide`, and the caller asks again. */
 struct object *store_lookup(struct store *store, struct lookup *lookup);
 /* A reference to that very object, with its body checked, or NULL. May read the whole body. */
 struct object *store_get(struct store *store, struct object_id id);

@@ -4,9 +4,10 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/log.h"
+#include "store/entries.h"
 #include "store/object_file.h"
-#include "store/slots.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -25,7 +26,7 @@ struct spool {
     uint64_t size;
     uint64_t reserved;
     XXH3_state_t *checksum;
-    bool finished; /* its file is a slot's now, or is gone */
+    bool finished; /* its file is an entry's now, or is gone */
 };
 
 static void note_write_error(struct store *store)
@@ -56,20 +57,21 @@ bool store_admits(struct store *store, const struct object *head, uint64_t size)
     };
     const int64_t now_ms = head->freshness.response_ms;
     store_lock(store);
-    const struct slot *slot = slot_first(store, head->id.url_hash);
-    while (slot && slot->selector != selector)
-        slot = slot_next(slot);
+    const struct store_entry *entry = entry_first(store, head->id.url_hash);
+    while (entry && entry->selector != selector)
+        entry = entry_next(entry);
     /* A request that found an older copy has been counted, and that copy was admitted. */
-    if (!slot)
+    if (!entry)
         cache_miss(store->cache, candidate.identity, now_ms);
     const bool admitted = charge + store->overhead_bytes < cache_totals(store->cache)->capacity &&
-                          (slot || cache_admits(store->cache, &candidate, now_ms));
+                          (entry || cache_admits(store->cache, &candidate, now_ms));
     store_unlock(store);
     return admitted;
 }
 
 static bool open_file(struct store *store, struct spool *spool)
 {
+    assert(!store_is_locked(store));
     *spool = (struct spool){.store = store, .serial = store->next_serial++};
     spool->fd = directory_open_object(store->directory, spool->serial, O_RDWR | O_CREAT | O_EXCL);
     if (spool->fd < 0)
@@ -159,44 +161,44 @@ void spool_free(struct spool *spool)
     free(spool);
 }
 
-static uint32_t stamp_of(int fd)
+static uint32_t version_of(int fd)
 {
     struct stat status;
-    return fstat(fd, &status) == 0 ? file_stamp(&status) : 0;
+    return fstat(fd, &status) == 0 ? file_version(&status) : 0;
 }
 
-/* What a new file needs to become a slot. */
+/* What a new file needs to become an entry. */
 struct arrival {
     struct object *object;
     struct index_row row;
     uint64_t replaced_serial;
     uint64_t lowest_charge;
-    uint32_t stamp;
+    uint32_t version;
     int64_t now_ms;
 };
 
-/* Comes before the calls that make room, which may evict the slot at once. */
-static void settle(struct store *store, struct slot *slot, struct arrival *arrival)
+/* Comes before the calls that make room, which may evict the entry at once. */
+static void settle(struct store *store, struct store_entry *entry, struct arrival *arrival)
 {
-    slot->stamp = arrival->stamp & STAMP_MASK;
-    if (slot->entry.references)
-        arrival->row.numbers[COLUMN_REFERENCES] = slot->entry.references;
+    entry->version = arrival->version & FILE_VERSION_MASK;
+    if (entry->core.references)
+        arrival->row.numbers[COLUMN_REFERENCES] = entry->core.references;
     index_put(store->index, &arrival->row);
     /* Most objects are never asked for again, so the memory tier waits for a first hit. */
-    slot_set_resident(store, slot, NULL);
+    entry_set_resident(store, entry, NULL);
 }
 
 static bool insert_new(struct store *store, struct arrival *arrival)
 {
-    struct slot *slot = slot_create(store, &arrival->row);
+    struct store_entry *entry = entry_create(store, &arrival->row);
     const struct object *object = arrival->object;
-    slot->entry.first_byte_ms = (float)(object->freshness.response_ms - object->request_ms);
-    if (!cache_insert(store->cache, &slot->entry, arrival->now_ms)) {
-        slot_free(store, slot);
+    entry->core.first_byte_ms = (float)(object->freshness.response_ms - object->request_ms);
+    if (!cache_insert(store->cache, &entry->core, arrival->now_ms)) {
+        entry_free(store, entry);
         return false;
     }
-    slot_tally(store, slot, 1);
-    settle(store, slot, arrival);
+    entry_tally(store, entry, 1);
+    settle(store, entry, arrival);
     return true;
 }
 
@@ -204,37 +206,37 @@ static bool insert_original(struct store *store, struct arrival *arrival)
 {
     const uint64_t *numbers = arrival->row.numbers;
     const uint64_t url_hash = arrival->object->id.url_hash;
-    if (!slot_first(store, url_hash) || slot_first(store, url_hash)->vary)
+    if (!entry_first(store, url_hash) || entry_first(store, url_hash)->vary)
         shadow_request(store->shadow, identity_of(url_hash, numbers[COLUMN_SELECTOR], 0),
                        numbers[COLUMN_CHARGE], (float)numbers[COLUMN_FETCH_MS], arrival->now_ms);
-    struct slot *slot = slot_displace(store, &arrival->row);
-    const bool restores = slot && slot->form == FORM_RECODED;
+    struct store_entry *entry = entry_displace(store, &arrival->row);
+    const bool restores = entry && entry->form == FORM_RECODED;
     const bool repeats =
-        slot && !slot->entry.recoding && slot->entry.size == numbers[COLUMN_CHARGE];
+        entry && !entry->core.recoding && entry->core.size == numbers[COLUMN_CHARGE];
     if (!restores && !repeats) {
-        if (slot)
-            slot_discard(store, slot);
+        if (entry)
+            entry_discard(store, entry);
         return insert_new(store, arrival);
     }
-    slot_reassign(store, slot, &arrival->row);
-    settle(store, slot, arrival);
+    entry_reassign(store, entry, &arrival->row);
+    settle(store, entry, arrival);
     if (restores)
-        cache_restored(store->cache, &slot->entry, numbers[COLUMN_CHARGE],
+        cache_restored(store->cache, &entry->core, numbers[COLUMN_CHARGE],
                        numbers[COLUMN_RECODABLE], arrival->now_ms);
     return true;
 }
 
 static bool insert_variant(struct store *store, struct arrival *arrival)
 {
-    const struct slot *source = slot_first(store, arrival->object->id.url_hash);
+    const struct store_entry *source = entry_first(store, arrival->object->id.url_hash);
     while (source && (source->selector != arrival->row.numbers[COLUMN_SELECTOR] ||
                       source->source != arrival->row.numbers[COLUMN_SOURCE]))
-        source = slot_next(source);
+        source = entry_next(source);
     if (!source)
         return false;
-    struct slot *predecessor = slot_displace(store, &arrival->row);
+    struct store_entry *predecessor = entry_displace(store, &arrival->row);
     if (predecessor)
-        slot_discard(store, predecessor);
+        entry_discard(store, predecessor);
     return insert_new(store, arrival);
 }
 
@@ -242,16 +244,16 @@ static bool insert_recoded(struct store *store, struct arrival *arrival)
 {
     const struct object *object = arrival->object;
     const uint64_t charge = arrival->row.numbers[COLUMN_CHARGE];
-    struct slot *slot =
-        slot_find(store, (struct object_id){object->id.url_hash, arrival->replaced_serial});
-    if (!slot || !slot->entry.recoding || charge >= slot->entry.size)
+    struct store_entry *entry =
+        entry_find(store, (struct object_id){object->id.url_hash, arrival->replaced_serial});
+    if (!entry || !entry->core.recoding || charge >= entry->core.size)
         return false;
-    store->freed_bytes += slot->length - object->body->size;
-    slot_reassign(store, slot, &arrival->row);
-    settle(store, slot, arrival);
+    store->freed_bytes += entry->length - object->body->size;
+    entry_reassign(store, entry, &arrival->row);
+    settle(store, entry, arrival);
     const struct recode_result result = {
         .size = charge, .floor_size = arrival->lowest_charge, .ssim = object->representation.ssim};
-    cache_recode_finished(store->cache, &slot->entry, &result, arrival->now_ms);
+    cache_recode_finished(store->cache, &entry->core, &result, arrival->now_ms);
     return true;
 }
 
@@ -263,7 +265,7 @@ static bool insert(struct store *store, struct spool *spool, struct object *obje
         .object = object,
         .row = row_of(store, object, file_size, &vary),
         .replaced_serial = replaced_serial,
-        .stamp = object->body->size > STORE_MEMORY_BODY_BYTES / 2 ? stamp_of(spool->fd) : 0,
+        .version = object->body->size > STORE_MEMORY_BODY_BYTES / 2 ? version_of(spool->fd) : 0,
         .now_ms = clock_wall_ms()};
     const enum object_form form = object->representation.form;
     if (form == FORM_RECODED) {
@@ -307,6 +309,8 @@ static bool write_and_insert(struct store *store, struct object *object, struct 
 
 bool store_put(struct store *store, struct object *object, struct spool *spool)
 {
+    assert(!store_is_locked(store) &&
+           (spool ? spool->size == object->body->size : object->body->memory != NULL));
     object_seal(object);
     if (spool)
         return !spool->finished && write_and_insert(store, object, spool);
@@ -318,23 +322,23 @@ bool store_put(struct store *store, struct object *object, struct spool *spool)
     return stored;
 }
 
-static void update_slot(struct store *store, struct object *object, uint64_t file_size,
-                        uint32_t old_stamp, uint32_t new_stamp)
+static void update_entry(struct store *store, struct object *object, uint64_t file_size,
+                         uint32_t old_version, uint32_t new_version)
 {
     struct buffer vary = {0};
     struct index_row row = row_of(store, object, file_size, &vary);
     store_lock(store);
-    struct slot *slot = slot_find(store, object->id);
-    if (slot) {
-        if (slot->stamp == old_stamp)
-            slot->stamp = new_stamp & STAMP_MASK;
-        slot->entry.expires_s = (uint32_t)row.numbers[COLUMN_EXPIRES];
-        slot->entry.modified_s = (uint32_t)row.numbers[COLUMN_MODIFIED];
-        row.numbers[COLUMN_REFERENCES] = slot->entry.references;
+    struct store_entry *entry = entry_find(store, object->id);
+    if (entry) {
+        if (entry->version == old_version)
+            entry->version = new_version & FILE_VERSION_MASK;
+        entry->core.expires_s = (uint32_t)row.numbers[COLUMN_EXPIRES];
+        entry->core.modified_s = (uint32_t)row.numbers[COLUMN_MODIFIED];
+        row.numbers[COLUMN_REFERENCES] = entry->core.references;
         index_put(store->index, &row);
-        slot_set_resident(store, slot, object);
-        if (row.numbers[COLUMN_CHARGE] != slot->entry.size)
-            cache_resize(store->cache, &slot->entry, row.numbers[COLUMN_CHARGE], clock_wall_ms());
+        entry_set_resident(store, entry, object);
+        if (row.numbers[COLUMN_CHARGE] != entry->core.size)
+            cache_resize(store->cache, &entry->core, row.numbers[COLUMN_CHARGE], clock_wall_ms());
     }
     store_unlock(store);
     buffer_free(&vary);
@@ -342,6 +346,7 @@ static void update_slot(struct store *store, struct object *object, uint64_t fil
 
 static void rewrite_head(struct store *store, struct object *object)
 {
+    assert(!store_is_locked(store) && object->instance);
     const int fd = directory_open_object(store->directory, object->id.serial, O_RDWR);
     if (fd < 0)
         return;
@@ -349,10 +354,10 @@ static void rewrite_head(struct store *store, struct object *object)
     object_record_write(object, &record);
     pthread_mutex_t *record_lock = &store->record_locks[object->id.serial % RECORD_LOCK_COUNT];
     pthread_mutex_lock(record_lock);
-    const uint32_t old_stamp = stamp_of(fd);
+    const uint32_t old_version = version_of(fd);
     if (object_file_replace_record(fd, object->body->size, buffer_span(&record))) {
-        update_slot(store, object, object_file_size(object->body->size, record.size), old_stamp,
-                    stamp_of(fd));
+        update_entry(store, object, object_file_size(object->body->size, record.size), old_version,
+                     version_of(fd));
     } else {
         note_write_error(store);
         store_remove(store, object->id);
@@ -368,10 +373,11 @@ void store_refresh(struct store *store, struct object *object)
     const uint64_t selector = selector_of(object->selection, strlen(object->selection));
     struct buffer found = {0};
     store_lock(store);
-    for (struct slot *slot = slot_first(store, object->id.url_hash); slot; slot = slot_next(slot))
-        if (slot->selector == selector && slot->source == object->representation.source &&
-            slot->serial != object->id.serial)
-            buffer_append(&found, &slot->serial, sizeof slot->serial);
+    for (struct store_entry *entry = entry_first(store, object->id.url_hash); entry;
+         entry = entry_next(entry))
+        if (entry->selector == selector && entry->source == object->representation.source &&
+            entry->serial != object->id.serial)
+            buffer_append(&found, &entry->serial, sizeof entry->serial);
     store_unlock(store);
 
     const uint64_t *serials = (const void *)found.data;
@@ -401,8 +407,8 @@ void store_recode_failed(struct store *store, struct object_id id, const char *r
         object_release(&old);
     }
     store_lock(store);
-    struct slot *slot = slot_find(store, id);
-    if (slot && slot->entry.recoding)
-        cache_recode_failed(store->cache, &slot->entry, clock_wall_ms());
+    struct store_entry *entry = entry_find(store, id);
+    if (entry && entry->core.recoding)
+        cache_recode_failed(store->cache, &entry->core, clock_wall_ms());
     store_unlock(store);
 }

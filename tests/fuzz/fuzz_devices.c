@@ -1,6 +1,6 @@
 /* The input is read as a device file, and as the value of every header that picks a variant. */
 #include "base/alloc.h"
-#include "media/audience.h"
+#include "media/client_profile.h"
 #include "media/device_file.h"
 
 #include <assert.h>
@@ -8,14 +8,14 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static void decide(const struct devices *devices, const char *text, enum media_kind kind)
+static void decide(const struct devices *devices, const char *text, const struct format *format)
 {
-    const struct audience_rules rules = {.devices = devices, .quality_floor = 0.9};
-    const struct audience_request request = {text, text, text, text, text,
-                                             text, text, text, text, text};
-    struct audience audience;
-    audience_decide(&rules, &request, kind, UINT64_MAX, &audience);
-    assert(!audience.refusal || !audience.variant_id || kind == MEDIA_TEXT);
+    const struct profile_rules rules = {.devices = devices, .quality_floor = 0.9};
+    const struct client_hints request = {text, text, text, text, text,
+                                         text, text, text, text, text};
+    struct client_profile profile;
+    client_profile_of(&rules, &request, format, UINT64_MAX, &profile);
+    assert(!profile.refusal || !profile.variant_id || format->kind == MEDIA_TEXT);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -24,9 +24,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct buffer error = {0};
     struct devices *devices = devices_load(NULL, &error);
     char *text = xstrndup((const char *)data, size);
-    decide(devices, text, media_kind_of(text, text, input));
-    decide(devices, text, MEDIA_TEXT);
-    decide(devices, text, MEDIA_JPEG);
+    decide(devices, text, format_of_response(text, text, input));
+    decide(devices, text, format_by_id(FORMAT_TEXT));
+    decide(devices, text, format_by_id(FORMAT_JPEG));
     if (device_file_read(devices, "input", input, &error))
         devices_classify(devices, size > 0 && *text ? text + 1 : text);
     free(text);

@@ -1,7 +1,7 @@
 /* One text as a request's target, an origin and a rule. No target may leave the reverse proxy's
  * origin. Nothing is fetched. */
 #include "base/alloc.h"
-#include "proxy/routing/target.h"
+#include "proxy/origin/target.h"
 
 #include <assert.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Bloom filters, and the digests and summaries that carry them. */
+#include "cluster/advertised_urls.h"
 #include "cluster/digest.h"
-#include "cluster/holdings.h"
 #include "cluster/summary.h"
 #include "unit.h"
 
@@ -13,12 +13,12 @@ static struct bloom_key key(size_t number)
     return bloom_key_of(url);
 }
 
-static struct holdings *holdings_of_first(size_t count)
+static struct advertised_urls *advertised_urls_of_first(size_t count)
 {
-    struct holdings *holdings = holdings_create(0.01);
+    struct advertised_urls *advertised = advertised_urls_create(0.01);
     for (size_t i = 0; i < count; i++)
-        holdings_add(holdings, key(i));
-    return holdings;
+        advertised_urls_add(advertised, key(i));
+    return advertised;
 }
 
 static double share_contained(const struct bloom *filter, size_t first, size_t count)
@@ -44,45 +44,45 @@ END_TEST
 
 START_TEST(the_counting_filter_forgets_only_what_was_removed)
 {
-    struct holdings *holdings = holdings_of_first(8000);
-    holdings_add(holdings, key(0)); /* a second variant */
+    struct advertised_urls *advertised = advertised_urls_of_first(8000);
+    advertised_urls_add(advertised, key(0)); /* a second variant */
     for (size_t i = 0; i < 7800; i++)
-        holdings_remove(holdings, key(i));
-    holdings_remove(holdings, key(99999)); /* never held */
+        advertised_urls_remove(advertised, key(i));
+    advertised_urls_remove(advertised, key(99999)); /* never held */
 
     struct bloom summary = {0};
-    holdings_copy_summary(holdings, &summary);
+    advertised_urls_copy_summary(advertised, &summary);
     ck_assert(bloom_contains(&summary, key(0)));
     ck_assert_double_eq(share_contained(&summary, 7800, 200), 1);
     ck_assert_double_lt(share_contained(&summary, 1, 7799), 0.005);
     bloom_free(&summary);
-    holdings_destroy(holdings);
+    advertised_urls_destroy(advertised);
 }
 END_TEST
 
 START_TEST(an_edition_lasts_for_one_per_cent)
 {
     size_t count = 10000;
-    struct holdings *holdings = holdings_of_first(count);
-    while (!holdings_add(holdings, key(count++)))
+    struct advertised_urls *advertised = advertised_urls_of_first(count);
+    while (!advertised_urls_add(advertised, key(count++)))
         continue;
     size_t start = count;
-    while (!holdings_add(holdings, key(count++)))
+    while (!advertised_urls_add(advertised, key(count++)))
         continue;
     ck_assert_double_eq_tol((double)(count - start), (double)count / 100, 1);
-    holdings_destroy(holdings);
+    advertised_urls_destroy(advertised);
 }
 END_TEST
 
 /* Adds URLs to the sender's, and brings `copy` up to date. */
-static enum summary_form update_after_adding(struct holdings *sender, size_t first, size_t count,
-                                             struct bloom *copy)
+static enum summary_form update_after_adding(struct advertised_urls *sender, size_t first,
+                                             size_t count, struct bloom *copy)
 {
     for (size_t i = first; i < first + count; i++)
-        holdings_add(sender, key(i));
+        advertised_urls_add(sender, key(i));
     struct bloom current = {0};
     struct buffer update = {0};
-    holdings_copy_summary(sender, &current);
+    advertised_urls_copy_summary(sender, &current);
     enum summary_form form = summary_write(copy, &current, &update);
     ck_assert_uint_le(update.size, current.bits.size + 2);
     ck_assert(summary_apply(buffer_span(&update), copy));
@@ -95,14 +95,14 @@ static enum summary_form update_after_adding(struct holdings *sender, size_t fir
 
 START_TEST(a_summary_goes_in_the_smaller_form)
 {
-    struct holdings *sender = holdings_create(0.01);
+    struct advertised_urls *sender = advertised_urls_create(0.01);
     struct bloom copy = {0};
     ck_assert_int_eq(update_after_adding(sender, 0, 10, &copy), SUMMARY_WHOLE);
     ck_assert_int_eq(update_after_adding(sender, 10, 10, &copy), SUMMARY_DELTA);
     ck_assert_int_eq(update_after_adding(sender, 20, 900, &copy), SUMMARY_WHOLE);
     ck_assert_int_eq(update_after_adding(sender, 920, 200, &copy), SUMMARY_WHOLE); /* it grew */
     bloom_free(&copy);
-    holdings_destroy(sender);
+    advertised_urls_destroy(sender);
 }
 END_TEST
 
@@ -129,10 +129,10 @@ END_TEST
 
 START_TEST(a_digest_is_read_back_unless_damaged)
 {
-    struct holdings *holdings = holdings_of_first(3000);
+    struct advertised_urls *advertised = advertised_urls_of_first(3000);
     struct buffer digest = {0};
     struct bloom filter = {0};
-    holdings_write_digest(holdings, &digest);
+    advertised_urls_write_digest(advertised, &digest);
     ck_assert(digest_read(buffer_span(&digest), &filter));
     ck_assert_double_eq(share_contained(&filter, 0, 3000), 1);
     ck_assert_double_lt(share_contained(&filter, 3000, 10000), 0.005);
@@ -142,7 +142,7 @@ START_TEST(a_digest_is_read_back_unless_damaged)
     ck_assert(!digest_read(buffer_span(&digest), &filter));
     bloom_free(&filter);
     buffer_free(&digest);
-    holdings_destroy(holdings);
+    advertised_urls_destroy(advertised);
 }
 END_TEST
 

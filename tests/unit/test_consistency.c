@@ -2,7 +2,7 @@
 #include "cluster/settings.h"
 #include "consistency/consistency.h"
 #include "consistency/copy_table.h"
-#include "consistency/doubts.h"
+#include "consistency/invalidation_times.h"
 #include "consistency/settings.h"
 #include "unit.h"
 
@@ -171,17 +171,17 @@ END_TEST
 
 START_TEST(a_notice_casts_doubt_on_what_was_requested_before_it)
 {
-    struct doubts *doubts = doubts_create();
-    doubts_raise(doubts, NOTICE_OBJECT, "http://h/o/a", 100);
-    doubts_raise(doubts, NOTICE_DOUBT, "http://h/d/", 100);
-    doubts_raise(doubts, NOTICE_PREFIX, "http://h/p/", 100);
-    ck_assert(doubts_apply(doubts, "http://h/o/a", 99) &&
-              !doubts_apply(doubts, "http://h/o/a", 101));
-    ck_assert(!doubts_apply(doubts, "http://h/o/b", 99));
-    ck_assert(doubts_apply(doubts, "http://h/d/a", 99) &&
-              !doubts_apply(doubts, "http://h/d/e/a", 99));
-    ck_assert(doubts_apply(doubts, "http://h/p/deep/er/a", 99));
-    free(doubts);
+    struct invalidation_times *times = invalidation_times_create();
+    invalidation_times_note(times, NOTICE_OBJECT, "http://h/o/a", 100);
+    invalidation_times_note(times, NOTICE_DOUBT, "http://h/d/", 100);
+    invalidation_times_note(times, NOTICE_PREFIX, "http://h/p/", 100);
+    ck_assert(invalidated_since(times, "http://h/o/a", 99) &&
+              !invalidated_since(times, "http://h/o/a", 101));
+    ck_assert(!invalidated_since(times, "http://h/o/b", 99));
+    ck_assert(invalidated_since(times, "http://h/d/a", 99) &&
+              !invalidated_since(times, "http://h/d/e/a", 99));
+    ck_assert(invalidated_since(times, "http://h/p/deep/er/a", 99));
+    free(times);
 }
 END_TEST
 

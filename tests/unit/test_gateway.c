@@ -1,7 +1,7 @@
 /* The gateway's decisions, made on addresses that no test ever connects to. */
 #include "base/alloc.h"
-#include "proxy/recoding/playback.h"
-#include "proxy/routing/target.h"
+#include "proxy/origin/target.h"
+#include "proxy/recoding/pins.h"
 #include "tests/unit/unit.h"
 
 static struct address host(const char *text)

@@ -118,14 +118,6 @@ static struct object *derived(const struct object *source, enum object_form form
     return object;
 }
 
-static uint32_t first_variant(void *context, unsigned kind, uint64_t length)
-{
-    (void)context;
-    (void)kind;
-    (void)length;
-    return 1;
-}
-
 static struct object *find(const char *url, const char *request, bool variant)
 {
     struct fields asked = message_fields(request);
@@ -136,7 +128,8 @@ static struct object *find(const char *url, const char *request, bool variant)
                             .scratch = &scratch,
                             .now_ms = clock_wall_ms(),
                             .counts = true,
-                            .variant_for = variant ? first_variant : NULL};
+                            .wants = variant ? WANTS_VARIANT : WANTS_MAIN_COPY,
+                            .variant_id = 1};
     struct object *object = store_lookup(store, &lookup);
     buffer_free(&scratch);
     fields_free(&asked);

@@ -8,7 +8,7 @@
 #include "base/alloc.h"
 #include "base/file.h"
 #include "codecs/image/image.h"
-#include "media/audience.h"
+#include "media/client_profile.h"
 #include "media/worker_protocol.h"
 
 #include <malloc.h>
@@ -46,16 +46,16 @@ static bool write_variant(const char *path, struct span picture, const char *fol
     return written;
 }
 
-static bool convert(const struct audience_rules *rules, const struct audience_request *request,
+static bool convert(const struct profile_rules *rules, const struct client_hints *request,
                     const char *path, const char *folder)
 {
     struct buffer picture = {0};
     bool done = file_read(path, MAX_PICTURE_BYTES, &picture);
-    struct audience audience;
-    audience_decide(rules, request, media_kind_of(NULL, NULL, buffer_span(&picture)), picture.size,
-                    &audience);
-    if (done && audience.variant_id)
-        done = write_variant(path, buffer_span(&picture), folder, &audience.variant);
+    struct client_profile profile;
+    client_profile_of(rules, request, format_by_content(buffer_span(&picture)), picture.size,
+                      &profile);
+    if (done && profile.variant_id)
+        done = write_variant(path, buffer_span(&picture), folder, &profile.variant);
     else if (done)
         printf("%s\tunchanged\tthis client gets no variant of it\n", path);
     if (!done)
@@ -76,8 +76,8 @@ int main(int argc, char **argv)
     struct devices *devices = devices_load(NULL, &error);
     if (!devices)
         fprintf(stderr, "%s\n", buffer_text(&error));
-    const struct audience_rules rules = {.devices = devices, .quality_floor = default_floor};
-    const struct audience_request request = {.user_agent = argv[1], .accept = argv[2]};
+    const struct profile_rules rules = {.devices = devices, .quality_floor = default_floor};
+    const struct client_hints request = {.user_agent = argv[1], .accept = argv[2]};
     bool done = devices != NULL;
     for (int i = FIRST_PICTURE_ARGUMENT; done && i < argc; i++)
         done = convert(&rules, &request, argv[i], argv[3]);

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/units.h"
+#include "media/entry_kind.h"
 
 #include <ctype.h>
 #include <math.h>
@@ -12,7 +13,6 @@
 
 enum {
     MAX_NUMBER_LENGTH = 48,
-    MAX_EXTENSION_LENGTH = 8,
 };
 
 /* 16 TiB: more is a damaged field, and would overflow the sums. */
@@ -181,19 +181,13 @@ bool field_parse_time(const char *text, int64_t *time_ms)
     return false;
 }
 
-/* In order: the first kind with a matching word wins. */
+/* For a type that is a loose word, not a media type. The first with a matching word wins. */
 static const struct {
     enum entry_kind kind;
-    const char *types; /* words within a media type */
-    const char *extensions;
-} KINDS[] = {
-    {ENTRY_JPEG, "jpeg jpg", " jpg jpeg jpe jfif "},
-    {ENTRY_HTML, "html", " html htm shtml xhtml php asp aspx "},
-    {ENTRY_IMAGE, "image gif png", " gif png webp avif svg ico bmp xbm tif tiff "},
-    {ENTRY_VIDEO, "video", " mp4 m4v m4s webm mkv mov qt mpg mpeg avi flv ts "},
-    {ENTRY_AUDIO, "audio", " mp3 m4a aac ogg opus flac wav au aiff "},
-    {ENTRY_TEXT, "text javascript json xml", " txt css js json xml "},
-    {ENTRY_OTHER, "other", ""},
+    const char *words;
+} LOOSE_TYPES[] = {
+    {ENTRY_JPEG, "jpeg jpg"}, {ENTRY_IMAGE, "image gif png"},           {ENTRY_VIDEO, "video"},
+    {ENTRY_AUDIO, "audio"},   {ENTRY_TEXT, "text javascript json xml"}, {ENTRY_OTHER, "other"},
 };
 
 static bool has_any_word(const char *text, const char *words)
@@ -208,29 +202,28 @@ static bool has_any_word(const char *text, const char *words)
     return false;
 }
 
-static enum entry_kind classify_url(const char *url)
+static bool names_page(const char *url)
 {
+    static const char *const endings[] = {"/",      ".html", ".htm", ".shtml",
+                                          ".xhtml", ".php",  ".asp", ".aspx"};
     const size_t end = strcspn(url, "?#");
-    if (end && url[end - 1] == '/')
-        return ENTRY_HTML;
-    const char *dot = memrchr(url, '.', end);
-    if (!dot || url + end - dot > MAX_EXTENSION_LENGTH)
-        return ENTRY_OTHER;
-    char word[MAX_EXTENSION_LENGTH + 2] = " ";
-    size_t length = 1;
-    while (++dot < url + end)
-        word[length++] = (char)tolower((unsigned char)*dot);
-    word[length] = ' ';
-    for (size_t i = 0; i < ARRAY_LENGTH(KINDS); i++)
-        if (strstr(KINDS[i].extensions, word))
-            return KINDS[i].kind;
-    return ENTRY_OTHER;
+    for (size_t i = 0; i < ARRAY_LENGTH(endings); i++) {
+        const size_t length = strlen(endings[i]);
+        if (end >= length && strncasecmp(url + end - length, endings[i], length) == 0)
+            return true;
+    }
+    return false;
 }
 
 enum entry_kind field_classify(const char *type, const char *url)
 {
-    for (size_t i = 0; type && i < ARRAY_LENGTH(KINDS); i++)
-        if (has_any_word(type, KINDS[i].types))
-            return KINDS[i].kind;
-    return classify_url(url);
+    if (type && has_any_word(type, "html"))
+        return ENTRY_HTML;
+    const struct format *declared = format_by_type(type);
+    if (declared->id != FORMAT_OTHER)
+        return entry_kind_of(declared);
+    for (size_t i = 0; type && i < ARRAY_LENGTH(LOOSE_TYPES); i++)
+        if (has_any_word(type, LOOSE_TYPES[i].words))
+            return LOOSE_TYPES[i].kind;
+    return names_page(url) ? ENTRY_HTML : entry_kind_of(format_by_extension(url));
 }

@@ -1,6 +1,7 @@
 #include "tools/sim/lines.h"
 
 #include "base/alloc.h"
+#include "base/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -24,7 +25,7 @@ struct lines {
     struct buffer text; /* UTF-8, from `next` on */
     size_t next;
     iconv_t converter;
-    bool is_utf16;
+    bool is_wide;
     bool begun;
     bool ended;
     bool after_cr; /* the last line ended in CR, so an LF next is part of that ending */
@@ -52,37 +53,20 @@ static const char *refuse_by_magic(const struct buffer *start)
     return NULL;
 }
 
-/* Without a mark, UTF-16 shows by the zero halves of its first ASCII characters. */
-static const char *utf16_order(const struct buffer *start)
-{
-    const uint8_t *bytes = start->data;
-    if (starts_with(start, "\xff\xfe") || starts_with(start, "\xfe\xff"))
-        return "UTF-16";
-    if (start->size >= 4 && bytes[0] && !bytes[1] && bytes[2] && !bytes[3])
-        return "UTF-16LE";
-    if (start->size >= 4 && !bytes[0] && bytes[1] && !bytes[2] && bytes[3])
-        return "UTF-16BE";
-    return NULL;
-}
-
 static void detect_encoding(struct lines *lines)
 {
-    static const char utf8_mark[] = "\xef\xbb\xbf";
-    lines->begun = true;
     lines->error = refuse_by_magic(&lines->raw);
-    const char *order = utf16_order(&lines->raw);
-    if (order) {
-        lines->converter = iconv_open("UTF-8", order);
-        lines->is_utf16 = (intptr_t)lines->converter != -1;
-        if (!lines->is_utf16)
-            lines->error = "it is UTF-16, which this system cannot convert";
-    } else if (starts_with(&lines->raw, utf8_mark)) {
-        buffer_consume(&lines->raw, strlen(utf8_mark));
-    }
+    const char *encoding = text_wide_encoding(buffer_span(&lines->raw));
+    if (!encoding)
+        return;
+    lines->converter = iconv_open("UTF-8", encoding);
+    lines->is_wide = (intptr_t)lines->converter != -1;
+    if (!lines->is_wide)
+        lines->error = "it is UTF-16 or UTF-32, which this system cannot convert";
 }
 
 /* Half a character stays in `raw` for the next chunk. */
-static void convert_utf16(struct lines *lines)
+static void convert_wide(struct lines *lines)
 {
     char *in = (char *)lines->raw.data;
     size_t in_left = lines->raw.size;
@@ -90,7 +74,7 @@ static void convert_utf16(struct lines *lines)
     size_t out_left = room;
     char *out = (char *)buffer_reserve(&lines->text, room);
     if (iconv(lines->converter, &in, &in_left, &out, &out_left) == (size_t)-1 && errno == EILSEQ)
-        lines->error = "its UTF-16 is damaged";
+        lines->error = "its UTF-16 or UTF-32 is damaged";
     buffer_commit(&lines->text, room - out_left);
     buffer_consume(&lines->raw, lines->raw.size - in_left);
 }
@@ -120,12 +104,15 @@ static void read_more(struct lines *lines)
     buffer_commit(&lines->raw, (size_t)count);
     if (!lines->begun)
         detect_encoding(lines);
-    if (lines->is_utf16) {
-        convert_utf16(lines);
+    if (lines->is_wide) {
+        convert_wide(lines);
     } else if (!lines->error) {
         buffer_append(&lines->text, lines->raw.data, lines->raw.size);
         buffer_truncate(&lines->raw, 0);
     }
+    if (!lines->begun && starts_with(&lines->text, BYTE_ORDER_MARK))
+        buffer_consume(&lines->text, strlen(BYTE_ORDER_MARK));
+    lines->begun = true;
     lines->ended = lines->error != NULL;
 }
 
@@ -194,7 +181,7 @@ struct lines *lines_open(const char *path)
 
 void lines_close(struct lines *lines)
 {
-    if (lines->is_utf16)
+    if (lines->is_wide)
         iconv_close(lines->converter);
     gzclose(lines->file);
     buffer_free(&lines->raw);

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "codecs/worthwhile.h"
 #include "policies/registry.h"
 #include "policies/shared/cost.h"
 #include "prefetch/ngram.h"
@@ -18,8 +19,6 @@ enum {
     TICK_MS = 1000,
 };
 
-/* A rung must be this much smaller than the body to be a step. */
-static const double STEP_SHARE = 0.9;
 /* Logs give one time for a fetch. Half of it is put down to latency for a body of this size. */
 static const float BALANCED_BYTES = 16384;
 
@@ -106,10 +105,10 @@ static enum recode_answer recode(void *owner, struct cache_entry *entry, enum re
     if (!ladder)
         return RECODE_IMPOSSIBLE;
     const size_t lowest = ladder->count - 1;
-    const double step_limit = (double)slot->body_size * STEP_SHARE;
     size_t rung = depth == RECODE_TO_FLOOR ? lowest : 0;
-    while (rung <= lowest && ((double)rung_size(ladder, rung, object->size) > step_limit ||
-                              charge(run, rung_size(ladder, rung, object->size)) >= entry->size))
+    while (rung <= lowest &&
+           (rung_size(ladder, rung, object->size) > worthwhile_bytes(slot->body_size) ||
+            charge(run, rung_size(ladder, rung, object->size)) >= entry->size))
         rung++;
     if (rung > lowest)
         return RECODE_IMPOSSIBLE;
@@ -122,9 +121,15 @@ static enum recode_answer recode(void *owner, struct cache_entry *entry, enum re
     return RECODE_DONE;
 }
 
+/* Audio is left out, as the proxy leaves it alone by default. */
+static bool has_ladder(const struct trace_object *object)
+{
+    return object->kind == ENTRY_JPEG || object->kind == ENTRY_VIDEO;
+}
+
 static bool is_recodable(const struct run *run, const struct trace_object *object)
 {
-    return run->recodes && (object->kind == ENTRY_JPEG || object->kind == ENTRY_VIDEO) &&
+    return run->recodes && has_ladder(object) &&
            object->size >= run->input->settings->min_recode_size;
 }
 
@@ -196,7 +201,7 @@ static void serve(struct run *run, const struct trace_request *request)
     const double cost = run->costs_latency ? request->fetch_ms : cost_in_packets(object->size);
     run->result.bytes += (double)object->size;
     run->result.cost += cost;
-    run->result.media_responses += object->kind == ENTRY_JPEG || object->kind == ENTRY_VIDEO;
+    run->result.media_responses += has_ladder(object);
     if (run->follows_links && request->link)
         discover_link(run, request->link);
     if (slot->cached) {

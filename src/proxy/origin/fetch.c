@@ -1,28 +1,32 @@
-/* The life of a fetch on its own thread: asking, and taking in the bytes. */
+#include "proxy/origin/fetch.h"
+
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/log.h"
 #include "http/framing.h"
 #include "http/validators.h"
-#include "proxy/origin/fetch_state.h"
+#include "http/vary.h"
+#include "proxy/origin/fetch_response.h"
+#include "proxy/origin/fetch_window.h"
 #include "proxy/origin/forwarding.h"
-#include "proxy/origin/journey.h"
+#include "proxy/origin/prefetch_feed.h"
+#include "proxy/origin/route_attempt.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 enum {
     /* Up to this, a response that is not stored is still gathered, so that it can get a variant. */
     LONGEST_GATHERED_BYTES = 2 << 20,
-    /* libmicrohttpd sends nothing until a request's body is in, so an early answer must wait. */
-    EARLY_ANSWER_BYTES = 16 << 20,
-    LAGGARD_GRACE_MS = 2000,
+    SLOW_READER_GRACE_MS = 2000,
 };
 
 static void destroy(struct fetch *fetch)
 {
-    loop_cancel(fetch->front->loop, &fetch->service);
-    timer_stop(&fetch->laggard_timer);
+    assert(fetch->over && !fetch->listed && !fetch->attempt && !fetch->spool_readers);
+    loop_cancel(fetch->loop, &fetch->service);
+    timer_stop(&fetch->slow_reader_timer);
     spool_free(fetch->spool);
     object_release(&fetch->outdated);
     object_release(&fetch->progress.head);
@@ -40,95 +44,38 @@ static void destroy(struct fetch *fetch)
     free(fetch);
 }
 
-/* These four need the fetch's lock. */
-
-static void wake_readers(struct fetch *fetch, bool phase_changed)
+static void on_slow_readers(struct timer *timer)
 {
-    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next) {
-        struct reader *reader = CONTAINER_OF(node, struct reader, node);
-        const bool has_bytes =
-            reader->wait == READER_WAITS_FOR_BYTES && reader->position < fetch->progress.received;
-        if (reader->wait != READER_BUSY && (phase_changed || has_bytes)) {
-            reader->wait = READER_BUSY;
-            loop_post(reader->loop, reader->wake);
-        }
-    }
-}
-
-static uint64_t slowest_position(const struct fetch *fetch)
-{
-    uint64_t slowest = fetch->progress.received;
-    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next) {
-        const struct reader *reader = CONTAINER_OF(node, struct reader, node);
-        if (!reader->dropped && reader->position < slowest)
-            slowest = reader->position;
-    }
-    return slowest;
-}
-
-/* Drops what every reader has had, once that is worth the copying. */
-static bool make_window_room(struct fetch *fetch)
-{
-    const size_t limit =
-        fetch->body_length && !fetch->upload_ended ? EARLY_ANSWER_BYTES : FETCH_WINDOW_BYTES;
-    if (fetch->progress.keeps_whole)
-        return true;
-    const uint64_t slowest = slowest_position(fetch);
-    if (slowest > fetch->window_start && slowest - fetch->window_start >= fetch->window.size / 2) {
-        buffer_consume(&fetch->window, slowest - fetch->window_start);
-        fetch->window_start = slowest;
-    }
-    return fetch->window.size < limit;
-}
-
-/* Once storing has been given up and every reader is past it, a spool only takes up room. */
-static struct spool *take_spent_spool(struct fetch *fetch)
-{
-    struct spool *spool = fetch->spool;
-    if (!spool || fetch->progress.storing || fetch->spool_readers ||
-        slowest_position(fetch) < fetch->spooled)
-        return NULL;
-    fetch->spool = NULL;
-    return spool;
-}
-
-/* A client that has stopped reading must not freeze the others that share its window. */
-static void drop_laggards(struct timer *timer)
-{
-    struct fetch *fetch = CONTAINER_OF(timer, struct fetch, laggard_timer);
-    bool others_wait = false;
+    struct fetch *fetch = CONTAINER_OF(timer, struct fetch, slow_reader_timer);
     pthread_mutex_lock(&fetch->lock);
-    const uint64_t slowest = slowest_position(fetch);
     const bool shared = fetch->readers.next != fetch->readers.previous;
-    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next)
-        others_wait |=
-            CONTAINER_OF(node, struct reader, node)->position >= fetch->progress.received;
-    for (struct list *node = fetch->readers.next; node != &fetch->readers; node = node->next) {
-        struct reader *reader = CONTAINER_OF(node, struct reader, node);
-        reader->dropped |=
-            others_wait && reader->position == slowest && slowest < fetch->progress.received;
-    }
+    window_drop_slowest(fetch);
     pthread_mutex_unlock(&fetch->lock);
-    loop_post(fetch->front->loop, &fetch->service);
+    loop_post(fetch->loop, &fetch->service);
     if (shared && !fetch->over)
-        timer_start(fetch->front->loop, timer, LAGGARD_GRACE_MS);
+        timer_start(fetch->loop, timer, SLOW_READER_GRACE_MS);
+}
+
+static void unlist(struct fetch *fetch)
+{
+    fetch_table_unlist(&fetch->thread->side->fetches, fetch);
 }
 
 static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_plan *plan)
 {
-    const unsigned kind = plan->head->representation.media_kind;
-    return fetch->front->proxy->variants && fetch->config->settings.variants &&
-           strcmp(fetch->method, "GET") == 0 && !plan->head->transform_refusal &&
-           plan->length != LENGTH_UNKNOWN && plan->length <= LONGEST_GATHERED_BYTES &&
-           (kind == MEDIA_JPEG || kind == MEDIA_PNG || kind == MEDIA_TEXT ||
-            kind == MEDIA_PLAYLIST);
+    const struct format *format = object_format(plan->head);
+    return fetch->services->store && fetch->config->settings.variants && fetch_is(fetch, "GET") &&
+           !plan->head->transform_refusal && plan->length != LENGTH_UNKNOWN &&
+           plan->length <= LONGEST_GATHERED_BYTES && format->has_variants &&
+           !format_is_streamed(format);
 }
 
 static bool on_head(void *context, unsigned status, struct fields *fields,
                     const struct address *source)
 {
     struct fetch *fetch = context;
-    const struct hop *hop = journey_hop(fetch->journey);
+    assert(fetch->progress.phase == FETCH_WAITING);
+    const struct hop *hop = route_attempt_hop(fetch->attempt);
     struct fetch_plan plan = {0};
     const enum head_verdict verdict =
         fetch_judge_head(fetch, status, fields, source, hop->kind == HOP_PARENT, &plan);
@@ -136,7 +83,13 @@ static bool on_head(void *context, unsigned status, struct fields *fields,
     if (verdict != HEAD_ACCEPTED)
         return fetch->must_restart;
     if (!plan.storing)
-        fetch_unlist(fetch);
+        unlist(fetch);
+    if (plan.wants_whole)
+        fetch_in_background(fetch->thread->side,
+                            &(struct background_order){.purpose = FETCH_ORIGINAL,
+                                                       .url = fetch->url,
+                                                       .fields = &fetch->fields,
+                                                       .client = fetch_client(fetch)});
 
     pthread_mutex_lock(&fetch->lock);
     struct fetch_progress *progress = &fetch->progress;
@@ -151,9 +104,9 @@ static bool on_head(void *context, unsigned status, struct fields *fields,
     progress->peer = hop->proxy;
     if (plan.storing && plan.length > 0 && plan.length <= FETCH_WINDOW_BYTES)
         buffer_reserve(&fetch->window, (size_t)plan.length);
-    wake_readers(fetch, true);
+    window_wake_readers(fetch, true);
     if (list_is_empty(&fetch->readers))
-        loop_post(fetch->front->loop, &fetch->service);
+        loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);
     return true;
 }
@@ -162,13 +115,13 @@ static bool on_head(void *context, unsigned status, struct fields *fields,
 static void spool_window(struct fetch *fetch)
 {
     struct spool *spool = fetch->spool;
-    bool written = !fetch->disowned &&
+    bool written = !fetch->must_not_store &&
                    fetch->progress.received <= fetch_size_limit(fetch, fetch->progress.length);
     if (written && !spool)
-        spool = spool_start(fetch->front->proxy->store);
+        spool = spool_start(fetch->services->store);
     written = written && spool && spool_append(spool, buffer_span(&fetch->window));
     if (!written)
-        fetch_unlist(fetch);
+        unlist(fetch);
 
     pthread_mutex_lock(&fetch->lock);
     fetch->spool = spool;
@@ -177,8 +130,8 @@ static void spool_window(struct fetch *fetch)
         buffer_truncate(&fetch->window, 0);
     } else {
         fetch->progress.storing = fetch->progress.keeps_whole = false;
-        wake_readers(fetch, true);
-        loop_post(fetch->front->loop, &fetch->service);
+        window_wake_readers(fetch, true);
+        loop_post(fetch->loop, &fetch->service);
     }
     pthread_mutex_unlock(&fetch->lock);
 }
@@ -187,25 +140,25 @@ static bool on_data(void *context, struct span bytes)
 {
     struct fetch *fetch = context;
     pthread_mutex_lock(&fetch->lock);
-    const bool taken = make_window_room(fetch);
-    struct spool *spent_spool = take_spent_spool(fetch);
+    const bool taken = window_make_room(fetch);
+    struct spool *spent_spool = window_take_spent_spool(fetch);
     fetch->paused = !taken;
     fetch->deadlocked = !taken && fetch->body_length && !fetch->upload_ended;
     if (taken) {
         buffer_append(&fetch->window, bytes.data, bytes.size);
         fetch->progress.received += bytes.size;
-        wake_readers(fetch, false);
+        window_wake_readers(fetch, false);
     }
     pthread_mutex_unlock(&fetch->lock);
     spool_free(spent_spool);
     if (fetch->deadlocked)
-        loop_post(fetch->front->loop, &fetch->service);
-    if (!taken && list_is_empty(&fetch->laggard_timer.node))
-        timer_start(fetch->front->loop, &fetch->laggard_timer, LAGGARD_GRACE_MS);
+        loop_post(fetch->loop, &fetch->service);
+    if (!taken && list_is_empty(&fetch->slow_reader_timer.node))
+        timer_start(fetch->loop, &fetch->slow_reader_timer, SLOW_READER_GRACE_MS);
     if (taken) {
-        timer_stop(&fetch->laggard_timer);
-        traffic_record_origin_bytes(fetch->front->proxy->traffic, bytes.size);
-        fetch_copy_text(fetch, bytes);
+        timer_stop(&fetch->slow_reader_timer);
+        traffic_record_origin_bytes(fetch->services->traffic, bytes.size);
+        prefetch_feed_bytes(fetch, bytes);
     }
     if (fetch->progress.storing && fetch->window.size > FETCH_WINDOW_BYTES)
         spool_window(fetch);
@@ -220,7 +173,7 @@ static ptrdiff_t on_upload(void *context, void *bytes, size_t size)
     memcpy(bytes, buffer_text(&fetch->upload), count);
     buffer_consume(&fetch->upload, count);
     if (!fetch->upload.size && !fetch->upload_ended)
-        wake_readers(fetch, true);
+        window_wake_readers(fetch, true);
     const bool waits = !count && !fetch->upload_ended;
     pthread_mutex_unlock(&fetch->lock);
     return waits ? UPLOAD_WAIT : (ptrdiff_t)count;
@@ -244,24 +197,22 @@ static struct object *keep_response(struct fetch *fetch)
 
 static void finish(struct fetch *fetch, enum transfer_error error, const char *detail)
 {
-    struct proxy *proxy = fetch->front->proxy;
+    assert(!fetch->over && loop_is_ours(fetch->loop));
+    struct fetch_table *table = &fetch->thread->side->fetches;
     struct fetch_progress *progress = &fetch->progress;
     struct object *object = progress->object;
     if (!error && !object)
         object = keep_response(fetch);
     /* Only now, so that a request finds either this fetch or its object. */
-    fetch_unlist(fetch);
-    if (!error)
-        fetch_tell_prefetcher(fetch);
-    if (fetch->purpose == FETCH_PREFETCH && proxy->prefetch)
-        prefetch_finished(proxy->prefetch, fetch->url, progress->received);
+    unlist(fetch);
+    prefetch_feed_end(fetch, !error);
     if (fetch->purpose == FETCH_ORIGINAL)
-        store_restore_ended(proxy->store, fetch->node.key);
-    proxy->fetches->in_background -= fetch->purpose != FETCH_FOR_CLIENT;
-    proxy->fetches->running--;
+        store_restore_ended(fetch->services->store, fetch->node.key);
+    table->in_background -= fetch->purpose != FETCH_FOR_CLIENT;
+    table->running--;
 
     pthread_mutex_lock(&fetch->lock);
-    fetch->journey = NULL;
+    fetch->attempt = NULL;
     fetch->over = true;
     progress->phase = error && !object ? FETCH_FAILED : FETCH_COMPLETE;
     progress->object = object;
@@ -270,9 +221,9 @@ static void finish(struct fetch *fetch, enum transfer_error error, const char *d
     progress->error_detail = detail;
     if (object)
         buffer_free(&fetch->window);
-    wake_readers(fetch, true);
+    window_wake_readers(fetch, true);
     if (list_is_empty(&fetch->readers))
-        loop_post(fetch->front->loop, &fetch->service);
+        loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);
 }
 
@@ -289,14 +240,14 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
     }
     const bool has_body = progress->head && !progress->validated &&
                           framing_status_has_body(progress->head->status) &&
-                          strcmp(fetch->method, "HEAD") != 0;
+                          !fetch_is(fetch, "HEAD");
     if (!error && (!progress->head || (has_body && progress->length != LENGTH_UNKNOWN &&
                                        progress->received != (uint64_t)progress->length))) {
         error = TRANSFER_BROKEN;
         detail = "Its response is not as long as it said";
     }
-    if (error && progress->head && !fetch->front->proxy->stopping) {
-        proxy_count(fetch->front->proxy, COUNTER_BROKEN_FETCHES);
+    if (error && progress->head && !fetch->services->stopping) {
+        services_count(fetch->services, COUNTER_BROKEN_FETCHES, 1);
         log_warning("the response for %s broke off: %s", fetch->url, detail);
     }
     finish(fetch, error, detail);
@@ -314,18 +265,18 @@ static void ask(struct fetch *fetch)
         validators_ask(&fetch->asked, fetch->validates ? &fetch->outdated->fields : &no_validators);
     fetch->must_restart = false;
     fetch->request_ms = clock_wall_ms();
-    const struct journey_order order = {
+    const struct route_order order = {
         .method = fetch->method,
         .url = fetch->url,
         .fields = &fetch->asked,
-        .client = fetch->client.any.sa_family == AF_UNSPEC ? NULL : &fetch->client,
+        .client = fetch_client(fetch),
         .body_length = fetch->body_length,
         .ask_siblings = fetch->joinable && !fetch->validates && !control.no_cache,
     };
-    fetch->journey = journey_start(fetch->front, &order, &events, fetch);
+    fetch->attempt = route_attempt_start(fetch->thread, &order, &events, fetch);
 }
 
-void fetch_begin(struct fetch *fetch)
+static void begin(struct fetch *fetch)
 {
     fetch->started = true;
     ask(fetch);
@@ -336,35 +287,38 @@ static void service(struct task *task)
 {
     struct fetch *fetch = CONTAINER_OF(task, struct fetch, service);
     if (!fetch->started)
-        fetch_begin(fetch);
+        begin(fetch);
     pthread_mutex_lock(&fetch->lock);
     const bool unread = list_is_empty(&fetch->readers);
     const bool upload_broken = fetch->body_length && !fetch->upload_ended;
-    const bool has_room = !fetch->paused || make_window_room(fetch);
+    const bool has_room = !fetch->paused || window_make_room(fetch);
     pthread_mutex_unlock(&fetch->lock);
 
     if (unread && fetch->over) {
         destroy(fetch);
     } else if (unread && !fetch->progress.validated && (!fetch->listed || upload_broken)) {
-        journey_cancel(fetch->journey);
+        route_attempt_cancel(fetch->attempt);
         finish(fetch, TRANSFER_BROKEN, "Nobody wants it any more");
     } else if (!fetch->over && fetch->deadlocked && upload_broken) {
-        journey_cancel(fetch->journey);
+        route_attempt_cancel(fetch->attempt);
         finish(fetch, TRANSFER_BROKEN, "It answered too much before it had read the request");
     } else if (!fetch->over && has_room) {
-        journey_resume(fetch->journey);
+        route_attempt_resume(fetch->attempt);
     }
 }
 
-struct fetch *fetch_create(struct front *front, const struct fetch_order *order)
+/* It starts at begin(), or when its `service` task first runs. */
+static struct fetch *create(struct origin_thread *thread, const struct fetch_order *order)
 {
     struct fetch *fetch = xcalloc(1, sizeof *fetch);
     const char *host = fields_get(order->fields, "Host");
     fetch->node.key = hash_text(order->url);
     task_init(&fetch->service, service);
-    timer_init(&fetch->laggard_timer, drop_laggards);
-    fetch->front = front;
-    fetch->config = proxy_config(front->proxy);
+    timer_init(&fetch->slow_reader_timer, on_slow_readers);
+    fetch->thread = thread;
+    fetch->loop = thread->loop;
+    fetch->services = thread->side->services;
+    fetch->config = services_config(fetch->services);
     fetch->purpose = order->purpose;
     fetch->method = xstrdup(order->method);
     fetch->url = xstrdup(order->url);
@@ -373,18 +327,69 @@ struct fetch *fetch_create(struct front *front, const struct fetch_order *order)
     if (order->client)
         fetch->client = *order->client;
     fetch->body_length = order->body_length;
-    fetch->cacheable = fetch->listed = order->cacheable;
+    fetch->cacheable = order->cacheable;
     fetch->joinable = order->joinable;
     fetch->outdated = order->outdated ? object_retain(order->outdated) : NULL;
     fetch->validates = order->validates;
     fetch->progress.cookies = &fetch->cookies;
     pthread_mutex_init(&fetch->lock, NULL);
     list_init(&fetch->readers);
-
-    struct fetches *fetches = front->proxy->fetches;
-    if (fetch->listed)
-        table_insert(&fetches->pending, &fetch->node);
-    fetches->running++;
-    fetches->in_background += order->purpose != FETCH_FOR_CLIENT;
     return fetch;
+}
+
+enum fetch_role fetch_start(struct origin_thread *thread, const struct fetch_order *order,
+                            const unsigned *generation, struct reader *reader)
+{
+    assert(loop_is_ours(thread->loop) && !reader->fetch);
+    struct fetch_table *table = &thread->side->fetches;
+    enum fetch_role role = FETCH_LEADS;
+    pthread_mutex_lock(&table->lock);
+    if (generation && fetch_table_join(table, order, reader))
+        role = FETCH_FOLLOWS;
+    else if (generation && *generation != fetch_table_generation(table, hash_text(order->url)))
+        role = FETCH_TOO_LATE;
+    else
+        fetch_table_add(table, create(thread, order), reader);
+    pthread_mutex_unlock(&table->lock);
+    if (role == FETCH_LEADS)
+        begin(reader->fetch);
+    return role;
+}
+
+bool fetch_in_background(struct origin_side *side, const struct background_order *background)
+{
+    assert(background->purpose != FETCH_FOR_CLIENT);
+    const struct fetch_order order = {
+        .purpose = background->purpose,
+        .method = "GET",
+        .url = background->url,
+        .fields = background->fields,
+        .client = background->client,
+        .cacheable = true,
+        .joinable = true,
+        .outdated = background->outdated,
+        .validates = background->purpose != FETCH_ORIGINAL && background->outdated &&
+                     validators_can_validate(&background->outdated->fields)};
+    struct origin_thread *thread = side->threads[hash_text(order.url) % side->thread_count];
+    pthread_mutex_lock(&side->fetches.lock);
+    const bool wanted =
+        !side->services->draining && !fetch_table_join(&side->fetches, &order, NULL);
+    if (wanted) {
+        struct fetch *fetch = create(thread, &order);
+        fetch_table_add(&side->fetches, fetch, NULL);
+        loop_post(thread->loop, &fetch->service);
+    }
+    pthread_mutex_unlock(&side->fetches.lock);
+    return wanted;
+}
+
+bool fetch_again(struct origin_side *side, struct object *object, enum fetch_purpose purpose)
+{
+    struct fields fields = {0};
+    vary_selection_to_fields(object->selection, &fields);
+    const bool started = fetch_in_background(
+        side, &(struct background_order){
+                  .purpose = purpose, .url = object->url, .fields = &fields, .outdated = object});
+    fields_free(&fields);
+    return started;
 }

@@ -1,9 +1,13 @@
-/* A fetch as its readers see it, from their own threads. */
+#include "proxy/origin/fetch_reader.h"
+
 #include "proxy/origin/fetch_state.h"
+
+#include <assert.h>
 
 struct fetch_progress fetch_look(struct reader *reader)
 {
     struct fetch *fetch = reader->fetch;
+    assert(fetch && loop_is_ours(reader->loop));
     pthread_mutex_lock(&fetch->lock);
     const struct fetch_progress progress = fetch->progress;
     reader->wait = READER_WAITS_FOR_PHASE;
@@ -17,11 +21,9 @@ static size_t at_most(size_t size, uint64_t limit)
 }
 
 /* For a reader that is counted in `spool_readers`. */
-static bool read_spool(struct fetch *fetch, uint64_t position, void *bytes, size_t size)
+static bool read_spool(struct fetch *fetch, const struct spool *spool, uint64_t position,
+                       void *bytes, size_t size)
 {
-    pthread_mutex_lock(&fetch->lock);
-    const struct spool *spool = fetch->spool;
-    pthread_mutex_unlock(&fetch->lock);
     const bool read = spool_read(spool, position, bytes, size);
     pthread_mutex_lock(&fetch->lock);
     fetch->spool_readers--;
@@ -38,15 +40,19 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
         return READ_BROKEN;
     }
     const struct fetch_progress progress = fetch->progress;
+    assert(position >= reader->position);
+    const struct spool *spool = fetch->spool;
     const bool spooled = position < fetch->spooled;
     const uint64_t end = spooled ? fetch->spooled : progress.received;
     const size_t count = position < end ? at_most(size, end - position) : 0;
-    if (count && !spooled && !progress.object)
+    if (count && !spooled && !progress.object) {
+        assert(position >= fetch->window_start);
         memcpy(bytes, fetch->window.data + (position - fetch->window_start), count);
+    }
     reader->position = position + count;
     reader->wait = count ? READER_BUSY : READER_WAITS_FOR_BYTES;
     if (fetch->paused)
-        loop_post(fetch->front->loop, &fetch->service);
+        loop_post(fetch->loop, &fetch->service);
     fetch->spool_readers += spooled;
     pthread_mutex_unlock(&fetch->lock);
 
@@ -55,7 +61,7 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
                : progress.phase == FETCH_FAILED ? READ_BROKEN
                                                 : READ_WAIT;
     const bool read =
-        spooled ? read_spool(fetch, position, bytes, count)
+        spooled ? read_spool(fetch, spool, position, bytes, count)
                 : !progress.object || body_read(progress.object->body, position, bytes, count);
     return read ? (ptrdiff_t)count : READ_BROKEN;
 }
@@ -69,7 +75,7 @@ bool fetch_upload(struct reader *reader, struct span bytes)
     fetch->upload_ended = !bytes.size;
     const bool has_room = fetch->over || fetch->upload.size < FETCH_WINDOW_BYTES;
     reader->wait = has_room ? READER_BUSY : READER_WAITS_FOR_PHASE;
-    loop_post(fetch->front->loop, &fetch->service);
+    loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);
     return has_room;
 }
@@ -82,6 +88,6 @@ void fetch_leave(struct reader *reader)
     reader->fetch = NULL;
     pthread_mutex_lock(&fetch->lock);
     list_remove(&reader->node);
-    loop_post(fetch->front->loop, &fetch->service);
+    loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);
 }

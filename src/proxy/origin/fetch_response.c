@@ -1,5 +1,5 @@
-/* What a response from upstream means to the cache: whether it is stored, and what it validates,
- * replaces or invalidates. */
+#include "proxy/origin/fetch_response.h"
+
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "http/date.h"
@@ -7,10 +7,10 @@
 #include "http/range.h"
 #include "http/validators.h"
 #include "http/vary.h"
-#include "proxy/origin/fetch_state.h"
 #include "proxy/origin/forwarding.h"
-#include "proxy/recoding/playlists.h"
-#include "proxy/routing/target.h"
+#include "proxy/origin/purge.h"
+#include "proxy/origin/ranged_files.h"
+#include "proxy/origin/target.h"
 
 #include <stdlib.h>
 
@@ -25,19 +25,8 @@ uint64_t fetch_size_limit(const struct fetch *fetch, int64_t length)
     const uint64_t room =
         settings->cache_size / (length == LENGTH_UNKNOWN ? UNKNOWN_LENGTH_SHARE_DIVISOR : 1);
     const uint64_t limit = room < settings->max_object_size ? room : settings->max_object_size;
-    const bool is_guess =
-        fetch->purpose == FETCH_PREFETCH && fetch->client.any.sa_family != AF_UNSPEC;
+    const bool is_guess = fetch->purpose == FETCH_PREFETCH && fetch_client(fetch);
     return is_guess && limit > PREFETCH_MAX_OBJECT_BYTES ? PREFETCH_MAX_OBJECT_BYTES : limit;
-}
-
-static bool is_method(const struct fetch *fetch, const char *method)
-{
-    return strcmp(fetch->method, method) == 0;
-}
-
-static const struct address *client_of(const struct fetch *fetch)
-{
-    return fetch->client.any.sa_family == AF_UNSPEC ? NULL : &fetch->client;
 }
 
 /* libcurl undoes chunked alone, and the field is not passed on, so these would garble the body. */
@@ -66,11 +55,8 @@ static void tidy_fields(struct fetch *fetch, struct fields *fields, int64_t now_
 
 static char *selection_of(const struct fields *response, const struct fields *request)
 {
-    struct buffer names = {0};
     struct buffer selection = {0};
-    vary_names(response, &names);
-    vary_selection(buffer_text(&names), request, &selection);
-    buffer_free(&names);
+    vary_select(response, request, &selection);
     return selection.size ? buffer_take_text(&selection) : xstrdup("");
 }
 
@@ -98,7 +84,7 @@ static bool assess(const struct fetch *fetch, struct object *object, bool from_p
                 freshness->last_modified_seconds > 0 ? freshness->last_modified_seconds : 0,
             .from_parent = from_parent};
         freshness->lifetime_seconds =
-            consistency_lifetime(fetch->front->proxy->consistency, fetch->url, &facts);
+            consistency_lifetime(fetch->services->consistency, fetch->url, &facts);
     }
     return shareable;
 }
@@ -106,7 +92,7 @@ static bool assess(const struct fetch *fetch, struct object *object, bool from_p
 static void accept_validation(struct fetch *fetch, const struct fields *update, bool from_parent,
                               int64_t now_ms, struct fetch_plan *plan)
 {
-    struct proxy *proxy = fetch->front->proxy;
+    const struct services *services = fetch->services;
     struct object *object = object_copy(fetch->outdated);
     validators_update(&object->fields, update);
     plan->shareable = assess(fetch, object, from_parent, now_ms);
@@ -115,38 +101,13 @@ static void accept_validation(struct fetch *fetch, const struct fields *update, 
     free(object->selection);
     object->selection = selection;
     object_seal(object);
-    if (plan->shareable && same_vary && !fetch->disowned)
-        store_refresh(proxy->store, object);
+    if (plan->shareable && same_vary && !fetch->must_not_store)
+        store_refresh(services->store, object);
     else if (!cache_control_of_request(&fetch->fields).no_store)
-        store_purge(proxy->store, fetch->url, false);
+        store_purge(services->store, fetch->url, false);
     plan->validated = object;
     plan->head = object_retain(object);
     plan->length = (int64_t)object->body->size;
-}
-
-static void invalidate(struct proxy *proxy, const char *url)
-{
-    proxy_purge(proxy, url, false);
-    consistency_note_change(proxy->consistency, url, false);
-}
-
-/* RFC 9111 section 4.4. */
-static void invalidate_after_unsafe(const struct fetch *fetch, const struct object *head)
-{
-    static const char *const references[] = {"Location", "Content-Location"};
-    if (head->status >= 400 || is_method(fetch, "GET") || is_method(fetch, "HEAD") ||
-        is_method(fetch, "OPTIONS") || is_method(fetch, "TRACE"))
-        return;
-    invalidate(fetch->front->proxy, fetch->url);
-    for (size_t i = 0; i < ARRAY_LENGTH(references); i++) {
-        const char *reference = fields_get(&head->fields, references[i]);
-        struct buffer related = {0};
-        if (reference &&
-            target_related(fetch->config, fetch->url, fetch->host, reference, &related) &&
-            strcmp(buffer_text(&related), fetch->url) != 0)
-            invalidate(fetch->front->proxy, buffer_text(&related));
-        buffer_free(&related);
-    }
 }
 
 /* RFC 9110 section 9.3.3: it then stands for what a GET would return. */
@@ -172,17 +133,18 @@ static bool could_be_reused(const struct object *head)
 
 static bool wants_storing(const struct fetch *fetch, const struct object *head, int64_t length)
 {
-    struct proxy *proxy = fetch->front->proxy;
+    const struct services *services = fetch->services;
     const uint64_t size = length == LENGTH_UNKNOWN ? 0 : (uint64_t)length;
     /* An error is no reason to lose a copy that could stand in for it. */
     const bool masks_copy = fetch->outdated && head->status >= 500;
     return !masks_copy && could_be_reused(head) && size <= fetch_size_limit(fetch, length) &&
-           consistency_keeps_copy(proxy->consistency, fetch->url) &&
-           store_admits(proxy->store, head, size);
+           consistency_keeps_copy(services->consistency, fetch->url) &&
+           store_admits(services->store, head, size);
 }
 
 /* A 206 of every byte is the whole response. Of any other, the whole is fetched beside it. */
-static void handle_partial(struct fetch *fetch, struct object *head, int64_t now_ms)
+static void handle_partial(const struct fetch *fetch, struct object *head, int64_t now_ms,
+                           struct fetch_plan *plan)
 {
     struct range range;
     uint64_t size;
@@ -198,16 +160,10 @@ static void handle_partial(struct fetch *fetch, struct object *head, int64_t now
         return;
     struct object *whole = object_copy(head);
     whole->status = 200;
-    if (assess(fetch, whole, false, now_ms) && whole->freshness.lifetime_seconds > 0 &&
-        !memo_has(&fetch->front->proxy->unshareable, head->id.url_hash) &&
-        !fields_get(&fetch->fields, "Authorization"))
-        fetch_in_background(fetch->front->proxy, &(struct fetch_order){.purpose = FETCH_ORIGINAL,
-                                                                       .method = "GET",
-                                                                       .url = fetch->url,
-                                                                       .fields = &fetch->fields,
-                                                                       .client = client_of(fetch),
-                                                                       .cacheable = true,
-                                                                       .joinable = true});
+    plan->wants_whole = assess(fetch, whole, false, now_ms) &&
+                        whole->freshness.lifetime_seconds > 0 &&
+                        !memo_has(&fetch->thread->side->unshareable, head->id.url_hash) &&
+                        !fields_get(&fetch->fields, "Authorization");
     object_release(&whole);
 }
 
@@ -216,7 +172,7 @@ static bool supersedes(const struct fetch *fetch, const struct object *head)
 {
     if (!fetch->outdated || fields_get(&fetch->fields, "Authorization"))
         return false;
-    if (is_method(fetch, "HEAD") || head->status == 206 ||
+    if (fetch_is(fetch, "HEAD") || head->status == 206 ||
         cache_control_of_request(&fetch->fields).no_store)
         return head->status < 300 && !validators_agree(&fetch->outdated->fields, &head->fields);
     return (head->status < 400 && head->status != 304) || head->status == 404 ||
@@ -225,22 +181,27 @@ static bool supersedes(const struct fetch *fetch, const struct object *head)
 
 static void plan_storing(struct fetch *fetch, struct fetch_plan *plan)
 {
-    struct proxy *proxy = fetch->front->proxy;
+    const struct services *services = fetch->services;
     const struct object *head = plan->head;
-    const bool is_get = is_method(fetch, "GET");
-    plan->shareable &= is_get || (is_method(fetch, "POST") && is_cacheable_post(fetch, head));
+    const bool is_get = fetch_is(fetch, "GET");
+    plan->shareable &= is_get || (fetch_is(fetch, "POST") && is_cacheable_post(fetch, head));
     /* The invalidation that a POST itself caused is no reason to drop its response. */
     if (!is_get)
-        fetch->disowned = false;
+        fetch->must_not_store = false;
     plan->storing = plan->shareable && wants_storing(fetch, head, plan->length);
     if (plan->storing)
-        memo_remove(&proxy->unshareable, head->id.url_hash);
+        memo_remove(&fetch->thread->side->unshareable, head->id.url_hash);
     else if (fetch->joinable && head->status < 500)
-        memo_add(&proxy->unshareable, head->id.url_hash);
+        memo_add(&fetch->thread->side->unshareable, head->id.url_hash);
     if (!plan->storing && supersedes(fetch, head)) {
-        store_purge(proxy->store, fetch->url, false);
-        consistency_note_change(proxy->consistency, fetch->url, false);
+        store_purge(services->store, fetch->url, false);
+        consistency_note_change(services->consistency, fetch->url, false);
     }
+}
+
+static unsigned format_id_of(const struct object *object, struct span start)
+{
+    return format_of_response(fields_get(&object->fields, "Content-Type"), object->url, start)->id;
 }
 
 enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct fields *fields,
@@ -266,41 +227,22 @@ enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct 
     head->selection = selection_of(&head->fields, &fetch->fields);
     head->fetch_ms = (uint32_t)(now_ms - fetch->request_ms);
     head->representation.original_length = (uint64_t)plan->length;
-    head->representation.media_kind =
-        media_kind_of(fields_get(&head->fields, "Content-Type"), fetch->url, (struct span){0});
+    head->representation.format_id = format_id_of(head, (struct span){0});
     if (status == 206)
-        handle_partial(fetch, head, now_ms);
+        handle_partial(fetch, head, now_ms, plan);
     if (status == 204)
         plan->length = 0;
     plan->shareable = assess(fetch, head, from_parent, now_ms);
     plan->head = object_seal(head);
-    invalidate_after_unsafe(fetch, head);
+    purge_after_response(fetch->thread->side, fetch->method, fetch->host, head);
     if (fetch->cacheable)
         plan_storing(fetch, plan);
     return HEAD_ACCEPTED;
 }
 
-void fetch_copy_text(struct fetch *fetch, struct span bytes)
-{
-    const struct prefetch *prefetch = fetch->front->proxy->prefetch;
-    const struct object *head = fetch->progress.head;
-    if (prefetch &&
-        prefetch_wants_body(prefetch, fetch->url, &head->fields, fetch->progress.received))
-        buffer_append(&fetch->text, bytes.data, bytes.size);
-}
-
-void fetch_tell_prefetcher(const struct fetch *fetch)
-{
-    struct prefetch *prefetch = fetch->front->proxy->prefetch;
-    const struct object *head = fetch->progress.head;
-    if (prefetch && head->status == 200 && is_method(fetch, "GET") && !fetch->progress.validated)
-        prefetch_note_response(prefetch, client_of(fetch), fetch->url, &head->fields,
-                               buffer_span(&fetch->text));
-}
-
 struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
 {
-    struct proxy *proxy = fetch->front->proxy;
+    const struct services *services = fetch->services;
     struct object *object = object_copy(fetch->progress.head);
     struct representation *representation = &object->representation;
     uint8_t start[CODEC_SNIFF_BYTES];
@@ -310,19 +252,18 @@ struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
     representation->source = body->checksum;
     representation->original_length = body->size;
     /* What the head did not call media stays so, or a hit would differ from the miss. */
-    if (representation->media_kind != MEDIA_OTHER &&
+    if (representation->format_id != FORMAT_OTHER &&
         !fields_get(&object->fields, "Content-Encoding") && body_read(body, 0, start, start_size))
-        representation->media_kind = media_kind_of(fields_get(&object->fields, "Content-Type"),
-                                                   object->url, (struct span){start, start_size});
-    playlists_mark_sliced(proxy, object);
-    if (!storing || fetch->disowned)
+        representation->format_id = format_id_of(object, (struct span){start, start_size});
+    ranged_files_mark(fetch->thread->side, object);
+    if (!storing || fetch->must_not_store)
         return object_seal(object);
 
-    const bool stored = store_put(proxy->store, object, fetch->spool);
+    const bool stored = store_put(services->store, object, fetch->spool);
     /* A purge that came between the check and the put found nothing to remove. */
-    if (stored && fetch->disowned)
-        store_remove(proxy->store, object->id);
+    if (stored && fetch->must_not_store)
+        store_remove(services->store, object->id);
     if (fetch->outdated && fetch->outdated->representation.source != body->checksum)
-        consistency_note_change(proxy->consistency, fetch->url, false);
+        consistency_note_change(services->consistency, fetch->url, false);
     return object;
 }

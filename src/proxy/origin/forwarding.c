@@ -1,7 +1,5 @@
 #include "proxy/origin/forwarding.h"
 
-#include "base/alloc.h"
-
 static const char node_prefix[] = " strata-";
 
 bool forwarding_is_loop(const char *via_name, const struct fields *request)
@@ -25,12 +23,24 @@ void forwarding_copy_request(const struct fields *request, struct fields *out)
         fields_add(out, "Content-Length", "0");
 }
 
+/* Negative if the request has no limit. */
+static int64_t forwards_left(const char *method, const struct fields *request)
+{
+    const bool applies = strcmp(method, "OPTIONS") == 0 || strcmp(method, "TRACE") == 0;
+    const char *text = applies ? fields_get(request, "Max-Forwards") : NULL;
+    int64_t forwards;
+    return text && token_to_number(token_of(text), &forwards) ? forwards : -1;
+}
+
+bool forwarding_ends_here(const char *method, const struct fields *request)
+{
+    return forwards_left(method, request) == 0;
+}
+
 void forwarding_count_hop(const char *method, struct fields *request)
 {
-    const char *text = fields_get(request, "Max-Forwards");
-    int64_t forwards;
-    if ((strcmp(method, "OPTIONS") != 0 && strcmp(method, "TRACE") != 0) || !text ||
-        !token_to_number(token_trim(text, strlen(text)), &forwards) || !forwards)
+    const int64_t forwards = forwards_left(method, request);
+    if (forwards <= 0)
         return;
     fields_remove(request, "Max-Forwards");
     fields_add_format(request, "Max-Forwards", "%lld", (long long)forwards - 1);
@@ -39,18 +49,23 @@ void forwarding_count_hop(const char *method, struct fields *request)
 /* Carriers and browsers keep inventing identifying fields, so only known ones go through. */
 static bool is_anonymous(const struct field *field)
 {
-    static const char *const names[] = {"Accept",        "Accept-Encoding", "Authorization",
-                                        "Cache-Control", "Depth",           "Destination",
-                                        "Max-Forwards",  "Origin",          "Overwrite",
-                                        "Pragma",        "Range",           "Sec-Purpose"};
-    static const char *const prefixes[] = {"Content-", "If-", "Access-Control-Request-"};
-    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
-        if (field_is(field, names[i]))
-            return true;
-    for (size_t i = 0; i < ARRAY_LENGTH(prefixes); i++)
-        if (strncasecmp(field->name, prefixes[i], strlen(prefixes[i])) == 0)
-            return true;
-    return false;
+    static const char *const names[] = {"Accept",
+                                        "Accept-Encoding",
+                                        "Authorization",
+                                        "Cache-Control",
+                                        "Depth",
+                                        "Destination",
+                                        "Max-Forwards",
+                                        "Origin",
+                                        "Overwrite",
+                                        "Pragma",
+                                        "Range",
+                                        "Sec-Purpose",
+                                        "Content-*",
+                                        "If-*",
+                                        "Access-Control-Request-*",
+                                        NULL};
+    return field_is_among(field, names);
 }
 
 static void anonymise(struct fields *request)

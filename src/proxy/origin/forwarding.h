@@ -17,6 +17,8 @@ struct forwarding {
 bool forwarding_is_loop(const char *via_name, const struct fields *request);
 /* Copies the fields that are the origin's business into `out`, which starts empty. */
 void forwarding_copy_request(const struct fields *request, struct fields *out);
+/* Whether Max-Forwards has run out, so that this node must answer. */
+bool forwarding_ends_here(const char *method, const struct fields *request);
 /* Takes one from Max-Forwards, for the methods that it applies to. */
 void forwarding_count_hop(const char *method, struct fields *request);
 /* Adds and removes this node's part. `client` may be NULL. */

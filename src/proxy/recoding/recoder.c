@@ -2,14 +2,15 @@
 
 #include "base/alloc.h"
 #include "base/list.h"
+#include "proxy/recoding/job_input.h"
+#include "proxy/recoding/recodability.h"
 
+#include <assert.h>
 #include <pthread.h>
 #include <stdlib.h>
 
 enum {
-    /* A smaller object has no disk block to give up. */
-    SMALLEST_RECODED_BYTES = 4096,
-    MOST_VIDEO_VICTIMS = 8,
+    MOST_VIDEO_VICTIMS = 8
 };
 
 struct victim {
@@ -22,7 +23,7 @@ struct victim {
 };
 
 struct recoder {
-    struct proxy *proxy;
+    struct services *services;
     atomic_size_t pending[LANE_COUNT];
     pthread_t thread;
     bool has_thread;
@@ -33,100 +34,16 @@ struct recoder {
     bool stopping;
 };
 
-bool recoder_is_video(unsigned media_kind)
+enum recode_answer recoder_take_victim(struct recoder *recoder, struct object_id id,
+                                       unsigned format_id, enum recode_depth depth)
 {
-    return media_kind == MEDIA_VIDEO || media_kind == MEDIA_AUDIO || media_kind == MEDIA_SEGMENT;
-}
-
-bool recoder_submit(struct workers *workers, struct job *job, const struct body *input)
-{
-    if (!workers_have_room(workers, job->lane))
-        return false;
-    job->input_fd = body_open(input, &job->input_offset);
-    job->input_length = input->size;
-    return job->input_fd >= 0 && workers_submit(workers, job);
-}
-
-struct object *recoder_derive(const struct object *source, enum object_form form, struct span bytes)
-{
-    struct object *object = object_copy(source);
-    object->representation.form = form;
-    body_release(&object->body);
-    object->body =
-        body_from_memory(memcpy(xmalloc(bytes.size), bytes.data, bytes.size), bytes.size);
-    free(object->kept_reason);
-    object->kept_reason = NULL;
-    return object;
-}
-
-const char *recoder_obstacle(const struct config *config, const struct object *object)
-{
-    const unsigned kind = object->representation.media_kind;
-    const struct ruling ruling = config_ruling(config, object->url);
-    if (kind != MEDIA_JPEG && !recoder_is_video(kind))
-        return "it is not a JPEG, a video or audio";
-    if (object->representation.form == FORM_VARIANT)
-        return "it is a variant, and as small as its profile asks";
-    if (object->transform_refusal)
-        return object->transform_refusal;
-    if (ruling.no_recode)
-        return "a rule says no-recode";
-    if (kind == MEDIA_AUDIO && !config->settings.audio_kbps)
-        return "audio-kbps is 0";
-    if (object->kept_reason)
-        return object->kept_reason;
-    if (object->ladder && !object_lower_rung(object, false, ruling.floor))
-        return "its next rung is under the quality floor";
-    if (object->representation.original_length <= SMALLEST_RECODED_BYTES)
-        return "it is too small to free a disk block";
-    return NULL;
-}
-
-static enum entry_kind entry_kind_of(const struct object *object)
-{
-    switch ((enum media_kind)object->representation.media_kind) {
-    case MEDIA_JPEG:
-        return ENTRY_JPEG;
-    case MEDIA_PNG:
-    case MEDIA_OTHER_IMAGE:
-        return ENTRY_IMAGE;
-    case MEDIA_VIDEO:
-    case MEDIA_SEGMENT:
-        return ENTRY_VIDEO;
-    case MEDIA_AUDIO:
-        return ENTRY_AUDIO;
-    case MEDIA_TEXT:
-    case MEDIA_PLAYLIST:
-        return object->content_type && strcasestr(object->content_type, "html") ? ENTRY_HTML
-                                                                                : ENTRY_TEXT;
-    case MEDIA_OTHER:
-        break;
-    }
-    return ENTRY_OTHER;
-}
-
-struct object_class recoder_classify(void *context, const struct object *object)
-{
-    const struct config *config = proxy_config(context);
-    struct object_class class = {entry_kind_of(object), !recoder_obstacle(config, object), 0};
-    if (object->representation.form == FORM_RECODED) {
-        const struct rung *lowest =
-            object_lower_rung(object, true, config_ruling(config, object->url).floor);
-        class.lowest_bytes = lowest ? lowest->bytes : object->body->size;
-    }
-    return class;
-}
-
-enum recode_answer recoder_take_victim(void *context, struct object_id id, unsigned media_kind,
-                                       enum recode_depth depth)
-{
-    const struct proxy *proxy = context;
-    struct recoder *recoder = proxy->recoder;
-    const enum worker_lane lane = recoder_is_video(media_kind) ? LANE_VIDEO : LANE_BACKGROUND;
-    size_t limit = proxy_config(proxy)->settings.workers.queue_length;
+    const struct services *services = recoder->services;
+    const enum worker_lane lane =
+        format_is_streamed(format_by_id(format_id)) ? LANE_VIDEO : LANE_BACKGROUND;
+    size_t limit = services_config(services)->settings.workers.queue_length;
     if (lane == LANE_VIDEO && limit > MOST_VIDEO_VICTIMS)
         limit = MOST_VIDEO_VICTIMS;
-    if (recoder->pending[lane] >= limit || !workers_have_room(proxy->workers, lane))
+    if (recoder->pending[lane] >= limit || !workers_have_room(services->workers, lane))
         return RECODE_BUSY;
     struct victim *victim = xmalloc(sizeof *victim);
     *victim = (struct victim){.recoder = recoder, .id = id, .lane = lane, .depth = depth};
@@ -140,25 +57,26 @@ enum recode_answer recoder_take_victim(void *context, struct object_id id, unsig
 
 static void release(struct victim *victim)
 {
+    assert(victim->recoder->pending[victim->lane] > 0);
     victim->recoder->pending[victim->lane]--;
     free(victim);
 }
 
 static void give_up(struct victim *victim, const char *reason)
 {
-    store_recode_failed(victim->recoder->proxy->store, victim->id, reason);
+    store_recode_failed(victim->recoder->services->store, victim->id, reason);
     release(victim);
 }
 
 static bool store_result(const struct victim *victim, const struct job_result *result,
                          struct span output)
 {
-    struct store *store = victim->recoder->proxy->store;
+    struct store *store = victim->recoder->services->store;
     /* Taken afresh, since its head may have been revalidated while the job ran. */
     struct object *source = store_get_head(store, victim->id);
     if (!source)
         return false;
-    struct object *object = recoder_derive(source, FORM_RECODED, output);
+    struct object *object = object_derive(source, FORM_RECODED, output);
     const struct rung *rung = object->ladder ? &victim->rung : &result->ladder.rungs[result->rung];
     if (!object->ladder) {
         object->ladder = xmalloc(sizeof *object->ladder);
@@ -177,11 +95,11 @@ static bool store_result(const struct victim *victim, const struct job_result *r
 static void on_job_done(void *context, const struct job_result *result, struct span output)
 {
     struct victim *victim = context;
-    traffic_record_recode_time(victim->recoder->proxy->traffic,
+    traffic_record_recode_time(victim->recoder->services->traffic,
                                (int64_t)(result->cpu_seconds * 1e6));
     if (result->status != CODEC_OK)
         give_up(victim,
-                result->retry || victim->recoder->proxy->stopping ? NULL : result->error.reason);
+                result->retry || victim->recoder->services->stopping ? NULL : result->error.reason);
     else if (store_result(victim, result, output))
         release(victim);
     else
@@ -211,17 +129,17 @@ static struct job_order order_for(struct victim *victim, const struct config *co
 
 static void dispatch(struct victim *victim)
 {
-    struct proxy *proxy = victim->recoder->proxy;
-    const struct config *config = proxy_config(proxy);
-    struct object *object = store_get(proxy->store, victim->id);
-    if (!object || recoder_obstacle(config, object)) {
+    struct services *services = victim->recoder->services;
+    const struct config *config = services_config(services);
+    struct object *object = store_get(services->store, victim->id);
+    if (!object || recodability_obstacle(config, object)) {
         give_up(victim, NULL);
     } else {
         struct job job = {.lane = victim->lane,
                           .order = order_for(victim, config, object),
                           .done = on_job_done,
                           .context = victim};
-        if (!recoder_submit(proxy->workers, &job, object->body))
+        if (!job_submit_with_input(services->workers, &job, object->body))
             give_up(victim, NULL);
     }
     object_release(&object);
@@ -245,10 +163,10 @@ static void *run(void *argument)
     return NULL;
 }
 
-struct recoder *recoder_create(struct proxy *proxy)
+struct recoder *recoder_create(struct services *services)
 {
     struct recoder *recoder = xcalloc(1, sizeof *recoder);
-    recoder->proxy = proxy;
+    recoder->services = services;
     pthread_mutex_init(&recoder->lock, NULL);
     pthread_cond_init(&recoder->changed, NULL);
     list_init(&recoder->queue);

@@ -4,10 +4,12 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/log.h"
+#include "base/memo.h"
 #include "base/table.h"
-#include "proxy/recoding/playlists.h"
-#include "proxy/recoding/recoder.h"
+#include "codecs/video/manifest.h"
+#include "proxy/recoding/job_input.h"
 
+#include <assert.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,24 +23,24 @@ struct variant_job {
     struct table_node node;
     struct variants *variants;
     struct object *source;
-    struct audience audience;
+    struct client_profile profile;
     struct list waiters;
     struct object *result;
     int64_t finished_ms; /* 0 while it runs */
 };
 
 struct variants {
-    struct proxy *proxy;
+    struct services *services;
     struct memo pointless;
     atomic_size_t pending;
     pthread_mutex_t lock;
     struct table jobs;
 };
 
-struct variants *variants_create(struct proxy *proxy)
+struct variants *variants_create(struct services *services)
 {
     struct variants *variants = xcalloc(1, sizeof *variants);
-    variants->proxy = proxy;
+    variants->services = services;
     pthread_mutex_init(&variants->lock, NULL);
     return variants;
 }
@@ -62,6 +64,7 @@ static void forget_finished_jobs(struct variants *variants, int64_t finished_by_
 void variants_destroy(struct variants *variants)
 {
     forget_finished_jobs(variants, INT64_MAX);
+    assert(!variants->jobs.count && !variants->pending);
     table_free(&variants->jobs);
     pthread_mutex_destroy(&variants->lock);
     free(variants);
@@ -91,16 +94,16 @@ bool variant_is_pointless(const struct variants *variants, const struct object *
 static struct object *make_object(const struct variant_job *job, const struct variant_result *made,
                                   struct span bytes)
 {
-    struct object *object = recoder_derive(job->source, FORM_VARIANT, bytes);
+    struct object *object = object_derive(job->source, FORM_VARIANT, bytes);
     struct representation *representation = &object->representation;
-    representation->variant_id = job->audience.variant_id;
+    representation->variant_id = job->profile.variant_id;
     representation->ssim *= made->ssim;
-    if (job->audience.coding != TEXT_IDENTITY) {
+    if (job->profile.coding != TEXT_IDENTITY) {
         snprintf(representation->coding, sizeof representation->coding, "%s",
-                 text_coding_name(job->audience.coding));
+                 text_coding_name(job->profile.coding));
         return object;
     }
-    snprintf(representation->device, sizeof representation->device, "%s", job->audience.device);
+    snprintf(representation->device, sizeof representation->device, "%s", job->profile.device);
     snprintf(representation->content_type, sizeof representation->content_type, "%s",
              made->content_type);
     return object;
@@ -110,10 +113,10 @@ static struct object *make_object(const struct variant_job *job, const struct va
 static void finish(struct variant_job *job, const struct variant_result *made, struct span bytes)
 {
     struct variants *variants = job->variants;
-    struct store *store = variants->proxy->store;
+    struct store *store = variants->services->store;
     struct object *result = made ? make_object(job, made, bytes) : NULL;
     if (result)
-        proxy_count(variants->proxy, COUNTER_VARIANTS_MADE);
+        services_count(variants->services, COUNTER_VARIANTS_MADE, 1);
     if (result && !job->source->id.serial) {
         object_seal(result);
     } else if (result && store_put(store, result, NULL) && bytes.size > STORE_MEMORY_BODY_BYTES) {
@@ -137,16 +140,17 @@ static void finish(struct variant_job *job, const struct variant_result *made, s
 
 static void note_pointless(struct variant_job *job)
 {
-    memo_add(&job->variants->pointless, attempt_key(job->source, job->audience.variant_id));
+    memo_add(&job->variants->pointless, attempt_key(job->source, job->profile.variant_id));
 }
 
 static void on_job_done(void *context, const struct job_result *result, struct span output)
 {
     struct variant_job *job = context;
-    traffic_record_recode_time(job->variants->proxy->traffic, (int64_t)(result->cpu_seconds * 1e6));
+    traffic_record_recode_time(job->variants->services->traffic,
+                               (int64_t)(result->cpu_seconds * 1e6));
     if (result->status != CODEC_OK) {
-        log_debug("no %s variant of %s: %s", job->audience.device, job->source->url,
-                  result->error.reason);
+        log_debug("no %s variant of %s from the codec '%s': %s", job->profile.device,
+                  job->source->url, result->codec, result->error.reason);
         if (!result->retry)
             note_pointless(job);
     }
@@ -157,7 +161,11 @@ static void on_job_done(void *context, const struct job_result *result, struct s
 static void filter_playlist(struct variant_job *job)
 {
     struct buffer filtered = {0};
-    const bool changed = playlists_filter(job->source, &job->audience.variant, &filtered);
+    struct buffer text = {0};
+    const struct body *body = job->source->body;
+    const bool changed = body->size <= MANIFEST_MAX_BYTES && body_append(body, &text) &&
+                         manifest_filter(buffer_span(&text), &job->profile.variant, &filtered);
+    buffer_free(&text);
     if (!changed)
         note_pointless(job);
     finish(job, changed ? &(struct variant_result){.ssim = 1} : NULL, buffer_span(&filtered));
@@ -166,26 +174,27 @@ static void filter_playlist(struct variant_job *job)
 
 static void start(struct variant_job *job)
 {
-    const unsigned kind = job->source->representation.media_kind;
-    const bool compresses = job->audience.coding != TEXT_IDENTITY;
-    if (kind == MEDIA_PLAYLIST && !compresses) {
+    const struct format *format = object_format(job->source);
+    const bool compresses = job->profile.coding != TEXT_IDENTITY;
+    if (format->kind == MEDIA_PLAYLIST && !compresses) {
         filter_playlist(job);
         return;
     }
-    struct job work = {.lane = recoder_is_video(kind) ? LANE_VIDEO : LANE_AWAITED,
+    struct job work = {.lane = format_is_streamed(format) ? LANE_VIDEO : LANE_AWAITED,
                        .order = {.kind = compresses ? JOB_COMPRESS : JOB_VARIANT,
-                                 .variant = job->audience.variant,
-                                 .coding = job->audience.coding},
+                                 .variant = job->profile.variant,
+                                 .coding = job->profile.coding},
                        .done = on_job_done,
                        .context = job};
-    if (!recoder_submit(job->variants->proxy->workers, &work, job->source->body))
+    if (!job_submit_with_input(job->variants->services->workers, &work, job->source->body))
         finish(job, NULL, (struct span){0});
 }
 
 void variant_request(struct variants *variants, struct object *source,
-                     const struct audience *audience, struct variant_waiter *waiter)
+                     const struct client_profile *profile, struct variant_waiter *waiter)
 {
-    const uint64_t key = attempt_key(source, audience->variant_id) ^ source->id.url_hash ^
+    assert(!waiter->job && profile->variant_id && source->representation.form != FORM_VARIANT);
+    const uint64_t key = attempt_key(source, profile->variant_id) ^ source->id.url_hash ^
                          hash_mix(source->id.serial);
     pthread_mutex_lock(&variants->lock);
     struct variant_job *job = (struct variant_job *)table_find(&variants->jobs, key);
@@ -197,7 +206,7 @@ void variant_request(struct variants *variants, struct object *source,
         *job = (struct variant_job){.node.key = key,
                                     .variants = variants,
                                     .source = object_retain(source),
-                                    .audience = *audience};
+                                    .profile = *profile};
         list_init(&job->waiters);
         table_insert(&variants->jobs, &job->node);
         variants->pending++;

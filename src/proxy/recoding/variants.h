@@ -4,7 +4,7 @@
 #define STRATA_PROXY_RECODING_VARIANTS_H
 
 #include "base/loop.h"
-#include "proxy/proxy.h"
+#include "proxy/services/services.h"
 
 /* Owned by a request. Zero it, then set `loop` and `wake`, which is posted when the job ends. */
 struct variant_waiter {
@@ -14,7 +14,8 @@ struct variant_waiter {
     struct list node;
 };
 
-struct variants *variants_create(struct proxy *proxy);
+/* `services` outlives it. */
+struct variants *variants_create(struct services *services);
 /* After the workers have stopped and every waiter has left. */
 void variants_destroy(struct variants *variants);
 /* Call a few times a second. */
@@ -24,9 +25,9 @@ size_t variants_pending(const struct variants *variants);
 /* Whether this variant of these bytes has been tried lately, and gained nothing. */
 bool variant_is_pointless(const struct variants *variants, const struct object *source,
                           uint32_t variant_id);
-/* Starts making the audience's variant, unless that has begun, and has the waiter wait for it. */
+/* Starts making the profile's variant, unless that has begun, and has the waiter wait for it. */
 void variant_request(struct variants *variants, struct object *source,
-                     const struct audience *audience, struct variant_waiter *waiter);
+                     const struct client_profile *profile, struct variant_waiter *waiter);
 /* False while the job runs. Then `variant` is a reference to the result, with the head of `source`,
  * or NULL if there is none. */
 bool variant_take(struct variants *variants, const struct variant_waiter *waiter,

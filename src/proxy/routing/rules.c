@@ -2,11 +2,10 @@
 
 #include "base/alloc.h"
 #include "base/pattern.h"
+#include "base/words.h"
 
 #include <stdlib.h>
 #include <string.h>
-
-static const char separators[] = " \t";
 
 struct rule {
     char *pattern;
@@ -32,19 +31,19 @@ static bool read_action(const char *action, struct ruling *ruling)
 
 bool rules_add(struct rules *rules, const char *text, struct buffer *error)
 {
-    struct rule rule = {xstrdup(text + strspn(text, separators)), {.floor = -1}};
-    char *rest = NULL;
-    const char *action =
-        strtok_r(rule.pattern, separators, &rest) ? strtok_r(NULL, separators, &rest) : NULL;
-    const bool has_action = action != NULL;
-    while (action && read_action(action, &rule.ruling))
-        action = strtok_r(NULL, separators, &rest);
-    if (has_action && !action) {
+    struct rule rule = {xstrdup(text + strspn(text, " \t")), {.floor = -1}};
+    char *rest = rule.pattern;
+    words_next(&rest);
+    const char *action = words_next(&rest);
+    const bool has_action = *action != '\0';
+    while (*action && read_action(action, &rule.ruling))
+        action = words_next(&rest);
+    if (has_action && !*action) {
         rules->items = xreallocarray(rules->items, rules->count + 1, sizeof rule);
         rules->items[rules->count++] = rule;
         return true;
     }
-    if (action)
+    if (*action)
         buffer_printf(error, "'%s' is no action; ", action);
     buffer_append_text(error, "write a pattern, then block, no-cache, no-recode or floor=SSIM "
                               "(0 to 1)");

@@ -1,0 +1,77 @@
+/* An HTTP/1.1 client's connection, shared by the files of this folder alone. */
+#ifndef STRATA_PROXY_HTTP1_CONNECTION_H
+#define STRATA_PROXY_HTTP1_CONNECTION_H
+
+#include "base/alloc.h"
+#include "base/loop.h"
+#include "proxy/transport/transport.h"
+
+#include <microhttpd.h>
+
+enum {
+    /* The memory that libmicrohttpd has for a connection beyond max-header-size. */
+    CONNECTION_SPARE_BYTES = 8 * 1024
+};
+
+/* What the connections of one server have in common. */
+struct http1_shared {
+    struct loop *loop;
+    struct exchange_handler *handler;
+    size_t max_header_bytes;
+    bool secure;
+    bool daemon_has_work; /* MHD_run() is due */
+};
+
+/* It has one exchange at a time. The buffers last from one to the next, to save allocations. */
+struct connection {
+    struct list node;
+    struct task arrival;
+    struct http1_shared *shared;
+    struct MHD_Connection *handle;
+    int fd;
+    bool paced;
+    struct client client;
+    struct buffer target;
+    struct fields fields; /* borrowed from libmicrohttpd */
+
+    /* Zeroed for each request. */
+    struct current_request {
+        struct exchange exchange;
+        size_t head_bytes;
+        bool begun; /* the handler has been told, and has not yet been told of the end */
+        bool answered;
+        bool suspended;      /* in libmicrohttpd */
+        bool aborted;        /* the connection closes at the next chance */
+        bool may_be_tunnel;  /* see head.h */
+        struct relay *relay; /* NULL unless we take the socket over; see relay.h */
+    } current;
+};
+
+static inline struct connection *connection_of(const struct exchange *exchange)
+{
+    return CONTAINER_OF(exchange, struct connection, current.exchange);
+}
+
+static inline void connection_suspend(struct connection *connection)
+{
+    if (!connection->current.suspended)
+        MHD_suspend_connection(connection->handle);
+    connection->current.suspended = true;
+}
+
+static inline void connection_resume(struct connection *connection)
+{
+    if (!connection->current.suspended)
+        return;
+    connection->current.suspended = false;
+    MHD_resume_connection(connection->handle);
+    connection->shared->daemon_has_work = true;
+}
+
+static inline void connection_abort(struct connection *connection)
+{
+    connection->current.aborted = true;
+    connection_resume(connection);
+}
+
+#endif

@@ -1,0 +1,97 @@
+#include "proxy/http1/head.h"
+
+/* Fields that we add ourselves are told from the client's by the addresses of these values. */
+static const char endless_length[] = "9000000000000000000";
+/* The library copies the first Cookie field to parse it, which would halve the room for a long one.
+ */
+static const char empty_cookie[] = "";
+
+void head_begin(struct connection *connection, const char *target)
+{
+    buffer_truncate(&connection->target, 0);
+    buffer_append_text(&connection->target, target);
+    connection->fields.count = 0;
+    MHD_set_connection_value(connection->handle, MHD_HEADER_KIND, "Cookie", empty_cookie);
+    connection->current.may_be_tunnel = !strchr(target, '/') && strchr(target, ':');
+    if (connection->current.may_be_tunnel)
+        MHD_set_connection_value(connection->handle, MHD_HEADER_KIND, "Content-Length",
+                                 endless_length);
+}
+
+struct collector {
+    struct connection *connection;
+    uintptr_t head_start;
+    uintptr_t line_end; /* of the field before; 0 at the first */
+    bool malformed;
+};
+
+/* The library joins a folded line to the field's name, in a copy, and ends a value at a NUL. Both
+ * show in where the strings lie. */
+static enum MHD_Result collect_field(void *context, enum MHD_ValueKind kind, const char *name,
+                                     size_t name_length, const char *value, size_t value_length)
+{
+    (void)kind;
+    struct collector *collector = context;
+    if (value == endless_length || value == empty_cookie)
+        return MHD_YES;
+    const uintptr_t start = (uintptr_t)name;
+    if (!value || start - collector->head_start >= collector->connection->current.head_bytes ||
+        (collector->line_end && start - collector->line_end > strlen("\r\n"))) {
+        collector->malformed = true;
+        return MHD_NO;
+    }
+    collector->line_end = (uintptr_t)value + value_length;
+    /* The library goes by the framing fields as they came, so those are judged as they came. */
+    const struct field field = {name, value, name_length};
+    const bool framing =
+        field_is(&field, "Content-Length") || field_is(&field, "Transfer-Encoding");
+    while (!framing && value_length &&
+           (value[value_length - 1] == ' ' || value[value_length - 1] == '\t'))
+        ((char *)value)[--value_length] = '\0';
+    fields_add(&collector->connection->fields, name, value);
+    return MHD_YES;
+}
+
+/* False if a line is malformed. The method is the first thing in the library's copy of the head. */
+static bool collect_fields(struct connection *connection, const char *method)
+{
+    struct collector collector = {.connection = connection, .head_start = (uintptr_t)method};
+    MHD_get_connection_values_n(connection->handle, MHD_HEADER_KIND, collect_field, &collector);
+    /* The library takes a line that starts with a NUL or a colon for the end of the head. */
+    const uintptr_t head_end = collector.head_start + connection->current.head_bytes;
+    return !collector.malformed &&
+           (!collector.line_end || head_end - collector.line_end <= strlen("\r\n\r\n"));
+}
+
+static const char *find_fault(struct connection *connection, struct request_head *head)
+{
+    if (!collect_fields(connection, head->method))
+        return "A header line is folded, or holds a NUL.";
+    if (!token_is_valid((struct token){head->method, strlen(head->method)}))
+        return "The method is not a token.";
+    /* Clients often leave Host out of a CONNECT, whose target says the same. */
+    if (strcmp(head->method, "CONNECT") == 0 && !fields_get(head->fields, "Host"))
+        fields_add(&connection->fields, "Host", head->target);
+    return framing_check_request(head->fields, strcmp(head->version, "HTTP/1.0") == 0,
+                                 &head->body_length);
+}
+
+void head_finish(struct connection *connection, const char *method, const char *version)
+{
+    struct current_request *current = &connection->current;
+    struct request_head *head = &current->exchange.head;
+    *head = (struct request_head){.method = method,
+                                  .target = buffer_text(&connection->target),
+                                  .version = version,
+                                  .fields = &connection->fields};
+    current->head_bytes =
+        MHD_get_connection_info(connection->handle, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE)
+            ->header_size;
+    head->fault = find_fault(connection, head);
+    head->fault_status = head->fault ? 400 : 0;
+    if (current->head_bytes > connection->shared->max_header_bytes) {
+        head->fault = "The request's header is over max-header-size.";
+        head->fault_status = 431;
+    }
+    head->more_follows = head->body_length || current->may_be_tunnel;
+}

@@ -1,0 +1,179 @@
+#include "proxy/http1/relay.h"
+
+#include "base/clock.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+enum {
+    RELAY_BYTES = 64 * 1024
+};
+
+struct side {
+    struct watch watch;
+    struct relay *relay;
+    struct buffer unsent; /* for this side; the other is not read while there is any */
+    bool read_ended;
+    bool write_ended;
+};
+
+struct relay {
+    struct task take_over;
+    struct connection *connection;
+    struct loop *loop;
+    struct side client;
+    struct side server; /* its descriptor is -1 until relay_start() */
+    int64_t active_ms;
+};
+
+static struct side *other_side(struct side *side)
+{
+    return side == &side->relay->client ? &side->relay->server : &side->relay->client;
+}
+
+static void stop_relaying(struct relay *relay)
+{
+    loop_cancel(relay->loop, &relay->take_over);
+    loop_watch(relay->loop, &relay->client.watch, 0);
+    loop_watch(relay->loop, &relay->server.watch, 0);
+}
+
+/* libmicrohttpd then finds the socket at its end, and finishes the request. */
+static void close_both(struct relay *relay)
+{
+    stop_relaying(relay);
+    shutdown(relay->client.watch.fd, SHUT_RDWR);
+    connection_abort(relay->connection);
+}
+
+/* Sends what it can now, and keeps the rest. False if the side has failed. */
+static bool send_to(struct side *side, struct span bytes, size_t *sent)
+{
+    const ssize_t count = send(side->watch.fd, bytes.data, bytes.size, MSG_NOSIGNAL | MSG_DONTWAIT);
+    *sent = count > 0 ? (size_t)count : 0;
+    return count >= 0 || errno == EAGAIN || errno == EINTR;
+}
+
+static bool flush(struct side *side)
+{
+    size_t sent = 0;
+    if (side->unsent.size && !send_to(side, buffer_span(&side->unsent), &sent))
+        return false;
+    buffer_consume(&side->unsent, sent);
+    if (side->unsent.size)
+        return true;
+    buffer_free(&side->unsent);
+    if (other_side(side)->read_ended && !side->write_ended) {
+        shutdown(side->watch.fd, SHUT_WR);
+        side->write_ended = true;
+    }
+    return true;
+}
+
+static bool relay_from(struct side *from)
+{
+    struct side *to = other_side(from);
+    uint8_t bytes[RELAY_BYTES];
+    if (from->read_ended || to->unsent.size)
+        return true;
+    const ssize_t count = recv(from->watch.fd, bytes, sizeof bytes, MSG_DONTWAIT);
+    from->read_ended = count == 0;
+    if (count <= 0)
+        return count == 0 || errno == EAGAIN || errno == EINTR;
+    size_t sent;
+    if (!send_to(to, (struct span){bytes, (size_t)count}, &sent))
+        return false;
+    buffer_append(&to->unsent, bytes + sent, (size_t)count - sent);
+    if (to == &to->relay->client)
+        to->relay->connection->current.exchange.relayed_bytes += (uint64_t)count;
+    return true;
+}
+
+static void watch_side(struct side *side)
+{
+    const bool reads = !side->read_ended && !other_side(side)->unsent.size;
+    loop_watch(side->relay->loop, &side->watch,
+               (reads ? EPOLLIN : 0) | (side->unsent.size ? EPOLLOUT : 0));
+}
+
+static void go_on(struct relay *relay, bool sound)
+{
+    relay->active_ms = clock_monotonic_ms();
+    if (!sound || !flush(&relay->client) || !flush(&relay->server) ||
+        (relay->client.write_ended && relay->server.write_ended)) {
+        close_both(relay);
+        return;
+    }
+    watch_side(&relay->client);
+    watch_side(&relay->server);
+}
+
+static void on_ready(struct watch *watch, uint32_t events)
+{
+    struct side *side = CONTAINER_OF(watch, struct side, watch);
+    go_on(side->relay, events == EPOLLOUT || relay_from(side));
+}
+
+static void take_over(struct task *task)
+{
+    struct connection *connection = CONTAINER_OF(task, struct relay, take_over)->connection;
+    if (connection->current.aborted)
+        return;
+    connection_suspend(connection);
+    connection->shared->handler->proceed(&connection->current.exchange);
+}
+
+struct relay *relay_create(struct connection *connection)
+{
+    assert(!connection->shared->secure);
+    struct relay *relay = xcalloc(1, sizeof *relay);
+    relay->connection = connection;
+    relay->loop = connection->shared->loop;
+    relay->client = (struct side){{.ready = on_ready, .fd = connection->fd}, .relay = relay};
+    relay->server = (struct side){{.ready = on_ready, .fd = -1}, .relay = relay};
+    relay->active_ms = clock_monotonic_ms();
+    task_init(&relay->take_over, take_over);
+    loop_post(relay->loop, &relay->take_over);
+    return relay;
+}
+
+void relay_free(struct relay *relay)
+{
+    if (!relay)
+        return;
+    stop_relaying(relay);
+    if (relay->server.watch.fd >= 0)
+        close(relay->server.watch.fd);
+    buffer_free(&relay->client.unsent);
+    buffer_free(&relay->server.unsent);
+    free(relay);
+}
+
+void relay_take_early_bytes(struct relay *relay, struct span bytes)
+{
+    buffer_append(&relay->server.unsent, bytes.data, bytes.size);
+}
+
+void relay_start(struct relay *relay, struct span head, int server_fd)
+{
+    assert(relay->connection->current.suspended && relay->server.watch.fd < 0);
+    relay->server.watch.fd = server_fd;
+    buffer_append(&relay->client.unsent, head.data, head.size);
+    go_on(relay, true);
+}
+
+void relay_refuse(struct relay *relay, struct span response)
+{
+    size_t sent;
+    send_to(&relay->client, response, &sent);
+    close_both(relay);
+}
+
+void relay_close_if_idle(struct relay *relay, int64_t idle_ms)
+{
+    if (!relay->connection->current.aborted && clock_monotonic_ms() - relay->active_ms >= idle_ms)
+        close_both(relay);
+}

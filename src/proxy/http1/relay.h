@@ -1,0 +1,22 @@
+/* A client's socket taken over from libmicrohttpd, which has no tunnels. The library keeps the
+ * connection suspended meanwhile, and at the end finds it closed. On the connection's thread. */
+#ifndef STRATA_PROXY_HTTP1_RELAY_H
+#define STRATA_PROXY_HTTP1_RELAY_H
+
+#include "proxy/http1/connection.h"
+
+/* Takes the socket as soon as the library has handed over what it had read beyond the head, and
+ * then lets the exchange proceed. */
+struct relay *relay_create(struct connection *connection);
+/* NULL is allowed. */
+void relay_free(struct relay *relay);
+
+/* Bytes that the client sent before it had our answer. */
+void relay_take_early_bytes(struct relay *relay, struct span bytes);
+/* Sends `head`, and then passes bytes both ways. Takes over `server_fd`. */
+void relay_start(struct relay *relay, struct span head, int server_fd);
+/* Sends as much of the response as the socket takes, and closes. */
+void relay_refuse(struct relay *relay, struct span response);
+void relay_close_if_idle(struct relay *relay, int64_t idle_ms);
+
+#endif

@@ -1,0 +1,262 @@
+#include "proxy/http1/server.h"
+
+#include "proxy/http1/head.h"
+#include "proxy/http1/head_text.h"
+#include "proxy/http1/relay.h"
+#include "proxy/http1/reply.h"
+
+#include <assert.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+enum {
+    /* Idle connections give back the buffer that a long target made them grow. */
+    LONGEST_KEPT_TARGET_BYTES = 2048
+};
+
+struct http1_server {
+    struct http1_shared shared;
+    struct http1_options options;
+    struct MHD_Daemon *daemon; /* NULL once stopped */
+    struct watch daemon_watch;
+    struct connection *arriving; /* within MHD_add_connection(), until the library has taken it */
+    struct list connections;
+    size_t relay_count;
+};
+
+static struct http1_server *server_of(const struct connection *connection)
+{
+    return CONTAINER_OF(connection->shared, struct http1_server, shared);
+}
+
+static void end_request(struct connection *connection, bool completed)
+{
+    struct current_request *current = &connection->current;
+    if (current->begun)
+        connection->shared->handler->end(&current->exchange, completed);
+    server_of(connection)->relay_count -= current->relay != NULL;
+    relay_free(current->relay);
+    *current = (struct current_request){0};
+    if (connection->target.capacity > LONGEST_KEPT_TARGET_BYTES)
+        buffer_free(&connection->target);
+}
+
+static void *on_request_line(void *context, const char *target, struct MHD_Connection *handle)
+{
+    (void)context;
+    struct connection *connection =
+        MHD_get_connection_info(handle, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+    assert(!connection->current.begun);
+    head_begin(connection, target ? target : "");
+    return connection;
+}
+
+static void begin_request(struct connection *connection, const char *method, const char *version)
+{
+    struct current_request *current = &connection->current;
+    struct exchange_handler *handler = connection->shared->handler;
+    current->exchange.transport = &http1_transport;
+    current->exchange.client = &connection->client;
+    head_finish(connection, method, version);
+    current->begun = true;
+    handler->begin(handler, &current->exchange);
+    if (current->may_be_tunnel && !current->answered) {
+        current->relay = relay_create(connection);
+        server_of(connection)->relay_count++;
+    }
+}
+
+static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, const char *path,
+                                  const char *method, const char *version, const char *body,
+                                  size_t *body_size, void **request_context)
+{
+    (void)context;
+    (void)handle;
+    (void)path;
+    struct connection *connection = *request_context;
+    if (!connection || connection->current.aborted)
+        return MHD_NO;
+    struct current_request *current = &connection->current;
+    const struct span bytes = {(const uint8_t *)body, *body_size};
+    *body_size = 0;
+    if (!current->begun)
+        begin_request(connection, method, version);
+    else if (current->relay)
+        relay_take_early_bytes(current->relay, bytes);
+    else if (bytes.size)
+        connection->shared->handler->body(&current->exchange, bytes);
+    else
+        connection->shared->handler->proceed(&current->exchange);
+    return current->aborted ? MHD_NO : MHD_YES;
+}
+
+static void on_request_ended(void *context, struct MHD_Connection *handle, void **request_context,
+                             enum MHD_RequestTerminationCode code)
+{
+    (void)context;
+    (void)handle;
+    if (*request_context)
+        end_request(*request_context, code == MHD_REQUEST_TERMINATED_COMPLETED_OK);
+    *request_context = NULL;
+}
+
+static void free_connection(struct connection *connection)
+{
+    const struct http1_options *options = &server_of(connection)->options;
+    end_request(connection, false);
+    options->closed(options->context, &connection->client);
+    list_remove(&connection->node);
+    buffer_free(&connection->target);
+    fields_free(&connection->fields);
+    free(connection);
+}
+
+static void on_connection(void *context, struct MHD_Connection *handle, void **socket_context,
+                          enum MHD_ConnectionNotificationCode code)
+{
+    struct http1_server *server = context;
+    if (code == MHD_CONNECTION_NOTIFY_CLOSED) {
+        free_connection(*socket_context);
+        return;
+    }
+    assert(server->arriving);
+    server->arriving->handle = handle;
+    list_push_back(&server->connections, &server->arriving->node);
+    *socket_context = server->arriving;
+    server->arriving = NULL;
+}
+
+static void on_arrival(struct task *task)
+{
+    struct connection *connection = CONTAINER_OF(task, struct connection, arrival);
+    struct http1_server *server = server_of(connection);
+    const struct address address = connection->client.address;
+    server->arriving = connection;
+    if (server->daemon)
+        MHD_add_connection(server->daemon, connection->fd, &address.any, address_length(&address));
+    else
+        close(connection->fd);
+    if (server->arriving) /* the library did not take it */
+        free_connection(server->arriving);
+    server->arriving = NULL;
+    server->shared.daemon_has_work = true;
+}
+
+void http1_adopt(struct http1_server *server, int fd, const struct client *client)
+{
+    struct connection *connection = xmalloc(sizeof *connection);
+    *connection = (struct connection){
+        .shared = &server->shared, .fd = fd, .client = *client, .fields.borrowed = true};
+    list_init(&connection->node);
+    task_init(&connection->arrival, on_arrival);
+    loop_post(server->shared.loop, &connection->arrival);
+}
+
+static void on_daemon_ready(struct watch *watch, uint32_t events)
+{
+    (void)events;
+    CONTAINER_OF(watch, struct http1_server, daemon_watch)->shared.daemon_has_work = true;
+}
+
+bool http1_run(struct http1_server *server)
+{
+    struct http1_shared *shared = &server->shared;
+    if (!shared->daemon_has_work)
+        return false;
+    shared->daemon_has_work = false;
+    MHD_run(server->daemon);
+    MHD_UNSIGNED_LONG_LONG wait_ms;
+    shared->daemon_has_work |= MHD_get_timeout(server->daemon, &wait_ms) == MHD_YES && !wait_ms;
+    return shared->daemon_has_work;
+}
+
+void http1_tick(struct http1_server *server, int64_t tunnel_idle_ms)
+{
+    for (struct list *node = server->connections.next;
+         server->relay_count && node != &server->connections; node = node->next) {
+        struct relay *relay = CONTAINER_OF(node, struct connection, node)->current.relay;
+        if (relay)
+            relay_close_if_idle(relay, tunnel_idle_ms);
+    }
+    server->shared.daemon_has_work = true; /* for its idle timeouts */
+}
+
+/* The library must have no connection suspended when it stops. */
+void http1_stop(struct http1_server *server)
+{
+    http1_tick(server, 0);
+    for (struct list *node = server->connections.next; node != &server->connections;
+         node = node->next)
+        connection_abort(CONTAINER_OF(node, struct connection, node));
+    loop_watch(server->shared.loop, &server->daemon_watch, 0);
+    MHD_run(server->daemon);
+    MHD_stop_daemon(server->daemon);
+    server->daemon = NULL;
+}
+
+void http1_destroy(struct http1_server *server)
+{
+    assert(!server->daemon && list_is_empty(&server->connections) && !server->relay_count);
+    free(server);
+}
+
+static struct MHD_Daemon *start_daemon(struct http1_server *server)
+{
+    const struct http1_options *given = &server->options;
+    const bool secure = server->shared.secure;
+    struct MHD_OptionItem options[] = {
+        {MHD_OPTION_CONNECTION_LIMIT, INT_MAX, NULL},
+        {MHD_OPTION_CONNECTION_TIMEOUT, (intptr_t)(given->idle_timeout_ms / 1000), NULL},
+        {MHD_OPTION_CONNECTION_MEMORY_LIMIT,
+         (intptr_t)(given->max_header_bytes + CONNECTION_SPARE_BYTES), NULL},
+        {MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1, NULL},
+        {secure ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, (char *)given->certificate},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, (char *)given->key},
+        {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
+        {MHD_OPTION_END, 0, NULL},
+    };
+    unsigned flags = MHD_USE_EPOLL | MHD_USE_TURBO | MHD_USE_NO_LISTEN_SOCKET |
+                     MHD_ALLOW_SUSPEND_RESUME | (secure ? MHD_USE_TLS : 0);
+#if MHD_VERSION >= 0x01000000
+    /* Without it, MHD_add_connection() only queues the socket for the next MHD_run(). */
+    flags |= MHD_USE_NO_THREAD_SAFETY;
+#endif
+    return MHD_start_daemon(flags, 0, NULL, NULL, on_request, server, MHD_OPTION_URI_LOG_CALLBACK,
+                            on_request_line, server, MHD_OPTION_NOTIFY_COMPLETED, on_request_ended,
+                            server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
+                            MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+}
+
+struct http1_server *http1_create(const struct http1_options *options)
+{
+    struct http1_server *server = xcalloc(1, sizeof *server);
+    server->options = *options;
+    server->shared = (struct http1_shared){.loop = options->loop,
+                                           .handler = options->handler,
+                                           .max_header_bytes = options->max_header_bytes,
+                                           .secure = options->key != NULL};
+    list_init(&server->connections);
+    server->daemon = start_daemon(server);
+    if (!server->daemon) {
+        free(server);
+        return NULL;
+    }
+    server->daemon_watch = (struct watch){
+        .ready = on_daemon_ready,
+        .fd = MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd};
+    loop_watch(options->loop, &server->daemon_watch, EPOLLIN);
+    return server;
+}
+
+void http1_turn_away(int fd, unsigned status, const struct fields *fields, struct span body)
+{
+    char request[4096];
+    struct buffer text = {0};
+    /* Closing with the request unread would reset the connection, and lose the answer. */
+    recv(fd, request, sizeof request, 0);
+    head_text_append_last(&text, status, fields, body);
+    send(fd, text.data, text.size, MSG_NOSIGNAL);
+    buffer_free(&text);
+}

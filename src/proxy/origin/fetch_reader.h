@@ -1,0 +1,19 @@
+/* A fetch as its readers see it. Each call runs on the reader's own thread. */
+#ifndef STRATA_PROXY_ORIGIN_FETCH_READER_H
+#define STRATA_PROXY_ORIGIN_FETCH_READER_H
+
+#include "base/read_result.h"
+#include "proxy/origin/fetch_types.h"
+
+/* Also arranges a wake at the next change of phase, or when the response stops being kept. */
+struct fetch_progress fetch_look(struct reader *reader);
+/* The count of bytes read, READ_WAIT with a wake arranged, READ_END or READ_BROKEN. Positions never
+ * go back. */
+ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size_t size);
+/* For the reader that started it: takes the next bytes of the request's body, or its end if empty.
+ * False, with a wake arranged, if the client should be held back. */
+bool fetch_upload(struct reader *reader, struct span bytes);
+/* Harmless if it follows none. No wake is posted afterwards. */
+void fetch_leave(struct reader *reader);
+
+#endif

@@ -1,0 +1,37 @@
+#include "proxy/origin/origin_side.h"
+
+#include "base/alloc.h"
+
+#include <stdlib.h>
+
+struct origin_side *origin_side_create(struct services *services, struct held_copies *held)
+{
+    struct origin_side *side = xcalloc(1, sizeof *side);
+    side->services = services;
+    side->held = held;
+    fetch_table_init(&side->fetches);
+    return side;
+}
+
+void origin_side_destroy(struct origin_side *side)
+{
+    fetch_table_free(&side->fetches);
+    free(side->threads);
+    free(side);
+}
+
+struct origin_thread *origin_thread_create(struct origin_side *side, struct loop *loop)
+{
+    struct origin_thread *thread = xmalloc(sizeof *thread);
+    *thread = (struct origin_thread){side, loop, upstream_create(loop)};
+    side->threads =
+        xreallocarray(side->threads, side->thread_count + 1, sizeof(struct origin_thread *));
+    side->threads[side->thread_count++] = thread;
+    return thread;
+}
+
+void origin_thread_destroy(struct origin_thread *thread)
+{
+    upstream_destroy(thread->upstream);
+    free(thread);
+}

@@ -1,0 +1,42 @@
+#include "proxy/origin/purge.h"
+
+#include "base/alloc.h"
+#include "proxy/origin/target.h"
+
+size_t purge_here(struct origin_side *side, const char *url, bool prefix)
+{
+    fetch_table_forbid_storing(&side->fetches, url, prefix);
+    held_copies_release(side->held, url, prefix);
+    return side->services->store ? store_purge(side->services->store, url, prefix) : 0;
+}
+
+size_t purge_everywhere(struct origin_side *side, const char *url, bool prefix)
+{
+    const size_t count = purge_here(side, url, prefix);
+    consistency_note_change(side->services->consistency, url, prefix);
+    return count;
+}
+
+static bool is_safe(const char *method)
+{
+    return strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0 ||
+           strcmp(method, "OPTIONS") == 0 || strcmp(method, "TRACE") == 0;
+}
+
+void purge_after_response(struct origin_side *side, const char *method, const char *host,
+                          const struct object *head)
+{
+    static const char *const references[] = {"Location", "Content-Location"};
+    if (head->status >= 400 || is_safe(method))
+        return;
+    purge_everywhere(side, head->url, false);
+    for (size_t i = 0; i < ARRAY_LENGTH(references); i++) {
+        const char *reference = fields_get(&head->fields, references[i]);
+        struct buffer related = {0};
+        if (reference &&
+            target_related(services_config(side->services), head->url, host, reference, &related) &&
+            strcmp(buffer_text(&related), head->url) != 0)
+            purge_everywhere(side, buffer_text(&related), false);
+        buffer_free(&related);
+    }
+}

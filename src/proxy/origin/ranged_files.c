@@ -1,0 +1,69 @@
+#include "proxy/origin/ranged_files.h"
+
+#include "base/alloc.h"
+#include "base/hash.h"
+#include "codecs/video/manifest.h"
+#include "proxy/origin/purge.h"
+
+static const char kept_reason[] = "a playlist addresses it by byte range, or it is encrypted or "
+                                  "depends on an init segment";
+
+struct reading {
+    struct origin_side *side;
+    const char *base;
+};
+
+/* A copy that is stored already is marked, or dropped if it has been recoded. */
+static void protect_stored(struct origin_side *side, const char *url, const char *reason)
+{
+    struct object_id id;
+    struct object *stored = store_find_main_copy(side->services->store, hash_text(url), &id)
+                                ? store_get_head(side->services->store, id)
+                                : NULL;
+    if (stored && stored->representation.form != FORM_ORIGINAL)
+        purge_here(side, url, false);
+    else if (stored && !stored->kept_reason)
+        store_recode_failed(side->services->store, id, reason);
+    object_release(&stored);
+}
+
+static bool note_reference(void *context, const struct manifest_reference *reference)
+{
+    const struct reading *reading = context;
+    const char *reason = manifest_reference_keep_reason(reference);
+    struct buffer url = {0};
+    if (reason && url_resolve(reading->base, reference->uri, &url)) {
+        if (url_same_origin(reading->base, buffer_text(&url)))
+            buffer_append_text(&url, reading->base + strcspn(reading->base, "#"));
+        memo_add(&reading->side->ranged_files, hash_text(buffer_text(&url)));
+        protect_stored(reading->side, buffer_text(&url), reason);
+    }
+    buffer_free(&url);
+    return true;
+}
+
+void ranged_files_read(struct origin_side *side, const struct object *object)
+{
+    if (object_format(object)->kind != MEDIA_PLAYLIST || !side->services->store)
+        return;
+    const uint64_t key = object->body->checksum ^ object->id.url_hash;
+    struct buffer text = {0};
+    if (!memo_has(&side->read_playlists, key) && object->body->size <= MANIFEST_MAX_BYTES &&
+        body_append(object->body, &text)) {
+        manifest_each_reference(buffer_span(&text), note_reference,
+                                &(struct reading){side, object->url});
+        memo_add(&side->read_playlists, key);
+    }
+    buffer_free(&text);
+}
+
+bool ranged_files_include(const struct origin_side *side, uint64_t url_hash)
+{
+    return memo_has(&side->ranged_files, url_hash);
+}
+
+void ranged_files_mark(const struct origin_side *side, struct object *object)
+{
+    if (ranged_files_include(side, object->id.url_hash))
+        object->kept_reason = xstrdup(kept_reason);
+}

@@ -1,0 +1,222 @@
+#include "proxy/origin/route_attempt.h"
+
+#include "base/alloc.h"
+#include "proxy/origin/forwarding.h"
+#include "proxy/origin/target.h"
+#include "proxy/recoding/etag.h"
+
+#include <stdlib.h>
+
+struct route_attempt {
+    struct task task; /* starts the first hop, once the route is known */
+    struct origin_thread *thread;
+    const struct services *services;
+    const struct config *config;
+    struct route_order order;
+    const struct transfer_events *events; /* NULL once cancelled */
+    void *context;
+    struct route route;
+    size_t hop_index;
+    struct transfer *transfer;
+    bool committed; /* a response or an upload has begun, so no other hop can take over */
+    bool false_hit;
+};
+
+const struct hop *route_attempt_hop(const struct route_attempt *attempt)
+{
+    return &attempt->route.hops[attempt->hop_index];
+}
+
+static bool may_reach(const struct route_attempt *attempt, const struct address *destination)
+{
+    return !attempt->order.client || config_is_reverse(attempt->config) ||
+           access_allows_destination(&attempt->config->access, attempt->order.client, destination);
+}
+
+static bool on_allows(void *context, const struct address *destination)
+{
+    const struct route_attempt *attempt = context;
+    return route_attempt_hop(attempt)->kind != HOP_DIRECT || may_reach(attempt, destination);
+}
+
+static bool on_head(void *context, unsigned status, struct fields *fields,
+                    const struct address *source)
+{
+    static const struct address nowhere;
+    struct route_attempt *attempt = context;
+    const struct hop *hop = route_attempt_hop(attempt);
+    attempt->false_hit =
+        (hop->kind == HOP_SIBLING && status >= 400) ||
+        (hop->kind != HOP_DIRECT && !attempt->committed && fields_get(fields, "Strata-Quality"));
+    if (attempt->false_hit)
+        return true;
+    attempt->committed = true;
+    cluster_hop_ended(attempt->services->cluster, hop, HOP_ANSWERED);
+    return attempt->events->head(attempt->context, status, fields,
+                                 hop->kind == HOP_DIRECT ? source : &nowhere);
+}
+
+/* A false hit's short body is read and dropped, which keeps the connection to the sibling. */
+static bool on_data(void *context, struct span bytes)
+{
+    const struct route_attempt *attempt = context;
+    return attempt->false_hit || attempt->events->data(attempt->context, bytes);
+}
+
+static ptrdiff_t on_upload(void *context, void *bytes, size_t size)
+{
+    struct route_attempt *attempt = context;
+    attempt->committed = true;
+    return attempt->events->upload(attempt->context, bytes, size);
+}
+
+static void start_hop(struct route_attempt *attempt);
+
+static void on_ended(void *context, enum transfer_error error, const char *detail)
+{
+    struct route_attempt *attempt = context;
+    const struct services *services = attempt->services;
+    if (!attempt->committed)
+        cluster_hop_ended(services->cluster, route_attempt_hop(attempt),
+                          attempt->false_hit ? HOP_FALSE_HIT
+                          : error            ? HOP_FAILED
+                                             : HOP_ANSWERED);
+    if (!attempt->committed && transfer_may_be_repeated(attempt->transfer) &&
+        (error || attempt->false_hit) && !services->stopping &&
+        attempt->hop_index + 1 < attempt->route.count) {
+        attempt->hop_index++;
+        start_hop(attempt);
+        return;
+    }
+    attempt->events->ended(attempt->context, attempt->false_hit ? TRANSFER_UNREACHABLE : error,
+                           detail);
+    free(attempt);
+}
+
+static void prepare_fields(const struct route_attempt *attempt, struct fields *fields)
+{
+    const struct services *services = attempt->services;
+    const struct settings *settings = &attempt->config->settings;
+    const struct hop *hop = route_attempt_hop(attempt);
+    const struct forwarding forwarding = {.via_name = services->via_name,
+                                          .anonymise = settings->anonymise,
+                                          .forwarded_for = settings->forwarded_for,
+                                          .secure_listener = settings->tls_key != NULL};
+    fields_add_all(fields, attempt->order.fields);
+    if (strcmp(attempt->order.method, "GET") != 0 && strcmp(attempt->order.method, "HEAD") != 0)
+        etag_restore(fields);
+    forwarding_count_hop(attempt->order.method, fields);
+    forwarding_finish_request(&forwarding, attempt->order.client, fields);
+    consistency_prepare_request(services->consistency, attempt->order.url, hop, fields);
+    /* Peers send originals alone, so that each node measures its floor against the real thing. */
+    if (hop->kind != HOP_DIRECT)
+        fields_add(fields, "Cache-Control",
+                   hop->kind == HOP_SIBLING ? "no-transform, only-if-cached" : "no-transform");
+}
+
+/* A peer that hangs is given up soon, since there is another hop to try. */
+static int64_t patience(int64_t timeout_ms, bool for_peer)
+{
+    return for_peer && timeout_ms > PEER_PATIENCE_MS ? PEER_PATIENCE_MS : timeout_ms;
+}
+
+static void start_hop(struct route_attempt *attempt)
+{
+    static const struct transfer_events events = {on_allows, on_head, on_data, on_upload, on_ended};
+    const struct settings *settings = &attempt->config->settings;
+    const struct hop *hop = route_attempt_hop(attempt);
+    struct fields fields = {0};
+    struct buffer url = {0};
+    prepare_fields(attempt, &fields);
+    const char *pinned = target_upstream(attempt->config, attempt->order.url, &url, &fields);
+    const struct transfer_order order = {
+        .method = attempt->order.method,
+        .url = buffer_text(&url),
+        .fields = &fields,
+        .body_length = attempt->order.body_length,
+        .proxy = hop->proxy,
+        .connect_to = hop->proxy ? NULL : pinned,
+        .ca_file = attempt->config->ca_file,
+        .http2 = settings->origin_http2,
+        .connect_timeout_ms = patience(settings->connect_timeout_ms, hop->kind != HOP_DIRECT),
+        .stall_timeout_ms = patience(settings->origin_timeout_ms, hop->kind == HOP_SIBLING)};
+    attempt->false_hit = false;
+    attempt->transfer = transfer_start(attempt->thread->upstream, &order, &events, attempt);
+    fields_free(&fields);
+    buffer_free(&url);
+}
+
+/* A peer resolves names itself, but an address in the URL can be judged here. */
+static bool names_forbidden_address(const struct route_attempt *attempt)
+{
+    struct url url;
+    struct address address;
+    if (route_attempt_hop(attempt)->kind == HOP_DIRECT || !url_parse(attempt->order.url, &url))
+        return false;
+    char *host = xstrndup(url.host.text, url.host.length);
+    const bool numeric =
+        address_parse_host(strcmp(host, "localhost") == 0 ? "127.0.0.1" : host, &address);
+    free(host);
+    address_set_port(&address, url.port);
+    return numeric && !may_reach(attempt, &address);
+}
+
+static void on_route_known(struct task *task)
+{
+    struct route_attempt *attempt = CONTAINER_OF(task, struct route_attempt, task);
+    const bool stopping = attempt->services->stopping;
+    if (attempt->events && !stopping && !names_forbidden_address(attempt)) {
+        start_hop(attempt);
+        return;
+    }
+    if (attempt->events)
+        attempt->events->ended(attempt->context,
+                               stopping ? TRANSFER_UNREACHABLE : TRANSFER_FORBIDDEN,
+                               "Strata is stopping");
+    free(attempt);
+}
+
+static void on_route_ready(void *context)
+{
+    struct route_attempt *attempt = context;
+    loop_post(attempt->thread->loop, &attempt->task);
+}
+
+struct route_attempt *route_attempt_start(struct origin_thread *thread,
+                                          const struct route_order *order,
+                                          const struct transfer_events *events, void *context)
+{
+    struct route_attempt *attempt = xcalloc(1, sizeof *attempt);
+    attempt->thread = thread;
+    attempt->services = thread->side->services;
+    attempt->config = services_config(attempt->services);
+    attempt->order = *order;
+    attempt->events = events;
+    attempt->context = context;
+    task_init(&attempt->task, on_route_known);
+    if (attempt->services->stopping ||
+        cluster_route(attempt->services->cluster, order->method, order->url, order->ask_siblings,
+                      &attempt->route, on_route_ready, attempt))
+        on_route_ready(attempt);
+    return attempt;
+}
+
+void route_attempt_resume(struct route_attempt *attempt)
+{
+    if (attempt->transfer)
+        transfer_resume(attempt->transfer);
+}
+
+void route_attempt_cancel(struct route_attempt *attempt)
+{
+    attempt->events = NULL;
+    if (!attempt->transfer) /* its task is still to come, and frees it */
+        return;
+    transfer_cancel(attempt->transfer);
+    free(attempt);
+}
+
+int route_attempt_take_socket(struct route_attempt *attempt)
+{
+    return transfer_take_socket(attempt->transfer);
+}

@@ -1,0 +1,322 @@
+#include "proxy/request/delivery.h"
+
+#include "base/alloc.h"
+#include "base/hash.h"
+#include "http/range.h"
+#include "http/validators.h"
+#include "proxy/origin/fetch_reader.h"
+#include "proxy/recoding/etag.h"
+#include "proxy/request/conditions.h"
+#include "proxy/request/fetching.h"
+#include "proxy/request/lookup.h"
+#include "proxy/request/reply_fields.h"
+
+#include <assert.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* A multipart/byteranges body: each range has its text before it, and the last has no range. */
+struct multipart {
+    struct ranges ranges;
+    size_t text_ends[RANGE_MAX_PARTS + 1];
+    struct buffer text;
+};
+
+static struct reply *make_reply(const struct request *request, struct reply_order order)
+{
+    order.is_last = request->services->draining;
+    order.is_long = request->object && !request->object->body->memory;
+    return request->exchange->transport->make_reply(request->exchange, &order);
+}
+
+static void release_body(void *context)
+{
+    struct body *body = context;
+    body_release(&body);
+}
+
+/* NULL if the process is out of memory or descriptors, like the next two. */
+static struct reply *reply_of_body(const struct request *request, struct body *body,
+                                   struct range range)
+{
+    if (body->memory)
+        return make_reply(request, (struct reply_order){.source = REPLY_FROM_MEMORY,
+                                                        .length = (int64_t)range.length,
+                                                        .memory = body->memory + range.first,
+                                                        .release = release_body,
+                                                        .context = body_retain(body)});
+    uint64_t offset;
+    const int fd = body_open(body, &offset);
+    return fd < 0 ? NULL
+                  : make_reply(request, (struct reply_order){.source = REPLY_FROM_FILE,
+                                                             .length = (int64_t)range.length,
+                                                             .fd = fd,
+                                                             .offset = offset + range.first});
+}
+
+static struct reply *reply_of_reader(struct request *request, int64_t length,
+                                     ptrdiff_t (*read)(void *, uint64_t, void *, size_t))
+{
+    return make_reply(request, (struct reply_order){.source = REPLY_FROM_READER,
+                                                    .length = length,
+                                                    .read = read,
+                                                    .context = request});
+}
+
+static struct reply *reply_of_head(const struct request *request, int64_t length)
+{
+    return make_reply(request, (struct reply_order){.source = REPLY_HEAD_ONLY, .length = length});
+}
+
+static void reply_send(struct request *request, unsigned status, struct reply *reply)
+{
+    request->record.status = status;
+    request->exchange->transport->send(request->exchange, status, reply);
+}
+
+static void record_body(struct request *request, const struct object *object, uint64_t sent_bytes)
+{
+    const struct representation *representation = &object->representation;
+    struct transaction *record = &request->record;
+    record->recoded = representation->form == FORM_RECODED;
+    record->variant = representation->form == FORM_VARIANT;
+    record->original_bytes = record->delivered_bytes = sent_bytes;
+    if (representation->form != FORM_ORIGINAL && sent_bytes)
+        record->original_bytes = (uint64_t)((double)representation->original_length *
+                                            ((double)sent_bytes / (double)object->body->size));
+    if (format_is_media(object_format(object)) && (object->status == 200 || object->status == 206))
+        record->ssim = representation->ssim;
+}
+
+static ptrdiff_t read_fetch(void *context, uint64_t position, void *bytes, size_t size)
+{
+    struct request *request = context;
+    const ptrdiff_t count =
+        fetch_read(&request->fetching.reader, request->answer.stream_start + position, bytes, size);
+    if (count > 0)
+        request->record.original_bytes = request->record.delivered_bytes =
+            position + (uint64_t)count;
+    return count;
+}
+
+static ptrdiff_t read_multipart(void *context, uint64_t position, void *bytes, size_t size)
+{
+    const struct request *request = context;
+    const struct multipart *multipart = request->answer.multipart;
+    size_t text_start = 0;
+    for (size_t i = 0; i <= multipart->ranges.count; text_start = multipart->text_ends[i++]) {
+        const size_t text_size = multipart->text_ends[i] - text_start;
+        if (position < text_size) {
+            const size_t count = size < text_size - position ? size : text_size - position;
+            memcpy(bytes, multipart->text.data + text_start + position, count);
+            return (ptrdiff_t)count;
+        }
+        position -= text_size;
+        const struct range range =
+            i < multipart->ranges.count ? multipart->ranges.parts[i] : (struct range){0};
+        if (position < range.length) {
+            const size_t count = size < range.length - position ? size : range.length - position;
+            return body_read(request->object->body, range.first + position, bytes, count)
+                       ? (ptrdiff_t)count
+                       : READ_BROKEN;
+        }
+        position -= range.length;
+    }
+    return READ_END;
+}
+
+static void send_once(struct request *request, unsigned status, struct reply *reply,
+                      const struct object *object, enum reply_shape shape)
+{
+    reply_add_object_fields(reply, request, object, shape);
+    reply_send(request, status, reply);
+    reply_free(reply);
+}
+
+static const char *content_range(struct range range, uint64_t size, struct buffer *text)
+{
+    buffer_printf(text, "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64, range.first,
+                  range.first + range.length - 1, size);
+    return buffer_text(text);
+}
+
+static void send_multipart(struct request *request, const struct object *object,
+                           const struct ranges *ranges)
+{
+    struct multipart *multipart = request->answer.multipart = xcalloc(1, sizeof *multipart);
+    const char *type = object_content_type(object);
+    const uint64_t boundary = hash_mix(object->body->checksum ^ (uint64_t)request->started_us);
+    uint64_t length = 0;
+    multipart->ranges = *ranges;
+    for (size_t i = 0; i < ranges->count; i++) {
+        buffer_printf(&multipart->text, "\r\n--%016" PRIx64 "\r\n", boundary);
+        if (type)
+            buffer_printf(&multipart->text, "Content-Type: %s\r\n", type);
+        buffer_append_text(&multipart->text, "Content-Range: ");
+        content_range(ranges->parts[i], object->body->size, &multipart->text);
+        buffer_append_text(&multipart->text, "\r\n\r\n");
+        multipart->text_ends[i] = multipart->text.size;
+        length += ranges->parts[i].length;
+    }
+    buffer_printf(&multipart->text, "\r\n--%016" PRIx64 "--\r\n", boundary);
+    multipart->text_ends[ranges->count] = multipart->text.size;
+
+    char multipart_type[64];
+    snprintf(multipart_type, sizeof multipart_type, "multipart/byteranges; boundary=%016" PRIx64,
+             boundary);
+    struct reply *reply =
+        reply_of_reader(request, (int64_t)(length + multipart->text.size), read_multipart);
+    reply_add(reply, "Content-Type", multipart_type);
+    record_body(request, object, length);
+    send_once(request, 206, reply, object, SHAPE_MULTIPART);
+}
+
+static void send_range(struct request *request, struct object *object, struct range range,
+                       uint64_t size)
+{
+    struct buffer text = {0};
+    request->answer.stream_start = range.first;
+    struct reply *reply = object->body
+                              ? reply_of_body(request, object->body, range)
+                              : reply_of_reader(request, (int64_t)range.length, read_fetch);
+    reply_add(reply, "Content-Range", content_range(range, size, &text));
+    buffer_free(&text);
+    record_body(request, object, object->body ? range.length : 0);
+    send_once(request, 206, reply, object, SHAPE_RANGE);
+}
+
+static void send_unsatisfiable(struct request *request, uint64_t size)
+{
+    struct fields fields = {0};
+    fields_add_format(&fields, "Content-Range", "bytes */%" PRIu64, size);
+    reply_add_cache_status(&fields, request);
+    request->record.status = 416;
+    request->exchange->transport->send_short(request->exchange, 416, &fields, (struct span){0});
+    fields_free(&fields);
+}
+
+/* False if the whole body is to be sent after all. */
+static bool send_ranges(struct request *request, struct object *object, uint64_t size)
+{
+    struct ranges ranges;
+    const enum range_answer answer = range_select(request->demands.range, size, &ranges);
+    if (answer == RANGE_UNSATISFIABLE)
+        send_unsatisfiable(request, size);
+    else if (answer == RANGE_SATISFIED && ranges.count == 1)
+        send_range(request, object, ranges.parts[0], size);
+    else if (answer == RANGE_SATISFIED && object->body)
+        send_multipart(request, object, &ranges);
+    else
+        return false;
+    return true;
+}
+
+static bool send_conditional(struct request *request, struct object *object, int64_t length)
+{
+    char text[ETAG_TEXT_SIZE];
+    const char *etag = etag_of(object, text);
+    const struct fetching *fetching = &request->fetching;
+    /* An origin that saw the client's own conditions has had the last word on them. */
+    const bool ours_to_judge = fetching->reason == NOT_FORWARDED || fetching->validates ||
+                               fetching->follows || object->representation.form != FORM_ORIGINAL;
+    if (ours_to_judge && validators_not_modified(request->fields, etag, &object->freshness)) {
+        send_once(request, 304, reply_of_head(request, length), object, SHAPE_NOT_MODIFIED);
+        return true;
+    }
+    return request->demands.range && length != LENGTH_UNKNOWN &&
+           validators_range_applies(request->fields, etag, &object->freshness) &&
+           send_ranges(request, object, (uint64_t)length);
+}
+
+static void send_plain_hit(struct request *request, struct object *object)
+{
+    struct prepared_replies *prepared = request->thread->prepared;
+    const struct decision *decision = request_decision(request, object);
+    /* Whatever the fields depend on beside the object. The strings are static. */
+    const uint64_t age = (uint64_t)freshness_age_ms(&object->freshness, request->now_ms) / 1000;
+    const uint64_t key =
+        hash_mix(hash_mix(object->instance + (age << 40)) + (uintptr_t)decision->detail +
+                 (uintptr_t)request->exchange->transport + ((uintptr_t)decision->vary << 17));
+    struct reply *reply = prepared_replies_find(prepared, key, object->instance);
+    if (!reply) {
+        reply = reply_of_body(request, object->body, (struct range){0, object->body->size});
+        reply_add_object_fields(reply, request, object, SHAPE_WHOLE);
+        prepared_replies_keep(prepared, key, object->instance, reply);
+    }
+    reply_send(request, object->status, reply);
+}
+
+static void send_whole(struct request *request, struct object *object, int64_t length)
+{
+    const bool has_body = !request->admission.is_head && framing_status_has_body(object->status);
+    if (has_body)
+        record_body(request, object, object->body ? object->body->size : 0);
+    if (object->body && request->record.outcome == OUTCOME_HIT && !request->services->draining) {
+        send_plain_hit(request, object);
+        return;
+    }
+    struct reply *reply =
+        !has_body      ? reply_of_head(request, length)
+        : object->body ? reply_of_body(request, object->body, (struct range){0, object->body->size})
+                       : reply_of_reader(request, length, read_fetch);
+    send_once(request, object->status, reply, object, SHAPE_WHOLE);
+}
+
+static size_t field_bytes(const struct fields *fields)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; fields && i < fields->count; i++)
+        bytes += fields->items[i].name_length + strlen(fields->items[i].value) + strlen(": \r\n");
+    return bytes;
+}
+
+static bool head_fits(const struct request *request, const struct object *object)
+{
+    return request->exchange->transport->has_room_for_head(
+        request->exchange,
+        field_bytes(&object->fields) + field_bytes(request->fetching.progress.cookies));
+}
+
+enum step delivery_send(struct request *request)
+{
+    const struct admission *admission = &request->admission;
+    const struct fetching *fetching = &request->fetching;
+    struct object *object = request->object ? request->object : fetching->progress.head;
+    const struct decision *decision = request_decision(request, object);
+    assert(decision->verdict != VERDICT_FETCH_ORIGINAL && (object->body || fetching->reader.fetch));
+    /* Another of the client's requests may have set its pin while this one waited. */
+    request->download.now_ms = request->now_ms;
+    if (admission->is_get && !continuity_pin(&request->download, object, decision)) {
+        if (request->lookups.count != 1)
+            return lookup_refuse_lost_bytes(request);
+        fetching_leave(request);
+        return STEP_LOOK_UP;
+    }
+    struct prefetch *prefetch = request->services->prefetch;
+    if (admission->is_get && admission->uses_cache && prefetch)
+        prefetch_note_request(prefetch, request_client(request), admission->url,
+                              outcome_is_hit(request->record.outcome) || fetching->follows);
+
+    const int64_t length = object->body ? (int64_t)object->body->size : fetching->progress.length;
+    if (fetching->reason != NOT_FORWARDED && !head_fits(request, object)) {
+        request->record.outcome = OUTCOME_ERROR;
+        return request_refuse(request, 502,
+                              "The origin's response header is over max-header-size.");
+    }
+    request->record.content_type = object_content_type(object);
+    request->record.fetch_cost_us = (int64_t)object->fetch_ms * 1000;
+    const bool conditional = (admission->is_get || admission->is_head) && object->status == 200 &&
+                             (request->demands.range || conditions_present(request->fields));
+    if (!conditional || !send_conditional(request, object, length))
+        send_whole(request, object, length);
+    return STEP_DONE;
+}
+
+void delivery_free(struct request *request)
+{
+    if (!request->answer.multipart)
+        return;
+    buffer_free(&request->answer.multipart->text);
+    free(request->answer.multipart);
+}

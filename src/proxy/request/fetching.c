@@ -1,0 +1,188 @@
+#include "proxy/request/fetching.h"
+
+#include "base/clock.h"
+#include "http/range.h"
+#include "http/vary.h"
+#include "proxy/origin/fetch.h"
+#include "proxy/origin/fetch_reader.h"
+#include "proxy/request/conditions.h"
+#include "proxy/request/lookup.h"
+
+#include <assert.h>
+
+enum {
+    /* Bounds the times that a request follows others' fetches only to find them of no use. */
+    MOST_LOOKUPS_BEFORE_FETCHING_ALONE = 4
+};
+
+static bool has_any(const struct request *request, const char *first, const char *second)
+{
+    return fields_get(request->fields, first) || fields_get(request->fields, second);
+}
+
+/* Whether the response to a plain GET of the URL would do, so that another's fetch can be shared.
+ */
+static bool can_share(const struct request *request)
+{
+    const struct admission *admission = &request->admission;
+    return admission->uses_cache && admission->is_get && !admission->control.no_store &&
+           !fields_get(request->fields, "Authorization") &&
+           !has_any(request, "If-Match", "If-Unmodified-Since");
+}
+
+static bool join_download(struct request *request)
+{
+    struct ranges ranges;
+    return range_select(request->demands.range, INT64_MAX, &ranges) == RANGE_SATISFIED &&
+           ranges.count == 1 &&
+           fetch_table_join_at(&request->thread->parts.origin->fetches, request->admission.url,
+                               ranges.parts[0].first, &request->fetching.reader);
+}
+
+enum step fetching_start(struct request *request)
+{
+    const struct admission *admission = &request->admission;
+    struct fetching *fetching = &request->fetching;
+    struct origin_side *origin = request->thread->parts.origin;
+    assert(!request->object && fetching->reason != NOT_FORWARDED);
+    if (admission->control.only_if_cached)
+        return request_refuse(request, 504,
+                              "It is not in the cache, and only-if-cached was asked.");
+    /* Validating replaces the client's own range and conditions, which are then applied here. */
+    const char *range = request->demands.range;
+    const bool whole = fetching->validates || !range || range_is_everything(range);
+    const bool unconditional =
+        fetching->validates || !has_any(request, "If-None-Match", "If-Modified-Since");
+    const bool may_join = can_share(request) && !admission->control.no_cache && !fetching->alone &&
+                          request->lookups.count <= MOST_LOOKUPS_BEFORE_FETCHING_ALONE &&
+                          !memo_has(&origin->unshareable, admission->url_hash);
+    const struct fetch_order order = {
+        .method = request->exchange->head.method,
+        .url = admission->url,
+        .fields = request->fields,
+        .client = request_client(request),
+        .body_length = request->exchange->head.body_length,
+        .cacheable =
+            admission->uses_cache || (request->services->store && !admission->ruling.no_cache &&
+                                      request_is(request, "POST")),
+        .joinable = can_share(request) && whole && unconditional,
+        .outdated = fetching->outdated,
+        .validates = fetching->validates,
+    };
+    /* An older fetch that ends later must not undo a reload. */
+    if (admission->control.no_cache && fetching->outdated)
+        fetch_table_forbid_storing(&origin->fetches, admission->url, false);
+
+    enum fetch_role role = FETCH_FOLLOWS;
+    if (whole || !may_join || !join_download(request))
+        role =
+            fetch_start(request->thread->origin, &order,
+                        may_join && whole ? &request->lookups.generation : NULL, &fetching->reader);
+    fetching->follows = role == FETCH_FOLLOWS;
+    return role == FETCH_TOO_LATE ? STEP_LOOK_UP : STEP_AWAIT_ORIGIN;
+}
+
+void fetching_leave(struct request *request)
+{
+    fetch_leave(&request->fetching.reader);
+    request->fetching.progress = (struct fetch_progress){0};
+}
+
+static enum step start_over(struct request *request, bool alone)
+{
+    fetching_leave(request);
+    request->fetching.alone |= alone;
+    return STEP_LOOK_UP;
+}
+
+static bool may_fall_back(struct request *request, bool unreachable)
+{
+    const struct object *outdated = request->fetching.outdated;
+    return outdated && request_decision(request, outdated)->verdict != VERDICT_FETCH_ORIGINAL &&
+           conditions_hold(request->fields, outdated) &&
+           freshness_allows_fallback(&outdated->freshness, &request->admission.control, unreachable,
+                                     request->now_ms);
+}
+
+static enum step fall_back(struct request *request)
+{
+    fetching_leave(request);
+    request->object = object_retain(request->fetching.outdated);
+    request->demands.keeps_copy = request->object->representation.form == FORM_RECODED;
+    request->decided_instance = 0;
+    return lookup_serve_stored(request, OUTCOME_STALE_HIT);
+}
+
+static enum step handle_failure(struct request *request)
+{
+    const struct fetching *fetching = &request->fetching;
+    const enum transfer_error error = fetching->progress.error;
+    if (error == TRANSFER_FORBIDDEN)
+        return fetching->follows
+                   ? start_over(request, true)
+                   : request_refuse(request, 403,
+                                    "That is an internal address; see allow-destination.");
+    if (may_fall_back(request, true))
+        return fall_back(request);
+    request->record.outcome = OUTCOME_ERROR;
+    request->answer.refusal_cause = fetching->progress.error_detail;
+    /* RFC 9111 section 5.2.2.2 names 504 for a copy that may not be served unvalidated. */
+    const bool unvalidated = fetching->reason == FORWARD_STALE;
+    return request_refuse(request, error == TRANSFER_TIMED_OUT || unvalidated ? 504 : 502,
+                          "The origin gave no usable answer.");
+}
+
+static bool matches_vary(const struct request *request, const struct object *head)
+{
+    struct buffer *selection = &request->thread->scratch;
+    vary_select(&head->fields, request->fields, selection);
+    return strcmp(buffer_text(selection), head->selection) == 0;
+}
+
+/* A follower takes another's response only if it could have taken it from the cache. */
+static enum step judge_shared_response(struct request *request)
+{
+    const struct fetch_progress *progress = &request->fetching.progress;
+    const struct object *head = progress->head;
+    if (!progress->shareable || !lookup_may_see(request, head) ||
+        freshness_reuse(&head->freshness, &request->admission.control, request->now_ms) ==
+            REUSE_AFTER_VALIDATION)
+        return start_over(request, true);
+    if (progress->validated || !matches_vary(request, head))
+        return start_over(request, false);
+    services_count(request->services, COUNTER_COLLAPSED, 1);
+    request->record.outcome = OUTCOME_MISS;
+    return STEP_ADAPT;
+}
+
+enum step fetching_await(struct request *request)
+{
+    struct fetching *fetching = &request->fetching;
+    const struct fetch_progress *progress = &fetching->progress;
+    fetching->progress = fetch_look(&fetching->reader);
+    if (progress->phase == FETCH_WAITING)
+        return STEP_WAIT;
+    request->now_ms = clock_wall_ms();
+    if (!progress->head)
+        return handle_failure(request);
+    const unsigned status = progress->head->status;
+    const bool server_error = status == 500 || (status >= 502 && status <= 504);
+    if (!progress->validated && (server_error || progress->phase == FETCH_FAILED) &&
+        may_fall_back(request, false))
+        return fall_back(request);
+    if (fetching->follows)
+        return judge_shared_response(request);
+    /* The 304 may have brought no-transform, say. */
+    if (progress->validated &&
+        request_decision(request, progress->object)->verdict == VERDICT_FETCH_ORIGINAL) {
+        fetching_leave(request);
+        fetching->validates = false;
+        fetching->alone = true;
+        return STEP_FETCH;
+    }
+    const bool is_miss = progress->shareable || (request->admission.uses_cache && status == 206);
+    request->record.outcome = progress->validated ? OUTCOME_REVALIDATED
+                              : is_miss           ? OUTCOME_MISS
+                                                  : OUTCOME_PASS;
+    return STEP_ADAPT;
+}

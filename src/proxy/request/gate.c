@@ -1,0 +1,144 @@
+#include "proxy/request/gate.h"
+
+#include "base/hash.h"
+#include "proxy/origin/forwarding.h"
+#include "proxy/origin/target.h"
+#include "proxy/request/local.h"
+
+/* NULL unless the firewall sent the client to us. */
+static const struct address *intercepted_from(const struct request *request)
+{
+    const struct address *server = &request->exchange->client->intercepted;
+    return server->any.sa_family == AF_UNSPEC ? NULL : server;
+}
+
+static void set_url(struct request *request, const struct buffer *key)
+{
+    struct admission *admission = &request->admission;
+    admission->url = buffer_text(key);
+    admission->url_hash = hash_bytes(admission->url, key->size, 0);
+    admission->ruling = config_ruling(request->config, admission->url);
+}
+
+static bool authenticate(struct request *request)
+{
+    struct passwords *passwords = request->config->passwords;
+    /* An intercepted client does not know of us, and could not answer a 407. */
+    if (!passwords || intercepted_from(request))
+        return true;
+    request->admission.user =
+        passwords_check(passwords, fields_get(request->fields, "Proxy-Authorization"));
+    return request->admission.user != NULL;
+}
+
+/* What holds for tunnels and plain requests alike. Returns `next` if nothing stands in the way. */
+static enum step check_policy(struct request *request, enum step next)
+{
+    if (!authenticate(request))
+        return request_refuse(request, 407, "This proxy needs a user name and password.");
+    if (forwarding_is_loop(request->services->via_name, request->fields))
+        return request_refuse(request, 508, "The request has come through this proxy before.");
+    if (request->admission.ruling.block && next != STEP_PURGE)
+        return request_refuse(request, 403, "A rule of this proxy blocks that address.");
+    return next;
+}
+
+static enum step admit_tunnel(struct request *request, struct buffer *key)
+{
+    const struct request_head *head = &request->exchange->head;
+    struct url url = {.path = ""};
+    if (config_is_reverse(request->config))
+        return request_refuse(request, 405, "A reverse proxy opens no tunnels.");
+    if (!url_parse_authority((struct token){head->target, strlen(head->target)}, &url) ||
+        !strchr(url.host.text + url.host.length, ':') || head->body_length)
+        return request_refuse(request, 400, "CONNECT takes HOST:PORT, and no body.");
+    url_format(&url, key);
+    set_url(request, key);
+    const enum step step = check_policy(request, STEP_TUNNEL);
+    if (step == STEP_TUNNEL && !config_allows_tunnel_to(request->config, url.port))
+        return request_refuse(request, 403,
+                              "Tunnels to that port are not allowed; see connect-ports.");
+    return step;
+}
+
+static enum step first_step(struct request *request)
+{
+    struct admission *admission = &request->admission;
+    const struct request_head *head = &request->exchange->head;
+    const bool reads = admission->is_get || admission->is_head;
+    admission->control = cache_control_of_request(request->fields);
+    admission->uses_cache =
+        reads && !head->body_length && request->services->store && !admission->ruling.no_cache;
+    if (admission->uses_cache)
+        return STEP_LOOK_UP;
+    if (request_is(request, "PURGE"))
+        return STEP_PURGE;
+    if (forwarding_ends_here(head->method, request->fields))
+        return STEP_ANSWER_LOCALLY;
+    request->fetching.reason = reads ? FORWARD_BYPASS : FORWARD_METHOD;
+    return STEP_FETCH;
+}
+
+static enum step admit(struct request *request, struct buffer *key)
+{
+    const struct request_head *head = &request->exchange->head;
+    const char *host = fields_get(request->fields, "Host");
+    if (head->fault)
+        return request_refuse(request, head->fault_status, head->fault);
+    if (host && *host && !url_parse_authority(token_of(host), &(struct url){0}))
+        return request_refuse(request, 400, "The Host field is not a host and port.");
+    if (cluster_owns(request->services->cluster, head->target, request_client(request)))
+        return STEP_ANSWER_PEER;
+    if (!networks_contain(&request->config->access.clients, request_client(request)))
+        return request_refuse(request, 403, "Your address may not use this proxy; see allow.");
+    if (!request->admission.is_get && request_is(request, "CONNECT"))
+        return admit_tunnel(request, key);
+
+    if (!intercepted_from(request) && local_is_health_check(head->target))
+        return STEP_ANSWER_LOCALLY;
+    switch (target_resolve(request->config, head->target, host, intercepted_from(request), key)) {
+    case TARGET_LOCAL:
+        return STEP_ANSWER_LOCALLY;
+    case TARGET_MALFORMED:
+        return request_refuse(request, 400, "The target is not a usable http or https URL.");
+    case TARGET_MISDIRECTED:
+        return request_refuse(request, 421, "No origin serves that host.");
+    case TARGET_REMOTE:
+        break;
+    }
+    set_url(request, key);
+    return check_policy(request, first_step(request));
+}
+
+static void read_demands(struct request *request)
+{
+    const struct admission *admission = &request->admission;
+    const struct settings *settings = &request->config->settings;
+    const struct negotiation_rules rules = {.profile = {.devices = request->config->devices,
+                                                        .lossy_clients = settings->lossy_clients,
+                                                        .quality_floor = admission->ruling.floor},
+                                            .has_cache = request->services->store != NULL,
+                                            .makes_variants = settings->variants,
+                                            .recodes = settings->recode != RECODE_OFF,
+                                            .no_recode = admission->ruling.no_recode,
+                                            .no_cache = admission->ruling.no_cache};
+    request->demands = demands_of(&rules, request->fields, &admission->control,
+                                  admission->is_get ? fields_get(request->fields, "Range") : NULL);
+    request->download = (struct download){.playback = request->thread->parts.playback,
+                                          .held = request->thread->parts.held,
+                                          .url = admission->url,
+                                          .url_hash = admission->url_hash,
+                                          .fields = request->fields,
+                                          .client = request_client(request),
+                                          .user = admission->user,
+                                          .demands = &request->demands};
+}
+
+enum step gate_admit(struct request *request, struct buffer *key)
+{
+    request->admission.is_get = request_is(request, "GET");
+    request->admission.is_head = !request->admission.is_get && request_is(request, "HEAD");
+    const enum step step = admit(request, key);
+    read_demands(request);
+    return step;
+}

@@ -1,0 +1,11 @@
+/* The first look at a request: whether it is sound, who sent it, and what it is for. */
+#ifndef STRATA_PROXY_REQUEST_GATE_H
+#define STRATA_PROXY_REQUEST_GATE_H
+
+#include "proxy/request/state.h"
+
+/* Fills in the admission and the demands, and returns the first step. Sends nothing. The cache key
+ * is written to the empty `key`, which lives as long as the request. */
+enum step gate_admit(struct request *request, struct buffer *key);
+
+#endif

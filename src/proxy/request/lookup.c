@@ -1,0 +1,189 @@
+#include "proxy/request/lookup.h"
+
+#include "http/validators.h"
+#include "proxy/origin/fetch.h"
+#include "proxy/origin/ranged_files.h"
+#include "proxy/request/conditions.h"
+#include "store/object_file.h"
+
+#include <assert.h>
+
+static bool has_credentials(const struct request *request)
+{
+    return fields_get(request->fields, "Authorization") != NULL;
+}
+
+static bool fetch_beside(const struct request *request, enum fetch_purpose purpose)
+{
+    return fetch_in_background(request->thread->parts.origin,
+                               &(struct background_order){.purpose = purpose,
+                                                          .url = request->admission.url,
+                                                          .fields = request->fields,
+                                                          .client = request_client(request),
+                                                          .outdated = request->object});
+}
+
+/* `counts` says whether the policy is to take it for a use. */
+static void find_object(struct request *request, bool counts)
+{
+    const struct admission *admission = &request->admission;
+    struct store *store = request->services->store;
+    struct lookup lookup = {.url = admission->url,
+                            .url_hash = admission->url_hash,
+                            .request = request->fields,
+                            .scratch = &request->thread->scratch,
+                            .now_ms = request->now_ms,
+                            .counts = counts,
+                            .wants = WANTS_UNDECIDED};
+    object_release(&request->object);
+    request->object = store_lookup(store, &lookup);
+    if (lookup.must_decide) {
+        lookup.variant_id = negotiate_variant(&request->demands, format_by_id(lookup.format_id),
+                                              lookup.original_length);
+        lookup.wants = lookup.variant_id ? WANTS_VARIANT : WANTS_MAIN_COPY;
+        request->object = store_lookup(store, &lookup);
+    }
+    request->lookups.unchecked = lookup.unchecked;
+    request->fetching.reason = request->object    ? NOT_FORWARDED
+                               : lookup.url_known ? FORWARD_VARY_MISS
+                                                  : FORWARD_URI_MISS;
+    if (lookup.wants_restore &&
+        (!request->object || has_credentials(request) || admission->control.no_store ||
+         !fetch_beside(request, FETCH_ORIGINAL)))
+        store_restore_ended(store, admission->url_hash);
+}
+
+enum step lookup_refuse_lost_bytes(struct request *request)
+{
+    services_count(request->services, COUNTER_LOST_PLAYBACKS, 1);
+    return request_refuse(request, 409,
+                          "The bytes that this download began on are gone. Start it again.");
+}
+
+enum step lookup_find(struct request *request)
+{
+    const struct admission *admission = &request->admission;
+    const struct origin_side *origin = request->thread->parts.origin;
+    assert(admission->uses_cache && !request->fetching.reader.fetch);
+    const bool first = request->lookups.count++ == 0;
+    if (first && admission->is_get)
+        consistency_note_request(request->services->consistency, admission->url, request->fields,
+                                 request_client(request));
+    object_release(&request->fetching.outdated);
+    request->fetching.validates = request->fetching.follows = request->demands.keeps_copy = false;
+    request->demands.addressed_by_range = ranged_files_include(origin, admission->url_hash);
+    request->decided_instance = 0;
+    request->lookups.generation = fetch_table_generation(&origin->fetches, admission->url_hash);
+    find_object(request, first);
+
+    const uint64_t found = request->object ? request->object->instance : 0;
+    request->download.now_ms = request->now_ms;
+    const enum continuation continuation =
+        admission->is_get ? continuity_resume(&request->download, &request->object)
+                          : CONTINUE_FREELY;
+    if (continuation == CONTINUE_IMPOSSIBLE)
+        return lookup_refuse_lost_bytes(request);
+    request->lookups.continues = continuation == CONTINUE_WITH_OBJECT;
+    if (request->object && request->object->instance != found)
+        request->lookups.unchecked = 0;
+    if (request->demands.needs_original && request->object &&
+        request->object->representation.form == FORM_VARIANT)
+        find_object(request, false);
+    return request->lookups.unchecked ? STEP_CHECK_BODY : STEP_JUDGE;
+}
+
+enum step lookup_check_body(struct request *request)
+{
+    struct lookups *lookups = &request->lookups;
+    if (!request->object)
+        return STEP_JUDGE;
+    if (!lookups->check)
+        lookups->check = body_check_start(request->object->body);
+    const enum check_result result = body_check_step(lookups->check);
+    if (result == CHECK_UNFINISHED) {
+        loop_post(request_loop(request), &request->wake);
+        return STEP_WAIT;
+    }
+    body_check_free(&lookups->check);
+    store_checked(request->services->store, request->object, lookups->unchecked,
+                  result == CHECK_SOUND);
+    if (result == CHECK_SOUND)
+        return STEP_JUDGE;
+    held_copies_release(request->thread->parts.held, request->admission.url, false);
+    return STEP_LOOK_UP;
+}
+
+bool lookup_may_see(const struct request *request, const struct object *object)
+{
+    const struct cache_control *control = &object->freshness.control;
+    /* The origin may have more to show to a known user, unless it said that this is for all. */
+    if (has_credentials(request) && !control->is_public && !control->must_revalidate &&
+        control->s_maxage == DIRECTIVE_ABSENT)
+        return false;
+    return config_is_reverse(request->config) ||
+           object->source_address.any.sa_family == AF_UNSPEC ||
+           access_allows_destination(&request->config->access, request_client(request),
+                                     &object->source_address);
+}
+
+static enum step go_upstream(struct request *request, enum forward_reason reason, bool validates)
+{
+    struct fetching *fetching = &request->fetching;
+    assert(!fetching->outdated);
+    fetching->reason = reason;
+    fetching->outdated = request->object;
+    request->object = NULL;
+    fetching->validates = validates && validators_can_validate(&fetching->outdated->fields);
+    return STEP_FETCH;
+}
+
+enum step lookup_serve_stored(struct request *request, enum outcome outcome)
+{
+    assert(request->object && request->object->body);
+    request->fetching.reason = NOT_FORWARDED;
+    request->record.outcome = outcome;
+    return STEP_ADAPT;
+}
+
+enum step lookup_judge(struct request *request)
+{
+    const struct admission *admission = &request->admission;
+    if (request->object && !lookup_may_see(request, request->object)) {
+        object_release(&request->object);
+        request->fetching.reason = FORWARD_REQUEST;
+    }
+    const struct object *object = request->object;
+    if (!object)
+        return STEP_FETCH;
+    if (request->lookups.continues)
+        return lookup_serve_stored(request, OUTCOME_HIT);
+    const enum verdict verdict = request_decision(request, object)->verdict;
+    if (verdict == VERDICT_FETCH_ORIGINAL || verdict == VERDICT_FETCH_BETTER_SOURCE ||
+        !conditions_hold(request->fields, object))
+        return go_upstream(request, FORWARD_REQUEST, false);
+    if (consistency_must_revalidate(request->services->consistency, admission->url,
+                                    object->request_ms))
+        return go_upstream(request, FORWARD_STALE, true);
+
+    switch (freshness_reuse(&object->freshness, &admission->control, request->now_ms)) {
+    case REUSE_FRESH:
+        return lookup_serve_stored(request, OUTCOME_HIT);
+    case REUSE_WHILE_REVALIDATING:
+        if (!admission->control.no_store)
+            fetch_beside(request, FETCH_REVALIDATION);
+        return lookup_serve_stored(request, OUTCOME_STALE_HIT);
+    case REUSE_STALE:
+        return lookup_serve_stored(request, OUTCOME_STALE_HIT);
+    case REUSE_AFTER_VALIDATION:
+        break;
+    }
+    const bool fresh = freshness_is_fresh(&object->freshness, request->now_ms);
+    return go_upstream(request, fresh ? FORWARD_REQUEST : FORWARD_STALE, true);
+}
+
+void lookup_free(struct request *request)
+{
+    body_check_free(&request->lookups.check);
+    object_release(&request->object);
+    object_release(&request->fetching.outdated);
+}

@@ -1,0 +1,21 @@
+/* The steps that find a stored object and judge whether it answers the request. */
+#ifndef STRATA_PROXY_REQUEST_LOOKUP_H
+#define STRATA_PROXY_REQUEST_LOOKUP_H
+
+#include "proxy/request/state.h"
+
+enum step lookup_find(struct request *request);
+/* A long body is checked against its checksum before its first use, between other requests. */
+enum step lookup_check_body(struct request *request);
+enum step lookup_judge(struct request *request);
+/* Lets go of what the steps have found. */
+void lookup_free(struct request *request);
+
+/* Whether a response that somebody else fetched may be shown to this client at all. */
+bool lookup_may_see(const struct request *request, const struct object *object);
+/* Has the request answered from its object, without the origin. */
+enum step lookup_serve_stored(struct request *request, enum outcome outcome);
+/* Refuses a download whose bytes are gone. */
+enum step lookup_refuse_lost_bytes(struct request *request);
+
+#endif

@@ -1,0 +1,17 @@
+/* The parts of the proxy that requests use. They are shared by all threads. */
+#ifndef STRATA_PROXY_REQUEST_PARTS_H
+#define STRATA_PROXY_REQUEST_PARTS_H
+
+#include "proxy/origin/origin_side.h"
+#include "proxy/recoding/pins.h"
+#include "proxy/recoding/variants.h"
+
+struct request_parts {
+    struct services *services;
+    struct origin_side *origin;
+    struct variants *variants; /* NULL in pure mode */
+    struct playback *playback;
+    struct held_copies *held;
+};
+
+#endif

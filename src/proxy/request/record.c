@@ -1,0 +1,32 @@
+#include "proxy/request/record.h"
+
+#include "base/clock.h"
+
+void record_request(struct request *request, bool completed)
+{
+    const struct exchange *exchange = request->exchange;
+    const struct demands *demands = &request->demands;
+    struct transaction *record = &request->record;
+    record->duration_us = clock_monotonic_us() - request->started_us;
+    record->finished_ms = clock_wall_ms();
+    record->client = *request_client(request);
+    record->method = exchange->head.method;
+    record->url =
+        request->admission.url && !request->tunnel ? request->admission.url : exchange->head.target;
+    record->version = exchange->head.version;
+    record->referrer = fields_get(request->fields, "Referer");
+    record->user_agent = demands->hints.user_agent;
+    record->user = request->admission.user;
+    record->peer = request->fetching.progress.peer;
+    record->aborted = !completed && !request->tunnel;
+    record->original_bytes += exchange->relayed_bytes;
+    record->delivered_bytes += exchange->relayed_bytes;
+    if (!request->decided_instance)
+        client_profile_of(&demands->rules.profile, &demands->hints, format_by_id(FORMAT_OTHER), 0,
+                          &request->decision.profile);
+    record->device = request->decision.profile.device;
+    if (record->outcome == OUTCOME_DENIED && !request->answer.refusal_status)
+        record->outcome = OUTCOME_MISS; /* the client left while it waited */
+    traffic_record(request->services->traffic, record);
+    access_log_write(request->services->access_log, record);
+}

@@ -1,0 +1,223 @@
+/* The life of a request. Each step is a function that returns the next.
+ *
+ *   gate -+-> refuse, tunnel, purge, answer locally, answer peer
+ *         +------------------------------------+ (not for the cache)
+ *         v                                    v
+ *      look up -> check body -> judge -+---> fetch -> await origin
+ *                                      |                   |
+ *                                      +-----> adapt <-----+
+ *                                                +-> await variant -+
+ *                                                +------------------+-> deliver
+ *
+ * The ways back:
+ *   check body   -> look up   the body is damaged, and has been removed
+ *   fetch        -> look up   a fetch of the URL ended just now
+ *   await origin -> look up   another request's response is not for this one
+ *   await origin -> fetch     a 304 has made the stored copy unfit, as by no-transform
+ *   deliver      -> look up   meanwhile the client has begun on another representation
+ *
+ * Look up, fetch, await origin and deliver may also end in refuse. */
+#include "proxy/request/request.h"
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/log.h"
+#include "proxy/origin/fetch_reader.h"
+#include "proxy/request/adapting.h"
+#include "proxy/request/delivery.h"
+#include "proxy/request/fetching.h"
+#include "proxy/request/gate.h"
+#include "proxy/request/local.h"
+#include "proxy/request/lookup.h"
+#include "proxy/request/record.h"
+#include "proxy/request/tunnel.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+enum {
+    MOST_SPARE_REQUESTS = 256,
+    LONGEST_KEPT_KEY_BYTES = 2048,
+};
+
+/* Used again for later requests, so that a hit allocates nothing. */
+struct request_memory {
+    struct request request;
+    struct buffer key;
+};
+
+struct requests {
+    struct exchange_handler handler;
+    struct request_thread thread;
+    atomic_size_t in_progress;
+    struct request_memory *spares[MOST_SPARE_REQUESTS];
+    size_t spare_count;
+};
+
+static const struct {
+    const char *name;
+    enum step (*take)(struct request *request);
+} steps[] = {
+    [STEP_REFUSE] = {"refuse", local_refuse},
+    [STEP_ANSWER_LOCALLY] = {"answer locally", local_answer},
+    [STEP_PURGE] = {"purge", local_purge},
+    [STEP_ANSWER_PEER] = {"answer peer", local_answer_peer},
+    [STEP_TUNNEL] = {"tunnel", tunnel_open},
+    [STEP_LOOK_UP] = {"look up", lookup_find},
+    [STEP_CHECK_BODY] = {"check body", lookup_check_body},
+    [STEP_JUDGE] = {"judge", lookup_judge},
+    [STEP_FETCH] = {"fetch", fetching_start},
+    [STEP_AWAIT_ORIGIN] = {"await origin", fetching_await},
+    [STEP_ADAPT] = {"adapt", adapting_start},
+    [STEP_AWAIT_VARIANT] = {"await variant", adapting_await},
+    [STEP_DELIVER] = {"deliver", delivery_send},
+};
+
+static enum step take_step(struct request *request)
+{
+    const struct request_head *head = &request->exchange->head;
+    assert(request->step < STEP_WAIT);
+    if (request->config->settings.log_level == LOG_LEVEL_DEBUG)
+        log_debug("%s %s: %s", head->method, head->target, steps[request->step].name);
+    return steps[request->step].take(request);
+}
+
+static struct request *request_of(const struct exchange *exchange)
+{
+    struct request *request = exchange->owner;
+    assert(request->exchange == exchange && loop_is_ours(request_loop(request)));
+    return request;
+}
+
+static void on_proceed(struct exchange *exchange)
+{
+    struct request *request = request_of(exchange);
+    if (exchange->head.body_length && !request->body_ended && request->fetching.reader.fetch)
+        fetch_upload(&request->fetching.reader, (struct span){0});
+    request->body_ended = true;
+    while (request->step != STEP_DONE) {
+        const enum step next = take_step(request);
+        if (next == STEP_WAIT) {
+            exchange->transport->suspend(exchange);
+            return;
+        }
+        request->step = next;
+    }
+}
+
+static void on_wake(struct task *task)
+{
+    struct exchange *exchange = CONTAINER_OF(task, struct request, wake)->exchange;
+    exchange->transport->resume(exchange);
+}
+
+static void on_begin(struct exchange_handler *handler, struct exchange *exchange)
+{
+    struct requests *requests = CONTAINER_OF(handler, struct requests, handler);
+    struct services *services = requests->thread.parts.services;
+    struct request_memory *memory = requests->spare_count
+                                        ? requests->spares[--requests->spare_count]
+                                        : xcalloc(1, sizeof *memory);
+    struct request *request = exchange->owner = &memory->request;
+    *request = (struct request){.thread = &requests->thread,
+                                .services = services,
+                                .config = services_config(services),
+                                .exchange = exchange,
+                                .fields = exchange->head.fields,
+                                .now_ms = clock_wall_ms(),
+                                .started_us = clock_monotonic_us(),
+                                .record.outcome = OUTCOME_DENIED};
+    atomic_fetch_add_explicit(&requests->in_progress, 1, memory_order_relaxed);
+    task_init(&request->wake, on_wake);
+    request->fetching.reader.loop = request_loop(request);
+    request->fetching.reader.wake = &request->wake;
+    adapting_init(request);
+    buffer_truncate(&memory->key, 0);
+    request->step = gate_admit(request, &memory->key);
+
+    /* The rest waits for the whole request, since an earlier answer closes the connection. That is
+     * just what a malformed one needs, and it spares a refused client the sending of its body. */
+    const struct request_head *head = &exchange->head;
+    if (request->step == STEP_FETCH && head->body_length)
+        request->step = take_step(request);
+    if (request->step == STEP_REFUSE &&
+        (head->more_follows || head->fault || request->answer.refusal_status == 400))
+        request->step = take_step(request);
+}
+
+static void on_body(struct exchange *exchange, struct span bytes)
+{
+    struct request *request = request_of(exchange);
+    assert(!request->body_ended && bytes.size);
+    if (request->fetching.reader.fetch && !fetch_upload(&request->fetching.reader, bytes))
+        exchange->transport->suspend(exchange);
+    else if (request->step == STEP_ANSWER_PEER)
+        request->step = local_take_peer_body(request, bytes);
+}
+
+static void free_memory(struct request_memory *memory)
+{
+    buffer_free(&memory->key);
+    free(memory);
+}
+
+static void on_end(struct exchange *exchange, bool completed)
+{
+    struct request *request = request_of(exchange);
+    struct requests *requests = CONTAINER_OF(request->thread, struct requests, thread);
+    record_request(request, completed);
+    if (!completed)
+        continuity_note_abort(&request->download, request->record.finished_ms);
+    fetching_leave(request);
+    adapting_leave(request);
+    lookup_free(request);
+    tunnel_free(request->tunnel);
+    delivery_free(request);
+    buffer_free(&request->peer_body);
+    /* Last, since until now others could post it. */
+    loop_cancel(request_loop(request), &request->wake);
+    request->exchange = NULL;
+    atomic_fetch_sub_explicit(&requests->in_progress, 1, memory_order_relaxed);
+
+    struct request_memory *memory = CONTAINER_OF(request, struct request_memory, request);
+    if (requests->spare_count < MOST_SPARE_REQUESTS &&
+        memory->key.capacity <= LONGEST_KEPT_KEY_BYTES)
+        requests->spares[requests->spare_count++] = memory;
+    else
+        free_memory(memory);
+}
+
+struct requests *requests_create(const struct request_parts *parts, struct origin_thread *origin)
+{
+    struct requests *requests = xcalloc(1, sizeof *requests);
+    requests->handler = (struct exchange_handler){
+        .begin = on_begin, .body = on_body, .proceed = on_proceed, .end = on_end};
+    requests->thread = (struct request_thread){
+        .parts = *parts, .origin = origin, .prepared = prepared_replies_create()};
+    return requests;
+}
+
+void requests_destroy(struct requests *requests)
+{
+    assert(!requests->in_progress);
+    while (requests->spare_count)
+        free_memory(requests->spares[--requests->spare_count]);
+    prepared_replies_destroy(requests->thread.prepared);
+    buffer_free(&requests->thread.scratch);
+    free(requests);
+}
+
+struct exchange_handler *requests_handler(struct requests *requests)
+{
+    return &requests->handler;
+}
+
+void requests_tick(struct requests *requests)
+{
+    prepared_replies_sweep(requests->thread.prepared);
+}
+
+size_t requests_in_progress(const struct requests *requests)
+{
+    return requests->in_progress;
+}

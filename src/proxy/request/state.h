@@ -1,0 +1,153 @@
+/* One client request, shared by the files of this folder alone. Each group of members is written
+ * by the steps that it is named after, and only read by later ones. On the request's thread. */
+#ifndef STRATA_PROXY_REQUEST_STATE_H
+#define STRATA_PROXY_REQUEST_STATE_H
+
+#include "proxy/negotiation/continuity.h"
+#include "proxy/request/parts.h"
+#include "proxy/request/prepared_replies.h"
+
+enum step {
+    STEP_REFUSE,
+    STEP_ANSWER_LOCALLY,
+    STEP_PURGE,
+    STEP_ANSWER_PEER,
+    STEP_TUNNEL,
+    STEP_LOOK_UP,
+    STEP_CHECK_BODY,
+    STEP_JUDGE,
+    STEP_FETCH,
+    STEP_AWAIT_ORIGIN,
+    STEP_ADAPT,
+    STEP_AWAIT_VARIANT,
+    STEP_DELIVER,
+    /* Not steps, but what one may end in. */
+    STEP_WAIT, /* suspend, and take the same step again on waking */
+    STEP_DONE,
+};
+
+/* Why a request went upstream. Cache-Status has a word for each. */
+enum forward_reason {
+    NOT_FORWARDED,
+    FORWARD_BYPASS,
+    FORWARD_METHOD,
+    FORWARD_URI_MISS,
+    FORWARD_VARY_MISS,
+    FORWARD_REQUEST, /* what is stored is not for this request */
+    FORWARD_STALE,
+};
+
+/* What the requests of one serving thread have in common. */
+struct request_thread {
+    struct request_parts parts;
+    struct origin_thread *origin;
+    struct prepared_replies *prepared;
+    struct buffer scratch; /* for use within one call */
+};
+
+struct admission {
+    const char *url; /* the cache key; NULL unless the request is for upstream */
+    uint64_t url_hash;
+    const char *user;
+    bool is_get;
+    bool is_head;
+    bool uses_cache;
+    struct cache_control control;
+    struct ruling ruling;
+};
+
+struct lookups {
+    unsigned count;
+    unsigned generation; /* see fetch_start() */
+    uint32_t unchecked;  /* see struct lookup */
+    struct body_check *check;
+    bool continues; /* the client is in mid-download of the object */
+};
+
+struct fetching {
+    enum forward_reason reason;
+    struct object *outdated; /* stored, but not usable as it is */
+    bool validates;
+    bool alone;   /* another request's fetch was of no use to it */
+    bool follows; /* another request's fetch */
+    struct reader reader;
+    struct fetch_progress progress;
+};
+
+struct adapting {
+    struct variant_waiter waiter;
+    struct timer deadline;
+    bool past_deadline;
+};
+
+struct answer {
+    unsigned refusal_status;
+    const char *refusal_text;
+    const char *refusal_cause; /* what went wrong upstream, or NULL */
+    uint64_t stream_start;
+    struct multipart *multipart;
+};
+
+struct request {
+    struct request_thread *thread;
+    struct services *services;
+    const struct config *config;
+    struct exchange *exchange;
+    const struct fields *fields; /* the head's */
+    enum step step;
+    struct task wake;
+    bool body_ended;
+    int64_t now_ms;
+    int64_t started_us;
+
+    struct admission admission;
+    struct demands demands;
+    struct download download;
+    struct object *object; /* what it is to be answered from, once that is whole */
+    struct decision decision;
+    uint64_t decided_instance; /* of the object that `decision` is for; 0 for none */
+
+    struct lookups lookups;
+    struct fetching fetching;
+    struct adapting adapting;
+    struct answer answer;
+    struct buffer peer_body;
+    struct tunnel *tunnel;
+    struct transaction record;
+};
+
+static inline const struct address *request_client(const struct request *request)
+{
+    return &request->exchange->client->address;
+}
+
+static inline bool request_is(const struct request *request, const char *method)
+{
+    return strcmp(request->exchange->head.method, method) == 0;
+}
+
+static inline struct loop *request_loop(const struct request *request)
+{
+    return request->thread->origin->loop;
+}
+
+/* Valid until it is asked of another object. Whoever changes the demands clears
+ * `decided_instance`. */
+static inline const struct decision *request_decision(struct request *request,
+                                                      const struct object *object)
+{
+    if (request->decided_instance != object->instance)
+        request->decision = negotiate(&request->demands, object);
+    request->decided_instance = object->instance;
+    return &request->decision;
+}
+
+/* Arranges an error response, and returns STEP_REFUSE. `text` is static. */
+static inline enum step request_refuse(struct request *request, unsigned status, const char *text)
+{
+    request->answer.refusal_status = status;
+    request->answer.refusal_text = text;
+    return STEP_REFUSE;
+}
+
+#endif

@@ -1,0 +1,87 @@
+#include "proxy/request/tunnel.h"
+
+#include "base/alloc.h"
+#include "proxy/origin/forwarding.h"
+#include "proxy/origin/route_attempt.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+struct tunnel {
+    struct request *request;
+    struct fields fields;
+    struct route_attempt *attempt; /* NULL once it has ended */
+    int server_fd;                 /* -1 unless connected and not yet handed on */
+    enum transfer_error error;
+    char *detail;
+};
+
+static void on_connected(void *context, enum transfer_error error, const char *detail)
+{
+    struct tunnel *tunnel = context;
+    tunnel->server_fd = error ? -1 : route_attempt_take_socket(tunnel->attempt);
+    tunnel->attempt = NULL;
+    tunnel->error = error;
+    tunnel->detail =
+        xstrdup(error == TRANSFER_FORBIDDEN ? "That is an internal address; see allow-destination"
+                                            : detail);
+    loop_post(request_loop(tunnel->request), &tunnel->request->wake);
+}
+
+static void connect_upstream(struct request *request)
+{
+    static const struct transfer_events events = {.ended = on_connected};
+    struct tunnel *tunnel = request->tunnel = xmalloc(sizeof *tunnel);
+    *tunnel = (struct tunnel){.request = request, .server_fd = -1};
+    forwarding_copy_request(request->fields, &tunnel->fields);
+    request->record.outcome = OUTCOME_TUNNEL;
+    request->fetching.reason = FORWARD_METHOD;
+    tunnel->attempt = route_attempt_start(request->thread->origin,
+                                          &(struct route_order){.method = "CONNECT",
+                                                                .url = request->admission.url,
+                                                                .fields = &tunnel->fields,
+                                                                .client = request_client(request)},
+                                          &events, tunnel);
+}
+
+static enum step refuse(struct request *request)
+{
+    const enum transfer_error error = request->tunnel->error;
+    const bool forbidden = error == TRANSFER_FORBIDDEN;
+    request->record.outcome = forbidden ? OUTCOME_DENIED : OUTCOME_ERROR;
+    request->answer.refusal_cause = request->tunnel->detail;
+    return request_refuse(request,
+                          forbidden                     ? 403
+                          : error == TRANSFER_TIMED_OUT ? 504
+                                                        : 502,
+                          "The tunnel could not be opened.");
+}
+
+enum step tunnel_open(struct request *request)
+{
+    if (!request->tunnel)
+        connect_upstream(request);
+    struct tunnel *tunnel = request->tunnel;
+    if (tunnel->attempt)
+        return STEP_WAIT;
+    if (tunnel->server_fd < 0)
+        return refuse(request);
+    request->record.status = 200;
+    request->exchange->transport->relay(request->exchange, 200, &(struct fields){0},
+                                        tunnel->server_fd);
+    tunnel->server_fd = -1;
+    return STEP_DONE;
+}
+
+void tunnel_free(struct tunnel *tunnel)
+{
+    if (!tunnel)
+        return;
+    if (tunnel->attempt)
+        route_attempt_cancel(tunnel->attempt);
+    if (tunnel->server_fd >= 0)
+        close(tunnel->server_fd);
+    fields_free(&tunnel->fields);
+    free(tunnel->detail);
+    free(tunnel);
+}

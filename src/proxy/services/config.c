@@ -1,0 +1,181 @@
+#include "proxy/services/config.h"
+
+#include "base/alloc.h"
+#include "base/file.h"
+#include "base/log.h"
+
+#include <errno.h>
+#include <gnutls/gnutls.h>
+#include <stdlib.h>
+
+enum {
+    EXIT_USAGE = 2,
+    LONGEST_PEM_BYTES = 16 << 20,
+};
+
+static void add_networks(struct networks *networks, const struct text_list *texts)
+{
+    for (size_t i = 0; i < texts->count; i++)
+        networks_add(networks, texts->items[i]);
+}
+
+static bool parse_lists(struct config *config, struct buffer *error)
+{
+    const struct settings *settings = &config->settings;
+    add_networks(&config->access.clients, &settings->allow);
+    add_networks(&config->access.purgers, &settings->purge_from);
+    add_networks(&config->access.destinations, &settings->allow_destinations);
+    networks_add_own_addresses(&config->access.own);
+    config->access.admin = settings->admin.address;
+    config->access.admin_reachable = settings->allow_admin_destination;
+    config->origins.preserve_host = settings->preserve_host;
+    for (size_t i = 0; i < settings->rules.count; i++)
+        rules_add(&config->rules, settings->rules.items[i], error);
+    for (size_t i = 0; i < settings->origins.count; i++) {
+        if (!origins_add(&config->origins, settings->origins.items[i], error)) {
+            buffer_printf(error, " (origin %s)", settings->origins.items[i]);
+            return false;
+        }
+    }
+    return true;
+}
+
+static const char *find_conflict(const struct config *config)
+{
+    const struct settings *settings = &config->settings;
+    if (!settings->tls_certificate != !settings->tls_key)
+        return "tls-cert and tls-key go together";
+    if (settings->tls_certificate && !config_is_reverse(config))
+        return "tls-cert is for reverse mode: give an origin too";
+    if (settings->intercept && config_is_reverse(config))
+        return "intercept and origin are different modes: give one of them";
+    if (settings->password_file && config_is_reverse(config))
+        return "password-file is for a forward proxy: browsers send no proxy password to an origin";
+    return NULL;
+}
+
+static bool read_pem(const char *setting, const char *path, struct buffer *out,
+                     struct buffer *error)
+{
+    if (!path || file_read(path, LONGEST_PEM_BYTES, out))
+        return true;
+    buffer_printf(error, "cannot read %s %s: %s", setting, path, strerror(errno));
+    return false;
+}
+
+static bool check_key_pair(const struct config *config, struct buffer *error)
+{
+    gnutls_certificate_credentials_t credentials;
+    if (!config->settings.tls_key || gnutls_certificate_allocate_credentials(&credentials) != 0)
+        return true;
+    const int result = gnutls_certificate_set_x509_key_mem(
+        credentials,
+        &(gnutls_datum_t){config->certificate.data, (unsigned)config->certificate.size},
+        &(gnutls_datum_t){config->key.data, (unsigned)config->key.size}, GNUTLS_X509_FMT_PEM);
+    gnutls_certificate_free_credentials(credentials);
+    if (result < 0)
+        buffer_printf(error, "tls-cert and tls-key are no usable pair: %s",
+                      gnutls_strerror(result));
+    return result >= 0;
+}
+
+static bool load_files(struct config *config, struct buffer *error)
+{
+    const struct settings *settings = &config->settings;
+    struct buffer authorities = {0};
+    const char *inherited = getenv("SSL_CERT_FILE");
+    config->ca_file =
+        settings->origin_ca || !inherited || !*inherited ? settings->origin_ca : inherited;
+    const bool readable = read_pem("origin-ca", settings->origin_ca, &authorities, error);
+    buffer_free(&authorities);
+    if (!readable ||
+        !read_pem("tls-cert", settings->tls_certificate, &config->certificate, error) ||
+        !read_pem("tls-key", settings->tls_key, &config->key, error) ||
+        !check_key_pair(config, error))
+        return false;
+    if (settings->password_file) {
+        config->passwords = passwords_load(settings->password_file, error);
+        if (!config->passwords)
+            return false;
+    }
+    config->devices = devices_load(settings->devices_file, error);
+    return config->devices != NULL;
+}
+
+static bool build(struct config *config, struct buffer *error)
+{
+    if (!parse_lists(config, error))
+        return false;
+    char problem[CACHE_ERROR_SIZE];
+    const struct cache_options cache = settings_cache_options(&config->settings);
+    const char *conflict = cache_check_options(&cache, problem) ? find_conflict(config) : problem;
+    if (conflict)
+        buffer_append_text(error, conflict);
+    return !conflict && cluster_settings_check(&config->settings.cluster, error) &&
+           load_files(config, error);
+}
+
+struct config *config_load(int argc, char *const *argv, struct config *running, int *exit_status)
+{
+    struct config *config = xcalloc(1, sizeof *config);
+    if (options_parse(&config->options, &strata_program, argc, argv, &config->settings) !=
+        OPTIONS_READY) {
+        *exit_status = options_report(&config->options);
+        config_free(config);
+        return NULL;
+    }
+    struct buffer kept = {0};
+    struct buffer error = {0};
+    if (running)
+        options_keep_restart_values(&config->options, &running->options, &kept);
+    const bool built = build(config, &error);
+    if (!built)
+        log_error("%s", buffer_text(&error));
+    else if (kept.size)
+        log_warning("these settings change only at a restart: %s", buffer_text(&kept));
+    buffer_free(&kept);
+    buffer_free(&error);
+    if (!built || !admin_check_settings(&config->settings.admin)) {
+        *exit_status = EXIT_USAGE;
+        config_free(config);
+        return NULL;
+    }
+    config->older = running;
+    return config;
+}
+
+void config_free(struct config *config)
+{
+    for (struct config *older; config; config = older) {
+        older = config->older;
+        access_rules_free(&config->access);
+        origins_free(&config->origins);
+        rules_free(&config->rules);
+        passwords_free(config->passwords);
+        devices_free(config->devices);
+        buffer_free(&config->certificate);
+        buffer_free(&config->key);
+        options_free(&config->options);
+        free(config);
+    }
+}
+
+bool config_allows_tunnel_to(const struct config *config, uint16_t port)
+{
+    const struct text_list *ports = &config->settings.connect_ports;
+    for (size_t i = 0; i < ports->count; i++)
+        if (strtoul(ports->items[i], NULL, 10) == port)
+            return true;
+    return false;
+}
+
+char *config_cache_dir(const struct config *config)
+{
+    const char *caches = getenv("XDG_CACHE_HOME");
+    const char *home = getenv("HOME");
+    if (config->settings.cache_dir)
+        return xstrdup(config->settings.cache_dir);
+    if (caches && caches[0] == '/')
+        return xasprintf("%s/strata", caches);
+    return home && *home ? xasprintf("%s/.cache/strata", home) : xstrdup("/var/cache/strata");
+}

@@ -1,0 +1,468 @@
+#include "proxy/services/settings.h"
+
+#include "base/log.h"
+#include "proxy/routing/origins.h"
+#include "proxy/routing/rules.h"
+
+#define AT(member) offsetof(struct settings, member)
+
+static bool check_origin(const char *text, struct buffer *problem)
+{
+    struct origins origins = {0};
+    const bool sound = origins_add(&origins, text, problem);
+    origins_free(&origins);
+    return sound;
+}
+
+static bool check_rule(const char *text, struct buffer *problem)
+{
+    struct rules rules = {0};
+    const bool sound = rules_add(&rules, text, problem);
+    rules_free(&rules);
+    return sound;
+}
+
+static bool check_network(const char *text, struct buffer *problem)
+{
+    struct network network;
+    if (network_parse(text, &network))
+        return true;
+    buffer_append_text(problem, "expected an address or a network such as 10.0.0.0/8");
+    return false;
+}
+
+static bool check_port(const char *text, struct buffer *problem)
+{
+    int64_t port;
+    if (token_to_number(token_of(text), &port) && port >= 1 && port <= UINT16_MAX)
+        return true;
+    buffer_append_text(problem, "expected a port from 1 to 65535");
+    return false;
+}
+
+static bool check_cache_options(const struct cache_options *options, struct buffer *problem)
+{
+    char error[CACHE_ERROR_SIZE];
+    if (cache_check_options(options, error))
+        return true;
+    buffer_append_text(problem, error);
+    return false;
+}
+
+static bool check_policy(const char *text, struct buffer *problem)
+{
+    return check_cache_options(&(struct cache_options){.policy = text, .capacity = 1}, problem);
+}
+
+static bool check_admission(const char *text, struct buffer *problem)
+{
+    return check_cache_options(&(struct cache_options){.admission = text, .capacity = 1}, problem);
+}
+
+static const char *const log_levels[] = {[LOG_LEVEL_ERROR] = "error",
+                                         [LOG_LEVEL_WARNING] = "warning",
+                                         [LOG_LEVEL_INFO] = "info",
+                                         [LOG_LEVEL_DEBUG] = "debug",
+                                         NULL};
+static const char *const ladders[] = {[LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", NULL};
+static const char *const audiences[] = {
+    [LOSSY_CLIENTS_DISPLAY] = "display", [LOSSY_CLIENTS_ALL] = "all", NULL};
+
+static const struct option_row serving_rows[] = {
+    {.name = "listen",
+     .type = OPTION_ADDRESS,
+     .offset = AT(listen),
+     .default_text = "127.0.0.1:3128",
+     .needs_restart = true,
+     .help = "Where clients connect. [::]:3128 takes IPv4 and IPv6."},
+    {.name = "origin",
+     .type = OPTION_LIST,
+     .offset = AT(origins),
+     .placeholder = "[HOST=]URL",
+     .validate = check_origin,
+     .needs_restart = true,
+     .help = "Be a reverse proxy for this server; without it, a forward proxy. With HOST=, it "
+             "serves that host name alone."},
+    {.name = "preserve-host",
+     .type = OPTION_BOOL,
+     .offset = AT(preserve_host),
+     .default_text = "off",
+     .needs_restart = true,
+     .help = "In reverse mode, send the client's Host to the origin, and cache each host apart."},
+    {.name = "intercept",
+     .type = OPTION_BOOL,
+     .offset = AT(intercept),
+     .default_text = "off",
+     .needs_restart = true,
+     .help = "Also take connections that the firewall redirected here from their real server."},
+    {.name = "pure",
+     .type = OPTION_BOOL,
+     .offset = AT(pure),
+     .default_text = "off",
+     .needs_restart = true,
+     .help = "Only relay: cache nothing and change nothing."},
+    {.name = "anonymise",
+     .type = OPTION_BOOL,
+     .offset = AT(anonymise),
+     .default_text = "off",
+     .help = "Send upstream no field that identifies the client, cookies included."},
+    {.name = "forwarded-for",
+     .type = OPTION_BOOL,
+     .offset = AT(forwarded_for),
+     .default_text = "on",
+     .help = "Add the client's address to X-Forwarded-For."},
+    {.name = "tls-cert",
+     .type = OPTION_PATH,
+     .offset = AT(tls_certificate),
+     .placeholder = "FILE",
+     .needs_restart = true,
+     .help = "In reverse mode, serve HTTPS with this PEM certificate chain."},
+    {.name = "tls-key",
+     .type = OPTION_PATH,
+     .offset = AT(tls_key),
+     .placeholder = "FILE",
+     .needs_restart = true,
+     .help = "The certificate's PEM private key."},
+    {.name = "origin-ca",
+     .type = OPTION_PATH,
+     .offset = AT(origin_ca),
+     .placeholder = "FILE",
+     .help = "Also trust these PEM certificates when verifying HTTPS origins. By default, "
+             "those in $SSL_CERT_FILE."},
+    {.name = "origin-http2",
+     .type = OPTION_BOOL,
+     .offset = AT(origin_http2),
+     .default_text = "off",
+     .help =
+         "Offer HTTP/2 to HTTPS origins. libcurl then buffers up to 32 MB for each slow client."},
+    {.name = "threads",
+     .type = OPTION_UNSIGNED,
+     .offset = AT(threads),
+     .default_text = "0",
+     .max = 256,
+     .needs_restart = true,
+     .help = "Threads that serve requests; 0 is one for each core."},
+    {.name = "log-level",
+     .type = OPTION_CHOICE,
+     .offset = AT(log_level),
+     .default_text = "info",
+     .choices = log_levels,
+     .help = "What goes to standard error. debug shows the steps of each request."},
+    {.name = "check-config",
+     .type = OPTION_BOOL,
+     .offset = AT(check_config),
+     .help = "Check the settings and the files that they name, then exit."},
+    {0},
+};
+
+static const struct option_row cache_rows[] = {
+    {.name = "cache-dir",
+     .type = OPTION_PATH,
+     .offset = AT(cache_dir),
+     .placeholder = "DIR",
+     .needs_restart = true,
+     .help = "Where objects are kept: a new, empty or Strata directory. By default, strata in "
+             "$XDG_CACHE_HOME or ~/.cache."},
+    {.name = "cache-size",
+     .type = OPTION_SIZE,
+     .offset = AT(cache_size),
+     .default_text = "1G",
+     .min = 256 * 1024,
+     .help = "The most disk space to use, in real blocks, the index included."},
+    {.name = "memory-size",
+     .type = OPTION_SIZE,
+     .offset = AT(memory_size),
+     .default_text = "256M",
+     .help = "The most memory for copies of the busiest objects."},
+    {.name = "max-object-size",
+     .type = OPTION_SIZE,
+     .offset = AT(max_object_size),
+     .default_text = "512M",
+     .help = "Larger objects pass through uncached, as do those of unknown length past a quarter "
+             "of the cache."},
+    {.name = "policy",
+     .type = OPTION_TEXT,
+     .offset = AT(policy),
+     .default_text = CACHE_DEFAULT_POLICY,
+     .placeholder = "NAME",
+     .validate = check_policy,
+     .needs_restart = true,
+     .help = "The replacement policy; see --list-policies."},
+    {.name = "policy-option",
+     .type = OPTION_LIST,
+     .offset = AT(policy_options),
+     .placeholder = "NAME=VALUE",
+     .needs_restart = true,
+     .help = "A parameter of the policy or the admission rule."},
+    {.name = "admission",
+     .type = OPTION_TEXT,
+     .offset = AT(admission),
+     .default_text = "all",
+     .placeholder = "NAME",
+     .validate = check_admission,
+     .needs_restart = true,
+     .help = "Which missed objects are stored; see --list-policies."},
+    {.name = "removal",
+     .type = OPTION_CHOICE,
+     .offset = AT(removal),
+     .default_text = "watermarks",
+     .choices = removal_mode_names,
+     .needs_restart = true,
+     .help = "When room is made."},
+    {.name = "removal-period",
+     .type = OPTION_DURATION,
+     .offset = AT(removal_period_ms),
+     .default_text = "60s",
+     .min = 1000,
+     .needs_restart = true,
+     .help = "How often periodic removal runs."},
+    {.name = "high-water",
+     .type = OPTION_REAL,
+     .offset = AT(high_water),
+     .default_text = "0.95",
+     .min = 0.1,
+     .max = 1,
+     .needs_restart = true,
+     .help = "The share of the cache at which making room starts."},
+    {.name = "low-water",
+     .type = OPTION_REAL,
+     .offset = AT(low_water),
+     .default_text = "0.90",
+     .min = 0.1,
+     .max = 1,
+     .needs_restart = true,
+     .help = "The share at which it ends."},
+    {.name = "list-policies",
+     .type = OPTION_BOOL,
+     .offset = AT(list_policies),
+     .help = "List the policies, the admission rules and their parameters, then exit."},
+    {0},
+};
+
+static const struct option_row media_rows[] = {
+    {.name = "recode",
+     .type = OPTION_CHOICE,
+     .offset = AT(recode),
+     .default_text = "victim",
+     .choices = recode_mode_names,
+     .needs_restart = true,
+     .help =
+         "When media loses layers: instead of being evicted, as soon as it is stored, or never."},
+    {.name = "ladder",
+     .type = OPTION_CHOICE,
+     .offset = AT(ladder),
+     .default_text = "tuned",
+     .choices = ladders,
+     .help = "How a JPEG is split into layers: by the IJG scan script, or by one made for the "
+             "picture."},
+    {.name = "quality-floor",
+     .type = OPTION_REAL,
+     .offset = AT(quality_floor),
+     .default_text = "0.90",
+     .max = 1,
+     .placeholder = "SSIM",
+     .help = "The lowest SSIM that recoding may take an object to."},
+    {.name = "min-frame-rate",
+     .type = OPTION_REAL,
+     .offset = AT(min_frame_rate),
+     .default_text = "12",
+     .min = 1,
+     .max = 240,
+     .help = "The fewest frames a second that recoding may leave a video with."},
+    {.name = "audio-kbps",
+     .type = OPTION_UNSIGNED,
+     .offset = AT(audio_kbps),
+     .default_text = "0",
+     .max = 320,
+     .help =
+         "Recode MP3 and AAC objects, down to this bit rate at the lowest; 0 leaves them alone."},
+    {.name = "lossy-clients",
+     .type = OPTION_CHOICE,
+     .offset = AT(lossy_clients),
+     .default_text = "display",
+     .choices = audiences,
+     .help = "Who may get changed bytes: clients that will display them, or all."},
+    {.name = "variants",
+     .type = OPTION_BOOL,
+     .offset = AT(variants),
+     .default_text = "on",
+     .help = "Make smaller pictures, video and playlists for small devices, and compress text."},
+    {.name = "devices",
+     .type = OPTION_PATH,
+     .offset = AT(devices_file),
+     .placeholder = "FILE",
+     .help = "Further device classes and User-Agent rules."},
+    {.name = "variant-wait",
+     .type = OPTION_DURATION,
+     .offset = AT(variant_wait_ms),
+     .default_text = "3s",
+     .help = "How long a request waits for its variant before it gets the original."},
+    {.name = "playback-hold",
+     .type = OPTION_DURATION,
+     .offset = AT(playback_hold_ms),
+     .default_text = "30m",
+     .needs_restart = true,
+     .help =
+         "How long a paused player's bytes are kept after the object has been recoded under it."},
+    {0},
+};
+
+static const struct option_row access_rows[] = {
+    {.name = "allow",
+     .type = OPTION_LIST,
+     .offset = AT(allow),
+     .default_text = "127.0.0.0/8, ::1",
+     .comma_separated = true,
+     .placeholder = "CIDR",
+     .validate = check_network,
+     .help = "The clients that may use the proxy."},
+    {.name = "allow-destination",
+     .type = OPTION_LIST,
+     .offset = AT(allow_destinations),
+     .comma_separated = true,
+     .placeholder = "CIDR",
+     .validate = check_network,
+     .help = "Loopback, private or link-local addresses that every client may reach."},
+    {.name = "allow-admin-destination",
+     .type = OPTION_BOOL,
+     .offset = AT(allow_admin_destination),
+     .default_text = "off",
+     .help = "Let remote clients reach the admin listener through the proxy."},
+    {.name = "purge-from",
+     .type = OPTION_LIST,
+     .offset = AT(purge_from),
+     .default_text = "127.0.0.0/8, ::1",
+     .comma_separated = true,
+     .placeholder = "CIDR",
+     .validate = check_network,
+     .help = "The addresses that may send PURGE."},
+    {.name = "connect-ports",
+     .type = OPTION_LIST,
+     .offset = AT(connect_ports),
+     .default_text = "443",
+     .comma_separated = true,
+     .placeholder = "PORT",
+     .validate = check_port,
+     .help = "The ports that CONNECT may tunnel to."},
+    {.name = "password-file",
+     .type = OPTION_PATH,
+     .offset = AT(password_file),
+     .placeholder = "FILE",
+     .help = "Require Basic proxy authentication against this file of user:hash lines."},
+    {.name = "rule",
+     .type = OPTION_LIST,
+     .offset = AT(rules),
+     .placeholder = "\"PATTERN ACTION...\"",
+     .validate = check_rule,
+     .help =
+         "For a host or URL pattern with * wildcards: block, no-cache, no-recode or floor=SSIM."},
+    {0},
+};
+
+static const struct option_row limit_rows[] = {
+    {.name = "max-header-size",
+     .type = OPTION_SIZE,
+     .offset = AT(max_header_size),
+     .default_text = "24K",
+     .min = 1024,
+     .max = 1024 * 1024,
+     .needs_restart = true,
+     .help = "A request's line and fields together; past it, 431. Each connection takes this much "
+             "memory and 8K more."},
+    {.name = "max-connections",
+     .type = OPTION_UNSIGNED,
+     .offset = AT(max_connections),
+     .default_text = "100000",
+     .min = 1,
+     .help = "Client connections in all; past it, 503."},
+    {.name = "max-client-connections",
+     .type = OPTION_UNSIGNED,
+     .offset = AT(max_client_connections),
+     .default_text = "16384",
+     .min = 1,
+     .help = "Connections from one address, which may be a whole NAT; past it, 429."},
+    {.name = "idle-timeout",
+     .type = OPTION_DURATION,
+     .offset = AT(idle_timeout_ms),
+     .default_text = "120s",
+     .min = 1000,
+     .needs_restart = true,
+     .help = "A client that neither sends nor reads for this long is disconnected."},
+    {.name = "tunnel-timeout",
+     .type = OPTION_DURATION,
+     .offset = AT(tunnel_timeout_ms),
+     .default_text = "15m",
+     .min = 1000,
+     .help = "A tunnel that is silent for this long is closed."},
+    {.name = "connect-timeout",
+     .type = OPTION_DURATION,
+     .offset = AT(connect_timeout_ms),
+     .default_text = "10s",
+     .min = 1,
+     .help = "The time to resolve and connect to an origin or peer; past it, 504."},
+    {.name = "origin-timeout",
+     .type = OPTION_DURATION,
+     .offset = AT(origin_timeout_ms),
+     .default_text = "60s",
+     .min = 1,
+     .help = "An origin that is silent for this long gives 504, or a broken transfer."},
+    {.name = "drain-timeout",
+     .type = OPTION_DURATION,
+     .offset = AT(drain_timeout_ms),
+     .default_text = "30s",
+     .help = "How long SIGTERM waits for requests in progress."},
+    {0},
+};
+
+static const struct option_section sections[] = {
+    {"Serving", serving_rows, 0},
+    {"Cache", cache_rows, 0},
+    {"Recoding and variants", media_rows, 0},
+    {"Workers", worker_option_rows, AT(workers)},
+    {"Access", access_rows, 0},
+    {"Limits", limit_rows, 0},
+    {"Admin listener", admin_options, AT(admin)},
+    {"Access log", access_log_options, AT(access_log)},
+    {"Peers", cluster_options, AT(cluster)},
+    {"Prefetching", prefetch_options, AT(prefetch)},
+    {"Consistency", consistency_options, AT(consistency)},
+    {0},
+};
+
+static const struct option_example examples[] = {
+    {"strata", "Be a forward proxy on 127.0.0.1:3128."},
+    {"strata --origin http://127.0.0.1:8080 --cache-size 10G", "Stand in front of one server."},
+    {"strata --listen 0.0.0.0:3128 --allow 10.0.0.0/8", "Serve a network of subscribers."},
+    {"strata --config strata.conf --check-config", "Check a file of settings."},
+    {0},
+};
+
+const struct option_program strata_program = {
+    .name = "strata",
+    .summary = "a caching HTTP proxy that recodes media instead of evicting it",
+    .description =
+        "When the cache is full, photos and videos lose their least visible layers, down "
+        "to a measured quality floor, and go on being served. Phones and PDAs get "
+        "variants sized for them.\n\n"
+        "SIGTERM finishes the requests in progress and exits. SIGHUP reads the settings "
+        "again and reopens the access log.",
+    .sections = sections,
+    .examples = examples,
+    .reads_config = true,
+};
+
+struct cache_options settings_cache_options(const struct settings *settings)
+{
+    return (struct cache_options){
+        .policy = settings->policy,
+        .admission = settings->admission,
+        .parameters = (const char *const *)settings->policy_options.items,
+        .parameter_count = settings->policy_options.count,
+        .removal = settings->removal,
+        .recode = settings->recode,
+        .capacity = settings->cache_size,
+        .high_water = settings->high_water,
+        .low_water = settings->low_water,
+        .period_ms = settings->removal_period_ms,
+    };
+}

@@ -1,0 +1,85 @@
+/* Every setting of the proxy. Other modules declare their own rows; the table here gathers them. */
+#ifndef STRATA_PROXY_SERVICES_SETTINGS_H
+#define STRATA_PROXY_SERVICES_SETTINGS_H
+
+#include "admin/access_log.h"
+#include "admin/admin.h"
+#include "cache/cache.h"
+#include "cluster/settings.h"
+#include "config/options.h"
+#include "consistency/settings.h"
+#include "media/client_profile.h"
+#include "media/workers.h"
+#include "prefetch/settings.h"
+
+struct settings {
+    struct address listen;
+    struct text_list origins;
+    bool preserve_host;
+    bool intercept;
+    bool pure;
+    bool anonymise;
+    bool forwarded_for;
+    char *tls_certificate;
+    char *tls_key;
+    char *origin_ca;
+    bool origin_http2;
+    unsigned threads;
+    int log_level;
+    bool check_config;
+
+    char *cache_dir;
+    uint64_t cache_size;
+    uint64_t memory_size;
+    uint64_t max_object_size;
+    char *policy;
+    struct text_list policy_options;
+    char *admission;
+    enum removal_mode removal;
+    int64_t removal_period_ms;
+    double high_water;
+    double low_water;
+    bool list_policies;
+
+    enum recode_mode recode;
+    enum ladder_kind ladder;
+    double quality_floor;
+    double min_frame_rate;
+    unsigned audio_kbps;
+    enum lossy_clients lossy_clients;
+    bool variants;
+    char *devices_file;
+    int64_t variant_wait_ms;
+    int64_t playback_hold_ms;
+
+    struct text_list allow;
+    struct text_list allow_destinations;
+    bool allow_admin_destination;
+    struct text_list purge_from;
+    struct text_list connect_ports;
+    char *password_file;
+    struct text_list rules;
+
+    uint64_t max_header_size;
+    unsigned max_connections;
+    unsigned max_client_connections;
+    int64_t idle_timeout_ms;
+    int64_t tunnel_timeout_ms;
+    int64_t connect_timeout_ms;
+    int64_t origin_timeout_ms;
+    int64_t drain_timeout_ms;
+
+    struct admin_settings admin;
+    struct access_log_settings access_log;
+    struct worker_settings workers;
+    struct cluster_settings cluster;
+    struct prefetch_settings prefetch;
+    struct consistency_settings consistency;
+};
+
+extern const struct option_program strata_program;
+
+/* Borrows from the settings. */
+struct cache_options settings_cache_options(const struct settings *settings);
+
+#endif

@@ -1,0 +1,302 @@
+#include "store/entries.h"
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/hash.h"
+#include "http/url.h"
+#include "http/vary.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+enum {
+    /* Bounds the walk over one URL's entries, whatever an origin's Vary does. */
+    MOST_ENTRIES_PER_URL = 64,
+    /* Bounds the descriptors that the memory tier keeps open. */
+    MOST_OPEN_FILES = 2048,
+};
+
+static _Thread_local const struct store *locked_here;
+
+bool store_is_locked(const struct store *store)
+{
+    return locked_here == store;
+}
+
+void store_lock(struct store *store)
+{
+    assert(!locked_here);
+    pthread_mutex_lock(&store->lock);
+    locked_here = store;
+}
+
+void store_unlock(struct store *store)
+{
+    assert(store_is_locked(store) && store->memory_bytes <= store->memory_limit);
+    locked_here = NULL;
+    if (!store->removed_serials.size) {
+        pthread_mutex_unlock(&store->lock);
+        return;
+    }
+    struct buffer removed = store->removed_serials;
+    store->removed_serials = (struct buffer){0};
+    pthread_mutex_unlock(&store->lock);
+    const uint64_t *serials = (const void *)removed.data;
+    for (size_t i = 0; i < removed.size / sizeof *serials; i++)
+        directory_remove_object(store->directory, serials[i]);
+    buffer_free(&removed);
+}
+
+/* The cache core's entry is the first member of the store's. */
+struct store_entry *entry_first(const struct store *store, uint64_t url_hash)
+{
+    assert(store_is_locked(store));
+    return (struct store_entry *)cache_find(store->cache, url_hash);
+}
+
+struct store_entry *entry_next(const struct store_entry *entry)
+{
+    return (struct store_entry *)cache_find_next(&entry->core);
+}
+
+struct store_entry *entry_find(const struct store *store, struct object_id id)
+{
+    struct store_entry *entry = entry_first(store, id.url_hash);
+    while (entry && entry->serial != id.serial)
+        entry = entry_next(entry);
+    return entry;
+}
+
+static struct vary_list *share_vary_list(struct store *store, const char *names)
+{
+    if (!*names)
+        return NULL;
+    const uint64_t key = hash_text(names);
+    struct vary_list *list = (struct vary_list *)table_find(&store->vary_lists, key);
+    while (list && strcmp(list->names, names) != 0)
+        list = (struct vary_list *)table_find_next(&list->node);
+    if (!list) {
+        const size_t size = strlen(names) + 1;
+        list = xcalloc(1, sizeof *list + size);
+        memcpy(list->names, names, size);
+        list->node.key = key;
+        table_insert(&store->vary_lists, &list->node);
+    }
+    list->users++;
+    return list;
+}
+
+static void describe_file(struct store_entry *entry, const struct index_row *row)
+{
+    entry->serial = row->numbers[COLUMN_SERIAL];
+    entry->form = row->numbers[COLUMN_FORM] & 0x3;
+    entry->length = row->numbers[COLUMN_LENGTH];
+    entry->version = 0;
+    entry->core.expires_s = (uint32_t)row->numbers[COLUMN_EXPIRES];
+    entry->core.modified_s = (uint32_t)row->numbers[COLUMN_MODIFIED];
+}
+
+struct store_entry *entry_create(struct store *store, const struct index_row *row)
+{
+    assert(store_is_locked(store));
+    struct store_entry *entry = pool_take(&store->entry_pool, sizeof *entry);
+    describe_file(entry, row);
+    entry->selector = row->numbers[COLUMN_SELECTOR];
+    entry->source = row->numbers[COLUMN_SOURCE];
+    entry->original_length = row->numbers[COLUMN_ORIGINAL_LENGTH];
+    entry->variant_id = (uint32_t)row->numbers[COLUMN_VARIANT];
+    entry->format_id = row->numbers[COLUMN_FORMAT] & 0x3f;
+    entry->vary = share_vary_list(store, row->vary);
+
+    struct cache_entry *core = &entry->core;
+    core->node.key = hash_text(row->url);
+    core->identity = identity_of(core->node.key, entry->selector, entry->variant_id);
+    core->size = row->numbers[COLUMN_CHARGE];
+    core->original_size = row->numbers[COLUMN_ORIGINAL_CHARGE];
+    core->server = server_of(row->url);
+    core->fetch_ms = (float)row->numbers[COLUMN_FETCH_MS];
+    core->first_byte_ms = core->fetch_ms;
+    core->ssim = (float)row->numbers[COLUMN_SSIM_MILLIONTHS] / 1e6F;
+    core->kind = (uint8_t)row->numbers[COLUMN_ENTRY_KIND];
+    core->recodable = row->numbers[COLUMN_RECODABLE];
+    return entry;
+}
+
+static void remove_file_later(struct store *store, uint64_t serial)
+{
+    buffer_append(&store->removed_serials, &serial, sizeof serial);
+    index_delete(store->index, serial);
+}
+
+void entry_reassign(struct store *store, struct store_entry *entry, const struct index_row *row)
+{
+    remove_file_later(store, entry->serial);
+    entry_tally(store, entry, -1);
+    describe_file(entry, row);
+    entry_tally(store, entry, 1);
+}
+
+void entry_tally(struct store *store, const struct store_entry *entry, int sign)
+{
+    assert(store_is_locked(store) && (sign > 0 || store->body_bytes >= entry->length));
+    store->body_bytes += (uint64_t)sign * entry->length;
+    store->original_body_bytes +=
+        (uint64_t)sign * (entry->form == FORM_VARIANT ? entry->length : entry->original_length);
+}
+
+void entry_free(struct store *store, struct store_entry *entry)
+{
+    entry_set_resident(store, entry, NULL);
+    if (entry->vary && --entry->vary->users == 0) {
+        table_remove(&store->vary_lists, &entry->vary->node);
+        free(entry->vary);
+    }
+    pool_give_back(&store->entry_pool, entry);
+}
+
+void entry_retire(struct store *store, struct store_entry *entry)
+{
+    remove_file_later(store, entry->serial);
+    entry_free(store, entry);
+}
+
+void entry_discard(struct store *store, struct store_entry *entry)
+{
+    cache_remove(store->cache, &entry->core);
+    entry_tally(store, entry, -1);
+    entry_retire(store, entry);
+}
+
+struct store_entry *entry_displace(struct store *store, const struct index_row *row)
+{
+    struct store_entry *predecessor = NULL;
+    struct store_entry *coldest = NULL;
+    size_t kept = 0;
+    for (struct store_entry *entry = entry_first(store, hash_text(row->url)), *next; entry;
+         entry = next) {
+        next = entry_next(entry);
+        const bool same_requests = entry->selector == row->numbers[COLUMN_SELECTOR];
+        if (strcmp(entry->vary ? entry->vary->names : "", row->vary) != 0 ||
+            (same_requests && entry->source != row->numbers[COLUMN_SOURCE])) {
+            entry_discard(store, entry);
+        } else if (same_requests && entry->variant_id == row->numbers[COLUMN_VARIANT]) {
+            predecessor = entry;
+        } else {
+            kept++;
+            coldest = !coldest || entry->core.used_ms < coldest->core.used_ms ? entry : coldest;
+        }
+    }
+    if (kept >= MOST_ENTRIES_PER_URL)
+        entry_discard(store, coldest);
+    return predecessor;
+}
+
+static void drop_resident(struct store *store, struct resident *resident)
+{
+    assert(resident->entry->resident == resident && store->memory_bytes >= resident->bytes);
+    list_remove(&resident->node);
+    store->memory_bytes -= resident->bytes;
+    resident->entry->resident = NULL;
+    object_release(&resident->object);
+    free(resident);
+}
+
+void entry_set_resident(struct store *store, struct store_entry *entry, struct object *object)
+{
+    assert(store_is_locked(store) && (!object || object->id.serial == entry->serial));
+    if (entry->resident)
+        drop_resident(store, entry->resident);
+    if (!object || (object->body->memory && object->body->size > STORE_MEMORY_BODY_BYTES))
+        return;
+    struct resident *resident = xmalloc(sizeof *resident);
+    resident->entry = entry;
+    resident->object = object_retain(object);
+    resident->bytes = sizeof *resident + object_memory_bytes(object) +
+                      (object->body->fd >= 0 ? store->memory_limit / MOST_OPEN_FILES : 0);
+    entry->resident = resident;
+    store->memory_bytes += resident->bytes;
+    list_push_front(&store->residents, &resident->node);
+    store_trim_memory(store);
+}
+
+void store_trim_memory(struct store *store)
+{
+    for (struct list *node = store->residents.previous;
+         store->memory_bytes > store->memory_limit;) {
+        struct resident *coldest = CONTAINER_OF(node, struct resident, node);
+        node = node->previous;
+        drop_resident(store, coldest);
+    }
+}
+
+uint64_t selector_of(const char *selection, size_t length)
+{
+    return length ? hash_bytes(selection, length, 0) : 0;
+}
+
+uint64_t identity_of(uint64_t url_hash, uint64_t selector, uint32_t variant_id)
+{
+    return url_hash ^ hash_mix(selector + variant_id);
+}
+
+uint32_t server_of(const char *url)
+{
+    struct url parts;
+    return url_parse(url, &parts) ? (uint32_t)hash_bytes(parts.host.text, parts.host.length, 0) : 0;
+}
+
+uint32_t file_version(const struct stat *status)
+{
+    const uint64_t changed = hash_mix((uint64_t)status->st_ctim.tv_sec) +
+                             (uint64_t)status->st_ctim.tv_nsec + ((uint64_t)status->st_size << 32);
+    return ((uint32_t)hash_mix(changed) & FILE_VERSION_MASK) | 1;
+}
+
+static uint64_t as_entry_time(int64_t seconds)
+{
+    return seconds < 0 ? 0 : seconds > UINT32_MAX ? UINT32_MAX : (uint64_t)seconds;
+}
+
+struct index_row row_of(const struct store *store, const struct object *object, uint64_t file_size,
+                        struct buffer *vary)
+{
+    const struct representation *representation = &object->representation;
+    const struct freshness *freshness = &object->freshness;
+    const struct object_class class = store->hooks.classify(store->hooks.context, object);
+    const uint64_t freed = representation->form == FORM_RECODED
+                               ? representation->original_length - object->body->size
+                               : 0;
+    const int64_t born_ms = freshness->response_ms - freshness->initial_age_ms;
+    vary_names(&object->fields, vary);
+    return (struct index_row){
+        .numbers =
+            {
+                [COLUMN_SERIAL] = object->id.serial,
+                [COLUMN_SELECTOR] = selector_of(object->selection, strlen(object->selection)),
+                [COLUMN_SOURCE] = representation->source,
+                [COLUMN_LENGTH] = object->body->size,
+                [COLUMN_ORIGINAL_LENGTH] = representation->original_length,
+                [COLUMN_CHARGE] = directory_blocks_for(store->directory, file_size),
+                [COLUMN_ORIGINAL_CHARGE] =
+                    directory_blocks_for(store->directory, file_size + freed),
+                [COLUMN_VARIANT] = representation->variant_id,
+                [COLUMN_FORM] = representation->form,
+                [COLUMN_FORMAT] = representation->format_id,
+                [COLUMN_ENTRY_KIND] = class.kind,
+                [COLUMN_LAYERS] = representation->layers,
+                [COLUMN_TOTAL_LAYERS] = representation->total_layers,
+                [COLUMN_RECODABLE] = class.recodable,
+                [COLUMN_SSIM_MILLIONTHS] = (uint64_t)(representation->ssim * 1e6),
+                [COLUMN_FETCH_MS] = object->fetch_ms,
+                [COLUMN_RESPONSE_MS] = (uint64_t)freshness->response_ms,
+                [COLUMN_EXPIRES] = as_entry_time(born_ms / 1000 + freshness->lifetime_seconds),
+                [COLUMN_MODIFIED] = as_entry_time(freshness->last_modified_seconds),
+                [COLUMN_REFERENCES] = 1,
+                [COLUMN_USED_MS] = (uint64_t)clock_wall_ms(),
+            },
+        .url = object->url,
+        .vary = buffer_text(vary),
+        .content_type = object_content_type(object) ? object_content_type(object) : "",
+        .label = object_label(object),
+    };
+}

@@ -1,0 +1,122 @@
+/* The store's insides, shared by its files alone: the in-memory entry of each object, and the
+ * memory tier. Every function here but the first two and the last group needs the lock held. */
+#ifndef STRATA_STORE_ENTRIES_H
+#define STRATA_STORE_ENTRIES_H
+
+#include "base/list.h"
+#include "base/pool.h"
+#include "cache/shadow.h"
+#include "store/store.h"
+
+#include <pthread.h>
+#include <sys/stat.h>
+
+enum {
+    RECORD_LOCK_COUNT = 16,
+    FILE_VERSION_MASK = (1 << 24) - 1,
+};
+
+/* A list of Vary names, shared by all the entries that have it. */
+struct vary_list {
+    struct table_node node;
+    size_t users;
+    char names[];
+};
+
+/* All entries of one URL have the same Vary list. */
+struct store_entry {
+    struct cache_entry core;
+    uint64_t serial;
+    uint64_t selector; /* a hash of the object's selection */
+    uint64_t source;
+    uint64_t length; /* of the body */
+    uint64_t original_length;
+    struct vary_list *vary;    /* NULL for none */
+    struct resident *resident; /* NULL unless in the memory tier */
+    uint32_t variant_id;
+    unsigned version : 24; /* file_version() when the body was last known to be sound, or 0 */
+    unsigned form : 2;
+    unsigned format_id : 6;
+};
+
+_Static_assert(sizeof(struct store_entry) <= 208, "with its buckets, an object may take 256 bytes");
+
+struct resident {
+    struct list node;
+    struct store_entry *entry;
+    struct object *object;
+    uint64_t bytes;
+};
+
+struct store {
+    struct directory *directory;
+    struct index *index;
+    struct store_hooks hooks;
+    atomic_uint_fast64_t next_serial;
+    atomic_uint_fast64_t owner_bytes;
+    atomic_uint_fast64_t damaged_objects;
+    atomic_uint_fast64_t write_errors;
+    _Atomic int64_t last_write_warning_ms;
+    /* Keep a record that is being rewritten from its readers. Taken before `lock`. */
+    pthread_mutex_t record_locks[RECORD_LOCK_COUNT];
+
+    pthread_mutex_t lock;
+    struct cache *cache;
+    struct shadow *shadow;
+    struct table vary_lists;
+    struct pool entry_pool;
+    uint64_t body_bytes;
+    uint64_t original_body_bytes;
+    uint64_t freed_bytes;
+    struct list residents; /* most recently used first */
+    uint64_t memory_limit;
+    uint64_t memory_bytes;
+    uint64_t overhead_bytes;
+    struct buffer removed_serials; /* files to remove once the lock is let go */
+
+    struct ticker *upkeep;
+    int64_t ticked_seconds;
+};
+
+/* For assertions: whether this thread holds the lock. */
+bool store_is_locked(const struct store *store);
+void store_lock(struct store *store);
+/* Also removes the files of the entries that have gone. */
+void store_unlock(struct store *store);
+
+/* The entries of a URL; NULL after the last. */
+struct store_entry *entry_first(const struct store *store, uint64_t url_hash);
+struct store_entry *entry_next(const struct store_entry *entry);
+struct store_entry *entry_find(const struct store *store, struct object_id id);
+
+/* An entry that is in no cache yet. */
+struct store_entry *entry_create(struct store *store, const struct index_row *row);
+/* Makes the entry stand for the row's file, and removes the one that it stood for. */
+void entry_reassign(struct store *store, struct store_entry *entry, const struct index_row *row);
+/* Adds its body to the store's totals, or with -1 takes it out. */
+void entry_tally(struct store *store, const struct store_entry *entry, int sign);
+/* For an entry that is in no cache. entry_retire() also removes its file and row. */
+void entry_free(struct store *store, struct store_entry *entry);
+void entry_retire(struct store *store, struct store_entry *entry);
+/* Takes it out of the cache and the totals, and retires it. */
+void entry_discard(struct store *store, struct store_entry *entry);
+/* Discards what the row's object outdates, but returns the entry whose place it takes, if any. */
+struct store_entry *entry_displace(struct store *store, const struct index_row *row);
+
+/* Keeps a reference to the object in the memory tier, or takes the entry out of it if NULL. */
+void entry_set_resident(struct store *store, struct store_entry *entry, struct object *object);
+void store_trim_memory(struct store *store);
+
+/* These need no lock. */
+uint64_t selector_of(const char *selection, size_t length);
+uint64_t identity_of(uint64_t url_hash, uint64_t selector, uint32_t variant_id);
+uint32_t server_of(const char *url);
+/* Changes when the file does; never 0. */
+uint32_t file_version(const struct stat *status);
+/* The row borrows the object's URL and the text of `vary`, which the caller frees. */
+struct index_row row_of(const struct store *store, const struct object *object, uint64_t file_size,
+                        struct buffer *vary);
+/* Fills the cache from the index and the files. */
+void store_recover(struct store *store);
+
+#endif
