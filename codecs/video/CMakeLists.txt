@@ -1,7 +1,7 @@
 strata_library(video
     SOURCES audio.c boxes.c clip.c container.c decoder.c describe.c encode.c encoders.c
             frame_role.c frame_ssim.c hevc_metadata.c ladder.c layers.c libav.c
-            libav_versions.c likeness.c measure.c memory_io.c mux.c nal.c search.c track.c
+            libav_versions.c verify_remux.c measure.c memory_io.c mux.c nal.c search.c track.c
             transport.c variant.c video.c vpx_header.c
     LINKS strata_codec Threads::Threads m
     PACKAGES libavformat libavcodec libavutil libswscale libswresample)

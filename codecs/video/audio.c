@@ -1,8 +1,8 @@
 #include "codecs/video/audio.h"
 
 #include "codecs/video/decoder.h"
-#include "codecs/video/likeness.h"
 #include "codecs/video/mux.h"
+#include "codecs/video/verify_remux.h"
 
 #include <libswresample/swresample.h>
 
@@ -157,7 +157,7 @@ enum codec_status audio_ladder(const struct clip *original, const struct layer_o
         status = mux_write(&view, false, layered, error);
     }
     if (status == CODEC_OK) {
-        status = likeness_open(&copy, buffer_span(layered), original, error);
+        status = verify_remux(&copy, buffer_span(layered), original, error);
     }
     clip_close(&copy);
     track_free(encoded);

@@ -98,7 +98,7 @@ static struct sums sums_at(int32_t *memory, size_t width)
     return (struct sums){memory, memory + width, memory + 2 * width, memory + 3 * width};
 }
 
-struct frame_likeness frame_ssim(const AVFrame *a, const AVFrame *b)
+struct frame_verify_remux frame_ssim(const AVFrame *a, const AVFrame *b)
 {
     const int depth = av_pix_fmt_desc_get(a->format)->comp[0].depth;
     const double white = (1 << depth) - 1;
@@ -130,7 +130,7 @@ struct frame_likeness frame_ssim(const AVFrame *a, const AVFrame *b)
         }
     }
     free(memory);
-    return (struct frame_likeness){
+    return (struct frame_verify_remux){
         .ssim = scores / (double)((across - 1) * (down - 1)),
         .squared_error =
             (double)squared_errors / (double)(across * down * BLOCK * BLOCK) / (white * white),

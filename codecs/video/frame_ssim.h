@@ -5,7 +5,7 @@
 
 #include "codecs/video/decoder.h"
 
-struct frame_likeness {
+struct frame_verify_remux {
     double ssim;
     double squared_error; /* the mean, with white as 1 */
 };
@@ -13,7 +13,7 @@ struct frame_likeness {
 /* Planar YUV or grey of 8 to 12 bits, and at least one window in size. */
 bool frame_ssim_supports(struct picture_shape shape);
 /* Both frames have the same supported shape. */
-struct frame_likeness frame_ssim(const AVFrame *a, const AVFrame *b);
+struct frame_verify_remux frame_ssim(const AVFrame *a, const AVFrame *b);
 /* Compares every plane. Both frames have the same shape. */
 bool frames_are_identical(const AVFrame *a, const AVFrame *b);
 

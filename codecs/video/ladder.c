@@ -1,9 +1,9 @@
 #include "codecs/video/ladder.h"
 
 #include "codecs/video/layers.h"
-#include "codecs/video/likeness.h"
 #include "codecs/video/mux.h"
 #include "codecs/video/search.h"
+#include "codecs/video/verify_remux.h"
 
 /* The original is layered only once, so a choice of drops rules out a re-encode for good. Drops
  * cost a tenth of the CPU time, and are worth that choice when they free this share of the bytes.
@@ -60,7 +60,7 @@ static void make_cuts(const struct clip *original, const struct layer_options *o
         struct buffer *file = &cuts->files[cuts->count];
         struct clip *clip = &cuts->clips[cuts->count];
         if (layers_cut(buffer_span(&plan->file), kept, file, &ignored) != CODEC_OK ||
-            likeness_open(clip, buffer_span(file), original, &ignored) != CODEC_OK ||
+            verify_remux(clip, buffer_span(file), original, &ignored) != CODEC_OK ||
             !keeps_frame_rate(clip_main_track(clip), options)) {
             clip_close(clip);
             buffer_free(file);
@@ -158,7 +158,7 @@ static bool plan_unmeasured_drop(const struct clip *original, const struct layer
         layers_write(&layers, original, kept, options->strip_metadata, &plan->file, &ignored) ==
             CODEC_OK &&
         plan->file.size < original->bytes.size &&
-        likeness_open(&copy, buffer_span(&plan->file), original, &ignored) == CODEC_OK;
+        verify_remux(&copy, buffer_span(&plan->file), original, &ignored) == CODEC_OK;
     if (dropped) {
         plan->ladder.total_layers = layers.count;
         add_rung(plan, kept, plan->file.size, &(struct score){0});

@@ -18,7 +18,7 @@ struct player {
     bool faithful;
     double start;
     AVFrame *shown;
-    struct frame_likeness likeness; /* of `shown` to the original's current frame */
+    struct frame_verify_remux verify_remux; /* of `shown` to the original's current frame */
     struct sample *samples;
     size_t sample_count;
     double squared_error;
@@ -65,8 +65,8 @@ static void player_record(struct player *player, double time)
     if (is_power_of_two_or_zero) {
         player->samples = xreallocarray(player->samples, 2 * count + 1, sizeof *player->samples);
     }
-    player->samples[count] = (struct sample){time, player->likeness.ssim};
-    player->squared_error += player->likeness.squared_error;
+    player->samples[count] = (struct sample){time, player->verify_remux.ssim};
+    player->squared_error += player->verify_remux.squared_error;
 }
 
 /* `uncut` is the player that this one's track was cut from, or NULL. */
@@ -77,13 +77,13 @@ static void player_step(struct player *player, const struct player *uncut, const
     if (player->shown->data[0] == NULL || (uncut != NULL && !uncut->faithful)) {
         player->faithful = false;
     } else if (uncut == NULL) {
-        player->likeness = frame_ssim(original, player->shown);
+        player->verify_remux = frame_ssim(original, player->shown);
     } else if (changed) {
         player->faithful = frames_are_identical(uncut->shown, player->shown);
-        player->likeness = uncut->likeness;
+        player->verify_remux = uncut->verify_remux;
     } else {
         player->faithful = av_frame_get_side_data(original, AV_FRAME_DATA_A53_CC) == NULL;
-        player->likeness = frame_ssim(original, player->shown);
+        player->verify_remux = frame_ssim(original, player->shown);
     }
     player_record(player, time);
 }
@@ -135,7 +135,7 @@ static void play(const struct comparison *comparison, struct decoder *original,
     while (decoder_next(original)) {
         const double time = track_seconds(comparison->original, original->frame->pts) - start;
         const struct player itself = {
-            .faithful = true, .shown = original->frame, .likeness = {1, 0}};
+            .faithful = true, .shown = original->frame, .verify_remux = {1, 0}};
         const struct player *uncut = comparison->reencoded ? &players[0] : &itself;
         for (size_t i = 0; i < comparison->count; i++) {
             if (players[i].faithful) {

@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "codecs/video/likeness.h"
 #include "codecs/video/mux.h"
+#include "codecs/video/verify_remux.h"
 
 enum {
     /* Attempts after which any result will do, and after which we give up. */
@@ -50,7 +50,7 @@ static enum codec_status score_file(const struct clip *original, struct attempt 
                                     struct codec_error *error)
 {
     struct clip copy;
-    enum codec_status status = likeness_open(&copy, buffer_span(&attempt->file), original, error);
+    enum codec_status status = verify_remux(&copy, buffer_span(&attempt->file), original, error);
     if (status == CODEC_OK) {
         const struct comparison comparison = {
             .original = clip_main_track(original),

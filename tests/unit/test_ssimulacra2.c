@@ -101,11 +101,11 @@ static void plain_maps(const double *a, const double *b, long width, long height
             squares += weight * (a[i] * a[i] + b[i] * b[i]);
             product += weight * a[i] * b[i];
         }
-    const double likeness = (1 - pow(mean_a - mean_b, 2)) *
-                            (2 * (product - mean_a * mean_b) + 0.0009) /
-                            (squares - mean_a * mean_a - mean_b * mean_b + 0.0009);
+    const double verify_remux = (1 - pow(mean_a - mean_b, 2)) *
+                                (2 * (product - mean_a * mean_b) + 0.0009) /
+                                (squares - mean_a * mean_a - mean_b * mean_b + 0.0009);
     const double edges = (1 + fabs(b[at] - mean_b)) / (1 + fabs(a[at] - mean_a)) - 1;
-    maps[MAP_STRUCTURE] = fmax(1 - likeness, 0);
+    maps[MAP_STRUCTURE] = fmax(1 - verify_remux, 0);
     maps[MAP_EDGES_ADDED] = fmax(edges, 0);
     maps[MAP_EDGES_LOST] = fmax(-edges, 0);
 }

@@ -1,12 +1,12 @@
 /* Checks a file that we wrote against its source, instead of trusting muxers to keep things. */
-#ifndef STRATA_CODECS_VIDEO_LIKENESS_H
-#define STRATA_CODECS_VIDEO_LIKENESS_H
+#ifndef STRATA_CODECS_VIDEO_VERIFY_REMUX_H
+#define STRATA_CODECS_VIDEO_VERIFY_REMUX_H
 
 #include "codecs/video/clip.h"
 
 /* Opens `bytes` as `copy`, for decoding, and declines unless it has the tracks, duration, sync,
  * rotation and colours of `original`. Whatever the result, clip_close(copy) must follow. */
-enum codec_status likeness_open(struct clip *copy, struct span bytes, const struct clip *original,
-                                struct codec_error *error);
+enum codec_status verify_remux(struct clip *copy, struct span bytes, const struct clip *original,
+                               struct codec_error *error);
 
 #endif

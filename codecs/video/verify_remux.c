@@ -1,4 +1,4 @@
-#include "codecs/video/likeness.h"
+#include "codecs/video/verify_remux.h"
 
 #include "base/alloc.h"
 #include "codecs/video/libav_versions.h"
@@ -84,8 +84,8 @@ static const char *lost_in_clip(const struct clip *original, const struct clip *
     return lost;
 }
 
-enum codec_status likeness_open(struct clip *copy, struct span bytes, const struct clip *original,
-                                struct codec_error *error)
+enum codec_status verify_remux(struct clip *copy, struct span bytes, const struct clip *original,
+                               struct codec_error *error)
 {
     struct codec_error cause;
     if (clip_open(copy, bytes, CLIP_FOR_DECODING, &cause) != CODEC_OK) {
