@@ -1,10 +1,11 @@
 strata_library(image
-    SOURCES colour.c encode.c jpeg_codec.c jpeg_pixels.c natural_size.c planes.c png_codec.c
-            raster.c resample.c variant.c webp_pixels.c
+    SOURCES appearance.c channels.c colour.c encode.c jpeg_codec.c jpeg_pixels.c natural_size.c
+            planes.c png_codec.c raster.c resample.c shape.c structure.c variant.c webp_pixels.c
     LINKS strata_jpeg strata_quality
     PACKAGES lcms2 libexif libpng libwebp)
 # GCC vectorises loops of unknown length only at -O3.
-set_source_files_properties(planes.c raster.c resample.c PROPERTIES COMPILE_OPTIONS -O3)
+set_source_files_properties(appearance.c planes.c raster.c resample.c structure.c
+                            PROPERTIES COMPILE_OPTIONS -O3)
 if(STRATA_SANITIZE OR STRATA_FUZZ)
     target_compile_definitions(strata_image PRIVATE STRATA_SANITIZED)
 endif()

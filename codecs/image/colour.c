@@ -77,7 +77,7 @@ static bool convert(struct raster *raster, enum colour_model model, cmsHPROFILE 
     if (model == COLOUR_GREY)
         return convert_grey(raster, profile, srgb);
     if (model == COLOUR_RGB && is_srgb(profile, srgb))
-        return true;
+        return false;
     return transform(profile, model == COLOUR_RGB ? TYPE_RGBA_8 : TYPE_CMYK_8_REV, srgb,
                      raster->pixels, raster->pixels, raster_pixel_count(raster));
 }
@@ -96,15 +96,16 @@ static bool apply_profile(struct raster *raster, enum colour_model model, struct
     return converted;
 }
 
-void colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile)
+bool colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile)
 {
     const bool converted = icc_profile.size > 0 && apply_profile(raster, model, icc_profile);
     if (model != COLOUR_INVERTED_CMYK)
-        return;
+        return converted;
     uint8_t *pixel = raster->pixels;
     for (size_t left = raster_pixel_count(raster); left > 0; left--, pixel += RASTER_CHANNELS) {
         for (size_t c = 0; !converted && c < RASTER_ALPHA; c++)
             pixel[c] = (uint8_t)((pixel[c] * pixel[RASTER_ALPHA] + UINT8_MAX / 2) / UINT8_MAX);
         pixel[RASTER_ALPHA] = UINT8_MAX;
     }
+    return converted;
 }

@@ -11,7 +11,7 @@ enum colour_model {
 };
 
 /* Converts in place. Like a browser, ignores a profile that is empty, damaged or for another
- * model. Grey stays grey. */
-void colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile);
+ * model. Grey stays grey. Returns whether a profile changed the pixels. */
+bool colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile);
 
 #endif

@@ -1,8 +1,10 @@
 #include "codecs/image/encode.h"
 
+#include "codecs/image/appearance.h"
 #include "codecs/image/jpeg_pixels.h"
 #include "codecs/image/planes.h"
 #include "codecs/image/webp_pixels.h"
+#include "codecs/quality/ssimulacra2.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -10,7 +12,9 @@
 enum {
     MAX_QUALITY = 100,
     LINE_ART_QUALITY = 85,
-    MAX_JPEG_TRIES = 6,
+    MAX_JPEG_TRIES = 8,
+    /* From this quality up, halved chroma costs more of the score than coarse steps do. */
+    FULL_CHROMA_QUALITY = 88,
     MAX_WEBP_TRIES = 4,
     /* WebP matches a JPEG's SSIM about a fifth of the way from its quality number to the top. */
     WEBP_HEAD_START = 5,
@@ -25,6 +29,7 @@ struct candidate {
     const char *content_type; /* NULL until one is good enough */
     struct buffer bytes;
     struct fidelity fidelity;
+    double score; /* zero unless there is a perceptual floor and the SSIM floor is met */
     unsigned quality;
 };
 
@@ -32,6 +37,7 @@ struct search {
     const struct raster *raster;
     const struct encode_plan *plan;
     struct planes reference;
+    struct appearance *appearance; /* NULL if there is no perceptual floor */
     struct candidate best;
     struct codec_error *error;
 };
@@ -41,14 +47,21 @@ static double floor_met(const struct fidelity *fidelity)
     return fmin(fidelity->luma_floor_met, fidelity->chroma_floor_met);
 }
 
-/* Frees `decoded`. */
-static struct fidelity measure(const struct search *search, struct raster *decoded)
+static void measure(const struct search *search, const struct raster *decoded,
+                    struct candidate *candidate)
 {
     struct planes planes = planes_create(decoded);
-    raster_free(decoded);
-    const struct fidelity fidelity = planes_compare(&search->reference, &planes);
+    candidate->fidelity = planes_compare(&search->reference, &planes);
     planes_free(&planes);
-    return fidelity;
+    const bool worth_scoring =
+        search->appearance && floor_met(&candidate->fidelity) >= search->plan->floor;
+    candidate->score = worth_scoring ? appearance_score(search->appearance, decoded) : 0;
+}
+
+static bool meets_floors(const struct search *search, const struct candidate *candidate)
+{
+    return floor_met(&candidate->fidelity) >= search->plan->floor &&
+           (!search->appearance || candidate->score >= search->plan->perceptual_floor);
 }
 
 static void keep(struct search *search, struct candidate *candidate, const char *content_type)
@@ -59,11 +72,22 @@ static void keep(struct search *search, struct candidate *candidate, const char 
     candidate->bytes = (struct buffer){0};
 }
 
-/* In both formats, the loss of SSIM is roughly in proportion to the distance from top quality. */
-static unsigned raise_quality(unsigned quality, double reached, double wanted)
+/* In both formats, a loss is roughly in proportion to the distance from top quality. */
+static unsigned raise_quality(unsigned quality, double loss, double allowed_loss)
 {
-    const double share = fmax(0.4, fmin(0.85, 0.85 * (1 - wanted) / fmax(1 - reached, 1e-6)));
+    const double share = fmax(0.4, fmin(0.85, 0.85 * allowed_loss / fmax(loss, 1e-6)));
     return MAX_QUALITY - (unsigned)((MAX_QUALITY - quality) * share);
+}
+
+/* For a candidate that missed a floor. */
+static unsigned next_quality(const struct search *search, const struct candidate *candidate)
+{
+    const struct encode_plan *plan = search->plan;
+    const double reached = floor_met(&candidate->fidelity);
+    if (reached < plan->floor)
+        return raise_quality(candidate->quality, 1 - reached, 1 - plan->floor);
+    return raise_quality(candidate->quality, ssimulacra2_error_of_score(candidate->score),
+                         ssimulacra2_error_of_score(plan->perceptual_floor));
 }
 
 static enum codec_status try_jpeg(struct search *search, const struct jpeg_encoding *encoding,
@@ -78,7 +102,7 @@ static enum codec_status try_jpeg(struct search *search, const struct jpeg_encod
         status =
             jpeg_pixels_decode(buffer_span(&candidate->bytes), 1, &decoded, NULL, search->error);
     if (status == CODEC_OK)
-        candidate->fidelity = measure(search, &decoded);
+        measure(search, &decoded, candidate);
     raster_free(&decoded);
     return status;
 }
@@ -100,18 +124,24 @@ static enum codec_status find_jpeg(struct search *search)
         if (status != CODEC_OK)
             break;
         const struct fidelity *fidelity = &candidate.fidelity;
-        if (floor_met(fidelity) >= plan->floor) {
+        if (meets_floors(search, &candidate)) {
             keep(search, &candidate, "image/jpeg");
             break;
         }
         if (candidate.bytes.size > plan->max_bytes)
             break;
         /* Fine detail in colour is beyond any quality while chroma is halved. */
-        const bool needs_chroma = fidelity->chroma_floor_met < plan->floor && !encoding.full_chroma;
-        const double reached = needs_chroma ? fidelity->luma_floor_met : floor_met(fidelity);
-        encoding.full_chroma = encoding.full_chroma || needs_chroma;
-        if (reached < plan->floor)
-            encoding.quality = raise_quality(encoding.quality, reached, plan->floor);
+        if (fidelity->chroma_floor_met < plan->floor && !encoding.full_chroma) {
+            encoding.full_chroma = true;
+            if (fidelity->luma_floor_met < plan->floor)
+                encoding.quality =
+                    raise_quality(encoding.quality, 1 - fidelity->luma_floor_met, 1 - plan->floor);
+        } else if (floor_met(fidelity) >= plan->floor && !encoding.full_chroma &&
+                   encoding.quality >= FULL_CHROMA_QUALITY) {
+            encoding.full_chroma = true;
+        } else {
+            encoding.quality = next_quality(search, &candidate);
+        }
     }
     buffer_free(&candidate.bytes);
     return status;
@@ -125,7 +155,6 @@ static size_t bytes_to_beat(const struct search *search)
 
 static enum codec_status find_lossy_webp(struct search *search)
 {
-    const double floor = search->plan->floor;
     const double ssim = search->best.content_type ? search->best.fidelity.ssim - same_ssim : 0;
     const unsigned quality =
         search->best.content_type ? search->best.quality : search->plan->quality;
@@ -141,20 +170,21 @@ static enum codec_status find_lossy_webp(struct search *search)
         if (status != CODEC_OK || candidate.bytes.size > bytes_to_beat(search))
             break;
         status = webp_pixels_decode(buffer_span(&candidate.bytes), &decoded, search->error);
-        if (status != CODEC_OK) {
-            raster_free(&decoded);
+        if (status == CODEC_OK)
+            measure(search, &decoded, &candidate);
+        raster_free(&decoded);
+        if (status != CODEC_OK)
             break;
-        }
-        const struct fidelity fidelity = candidate.fidelity = measure(search, &decoded);
-        if (floor_met(&fidelity) >= floor && fidelity.ssim >= ssim) {
+        const bool met = meets_floors(search, &candidate);
+        if (met && candidate.fidelity.ssim >= ssim) {
             keep(search, &candidate, "image/webp");
             break;
         }
         if ((double)candidate.bytes.size > hopeless_share * (double)bytes_to_beat(search))
             break;
-        candidate.quality = floor_met(&fidelity) < floor
-                                ? raise_quality(candidate.quality, floor_met(&fidelity), floor)
-                                : raise_quality(candidate.quality, fidelity.ssim, ssim);
+        candidate.quality =
+            met ? raise_quality(candidate.quality, 1 - candidate.fidelity.ssim, 1 - ssim)
+                : next_quality(search, &candidate);
     }
     buffer_free(&candidate.bytes);
     return status;
@@ -162,7 +192,9 @@ static enum codec_status find_lossy_webp(struct search *search)
 
 static enum codec_status find_lossless_webp(struct search *search)
 {
-    struct candidate candidate = {.fidelity = {1, 1, 1}};
+    struct candidate candidate = {.fidelity = {1, 1, 1},
+                                  .score = search->plan->perceptual_floor > 0 ? ENCODE_PERFECT_SCORE
+                                                                              : 0};
     const enum codec_status status =
         webp_pixels_encode(search->raster, WEBP_PIXELS_LOSSLESS, &candidate.bytes, search->error);
     if (status == CODEC_OK && candidate.bytes.size <= bytes_to_beat(search))
@@ -171,35 +203,42 @@ static enum codec_status find_lossless_webp(struct search *search)
     return status;
 }
 
-enum codec_status encode_smallest(const struct raster *raster, const struct encode_plan *plan,
-                                  struct buffer *out, struct variant_result *result,
-                                  struct codec_error *error)
+static enum codec_status find_lossy(struct search *search)
 {
-    struct search search = {
-        .raster = raster,
-        .plan = plan,
-        .reference = planes_create(raster),
-        .error = error,
-    };
-    enum codec_status status = plan->jpeg ? find_jpeg(&search) : CODEC_OK;
+    const struct encode_plan *plan = search->plan;
+    search->reference = planes_create(search->raster);
+    if (plan->perceptual_floor > 0)
+        search->appearance = appearance_create(search->raster);
+    enum codec_status status = plan->jpeg ? find_jpeg(search) : CODEC_OK;
     if (status == CODEC_OK && plan->webp)
-        status = plan->line_art ? find_lossless_webp(&search) : find_lossy_webp(&search);
+        status = find_lossy_webp(search);
+    appearance_destroy(search->appearance);
+    planes_free(&search->reference);
+    return status;
+}
+
+enum codec_status encode_smallest(const struct raster *raster, const struct encode_plan *plan,
+                                  const struct encode_output *output, struct codec_error *error)
+{
+    struct search search = {.raster = raster, .plan = plan, .error = error};
     const struct candidate *best = &search.best;
-    /* Lossy WebP always halves chroma, which can keep a transparent picture under the floor. */
-    if (status == CODEC_OK && !best->content_type && !plan->jpeg && !plan->line_art)
+    enum codec_status status = plan->lossless ? CODEC_OK : find_lossy(&search);
+    /* Lossy WebP always halves chroma, which can keep a transparent picture under a floor. */
+    if (status == CODEC_OK && !best->content_type && !plan->jpeg)
         status = find_lossless_webp(&search);
     if (status == CODEC_OK && (!best->content_type || best->bytes.size > plan->max_bytes))
         status = codec_stop(error, CODEC_DECLINED, "would be no smaller at this quality");
     if (status == CODEC_OK) {
-        buffer_append(out, best->bytes.data, best->bytes.size);
+        struct variant_result *result = output->result;
+        buffer_append(output->bytes, best->bytes.data, best->bytes.size);
         *result = (struct variant_result){
             .width = (unsigned)raster->width,
             .height = (unsigned)raster->height,
             .ssim = best->fidelity.ssim,
         };
         snprintf(result->content_type, sizeof result->content_type, "%s", best->content_type);
+        *output->ssimulacra2 = best->score;
     }
     buffer_free(&search.best.bytes);
-    planes_free(&search.reference);
     return status;
 }

@@ -5,21 +5,33 @@
 
 #include "codecs/image/raster.h"
 
+enum {
+    ENCODE_PERFECT_SCORE = 100
+};
+
 struct encode_plan {
     bool jpeg; /* the formats allowed */
     bool webp;
     bool grey;
     bool line_art;
-    unsigned quality; /* where to start; it is raised until the floor is met */
+    bool lossless;    /* WebP alone can be */
+    unsigned quality; /* where to start; it is raised until the floors are met */
     double floor;
+    double perceptual_floor; /* zero is none */
     size_t max_bytes;
     struct span exif; /* for a JPEG */
 };
 
-/* Declines if nothing within max_bytes meets the floor. The raster is upright sRGB, at least
+/* Where a variant goes, as in codec_variant(). */
+struct encode_output {
+    struct buffer *bytes;
+    struct variant_result *result;
+    double *ssimulacra2;
+};
+
+/* Declines if nothing within max_bytes meets the floors. The raster is upright sRGB, at least
  * SSIM_WINDOW each way. */
 enum codec_status encode_smallest(const struct raster *raster, const struct encode_plan *plan,
-                                  struct buffer *out, struct variant_result *result,
-                                  struct codec_error *error);
+                                  const struct encode_output *output, struct codec_error *error);
 
 #endif

@@ -5,6 +5,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     ROWS_AT_ONCE = 16,
@@ -48,6 +49,15 @@ static void copy_icc_profile(struct jpeg_decompress_struct *decoder, struct buff
     free(profile);
 }
 
+static void crop(struct raster *raster, size_t width, size_t height)
+{
+    const struct raster whole = *raster;
+    raster->width = width > 0 ? width : 1;
+    raster->height = height > 0 ? height : 1;
+    for (size_t y = 1; raster->width < whole.width && y < raster->height; y++)
+        memmove(raster_row(raster, y), raster_row(&whole, y), raster->width * RASTER_CHANNELS);
+}
+
 static enum codec_status decode(void *context)
 {
     struct decode_job *job = context;
@@ -72,6 +82,8 @@ static enum codec_status decode(void *context)
         jpeg_read_scanlines(decoder, rows,
                             point_at_rows(job->raster, decoder->output_scanline, rows));
     }
+    /* A last row or column that covers less than `shrink` pixels has the padding mixed in. */
+    crop(job->raster, decoder->image_width / job->shrink, decoder->image_height / job->shrink);
     return CODEC_OK;
 }
 

@@ -12,7 +12,7 @@ struct jpeg_encoding {
     struct span exif; /* may be empty */
 };
 
-/* Decodes at 1/`shrink` of the size, rounded up; `shrink` is 1, 2, 4 or 8. Four-component files
+/* Decodes at 1/`shrink` of the size, rounded down; `shrink` is 1, 2, 4 or 8. Four-component files
  * come out as inverted CMYK. Appends any ICC profile to `icc_profile`, unless that is NULL. */
 enum codec_status jpeg_pixels_decode(struct span file, unsigned shrink, struct raster *raster,
                                      struct buffer *icc_profile, struct codec_error *error);

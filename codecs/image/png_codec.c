@@ -1,6 +1,9 @@
 /* png_codec, of image.h. */
 #include "base/alloc.h"
+#include "codecs/image/channels.h"
 #include "codecs/image/image.h"
+#include "codecs/image/shape.h"
+#include "codecs/image/structure.h"
 #include "codecs/image/variant.h"
 #include "codecs/jpeg/tiff.h"
 
@@ -94,6 +97,8 @@ static const char *reason_to_leave(const struct png_facts *facts)
 {
     if (facts->animated)
         return "is an animation";
+    if (facts->bit_depth > 8)
+        return "has 16-bit samples";
     if (facts->pixels.width <= MAX_ICON_SIDE && facts->pixels.height <= MAX_ICON_SIDE)
         return "is a small icon";
     if (facts->pixels.width > MAX_SIDE || facts->pixels.height > MAX_SIDE)
@@ -148,7 +153,6 @@ static void read_pixels(png_structp png, png_infop info, struct picture *picture
         buffer_append(&picture->icc_profile, profile, profile_size);
 
     png_set_expand(png);
-    png_set_scale_16(png);
     png_set_gray_to_rgb(png);
     png_set_add_alpha(png, UINT8_MAX, PNG_FILLER_AFTER);
     const int passes = png_set_interlace_handling(png);
@@ -191,9 +195,31 @@ static enum codec_status decode(struct span file, struct picture *picture,
     return status;
 }
 
-static enum codec_status variant(struct span original, const struct variant_options *options,
-                                 struct buffer *out, struct variant_result *result,
-                                 struct codec_error *error)
+/* Whoever chose PNG may have needed every value, so only what is clearly a photo loses any. The
+ * exception is a page or a code on a screen so small that it could not be shown otherwise. */
+static enum picture_care choose_care(const struct picture *picture,
+                                     const struct variant_options *options)
+{
+    const struct raster *raster = &picture->raster;
+    if (shape_is_texture(picture->pixels) || shape_is_strip(picture->pixels))
+        return CARE_PIXELS;
+    if (picture->line_art)
+        return options->baseline && options->max_width != 0 && raster->width > options->max_width &&
+                       structure_has_print(raster)
+                   ? CARE_LOOKS
+                   : CARE_PIXELS;
+    if (!channels_show_colour_photo(raster) || structure_has_cells(raster))
+        return CARE_PIXELS;
+    return !options->baseline && (shape_is_panorama(picture->pixels) || structure_has_print(raster))
+               ? CARE_SIZE
+               : CARE_LOOKS;
+}
+
+static enum codec_status variant_perceptual(struct span original,
+                                            const struct variant_options *options,
+                                            double perceptual_floor, struct buffer *out,
+                                            struct variant_result *result, double *ssimulacra2,
+                                            struct codec_error *error)
 {
     struct png_facts facts;
     enum codec_status status = read_facts(original, &facts, error);
@@ -215,10 +241,20 @@ static enum codec_status variant(struct span original, const struct variant_opti
     if (status == CODEC_OK) {
         picture.transparent = !raster_is_opaque(&picture.raster);
         picture.line_art = raster_is_line_art(&picture.raster);
-        status = variant_make(&picture, options, out, result, error);
+        picture.care = choose_care(&picture, options);
+        status = variant_make(&picture, options, perceptual_floor,
+                              &(struct encode_output){out, result, ssimulacra2}, error);
     }
     picture_free(&picture);
     return status;
+}
+
+static enum codec_status variant(struct span original, const struct variant_options *options,
+                                 struct buffer *out, struct variant_result *result,
+                                 struct codec_error *error)
+{
+    double unmeasured = 0;
+    return variant_perceptual(original, options, 0, out, result, &unmeasured, error);
 }
 
 static enum codec_status describe(struct span input, struct buffer *text, struct codec_error *error)
@@ -240,4 +276,5 @@ const struct codec_ops png_codec = {
     .recognises = recognises,
     .variant = variant,
     .describe = describe,
+    .variant_perceptual = variant_perceptual,
 };

@@ -84,18 +84,6 @@ bool raster_is_opaque(const struct raster *raster)
     return all == UINT8_MAX;
 }
 
-static int largest_step(const uint8_t *a, const uint8_t *b)
-{
-    if (a[RASTER_ALPHA] == 0 && b[RASTER_ALPHA] == 0)
-        return 0;
-    int largest = 0;
-    for (size_t c = 0; c < RASTER_CHANNELS; c++) {
-        const int step = abs(a[c] - b[c]);
-        largest = step > largest ? step : largest;
-    }
-    return largest;
-}
-
 bool raster_is_line_art(const struct raster *raster)
 {
     size_t flat = 0;
@@ -104,7 +92,7 @@ bool raster_is_line_art(const struct raster *raster)
     for (size_t y = 0; y < raster->height; y += 3) {
         const uint8_t *pixel = raster_row(raster, y);
         for (size_t x = 1; x < raster->width; x++, pixel += RASTER_CHANNELS) {
-            const int step = largest_step(pixel, pixel + RASTER_CHANNELS);
+            const unsigned step = raster_pixel_step(pixel, pixel + RASTER_CHANNELS);
             flat += step == 0;
             soft += step > 0 && step <= SOFT_STEP;
             edges += step > SOFT_STEP;

@@ -4,6 +4,8 @@
 
 #include "codecs/codec.h"
 
+#include <stdlib.h>
+
 /* Compiles a function's loops for AVX2 as well, chosen when the program loads. A sanitizer's
  * runtime is not ready by then. */
 #if defined(__x86_64__) && !defined(STRATA_SANITIZED)
@@ -33,6 +35,19 @@ static inline uint8_t *raster_row(const struct raster *raster, size_t y)
 static inline size_t raster_pixel_count(const struct raster *raster)
 {
     return raster->width * raster->height;
+}
+
+/* The largest difference in any channel. Invisible pixels are all alike. */
+static inline unsigned raster_pixel_step(const uint8_t *a, const uint8_t *b)
+{
+    if (a[RASTER_ALPHA] == 0 && b[RASTER_ALPHA] == 0)
+        return 0;
+    int largest = 0;
+    for (size_t c = 0; c < RASTER_CHANNELS; c++) {
+        const int step = abs(a[c] - b[c]);
+        largest = step > largest ? step : largest;
+    }
+    return (unsigned)largest;
 }
 
 /* Leaves the pixels unset. Declines more than RASTER_MAX_MEGAPIXELS. */

@@ -4,8 +4,8 @@
 
 #include "codecs/image/raster.h"
 
-/* Fills `to`, which is no larger than `from`, with the part of `from` that measures `width` by
- * `height` pixels. These can be fractions, since scaled decoding rounds a picture's size up. */
+/* Fills `to`, which is no larger than `from`, taking `from` to measure `width` by `height`
+ * pixels. These may be off by a fraction, since scaled decoding rounds a picture's size. */
 void resample(const struct raster *from, double width, double height, struct raster *to);
 
 #endif

@@ -1,6 +1,5 @@
 #include "codecs/image/variant.h"
 
-#include "codecs/image/encode.h"
 #include "codecs/image/resample.h"
 #include "codecs/image/webp_pixels.h"
 #include "codecs/quality/ssim.h"
@@ -9,6 +8,15 @@ enum {
     /* A picture that keeps its size must save this share of its bytes to be worth the loss. */
     MIN_SAVING_DIVISOR = 20,
 };
+
+/* Another program's scaling and colour conversion give a slightly different reference, so the
+ * floors are passed by this share of the loss that they allow. */
+static const double FLOOR_MARGIN = 0.03;
+
+static double with_margin(double floor, double best)
+{
+    return floor > 0 ? floor + FLOOR_MARGIN * (best - floor) : 0;
+}
 
 static bool same_size(struct dimensions a, struct dimensions b)
 {
@@ -21,13 +29,11 @@ static struct dimensions oriented(struct dimensions size, unsigned orientation)
                                                : size;
 }
 
-/* Browsers take a natural size from JPEG alone, which has no transparency. Line art is scaled only
- * for the small screens that could not show it anyway. */
+/* Browsers take a natural size from JPEG alone, which has no transparency. */
 static bool may_scale(const struct picture *picture, const struct variant_options *options)
 {
-    if (picture->transparent)
-        return options->webp && !options->keep_natural_size;
-    return !picture->line_art || options->baseline || !options->keep_natural_size;
+    return picture->care == CARE_LOOKS &&
+           (!picture->transparent || (options->webp && !options->keep_natural_size));
 }
 
 struct dimensions variant_size(const struct picture *picture, const struct variant_options *options)
@@ -68,39 +74,45 @@ static enum codec_status prepare_pixels(struct picture *picture, struct dimensio
         if (status != CODEC_OK)
             return status;
     }
-    colour_to_srgb(&picture->raster, picture->model, buffer_span(&picture->icc_profile));
+    if (colour_to_srgb(&picture->raster, picture->model, buffer_span(&picture->icc_profile)) &&
+        picture->care == CARE_PIXELS)
+        return codec_stop(error, CODEC_DECLINED,
+                          "must keep its pixels, and has its own colour profile");
     return raster_orient(&picture->raster, picture->orientation, error);
 }
 
 static struct encode_plan plan_for(const struct picture *picture,
-                                   const struct variant_options *options, struct dimensions size)
+                                   const struct variant_options *options, double perceptual_floor,
+                                   struct dimensions size)
 {
     const bool scaled = !same_size(size, picture->pixels);
     const bool needs_exif = options->keep_natural_size && !same_size(size, picture->natural);
     const size_t saving = scaled ? 0 : picture->file_bytes / MIN_SAVING_DIVISOR;
     return (struct encode_plan){
-        .jpeg = !picture->transparent && (scaled || !picture->line_art),
+        .jpeg = !picture->transparent && picture->care != CARE_PIXELS,
         .webp = options->webp && !needs_exif && size.width <= WEBP_PIXELS_MAX_SIDE &&
                 size.height <= WEBP_PIXELS_MAX_SIDE,
         .grey = picture->model == COLOUR_GREY,
         .line_art = picture->line_art,
+        .lossless = picture->care == CARE_PIXELS,
         .quality = options->quality,
-        .floor = options->floor,
+        .floor = with_margin(options->floor, 1),
+        .perceptual_floor = with_margin(perceptual_floor, ENCODE_PERFECT_SCORE),
         .max_bytes = picture->file_bytes - saving - 1,
     };
 }
 
 enum codec_status variant_make(struct picture *picture, const struct variant_options *options,
-                               struct buffer *out, struct variant_result *result,
+                               double perceptual_floor, const struct encode_output *output,
                                struct codec_error *error)
 {
     const struct dimensions size = variant_size(picture, options);
     if (size.width < SSIM_WINDOW || size.height < SSIM_WINDOW)
         return codec_stop(error, CODEC_DECLINED, "is too small or too thin to measure");
-    struct encode_plan plan = plan_for(picture, options, size);
+    struct encode_plan plan = plan_for(picture, options, perceptual_floor, size);
     if (!plan.jpeg && !plan.webp)
         return codec_stop(error, CODEC_DECLINED, "%s, and the client does not take WebP",
-                          picture->transparent ? "has transparency" : "is line art");
+                          picture->transparent ? "has transparency" : "must keep its pixels");
     enum codec_status status = prepare_pixels(picture, size, error);
     if (status != CODEC_OK)
         return status;
@@ -110,7 +122,7 @@ enum codec_status variant_make(struct picture *picture, const struct variant_opt
         natural_size_write(&exif, oriented(size, picture->orientation),
                            oriented(picture->natural, picture->orientation));
     plan.exif = buffer_span(&exif);
-    status = encode_smallest(&picture->raster, &plan, out, result, error);
+    status = encode_smallest(&picture->raster, &plan, output, error);
     buffer_free(&exif);
     return status;
 }

@@ -4,7 +4,15 @@
 #define STRATA_CODECS_IMAGE_VARIANT_H
 
 #include "codecs/image/colour.h"
+#include "codecs/image/encode.h"
 #include "codecs/image/natural_size.h"
+
+/* How much a variant may give up. */
+enum picture_care {
+    CARE_LOOKS,  /* it may have fewer pixels */
+    CARE_SIZE,   /* it keeps its size */
+    CARE_PIXELS, /* it keeps every pixel's value */
+};
 
 /* Sizes are as stored, before orientation. */
 struct picture {
@@ -15,6 +23,7 @@ struct picture {
     unsigned orientation;
     enum colour_model model;
     struct buffer icc_profile;
+    enum picture_care care;
     bool transparent;
     bool line_art;
     size_t file_bytes;
@@ -25,7 +34,7 @@ struct dimensions variant_size(const struct picture *picture,
                                const struct variant_options *options);
 /* Changes the picture's raster. */
 enum codec_status variant_make(struct picture *picture, const struct variant_options *options,
-                               struct buffer *out, struct variant_result *result,
+                               double perceptual_floor, const struct encode_output *output,
                                struct codec_error *error);
 void picture_free(struct picture *picture);
 

@@ -23,6 +23,7 @@ enum codec_status webp_pixels_encode(const struct raster *raster, unsigned quali
         return codec_stop(error, CODEC_FAILED, "libwebp is of the wrong version");
     if (quality == WEBP_PIXELS_LOSSLESS) {
         picture.use_argb = WebPConfigLosslessPreset(&config, LOSSLESS_LEVEL);
+        config.exact = true; /* a script can read the colour of invisible pixels */
     } else {
         config.quality = (float)quality;
         config.method = LOSSY_METHOD;

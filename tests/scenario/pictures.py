@@ -5,7 +5,7 @@ import io
 import struct
 
 import numpy as np
-from harness import BROWSER, PHONE
+from harness import BROWSER, PHONE, shared
 from PIL import Image, ImageCms, ImageDraw, ImageOps
 
 WEBP = {"Accept": "image/avif,image/webp,*/*;q=0.8"}
@@ -28,6 +28,11 @@ def scene(width, height, seed=1):
     pixels = np.asarray(blobs.resize((width, height), Image.BICUBIC), np.int16)
     grain = random.integers(-3, 4, (height, width, 1), np.int16)
     return Image.fromarray((pixels + grain).clip(0, 255).astype(np.uint8))
+
+
+def case(name):
+    """A file on which release 1.0.0 went wrong."""
+    return shared(f"cases/images/{name}").read_bytes()
 
 
 def save(image, kind, **options):

@@ -9,7 +9,8 @@ import tempfile
 
 import pytest
 from harness import run, shared, wait_until
-from pictures import ORIENTATION, colour_error, edge_shift, opened, photo, save, scene, with_padding
+from pictures import (ORIENTATION, case, colour_error, edge_shift, opened, photo, save, scene,
+                      with_padding)
 from PIL import Image, ImageCms, ImageDraw
 
 LADDERS = ["ijg", "tuned"]
@@ -86,10 +87,6 @@ def test_all_the_layers_together_lose_nothing(tmp_path, ladder):
     recoded = shrink(tmp_path, original, "--ladder", ladder, "--layers", 100)
     assert opened(recoded).info["progressive"]
     assert pipe("djpeg", body=recoded) == pipe("djpeg", body=original)
-
-
-def case(name):
-    return shared(f"cases/images/{name}").read_bytes()
 
 
 def captioned(size, turned):

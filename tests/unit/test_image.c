@@ -5,7 +5,9 @@
 #include "codecs/image/jpeg_pixels.h"
 #include "codecs/image/natural_size.h"
 #include "codecs/image/resample.h"
+#include "codecs/image/webp_pixels.h"
 #include "codecs/jpeg/markers.h"
+#include "codecs/quality/ssimulacra2.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>
@@ -143,6 +145,54 @@ START_TEST(quality_rises_to_meet_the_floor_and_nothing_is_upscaled)
 }
 END_TEST
 
+static double measure_score(struct span original, struct span variant)
+{
+    struct raster before = {0};
+    struct raster after = {0};
+    ck_assert_int_eq(jpeg_pixels_decode(original, 1, &before, NULL, &error), CODEC_OK);
+    ck_assert_int_eq((jpeg_recognises(variant)
+                          ? jpeg_pixels_decode(variant, 1, &after, NULL, &error)
+                          : webp_pixels_decode(variant, &after, &error)),
+                     CODEC_OK);
+    struct raster scaled = grey_raster(after.width, after.height, waves);
+    resample(&before, (double)before.width, (double)before.height, &scaled);
+    const size_t stride = after.width * RASTER_CHANNELS;
+    const struct packed_pixels reference = {scaled.pixels, after.width, stride, RASTER_CHANNELS};
+    const struct packed_pixels changed = {after.pixels, after.width, stride, RASTER_CHANNELS};
+    struct ssimulacra2 *scorer = ssimulacra2_create(rgb_rows_of_packed(&reference), after.width,
+                                                    after.height, SSIM_KERNEL_FASTEST);
+    const double score = ssimulacra2_score(scorer, rgb_rows_of_packed(&changed));
+    ssimulacra2_destroy(scorer);
+    raster_free(&scaled);
+    raster_free(&after);
+    raster_free(&before);
+    return score;
+}
+
+START_TEST(quality_rises_to_meet_the_perceptual_floor_and_the_score_is_the_measured_one)
+{
+    struct buffer file = photo(300, 200);
+    const struct variant_options options = {
+        .max_width = _i % 2 ? 180 : 0, .quality = 3, .webp = _i >= 2};
+    struct buffer out = {0};
+    struct variant_result result;
+    double score = -1;
+    ck_assert_int_eq(
+        codec_variant(&jpeg_codec, buffer_span(&file), &options, 0, &out, &result, &score, &error),
+        CODEC_OK);
+    ck_assert_double_eq(score, 0);
+    ck_assert_double_lt(measure_score(buffer_span(&file), buffer_span(&out)), 78);
+    buffer_free(&out);
+    ck_assert_int_eq(
+        codec_variant(&jpeg_codec, buffer_span(&file), &options, 78, &out, &result, &score, &error),
+        CODEC_OK);
+    ck_assert_double_ge(score, 78);
+    ck_assert_double_eq_tol(measure_score(buffer_span(&file), buffer_span(&out)), score, 0.01);
+    buffer_free(&out);
+    buffer_free(&file);
+}
+END_TEST
+
 START_TEST(what_would_grow_is_declined_and_what_is_cut_short_fails)
 {
     struct buffer file = photo(200, 120);
@@ -181,6 +231,8 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, line_art_is_told_from_photos);
     tcase_add_test(tests, a_variant_of_a_variant_keeps_the_first_natural_size);
     tcase_add_test(tests, quality_rises_to_meet_the_floor_and_nothing_is_upscaled);
+    tcase_add_loop_test(
+        tests, quality_rises_to_meet_the_perceptual_floor_and_the_score_is_the_measured_one, 0, 4);
     tcase_add_test(tests, what_would_grow_is_declined_and_what_is_cut_short_fails);
     tcase_add_test(tests, a_png_that_claims_a_gigapixel_is_declined_unread);
 }

@@ -22,6 +22,7 @@ enum {
 };
 
 static const double default_floor = 0.90;
+static const double default_perceptual_floor = 60;
 
 static bool write_variant(const char *path, struct span picture, const char *folder,
                           const struct variant_options *options)
@@ -29,9 +30,10 @@ static bool write_variant(const char *path, struct span picture, const char *fol
     struct buffer out = {0};
     struct variant_result result;
     struct codec_error error;
+    double score = 0;
     const enum codec_status status =
-        (png_codec.recognises(picture) ? png_codec.variant : jpeg_codec.variant)(
-            picture, options, &out, &result, &error);
+        codec_variant(png_codec.recognises(picture) ? &png_codec : &jpeg_codec, picture, options,
+                      default_perceptual_floor, &out, &result, &score, &error);
     bool written = true;
     if (status == CODEC_OK) {
         char *target = xasprintf("%s/%s", folder, basename(path));
