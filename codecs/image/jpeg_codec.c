@@ -144,6 +144,7 @@ const struct codec_ops jpeg_codec = {
     .name = "jpeg",
     .recognises = jpeg_recognises,
     .layer = jpeg_layer,
+    .layer_perceptual = jpeg_layer_perceptual,
     .cut = jpeg_cut,
     .variant = variant,
     .describe = jpeg_describe,

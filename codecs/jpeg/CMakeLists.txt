@@ -4,9 +4,14 @@ strata_library(jpeg_markers
     LINKS strata_codec)
 strata_library(jpeg_glue SOURCES glue.c LINKS strata_jpeg_markers PACKAGES libjpeg)
 strata_library(jpeg
-    SOURCES colours.c estimate.c jpeg.c meter.c padding.c render.c script.c search.c source.c tune.c
+    SOURCES bands.c canvas.c colours.c estimate.c forecast.c jpeg.c masking.c meter.c padding.c
+            planner.c render.c requantise.c samples.c script.c search.c skeleton.c source.c steps.c
+            survey.c trellis.c trial.c tune.c
     LINKS strata_jpeg_glue strata_quality)
 # Their loops are written for the vectoriser.
-set_source_files_properties(estimate.c render.c PROPERTIES COMPILE_OPTIONS -O3)
+set_source_files_properties(
+    canvas.c colours.c estimate.c masking.c render.c samples.c steps.c survey.c trellis.c
+    PROPERTIES COMPILE_OPTIONS "-O3;-fopenmp-simd;-fno-trapping-math")
 strata_unit_test(jpeg LINKS strata_jpeg strata_sample_photo)
+strata_unit_test(requantise LINKS strata_jpeg strata_sample_photo)
 strata_fuzz_target(jpeg LINKS strata_jpeg)

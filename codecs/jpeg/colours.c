@@ -1,5 +1,9 @@
 #include "codecs/jpeg/colours.h"
 
+#include "codecs/jpeg/vectors.h"
+
+#include <string.h>
+
 struct rgb {
     float red;
     float green;
@@ -19,7 +23,7 @@ static float to_level(float value)
 }
 
 /* Inks are stored inverted, as Adobe does it, so that 255 is none. */
-static struct rgb read_pixel(enum jpeg_colours colours, uint8_t *const planes[], size_t i)
+static struct rgb read_pixel(enum jpeg_colours colours, const uint8_t *const planes[], size_t i)
 {
     struct rgb pixel = {planes[0][i], planes[1][i], planes[2][i]};
     if (colours == JPEG_COLOURS_RGB)
@@ -41,10 +45,57 @@ void colours_convert(enum jpeg_colours colours, uint8_t *const planes[JPEG_MAX_C
                      size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        const struct rgb pixel = read_pixel(colours, planes, i);
+        const struct rgb pixel = read_pixel(colours, (const uint8_t *const *)planes, i);
         const float y = 0.299F * pixel.red + 0.587F * pixel.green + 0.114F * pixel.blue;
         planes[0][i] = (uint8_t)to_level(y);
         planes[1][i] = (uint8_t)to_level(128 + (pixel.blue - y) / 1.772F);
         planes[2][i] = (uint8_t)to_level(128 + (pixel.red - y) / 1.402F);
+    }
+}
+
+VECTOR_PART uint8_t clamp_level(int16_t value)
+{
+    const int16_t positive = (int16_t)(value < 0 ? 0 : value);
+    return (uint8_t)(positive > 255 ? 255 : positive);
+}
+
+/* JFIF's factors in 16 fractional bits, rounded as libjpeg rounds. */
+VECTOR_PART void ycbcr_to_rgb(const uint8_t *const planes[], size_t count, uint8_t *const rgb[3])
+{
+    const uint8_t *ys = planes[0], *cbs = planes[1], *crs = planes[2];
+    uint8_t *reds = rgb[0], *greens = rgb[1], *blues = rgb[2];
+#pragma omp simd
+    for (size_t i = 0; i < count; i++) {
+        const int cb = cbs[i] - 128;
+        const int cr = crs[i] - 128;
+        reds[i] = clamp_level((int16_t)(ys[i] + ((91881 * cr + 32768) >> 16)));
+        greens[i] = clamp_level((int16_t)(ys[i] + ((32768 - 22554 * cb - 46802 * cr) >> 16)));
+        blues[i] = clamp_level((int16_t)(ys[i] + ((116130 * cb + 32768) >> 16)));
+    }
+}
+
+WITH_AVX2 static void ycbcr_to_rgb_avx2(const uint8_t *const planes[], size_t count,
+                                        uint8_t *const rgb[3])
+{
+    ycbcr_to_rgb(planes, count, rgb);
+}
+
+void colours_to_rgb(enum jpeg_colours colours, const uint8_t *const planes[JPEG_MAX_COMPONENTS],
+                    size_t count, uint8_t *const rgb[3])
+{
+    if (colours == JPEG_COLOURS_GREY) {
+        for (size_t i = 0; i < 3; i++)
+            memcpy(rgb[i], planes[0], count);
+    } else if (colours != JPEG_COLOURS_YCBCR) {
+        for (size_t i = 0; i < count; i++) {
+            const struct rgb pixel = read_pixel(colours, planes, i);
+            rgb[0][i] = (uint8_t)pixel.red;
+            rgb[1][i] = (uint8_t)pixel.green;
+            rgb[2][i] = (uint8_t)pixel.blue;
+        }
+    } else if (has_avx2()) {
+        ycbcr_to_rgb_avx2(planes, count, rgb);
+    } else {
+        ycbcr_to_rgb(planes, count, rgb);
     }
 }

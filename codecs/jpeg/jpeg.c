@@ -2,8 +2,10 @@
 
 #include "base/alloc.h"
 #include "codecs/jpeg/cut.h"
+#include "codecs/jpeg/requantise.h"
 #include "codecs/jpeg/tune.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,6 +16,7 @@ struct job {
     struct codec_error *error;
     struct source source;
     struct meter meter;
+    struct requantiser requantiser;
     struct script script;
 };
 
@@ -38,7 +41,8 @@ static bool list_if_met(struct job *job, unsigned scans)
 /* Until each component has some AC, libjpeg blurs its DC, and colours bleed though SSIM is high. */
 static unsigned fewest_ijg_scans(const struct job *job)
 {
-    return job->script.fewest + (job->options->floor > 0 ? job->source.facts.component_count : 0);
+    const bool has_floor = job->options->floor > 0 || job->meter.perceptual_floor > 0;
+    return job->script.fewest + (has_floor ? job->source.facts.component_count : 0);
 }
 
 /* The answer is usually near the middle of the script, so the walk starts there. */
@@ -81,7 +85,7 @@ static void list_fixed_rung(struct job *job)
     job->ladder->rungs[job->ladder->count++] = (struct rung){.layers = scans};
 }
 
-static void plan(struct job *job)
+static void plan_cuts(struct job *job)
 {
     const struct layer_options *options = job->options;
     const bool only_last = options->purpose == LAYER_FOR_LAST_RUNG && !options->fixed_layers;
@@ -90,7 +94,6 @@ static void plan(struct job *job)
         tune_script(&job->meter, options->floor, only_last, &job->script, &stops);
     else
         script_make_ijg(&job->script, &job->source.facts);
-    job->ladder->total_layers = job->script.count;
     if (options->fixed_layers)
         list_fixed_rung(job);
     else if (options->ladder == LADDER_TUNED)
@@ -99,6 +102,22 @@ static void plan(struct job *job)
         list_last_ijg_rung(job);
     else
         list_ijg_rungs(job);
+}
+
+/* With the original padding, so that nothing is lost. */
+static void list_only_uncut_rung(struct job *job)
+{
+    const bool measured = !job->options->fixed_layers;
+    const bool studied = job->options->purpose == LAYER_FOR_STUDY;
+    const bool scored = measured && (studied || job->meter.perceptual_floor > 0);
+    padding_swap(&job->meter.padding);
+    job->ladder->rungs[0] = (struct rung){.layers = job->script.count,
+                                          .ssimulacra2 = scored ? 100 : 0,
+                                          .ssim = measured,
+                                          .floor_met = measured,
+                                          .psnr = studied ? INFINITY : 0,
+                                          .ms_ssim = studied};
+    job->ladder->count = 1;
 }
 
 /* Layers lose nothing until they are cut, but new padding does lose a little. So the uncut rung is
@@ -110,12 +129,24 @@ static void keep_uncut_rung_lossless(struct job *job)
     if (job->meter.padding.count == 0 || job->options->purpose == LAYER_FOR_STUDY)
         return;
     if (ladder->count == 0 || ladder->rungs[ladder->count - 1].layers == uncut) {
-        const double quality = job->options->fixed_layers ? 0 : 1;
-        padding_swap(&job->meter.padding);
-        ladder->rungs[0] = (struct rung){.layers = uncut, .ssim = quality, .floor_met = quality};
-        ladder->count = 1;
+        list_only_uncut_rung(job);
     } else if (ladder->rungs[0].layers == uncut) {
         memmove(ladder->rungs, ladder->rungs + 1, --ladder->count * sizeof *ladder->rungs);
+    }
+}
+
+/* A floor too high for any loss may still leave a saving in a progressive rewrite. */
+static void plan_requantised(struct job *job)
+{
+    struct rung *rung = &job->ladder->rungs[0];
+    if (requantise(&job->requantiser, &job->source, &job->meter.padding, job->options,
+                   job->meter.perceptual_floor, rung)) {
+        script_make_requantised(&job->script, &job->source.facts);
+        rung->layers = job->script.count;
+        job->ladder->count = 1;
+    } else {
+        script_make_ijg(&job->script, &job->source.facts);
+        list_only_uncut_rung(job);
     }
 }
 
@@ -141,8 +172,13 @@ static enum codec_status run_job(void *context)
         return status;
     if (!job->source.facts.was_cut)
         padding_replace(&job->meter.padding, &job->source);
-    plan(job);
-    keep_uncut_rung_lossless(job);
+    if (job->options->ladder == LADDER_REQUANTISED && !job->options->fixed_layers) {
+        plan_requantised(job);
+    } else {
+        plan_cuts(job);
+        keep_uncut_rung_lossless(job);
+    }
+    job->ladder->total_layers = job->script.count;
     if (job->ladder->count > 0) {
         source_write(&job->source, &job->script, job->ladder->rungs[0].layers,
                      job->options->strip_metadata, job->layered);
@@ -160,7 +196,7 @@ static enum codec_status check(const struct jpeg_facts *facts, const struct laye
     if (status != CODEC_OK)
         return status;
     /* A floor holds against the original, and that is gone. */
-    const bool cuts_further = options->ladder == LADDER_IJG && options->fixed_layers &&
+    const bool cuts_further = options->ladder != LADDER_TUNED && options->fixed_layers &&
                               options->fixed_layers < facts->scan_count;
     if (facts->was_cut && !cuts_further)
         return codec_stop(error, CODEC_DECLINED, "was already recoded");
@@ -170,9 +206,9 @@ static enum codec_status check(const struct jpeg_facts *facts, const struct laye
     return CODEC_OK;
 }
 
-enum codec_status jpeg_layer(struct span original, const struct layer_options *options,
-                             struct buffer *layered, struct ladder *ladder,
-                             struct codec_error *error)
+enum codec_status jpeg_layer_perceptual(struct span original, const struct layer_options *options,
+                                        double perceptual_floor, struct buffer *layered,
+                                        struct ladder *ladder, struct codec_error *error)
 {
     *ladder = (struct ladder){0};
     struct jpeg_facts facts;
@@ -186,11 +222,19 @@ enum codec_status jpeg_layer(struct span original, const struct layer_options *o
                         .layered = layered,
                         .ladder = ladder,
                         .error = error,
-                        .meter = {.source = &job->source}};
+                        .meter = {.source = &job->source, .perceptual_floor = perceptual_floor}};
     source_init(&job->source, original, &facts);
     status = jpeg_guard_run(&job->source.guard, run_job, job, error);
+    requantiser_close(&job->requantiser);
     meter_close(&job->meter);
     source_close(&job->source);
     free(job);
     return status;
+}
+
+enum codec_status jpeg_layer(struct span original, const struct layer_options *options,
+                             struct buffer *layered, struct ladder *ladder,
+                             struct codec_error *error)
+{
+    return jpeg_layer_perceptual(original, options, 0, layered, ladder, error);
 }

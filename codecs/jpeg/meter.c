@@ -67,6 +67,15 @@ double meter_floor_met(struct ssim_score score)
     return floor >= 1 ? 1 : fmax(0, floor - ARITHMETIC_MARGIN);
 }
 
+double meter_planes_floor_met(const struct ssim_score planes[3], enum jpeg_colours colours)
+{
+    double floor = 1;
+    for (size_t i = 0; i < 3; i++)
+        floor = fmin(floor, meter_floor_met(planes[i]));
+    return floor < 1 && colours_need_conversion(colours) ? fmax(0, floor - CONVERSION_MARGIN)
+                                                         : floor;
+}
+
 struct ssim_score meter_component(struct meter *meter, unsigned component,
                                   const struct depth *depth, float *tiles)
 {
@@ -86,36 +95,63 @@ struct ssim_score meter_component(struct meter *meter, unsigned component,
     return score;
 }
 
+double meter_score(struct meter *meter, const struct depths *depths)
+{
+    const struct jpeg_facts *facts = &meter->source->facts;
+    const size_t depths_size = facts->component_count * sizeof *depths->components;
+    if (meter->padding.count == 0 && memcmp(depths, &WHOLE, depths_size) == 0)
+        return 100;
+    if (meter->scorer && memcmp(depths, &meter->last_scored, depths_size) == 0)
+        return meter->last_score;
+    struct samples changed = {.source = meter->original.source = meter->source};
+    for (unsigned i = 0; i < facts->component_count; i++) {
+        meter->original.planes[i] = whole_plane(meter, i);
+        changed.planes[i] = draw(meter, i, &depths->components[i], &meter->scratch[i]);
+    }
+    if (!meter->scorer)
+        meter->scorer = ssimulacra2_create(samples_as_rgb(&meter->original), facts->width,
+                                           facts->height, SSIM_KERNEL_FASTEST);
+    meter->last_scored = *depths;
+    return meter->last_score = ssimulacra2_score(meter->scorer, samples_as_rgb(&changed));
+}
+
 static void measure_converted(struct meter *meter, const struct depths *depths, struct rung *rung)
 {
+    struct ssim_score scores[3];
     draw_converted(meter, depths, meter->scratch);
     for (unsigned i = 0; i < 3; i++) {
         const struct plane whole = whole_converted_plane(meter, i);
         const struct plane changed = as_plane(meter, meter->scratch[i]);
-        const struct ssim_score score = ssim_compare(&whole, &changed);
-        if (i == 0)
-            rung->ssim = score.mean;
-        rung->floor_met = fmin(rung->floor_met, meter_floor_met(score));
+        scores[i] = ssim_compare(&whole, &changed);
     }
-    if (rung->floor_met < 1)
-        rung->floor_met = fmax(0, rung->floor_met - CONVERSION_MARGIN);
+    rung->ssim = scores[0].mean;
+    rung->floor_met = meter_planes_floor_met(scores, meter->source->facts.colours);
 }
 
-bool meter_rung(struct meter *meter, const struct depths *depths, double floor, struct rung *rung)
+/* Stops at the first component that misses the floor. */
+static void measure_as_coded(struct meter *meter, const struct depths *depths, double floor,
+                             struct rung *rung)
 {
-    const struct jpeg_facts *facts = &meter->source->facts;
     rung->floor_met = 1;
-    if (colours_need_conversion(facts->colours)) {
-        measure_converted(meter, depths, rung);
-        return rung->floor_met >= floor;
-    }
-    for (unsigned i = 0; i < facts->component_count && rung->floor_met >= floor; i++) {
+    for (unsigned i = 0; i < meter->source->facts.component_count && rung->floor_met >= floor;
+         i++) {
         const struct ssim_score score = meter_component(meter, i, &depths->components[i], NULL);
         if (i == 0)
             rung->ssim = score.mean;
         rung->floor_met = fmin(rung->floor_met, meter_floor_met(score));
     }
-    return rung->floor_met >= floor;
+}
+
+bool meter_rung(struct meter *meter, const struct depths *depths, double floor, struct rung *rung)
+{
+    if (colours_need_conversion(meter->source->facts.colours))
+        measure_converted(meter, depths, rung);
+    else
+        measure_as_coded(meter, depths, floor, rung);
+    if (rung->floor_met < floor || meter->perceptual_floor <= 0)
+        return rung->floor_met >= floor;
+    rung->ssimulacra2 = (float)meter_score(meter, depths);
+    return ssimulacra2_meets(rung->ssimulacra2, meter->perceptual_floor);
 }
 
 void meter_study(struct meter *meter, const struct depths *depths, struct rung *rung)
@@ -129,10 +165,12 @@ void meter_study(struct meter *meter, const struct depths *depths, struct rung *
     const struct plane changed = as_plane(meter, meter->scratch[0]);
     rung->psnr = metrics_psnr(&whole, &changed);
     rung->ms_ssim = metrics_ms_ssim(&whole, &changed);
+    rung->ssimulacra2 = (float)meter_score(meter, depths);
 }
 
 void meter_close(struct meter *meter)
 {
+    ssimulacra2_destroy(meter->scorer);
     for (size_t i = 0; i < JPEG_MAX_COMPONENTS; i++)
         renderer_close(&meter->renderers[i]);
 }

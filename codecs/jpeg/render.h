@@ -3,17 +3,14 @@
 #ifndef STRATA_CODECS_JPEG_RENDER_H
 #define STRATA_CODECS_JPEG_RENDER_H
 
-#include "codecs/jpeg/source.h"
+#include "codecs/jpeg/skeleton.h"
 
 /* Zeroed, it can be closed. */
 struct renderer {
     struct source *source;
     unsigned component;
-    struct buffer skeleton;
-    struct jpeg_decompress_struct decoder;
-    jvirt_barray_ptr blocks;
-    uint8_t *samples;  /* before stretching; NULL if the component is at full size */
-    uint16_t *blended; /* one row of them, blended with a neighbour, and its two edges */
+    struct skeleton skeleton;
+    uint8_t *samples; /* before stretching; NULL if the component is at full size */
 };
 
 void renderer_open(struct renderer *renderer, struct source *source, unsigned component);

@@ -5,6 +5,7 @@
 enum {
     LAST = DCTSIZE2 - 1,
     IJG_LOW_BAND_END = 5,
+    REQUANTISED_LOW_BAND_END = 2,
 };
 
 const uint8_t ZIGZAG[DCTSIZE2] = {0,  1,  8,  16, 9,  2,  3,  10, 17, 24, 32, 25, 18, 11, 4,  5,
@@ -88,6 +89,17 @@ void script_make_ijg(struct script *script, const struct jpeg_facts *facts)
     add_scan(script, band_scan(2, 1, LAST, 1, 0));
     add_scan(script, band_scan(1, 1, LAST, 1, 0));
     add_scan(script, last_bit);
+}
+
+void script_make_requantised(struct script *script, const struct jpeg_facts *facts)
+{
+    script->count = 0;
+    add_dc(script, facts, DEPTH_ABSENT, 0);
+    add_scan(script, band_scan(0, 1, REQUANTISED_LOW_BAND_END, DEPTH_ABSENT, 0));
+    for (unsigned i = 1; i < facts->component_count; i++)
+        add_scan(script, band_scan(i, 1, SCRIPT_LAST_REQUANTISED, DEPTH_ABSENT, 0));
+    add_scan(script,
+             band_scan(0, REQUANTISED_LOW_BAND_END + 1, SCRIPT_LAST_REQUANTISED, DEPTH_ABSENT, 0));
 }
 
 /* What one scan can do for a coefficient: a first one sends any number of bits, later ones one. */

@@ -10,6 +10,7 @@ enum {
     DEPTH_ABSENT = 15,
     /* Decoders refuse files with very many scans; this stays well under our own limit. */
     SCRIPT_MAX_SCANS = 80,
+    SCRIPT_LAST_REQUANTISED = DCTSIZE2 - 2, /* in zigzag order */
 };
 
 /* How many low bits each of a component's coefficients lacks, in zigzag order. */
@@ -35,6 +36,9 @@ bool depth_is_whole(const struct depth *depth);
 
 /* The script of `jpegtran -progressive`. */
 void script_make_ijg(struct script *script, const struct jpeg_facts *facts);
+/* Few scans and no refinement, which suits sparse blocks. The last coefficient is never sent. That
+ * marks the file as cut, so that it is not taken for an original and recoded again. */
+void script_make_requantised(struct script *script, const struct jpeg_facts *facts);
 /* Adds the scans that lead from the script's end to `target`, which lacks no more than is lacking
  * there and as many DC bits in every component. False, with no change, if they do not fit. */
 bool script_extend(struct script *script, const struct jpeg_facts *facts,

@@ -2,6 +2,8 @@
 
 #include "codecs/jpeg/metadata.h"
 
+#include <string.h>
+
 void source_init(struct source *source, struct span file, const struct jpeg_facts *facts)
 {
     *source = (struct source){.file = file, .facts = *facts};
@@ -46,6 +48,14 @@ JBLOCK *source_writable_row(struct source *source, unsigned component, size_t ro
     return access_row(source, component, row, TRUE);
 }
 
+void source_set_steps(struct source *source, unsigned component, const UINT16 steps[DCTSIZE2])
+{
+    jpeg_component_info *shape = &source->reader.comp_info[component];
+    memcpy(shape->quant_table->quantval, steps, sizeof shape->quant_table->quantval);
+    shape->quant_tbl_no = (int)component;
+    source->reader.quant_tbl_ptrs[component] = shape->quant_table;
+}
+
 size_t source_stretch_across(const struct source *source, unsigned component)
 {
     return (size_t)source->reader.max_h_samp_factor / source->facts.components[component].across;
@@ -54,6 +64,13 @@ size_t source_stretch_across(const struct source *source, unsigned component)
 size_t source_stretch_down(const struct source *source, unsigned component)
 {
     return (size_t)source->reader.max_v_samp_factor / source->facts.components[component].down;
+}
+
+bool source_is_chroma(const struct source *source, unsigned component)
+{
+    const enum jpeg_colours colours = source->facts.colours;
+    return (colours == JPEG_COLOURS_YCBCR || colours == JPEG_COLOURS_YCCK) &&
+           (component == 1 || component == 2);
 }
 
 void *source_allocate(struct source *source, size_t bytes)

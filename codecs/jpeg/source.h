@@ -22,9 +22,12 @@ enum codec_status source_read(struct source *source, struct codec_error *error);
 /* One row of a component's blocks, each in row-major order. */
 const JBLOCK *source_block_row(struct source *source, unsigned component, size_t row);
 JBLOCK *source_writable_row(struct source *source, unsigned component, size_t row);
+/* Gives a component a quantisation table of its own. */
+void source_set_steps(struct source *source, unsigned component, const UINT16 steps[DCTSIZE2]);
 /* How many pixels of the picture one of the component's samples covers, in each direction. */
 size_t source_stretch_across(const struct source *source, unsigned component);
 size_t source_stretch_down(const struct source *source, unsigned component);
+bool source_is_chroma(const struct source *source, unsigned component);
 /* Memory that lasts until source_close(), so that a failure in libjpeg cannot leak it. */
 void *source_allocate(struct source *source, size_t bytes);
 /* Writes the metadata and the script's first `scans` scans. Once for each source. */

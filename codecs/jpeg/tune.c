@@ -11,6 +11,8 @@ enum {
     /* Measurements of one component for one floor: to land close, and to land at all. */
     POLISHING_TRIES = 3,
     MAX_TRIES = 8,
+    /* Scores of the whole picture, in the search for a perceptual floor. */
+    MAX_SCORES = 6,
     /* The widest DC step, in eighths of a grey level. Wider ones show as bands in a sky, to which
      * SSIM is nearly blind. */
     WIDEST_DC_STEP = 12,
@@ -34,6 +36,8 @@ static const float FIRST_SHARE = 0.8F;
 static const float WORTHWHILE_GAIN = 0.01F;
 /* The share of the allowed loss that is held back. It doubles with each miss. */
 static const float CAUTION = 0.012F;
+/* The search for a perceptual floor aims this many points above it, and stops within twice that. */
+static const double SCORE_AIM = 1.2;
 
 struct tuner {
     struct meter *meter;
@@ -65,19 +69,12 @@ static uint8_t missing_dc_bits(const struct source *source, double floor)
     return missing;
 }
 
-static bool is_chroma(const struct source *source, unsigned component)
-{
-    const enum jpeg_colours colours = source->facts.colours;
-    return (colours == JPEG_COLOURS_YCBCR || colours == JPEG_COLOURS_YCCK) &&
-           (component == 1 || component == 2);
-}
-
 /* Searches, measures and corrects the estimate in turn; returns the cheapest that met the floor. */
 static struct depth tune_component(struct tuner *tuner, unsigned component,
                                    const struct depth *start, double floor)
 {
     const struct estimate *estimate = &tuner->estimate;
-    const bool chroma = is_chroma(tuner->meter->source, component);
+    const bool chroma = source_is_chroma(tuner->meter->source, component);
     const float allowed = (float)(1 - floor);
     struct search_goal goal = {
         .start = *start,
@@ -127,11 +124,10 @@ static void tune_targets(struct tuner *tuner, bool whole_dc)
 
 /* The first try can miss a floor: in a very dark picture by its coarse DC, and in RGB or CMYK
  * because components are tuned as coded but judged as Y, Cb and Cr. */
-static void tune_until_met(struct tuner *tuner)
+static void retune_until_met(struct tuner *tuner)
 {
     const double floor = tuner->floors[0];
     struct rung rung;
-    tune_targets(tuner, false);
     for (int retry = 0; retry < 3 && !meter_rung(tuner->meter, &tuner->targets[0], floor, &rung);
          retry++) {
         for (size_t i = 0; i < tuner->floor_count; i++)
@@ -140,15 +136,49 @@ static void tune_until_met(struct tuner *tuner)
     }
 }
 
+/* About the lowest SSIM floor, from `floor` up, whose target also meets the perceptual floor; 1 if
+ * none was found. */
+static double floor_for_score(struct tuner *tuner, double floor)
+{
+    const double wanted = tuner->meter->perceptual_floor;
+    const double aimed_error = ssimulacra2_error_of_score(fmin(wanted + SCORE_AIM, 100));
+    double missed = 0;
+    double met = 1;
+    double next = floor > 0 ? floor : CODEC_USUAL_FLOOR;
+    tuner->floor_count = 1;
+    for (int tries = 1; tries <= MAX_SCORES && next < 1; tries++) {
+        tuner->floors[0] = next;
+        tune_targets(tuner, false);
+        const double score = meter_score(tuner->meter, &tuner->targets[0]);
+        *(ssimulacra2_meets(score, wanted) ? &met : &missed) = next;
+        if (met == next && (next <= floor || score < wanted + 2 * SCORE_AIM))
+            break;
+        if (met < 1 && tries >= POLISHING_TRIES)
+            break;
+        next = 1 - (1 - next) * fmin(aimed_error / ssimulacra2_error_of_score(score), 2);
+        if (next <= missed || next >= met)
+            next = (missed + met) / 2;
+        next = fmax(next, floor);
+    }
+    return met;
+}
+
 void tune_script(struct meter *meter, double floor, bool only_lowest, struct script *script,
                  struct stops *stops)
 {
     static const struct depths whole = {0};
     const struct jpeg_facts *facts = &meter->source->facts;
     struct tuner tuner = {.meter = meter};
+    if (meter->perceptual_floor > 0)
+        floor = floor_for_score(&tuner, floor);
+    const bool is_tuned =
+        only_lowest && floor < 1 && tuner.floor_count == 1 && tuner.floors[0] == floor;
+    tuner.floor_count = 0;
     list_floors(&tuner, floor, only_lowest);
+    if (tuner.floor_count > 0 && !is_tuned)
+        tune_targets(&tuner, false);
     if (tuner.floor_count > 0)
-        tune_until_met(&tuner);
+        retune_until_met(&tuner);
     script->count = 0;
     stops->count = 0;
     for (size_t i = 0; i < tuner.floor_count; i++) {

@@ -15,9 +15,9 @@ struct stops {
     size_t count;
 };
 
-/* Makes a lossless script with a stop just above `floor`, unless that is zero, and above each of
- * the usual floors over it. With `only_lowest` there is just the first stop. The whole script is
- * always the last stop. */
+/* Makes a lossless script with a stop just above `floor` and the meter's perceptual floor, unless
+ * both are zero, and above each of the usual floors over that. With `only_lowest` there is just the
+ * first stop. The whole script is always the last stop. */
 void tune_script(struct meter *meter, double floor, bool only_lowest, struct script *script,
                  struct stops *stops);
 

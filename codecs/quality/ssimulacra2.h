@@ -46,6 +46,12 @@ double ssimulacra2_score(struct ssimulacra2 *scorer, struct rgb_rows changed);
 /* NULL is allowed. */
 void ssimulacra2_destroy(struct ssimulacra2 *scorer);
 
+/* With the margin, which an unchanged picture does not need. A floor of zero is none. */
+static inline bool ssimulacra2_meets(double score, double floor)
+{
+    return floor <= 0 || score >= 100 || score >= floor + SSIMULACRA2_MARGIN;
+}
+
 /* The weighted sum of errors that gives a score. Unlike the score, it is roughly proportional to
  * the damage, so searches steer by it. */
 double ssimulacra2_error_of_score(double score);

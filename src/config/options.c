@@ -117,6 +117,13 @@ bool options_given(const struct options *options, const char *name)
     return binding && binding->source != SOURCE_DEFAULT;
 }
 
+void options_keep_only_given(const struct options *options, const char *first, const char *second)
+{
+    const bool has_first = options_given(options, first);
+    if (has_first != options_given(options, second))
+        *(double *)bindings_find(options, has_first ? second : first)->field = 0;
+}
+
 void options_keep_restart_values(struct options *fresh, const struct options *running,
                                  struct buffer *names)
 {

@@ -108,6 +108,8 @@ enum options_status options_parse(struct options *options, const struct option_p
 int options_report(const struct options *options);
 /* Whether a flag or the file set the option. */
 bool options_given(const struct options *options, const char *name);
+/* For two OPTION_REAL limits with defaults: if just one was given, sets the other to zero. */
+void options_keep_only_given(const struct options *options, const char *first, const char *second);
 /* For a reload: each `needs_restart` option that differs in `fresh` takes its value from `running`
  * again, and its name is appended to `names`, with commas between. Both must be OPTIONS_READY. */
 void options_keep_restart_values(struct options *fresh, const struct options *running,

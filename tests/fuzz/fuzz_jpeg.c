@@ -25,14 +25,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (hash_bytes(data, size, 0) % 32 != 0 || jpeg_read_facts(input, &facts, &error) != CODEC_OK ||
         facts.width > 128 || facts.height > 128)
         return 0;
-    const struct layer_options options = {.ladder = size % 2 ? LADDER_TUNED : LADDER_IJG,
-                                          .floor = 0.9,
-                                          .strip_metadata = size % 3 == 0};
+    const struct layer_options options = {
+        .ladder = (enum ladder_kind)(size / 3 % 3), .floor = 0.9, .strip_metadata = size % 3 == 0};
+    const double perceptual_floor = size % 2 ? 60 : 0;
     struct ladder ladder;
-    if (jpeg_layer(input, &options, &out, &ladder, &error) == CODEC_OK)
+    if (jpeg_layer_perceptual(input, &options, perceptual_floor, &out, &ladder, &error) == CODEC_OK)
         for (size_t i = 0; i < ladder.count; i++)
             assert(ladder.rungs[i].bytes > 0 && ladder.rungs[i].bytes < size &&
-                   ladder.rungs[i].floor_met >= options.floor);
+                   ladder.rungs[i].floor_met >= options.floor &&
+                   ladder.rungs[i].ssimulacra2 >= perceptual_floor);
     buffer_free(&out);
     return 0;
 }
