@@ -3,11 +3,13 @@
 import json
 import shlex
 import subprocess
+import time
+from email.utils import parsedate_to_datetime
 
 import pytest
 
 from compatibility import cache, library, outputs
-from compatibility.site import PICTURE, SITE, running_proxy, running_site
+from compatibility.site import LIFETIME_SECONDS, PICTURE, SITE, running_proxy, running_site
 from harness import BUILD, ROOT, Reply, run
 
 
@@ -55,6 +57,20 @@ def test_the_cache_opens_whole_and_serves_the_same_bytes(release, old_cache, sit
             stats = proxy.stats()
             assert (stats["damaged_objects"], stats["index_errors"]) == (0, 0)
     assert site.fetches() == []
+
+
+def test_an_object_keeps_its_age_and_lifetime(old_cache, site, tmp_path):
+    slack_seconds = 600
+    with running_proxy(tmp_path, site, cache_dir=old_cache) as proxy:
+        def is_fresh_in(seconds):
+            control = f"only-if-cached, min-fresh={seconds}"
+            return proxy.get(SITE + "/empty", {"Cache-Control": control}).status == 200
+
+        fields = proxy.get(SITE + "/empty").headers
+        age = max(0, int(time.time() - parsedate_to_datetime(fields["Date"]).timestamp()))
+        assert int(fields["Age"]) == pytest.approx(age, abs=slack_seconds)
+        assert is_fresh_in(LIFETIME_SECONDS - age - slack_seconds)
+        assert not is_fresh_in(LIFETIME_SECONDS - age + slack_seconds)
 
 
 def test_a_recoded_photo_is_revalidated_with_the_origins_tag(old_cache, site, tmp_path):

@@ -70,7 +70,9 @@ def stored_objects(proxy):
     """What the admin listener says of each object, with its ladder."""
     found = []
     for listed in proxy.admin("/api/objects?limit=100").json()["objects"]:
-        details = proxy.admin(f"/api/object?id={listed['id']}").json()
+        response = proxy.admin(f"/api/object?id={listed['id']}")
+        assert response.status == 200, f"{listed['url']} is listed, but cannot be read"
+        details = response.json()
         ladder = " ".join("{layers}:{bytes}:{ssim}".format(**rung) for rung in details["ladder"])
         found.append({**{name: details[name] for name in _COMPARED_DETAILS}, "ladder": ladder})
     return sorted(found, key=lambda details: (details["url"], str(details)))

@@ -11,7 +11,8 @@ from harness import BROWSER, Origin, Strata
 HOST = "site.example"
 SITE = f"http://{HOST}"
 # Over sixty years, so that what is stored stays fresh.
-LASTING = {"Cache-Control": "max-age=2000000000"}
+LIFETIME_SECONDS = 2_000_000_000
+LASTING = {"Cache-Control": f"max-age={LIFETIME_SECONDS}"}
 
 PICTURE = {**BROWSER, "Accept": "image/jpeg,image/*", "Sec-Fetch-Dest": "image"}
 VIDEO = {**BROWSER, "Accept": "video/*", "Sec-Fetch-Dest": "video"}
