@@ -150,6 +150,11 @@ bool cluster_route(struct cluster *cluster, const char *method, const char *url,
     return router_plan(cluster->router, url, look_around, route, ready, context);
 }
 
+bool cluster_hop_proved_alive(const struct hop *hop, int64_t waited_ms)
+{
+    return hop->kind == HOP_PARENT && peer_proved_alive(hop->peer, waited_ms);
+}
+
 void cluster_hop_ended(struct cluster *cluster, const struct hop *hop, enum hop_outcome outcome)
 {
     if (hop->peer)

@@ -70,6 +70,9 @@ enum hop_outcome {
     HOP_FAILED,    /* no connection or no response: try the next hop */
 };
 
+/* Whether the hop is a parent that has kept answering probes, or other requests, while this one
+ * waited in vain. The silence is then the origin's. */
+bool cluster_hop_proved_alive(const struct hop *hop, int64_t waited_ms);
 /* Once for each hop that was tried. */
 void cluster_hop_ended(struct cluster *cluster, const struct hop *hop, enum hop_outcome outcome);
 

@@ -276,6 +276,11 @@ void peer_note_asked(struct peer *peer)
         peer->unanswered_since_ms = clock_monotonic_ms();
 }
 
+bool peer_proved_alive(const struct peer *peer, int64_t waited_ms)
+{
+    return peer->alive && waited_ms > SUSPICION_MS + RETRY_MS + PEER_PATIENCE_MS;
+}
+
 void peer_note_outcome(struct peer *peer, bool responded)
 {
     peer->unanswered_since_ms = 0;

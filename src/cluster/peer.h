@@ -37,6 +37,8 @@ bool peer_has_host(const struct peer *peer, const struct address *address);
 bool peer_is_alive(const struct peer *peer);
 /* A peer that leaves a request unanswered is probed, to tell a hung one from a slow origin. */
 void peer_note_asked(struct peer *peer);
+/* Whether it is alive, though a hung one would have been found out within that time. */
+bool peer_proved_alive(const struct peer *peer, int64_t waited_ms);
 /* One that gave no response is taken for dead until it answers a probe. */
 void peer_note_outcome(struct peer *peer, bool responded);
 

@@ -57,8 +57,6 @@ const char *framing_check_request(const struct fields *request, bool is_http_1_0
 bool framing_response_length(const struct fields *response, int64_t *body_length)
 {
     *body_length = LENGTH_UNKNOWN;
-    if (fields_get(response, "Transfer-Encoding"))
-        return true;
     struct field_list list = field_list_start(response, "Content-Length");
     for (struct token member; field_list_next(&list, &member);) {
         int64_t length;
@@ -67,7 +65,7 @@ bool framing_response_length(const struct fields *response, int64_t *body_length
             return false;
         *body_length = length;
     }
-    return true;
+    return *body_length != LENGTH_UNKNOWN || !fields_get(response, "Content-Length");
 }
 
 bool framing_status_has_body(unsigned status)

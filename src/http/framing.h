@@ -13,7 +13,7 @@ enum {
  * `body_length` is LENGTH_UNKNOWN for a chunked body. */
 const char *framing_check_request(const struct fields *request, bool is_http_1_0,
                                   int64_t *body_length);
-/* False if the response states its length in ways that disagree. */
+/* What Content-Length says, or LENGTH_UNKNOWN. False if it is no number, or several that differ. */
 bool framing_response_length(const struct fields *response, int64_t *body_length);
 bool framing_status_has_body(unsigned status);
 

@@ -173,7 +173,7 @@ struct proxy *proxy_start(struct config *config)
         held_copies_create(config->settings.cache_size, config->settings.playback_hold_ms);
     proxy->origin = proxy->hooks.origin = origin_side_create(&proxy->services, proxy->held);
     proxy->limits = connection_limits_create();
-    if (!assemble(proxy, config)) {
+    if (!proxy->origin->resolver || !assemble(proxy, config)) {
         proxy_stop(proxy);
         return NULL;
     }
@@ -192,6 +192,7 @@ void proxy_reload(struct proxy *proxy, struct config *config)
         return;
     if (proxy->admin)
         config->access.admin = *admin_address(proxy->admin);
+    trust_reload(proxy->origin->trust, config->ca_file);
     atomic_store_explicit(&proxy->services.config, config, memory_order_release);
     if (proxy->services.store)
         store_resize(proxy->services.store, settings->cache_size, settings->memory_size);

@@ -4,7 +4,6 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/log.h"
-#include "http/framing.h"
 #include "http/validators.h"
 #include "http/vary.h"
 #include "proxy/origin/fetch_response.h"
@@ -70,18 +69,15 @@ static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_pla
            !format_is_streamed(format);
 }
 
-static bool on_head(void *context, unsigned status, struct fields *fields,
-                    const struct address *source)
+static void on_head(void *context, struct response_head *head)
 {
     struct fetch *fetch = context;
     assert(fetch->progress.phase == FETCH_WAITING);
     const struct hop *hop = route_attempt_hop(fetch->attempt);
     struct fetch_plan plan = {0};
-    const enum head_verdict verdict =
-        fetch_judge_head(fetch, status, fields, source, hop->kind == HOP_PARENT, &plan);
-    fetch->must_restart = verdict == HEAD_ASK_AGAIN;
-    if (verdict != HEAD_ACCEPTED)
-        return fetch->must_restart;
+    fetch->must_restart = !fetch_judge_head(fetch, head, hop->kind == HOP_PARENT, &plan);
+    if (fetch->must_restart)
+        return;
     if (!plan.storing)
         unlist(fetch);
     if (plan.wants_whole)
@@ -108,7 +104,6 @@ static bool on_head(void *context, unsigned status, struct fields *fields,
     if (list_is_empty(&fetch->readers))
         loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);
-    return true;
 }
 
 /* Readers never change the window, so it can go to disk with the lock let go. */
@@ -149,9 +144,10 @@ static bool on_data(void *context, struct span bytes)
         fetch->progress.received += bytes.size;
         window_wake_readers(fetch, false);
     }
+    const bool runs_for_upload = fetch->body_length && list_is_empty(&fetch->readers);
     pthread_mutex_unlock(&fetch->lock);
     spool_free(spent_spool);
-    if (fetch->deadlocked)
+    if (fetch->deadlocked || runs_for_upload)
         loop_post(fetch->loop, &fetch->service);
     if (!taken && list_is_empty(&fetch->slow_reader_timer.node))
         timer_start(fetch->loop, &fetch->slow_reader_timer, SLOW_READER_GRACE_MS);
@@ -238,14 +234,6 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
         ask(fetch);
         return;
     }
-    const bool has_body = progress->head && !progress->validated &&
-                          framing_status_has_body(progress->head->status) &&
-                          !fetch_is(fetch, "HEAD");
-    if (!error && (!progress->head || (has_body && progress->length != LENGTH_UNKNOWN &&
-                                       progress->received != (uint64_t)progress->length))) {
-        error = TRANSFER_BROKEN;
-        detail = "Its response is not as long as it said";
-    }
     if (error && progress->head && !fetch->services->stopping) {
         services_count(fetch->services, COUNTER_BROKEN_FETCHES, 1);
         log_warning("the response for %s broke off: %s", fetch->url, detail);
@@ -293,10 +281,14 @@ static void service(struct task *task)
     const bool upload_broken = fetch->body_length && !fetch->upload_ended;
     const bool has_room = !fetch->paused || window_make_room(fetch);
     pthread_mutex_unlock(&fetch->lock);
+    /* A client that was answered early can leave before the origin has all that it sent. */
+    const bool wanted = !upload_broken &&
+                        (fetch->listed ||
+                         (!fetch->over && route_attempt_is_uploading_after_answer(fetch->attempt)));
 
     if (unread && fetch->over) {
         destroy(fetch);
-    } else if (unread && !fetch->progress.validated && (!fetch->listed || upload_broken)) {
+    } else if (unread && !fetch->progress.validated && !wanted) {
         route_attempt_cancel(fetch->attempt);
         finish(fetch, TRANSFER_BROKEN, "Nobody wants it any more");
     } else if (!fetch->over && fetch->deadlocked && upload_broken) {

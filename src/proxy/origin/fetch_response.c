@@ -3,7 +3,6 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "http/date.h"
-#include "http/framing.h"
 #include "http/range.h"
 #include "http/validators.h"
 #include "http/vary.h"
@@ -27,16 +26,6 @@ uint64_t fetch_size_limit(const struct fetch *fetch, int64_t length)
     const uint64_t limit = room < settings->max_object_size ? room : settings->max_object_size;
     const bool is_guess = fetch->purpose == FETCH_PREFETCH && fetch_client(fetch);
     return is_guess && limit > PREFETCH_MAX_OBJECT_BYTES ? PREFETCH_MAX_OBJECT_BYTES : limit;
-}
-
-/* libcurl undoes chunked alone, and the field is not passed on, so these would garble the body. */
-static bool has_compressed_transfer(const struct fields *fields)
-{
-    static const char *const codings[] = {"gzip", "x-gzip", "deflate", "compress", "x-compress"};
-    for (size_t i = 0; i < ARRAY_LENGTH(codings) && fields_get(fields, "Transfer-Encoding"); i++)
-        if (fields_has_member(fields, "Transfer-Encoding", codings[i]))
-            return true;
-    return false;
 }
 
 /* Cookies go to the one client whose request they answer, and are never stored. */
@@ -204,26 +193,26 @@ static unsigned format_id_of(const struct object *object, struct span start)
     return format_of_response(fields_get(&object->fields, "Content-Type"), object->url, start)->id;
 }
 
-enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct fields *fields,
-                                   const struct address *source, bool from_parent,
-                                   struct fetch_plan *plan)
+bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool from_parent,
+                      struct fetch_plan *plan)
 {
     const int64_t now_ms = clock_wall_ms();
-    if (!framing_response_length(fields, &plan->length) || has_compressed_transfer(fields))
-        return HEAD_MALFORMED;
+    const unsigned status = response->status;
+    struct fields *fields = &response->fields;
+    plan->length = response->length;
     if (status == 304 && fetch->validates && !validators_confirm(&fetch->outdated->fields, fields))
-        return HEAD_ASK_AGAIN;
+        return false;
     tidy_fields(fetch, fields, now_ms);
     if (status == 304 && fetch->validates) {
         accept_validation(fetch, fields, from_parent, now_ms, plan);
-        return HEAD_ACCEPTED;
+        return true;
     }
 
     struct object *head = object_create(fetch->url);
     head->status = status;
     head->fields = *fields;
     *fields = (struct fields){0};
-    head->source_address = *source;
+    head->source_address = response->source;
     head->selection = selection_of(&head->fields, &fetch->fields);
     head->fetch_ms = (uint32_t)(now_ms - fetch->request_ms);
     head->representation.original_length = (uint64_t)plan->length;
@@ -237,7 +226,7 @@ enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct 
     purge_after_response(fetch->thread->side, fetch->method, fetch->host, head);
     if (fetch->cacheable)
         plan_storing(fetch, plan);
-    return HEAD_ACCEPTED;
+    return true;
 }
 
 struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)

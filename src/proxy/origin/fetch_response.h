@@ -15,16 +15,10 @@ struct fetch_plan {
     bool wants_whole; /* it is a range of something worth storing: fetch all of that beside it */
 };
 
-enum head_verdict {
-    HEAD_ACCEPTED,
-    HEAD_ASK_AGAIN,
-    HEAD_MALFORMED,
-};
-
-/* Takes over the fields. */
-enum head_verdict fetch_judge_head(struct fetch *fetch, unsigned status, struct fields *fields,
-                                   const struct address *source, bool from_parent,
-                                   struct fetch_plan *plan);
+/* Takes over the response's fields. False if it is of no use, and must be asked for again with no
+ * conditions. */
+bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool from_parent,
+                      struct fetch_plan *plan);
 /* The sealed object of the whole response, stored if `storing`. Takes over `body`. */
 struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing);
 /* The most bytes that a stored response may have. */

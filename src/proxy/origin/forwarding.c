@@ -16,7 +16,7 @@ void forwarding_copy_request(const struct fields *request, struct fields *out)
     fields_remove_hop_by_hop(out);
     fields_remove(out, "Host");
     fields_remove(out, "Expect");
-    /* libcurl states the length of a body that it sends, but not that there is none. */
+    /* The transfer states the length of a body that it sends, but not that there is none. */
     const char *length = fields_get(request, "Content-Length");
     fields_remove(out, "Content-Length");
     if (length && !length[strspn(length, "0")])

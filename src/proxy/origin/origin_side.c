@@ -9,6 +9,8 @@ struct origin_side *origin_side_create(struct services *services, struct held_co
     struct origin_side *side = xcalloc(1, sizeof *side);
     side->services = services;
     side->held = held;
+    side->resolver = resolver_create();
+    side->trust = trust_create(services_config(services)->ca_file);
     fetch_table_init(&side->fetches);
     return side;
 }
@@ -16,6 +18,8 @@ struct origin_side *origin_side_create(struct services *services, struct held_co
 void origin_side_destroy(struct origin_side *side)
 {
     fetch_table_free(&side->fetches);
+    resolver_destroy(side->resolver);
+    trust_destroy(side->trust);
     free(side->threads);
     free(side);
 }
@@ -23,7 +27,8 @@ void origin_side_destroy(struct origin_side *side)
 struct origin_thread *origin_thread_create(struct origin_side *side, struct loop *loop)
 {
     struct origin_thread *thread = xmalloc(sizeof *thread);
-    *thread = (struct origin_thread){side, loop, upstream_create(loop)};
+    *thread =
+        (struct origin_thread){side, loop, upstream_create(loop, side->resolver, side->trust)};
     side->threads =
         xreallocarray(side->threads, side->thread_count + 1, sizeof(struct origin_thread *));
     side->threads[side->thread_count++] = thread;

@@ -6,11 +6,14 @@
 #include "proxy/origin/fetch_table.h"
 #include "proxy/recoding/held_copies.h"
 #include "proxy/services/services.h"
+#include "upstream/upstream.h"
 
 /* Any thread may use it. Only the thread that owns the proxy makes and destroys these two. */
 struct origin_side {
     struct services *services;
     struct held_copies *held;
+    struct resolver *resolver; /* NULL if it could not start, and then no thread may be made */
+    struct trust *trust;
     struct fetch_table fetches;
     struct origin_thread **threads; /* to run the fetches that no client started */
     size_t thread_count;

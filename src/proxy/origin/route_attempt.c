@@ -1,6 +1,7 @@
 #include "proxy/origin/route_attempt.h"
 
 #include "base/alloc.h"
+#include "base/clock.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/target.h"
 #include "proxy/recoding/etag.h"
@@ -17,6 +18,7 @@ struct route_attempt {
     void *context;
     struct route route;
     size_t hop_index;
+    int64_t hop_started_ms;
     struct transfer *transfer;
     bool committed; /* a response or an upload has begun, so no other hop can take over */
     bool false_hit;
@@ -39,21 +41,25 @@ static bool on_allows(void *context, const struct address *destination)
     return route_attempt_hop(attempt)->kind != HOP_DIRECT || may_reach(attempt, destination);
 }
 
-static bool on_head(void *context, unsigned status, struct fields *fields,
-                    const struct address *source)
+static void commit_to_answer(struct route_attempt *attempt)
 {
-    static const struct address nowhere;
-    struct route_attempt *attempt = context;
-    const struct hop *hop = route_attempt_hop(attempt);
-    attempt->false_hit =
-        (hop->kind == HOP_SIBLING && status >= 400) ||
-        (hop->kind != HOP_DIRECT && !attempt->committed && fields_get(fields, "Strata-Quality"));
-    if (attempt->false_hit)
-        return true;
     attempt->committed = true;
-    cluster_hop_ended(attempt->services->cluster, hop, HOP_ANSWERED);
-    return attempt->events->head(attempt->context, status, fields,
-                                 hop->kind == HOP_DIRECT ? source : &nowhere);
+    cluster_hop_ended(attempt->services->cluster, route_attempt_hop(attempt), HOP_ANSWERED);
+}
+
+static void on_head(void *context, struct response_head *head)
+{
+    struct route_attempt *attempt = context;
+    const enum hop_kind kind = route_attempt_hop(attempt)->kind;
+    attempt->false_hit =
+        (kind == HOP_SIBLING && head->status >= 400) ||
+        (kind != HOP_DIRECT && !attempt->committed && fields_get(&head->fields, "Strata-Quality"));
+    if (attempt->false_hit)
+        return;
+    commit_to_answer(attempt);
+    if (kind != HOP_DIRECT)
+        head->source = (struct address){0};
+    attempt->events->head(attempt->context, head);
 }
 
 /* A false hit's short body is read and dropped, which keeps the connection to the sibling. */
@@ -70,12 +76,42 @@ static ptrdiff_t on_upload(void *context, void *bytes, size_t size)
     return attempt->events->upload(attempt->context, bytes, size);
 }
 
+/* Whether a parent did its part, so that what went wrong is its decision or the origin's fault.
+ * Going around it would bypass its rules. */
+static bool parent_did_its_part(const struct route_attempt *attempt, enum transfer_error error)
+{
+    return transfer_tunnel_status(attempt->transfer) ||
+           (error == TRANSFER_TIMED_OUT &&
+            cluster_hop_proved_alive(route_attempt_hop(attempt),
+                                     clock_monotonic_ms() - attempt->hop_started_ms));
+}
+
+/* Only the status is passed on. The rest would let a parent speak for an HTTPS origin. */
+static void answer_with_refusal(struct route_attempt *attempt)
+{
+    static const uint8_t text[] = "Strata: The parent proxy did not open a tunnel to the origin.\n";
+    struct response_head head = {.status = route_attempt_refusal_status(attempt),
+                                 .length = sizeof text - 1};
+    fields_add(&head.fields, "Content-Type", "text/plain");
+    fields_add(&head.fields, "Cache-Control", "no-store");
+    attempt->events->head(attempt->context, &head);
+    fields_free(&head.fields);
+    if (strcmp(attempt->order.method, "HEAD") != 0)
+        attempt->events->data(attempt->context, (struct span){text, sizeof text - 1});
+}
+
 static void start_hop(struct route_attempt *attempt);
 
 static void on_ended(void *context, enum transfer_error error, const char *detail)
 {
     struct route_attempt *attempt = context;
     const struct services *services = attempt->services;
+    if (!attempt->committed && !attempt->false_hit && parent_did_its_part(attempt, error))
+        commit_to_answer(attempt);
+    if (error == TRANSFER_REFUSED && attempt->events->head) {
+        answer_with_refusal(attempt);
+        error = TRANSFER_OK;
+    }
     if (!attempt->committed)
         cluster_hop_ended(services->cluster, route_attempt_hop(attempt),
                           attempt->false_hit ? HOP_FALSE_HIT
@@ -136,11 +172,11 @@ static void start_hop(struct route_attempt *attempt)
         .body_length = attempt->order.body_length,
         .proxy = hop->proxy,
         .connect_to = hop->proxy ? NULL : pinned,
-        .ca_file = attempt->config->ca_file,
         .http2 = settings->origin_http2,
         .connect_timeout_ms = patience(settings->connect_timeout_ms, hop->kind != HOP_DIRECT),
         .stall_timeout_ms = patience(settings->origin_timeout_ms, hop->kind == HOP_SIBLING)};
     attempt->false_hit = false;
+    attempt->hop_started_ms = clock_monotonic_ms();
     attempt->transfer = transfer_start(attempt->thread->upstream, &order, &events, attempt);
     fields_free(&fields);
     buffer_free(&url);
@@ -214,6 +250,17 @@ void route_attempt_cancel(struct route_attempt *attempt)
         return;
     transfer_cancel(attempt->transfer);
     free(attempt);
+}
+
+bool route_attempt_is_uploading_after_answer(const struct route_attempt *attempt)
+{
+    return attempt->transfer && transfer_is_uploading_after_answer(attempt->transfer);
+}
+
+unsigned route_attempt_refusal_status(const struct route_attempt *attempt)
+{
+    const unsigned status = transfer_tunnel_status(attempt->transfer);
+    return status >= 400 && status < 600 ? status : 502;
 }
 
 int route_attempt_take_socket(struct route_attempt *attempt)

@@ -18,15 +18,19 @@ struct route_order {
 
 struct route_attempt;
 
-/* `events->allows` is not used. No event comes before it returns. */
+/* `events->allows` is not used. No event comes before it returns. A parent's refusal of a tunnel
+ * comes as a response with its status, or as TRANSFER_REFUSED if `events->head` is NULL. */
 struct route_attempt *route_attempt_start(struct origin_thread *thread,
                                           const struct route_order *order,
                                           const struct transfer_events *events, void *context);
 void route_attempt_resume(struct route_attempt *attempt);
 /* No event follows. */
 void route_attempt_cancel(struct route_attempt *attempt);
+bool route_attempt_is_uploading_after_answer(const struct route_attempt *attempt);
 /* Within an event: the hop that is answering, and what transfer_take_socket() gives. */
 const struct hop *route_attempt_hop(const struct route_attempt *attempt);
 int route_attempt_take_socket(struct route_attempt *attempt);
+/* Within ended() with TRANSFER_REFUSED: the status for the client. */
+unsigned route_attempt_refusal_status(const struct route_attempt *attempt);
 
 #endif

@@ -12,19 +12,27 @@ struct tunnel {
     struct fields fields;
     struct route_attempt *attempt; /* NULL once it has ended */
     int server_fd;                 /* -1 unless connected and not yet handed on */
-    enum transfer_error error;
-    char *detail;
+    unsigned refusal_status;
+    const char *detail;
 };
+
+static unsigned refusal_status(const struct route_attempt *attempt, enum transfer_error error)
+{
+    if (error == TRANSFER_REFUSED)
+        return route_attempt_refusal_status(attempt);
+    return error == TRANSFER_FORBIDDEN ? 403 : error == TRANSFER_TIMED_OUT ? 504 : 502;
+}
 
 static void on_connected(void *context, enum transfer_error error, const char *detail)
 {
     struct tunnel *tunnel = context;
-    tunnel->server_fd = error ? -1 : route_attempt_take_socket(tunnel->attempt);
+    if (error)
+        tunnel->refusal_status = refusal_status(tunnel->attempt, error);
+    else
+        tunnel->server_fd = route_attempt_take_socket(tunnel->attempt);
     tunnel->attempt = NULL;
-    tunnel->error = error;
     tunnel->detail =
-        xstrdup(error == TRANSFER_FORBIDDEN ? "That is an internal address; see allow-destination"
-                                            : detail);
+        error == TRANSFER_FORBIDDEN ? "That is an internal address; see allow-destination" : detail;
     loop_post(request_loop(tunnel->request), &tunnel->request->wake);
 }
 
@@ -46,15 +54,10 @@ static void connect_upstream(struct request *request)
 
 static enum step refuse(struct request *request)
 {
-    const enum transfer_error error = request->tunnel->error;
-    const bool forbidden = error == TRANSFER_FORBIDDEN;
-    request->record.outcome = forbidden ? OUTCOME_DENIED : OUTCOME_ERROR;
+    const unsigned status = request->tunnel->refusal_status;
+    request->record.outcome = status < 500 ? OUTCOME_DENIED : OUTCOME_ERROR;
     request->answer.refusal_cause = request->tunnel->detail;
-    return request_refuse(request,
-                          forbidden                     ? 403
-                          : error == TRANSFER_TIMED_OUT ? 504
-                                                        : 502,
-                          "The tunnel could not be opened.");
+    return request_refuse(request, status, "The tunnel could not be opened.");
 }
 
 enum step tunnel_open(struct request *request)
@@ -82,6 +85,5 @@ void tunnel_free(struct tunnel *tunnel)
     if (tunnel->server_fd >= 0)
         close(tunnel->server_fd);
     fields_free(&tunnel->fields);
-    free(tunnel->detail);
     free(tunnel);
 }

@@ -133,8 +133,7 @@ static const struct option_row serving_rows[] = {
      .type = OPTION_BOOL,
      .offset = AT(origin_http2),
      .default_text = "off",
-     .help =
-         "Offer HTTP/2 to HTTPS origins. libcurl then buffers up to 32 MB for each slow client."},
+     .help = "Offer HTTP/2 to HTTPS origins."},
     {.name = "threads",
      .type = OPTION_UNSIGNED,
      .offset = AT(threads),
