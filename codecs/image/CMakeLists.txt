@@ -1,8 +1,9 @@
 strata_library(image
     SOURCES appearance.c channels.c colour.c encode.c jpeg_codec.c jpeg_pixels.c natural_size.c
-            planes.c png_codec.c raster.c resample.c shape.c structure.c variant.c webp_pixels.c
+            planes.c png_chunks.c png_codec.c raster.c resample.c shape.c structure.c variant.c
+            webp_pixels.c
     LINKS strata_jpeg strata_quality
-    PACKAGES lcms2 libexif libpng libwebp)
+    PACKAGES lcms2 libexif libpng libwebp zlib)
 # GCC vectorises loops of unknown length only at -O3.
 set_source_files_properties(appearance.c planes.c raster.c resample.c structure.c
                             PROPERTIES COMPILE_OPTIONS -O3)

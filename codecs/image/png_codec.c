@@ -2,18 +2,16 @@
 #include "base/alloc.h"
 #include "codecs/image/channels.h"
 #include "codecs/image/image.h"
+#include "codecs/image/png_chunks.h"
 #include "codecs/image/shape.h"
 #include "codecs/image/structure.h"
 #include "codecs/image/variant.h"
-#include "codecs/jpeg/tiff.h"
 
 #include <png.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    SIGNATURE_BYTES = 8,
-    CHUNK_OVERHEAD = 12, /* length, type and checksum */
     HEADER_CHUNK_BYTES = 13,
     MAX_SIDE = 65500, /* JPEG's */
     MAX_ICON_SIDE = 192,
@@ -38,11 +36,6 @@ struct png_input {
     struct codec_error *error;
 };
 
-static bool recognises(struct span start)
-{
-    return start.size >= SIGNATURE_BYTES && png_sig_cmp(start.data, 0, SIGNATURE_BYTES) == 0;
-}
-
 static bool values_are(struct span data, const long *expected, size_t count)
 {
     for (size_t i = 0; i < count && 4 * i + 4 <= data.size; i++)
@@ -51,27 +44,28 @@ static bool values_are(struct span data, const long *expected, size_t count)
     return true;
 }
 
-static void note_chunk(const uint8_t *type, struct span data, struct png_facts *facts)
+static void note_chunk(const struct png_chunk *chunk, struct png_facts *facts)
 {
     static const long gamma[] = {SRGB_GAMMA};
     static const long primaries[] = {31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000};
     static const uint8_t srgb_code_points[] = {1, 13};
-    if (memcmp(type, "IHDR", 4) == 0 && data.size == HEADER_CHUNK_BYTES) {
+    const struct span data = chunk->data;
+    if (png_chunk_is(chunk, "IHDR") && data.size == HEADER_CHUNK_BYTES) {
         facts->pixels.width = png_get_uint_32(data.data);
         facts->pixels.height = png_get_uint_32(data.data + 4);
         facts->bit_depth = data.data[8];
         facts->grey = !(data.data[9] & PNG_COLOR_MASK_COLOR);
-    } else if (memcmp(type, "acTL", 4) == 0) {
+    } else if (png_chunk_is(chunk, "acTL")) {
         facts->animated = true;
-    } else if (memcmp(type, "iCCP", 4) == 0 || memcmp(type, "sRGB", 4) == 0) {
+    } else if (png_chunk_is(chunk, "iCCP") || png_chunk_is(chunk, "sRGB")) {
         facts->has_profile = true;
-    } else if (memcmp(type, "gAMA", 4) == 0) {
+    } else if (png_chunk_is(chunk, "gAMA")) {
         facts->has_own_colours |= !values_are(data, gamma, ARRAY_LENGTH(gamma));
-    } else if (memcmp(type, "cHRM", 4) == 0) {
+    } else if (png_chunk_is(chunk, "cHRM")) {
         facts->has_own_colours |= !values_are(data, primaries, ARRAY_LENGTH(primaries));
-    } else if (memcmp(type, "cICP", 4) == 0) {
+    } else if (png_chunk_is(chunk, "cICP")) {
         facts->has_video_colours = data.size < 2 || memcmp(data.data, srgb_code_points, 2) != 0;
-    } else if (memcmp(type, "eXIf", 4) == 0) {
+    } else if (png_chunk_is(chunk, "eXIf")) {
         facts->exif = data;
     }
 }
@@ -80,15 +74,10 @@ static enum codec_status read_facts(struct span file, struct png_facts *facts,
                                     struct codec_error *error)
 {
     *facts = (struct png_facts){0};
-    for (size_t at = SIGNATURE_BYTES; recognises(file) && file.size - at >= CHUNK_OVERHEAD;) {
-        const uint8_t *chunk = file.data + at;
-        const size_t length = png_get_uint_32(chunk);
-        if (length > file.size - at - CHUNK_OVERHEAD)
-            break;
-        if (memcmp(chunk + 4, "IDAT", 4) == 0 && facts->pixels.width && facts->pixels.height)
+    for (struct png_chunk chunk = {0}; png_chunks_next(file, &chunk);) {
+        if (png_chunk_is(&chunk, "IDAT") && facts->pixels.width && facts->pixels.height)
             return CODEC_OK;
-        note_chunk(chunk + 4, (struct span){chunk + 8, length}, facts);
-        at += CHUNK_OVERHEAD + length;
+        note_chunk(&chunk, facts);
     }
     return codec_stop(error, CODEC_FAILED, "is not a whole PNG");
 }
@@ -106,16 +95,6 @@ static const char *reason_to_leave(const struct png_facts *facts)
     if (facts->has_video_colours || (facts->has_own_colours && !facts->has_profile))
         return "has its own gamma or primaries";
     return NULL;
-}
-
-static unsigned read_orientation(struct span tiff)
-{
-    struct buffer exif = {0};
-    buffer_append(&exif, "Exif\0", sizeof "Exif\0");
-    buffer_append(&exif, tiff.data, tiff.size);
-    const unsigned orientation = tiff_exif_orientation(buffer_span(&exif));
-    buffer_free(&exif);
-    return orientation;
 }
 
 static void stop_reading(png_structp png, png_const_charp message)
@@ -233,7 +212,7 @@ static enum codec_status variant_perceptual(struct span original,
         .shrink = 1,
         .pixels = facts.pixels,
         .natural = facts.pixels,
-        .orientation = facts.exif.size > 0 ? read_orientation(facts.exif) : 1,
+        .orientation = png_chunks_orientation(facts.exif),
         .model = facts.grey ? COLOUR_GREY : COLOUR_RGB,
         .file_bytes = original.size,
     };
@@ -273,7 +252,7 @@ static enum codec_status describe(struct span input, struct buffer *text, struct
 
 const struct codec_ops png_codec = {
     .name = "png",
-    .recognises = recognises,
+    .recognises = png_chunks_recognise,
     .variant = variant,
     .describe = describe,
     .variant_perceptual = variant_perceptual,

@@ -48,6 +48,10 @@ def photo(width=1000, height=300, seed=1, orientation=1):
     return save(scene(width, height, seed), "JPEG", quality=95, exif=exif.tobytes())
 
 
+def with_segment(jpeg, marker, payload):
+    return jpeg[:2] + struct.pack(">BBH", 0xff, marker, len(payload) + 2) + payload + jpeg[2:]
+
+
 def with_padding(image, colour, **options):
     """A JPEG of the picture in which the blocks are filled out with `colour`. Without
     subsampling, each side must reach into the second half of its last 16 pixels."""

@@ -5,7 +5,7 @@ import pytest
 import special_pictures as special
 from harness import PHONE
 from pictures import (CHROME_PHONE, PATIENT, PDA, TABLET, case, diagram, edge_shift, opened, photo,
-                      png, save, scene, with_padding)
+                      png, save, scene, with_padding, with_segment)
 from PIL import Image, ImageCms
 
 
@@ -76,9 +76,8 @@ def test_data_keeps_its_exact_pixels(fetch, kind):
 
 
 def marked_as_panorama(body):
-    xmp = b"http://ns.adobe.com/xap/1.0/\0"
-    xmp += b"<x xmlns:GPano='http://ns.google.com/photos/1.0/panorama/'/>"
-    return body[:2] + b"\xff\xe1" + (len(xmp) + 2).to_bytes(2, "big") + xmp + body[2:]
+    return with_segment(body, 0xe1, b"http://ns.adobe.com/xap/1.0/\0"
+                        b"<x xmlns:GPano='http://ns.google.com/photos/1.0/panorama/'/>")
 
 
 def white(width, height):

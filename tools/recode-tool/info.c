@@ -1,4 +1,3 @@
-#include "codecs/image/image.h"
 #include "tools/recode-tool/commands.h"
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"
@@ -44,7 +43,7 @@ static bool describe(const struct item *item)
             status = input.codec->describe(buffer_span(&input.bytes), &text, &error);
     }
     buffer_free(&input.bytes);
-    if (status == CODEC_OK && (input.codec == &jpeg_codec || !input.codec->layer))
+    if (status == CODEC_OK && input.format->kind == MEDIA_PICTURE)
         status = try_shrinking(item, &text, &error);
     if (status == CODEC_DECLINED)
         buffer_printf(&text, "recodable: no, it %s\n", error.reason);

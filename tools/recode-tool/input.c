@@ -26,6 +26,7 @@ static enum codec_status sniff(const char *path, struct input *input, struct cod
     close(fd);
     if (count < 0)
         return unreadable(error, read_error);
+    input->format = format_by_content((struct span){start, (size_t)count});
     input->codec = codec_find((struct span){start, (size_t)count});
     input->is_media = input->codec != NULL;
     return input->is_media
@@ -33,8 +34,8 @@ static enum codec_status sniff(const char *path, struct input *input, struct cod
                : codec_stop(error, CODEC_DECLINED, "is not a format that Strata recodes");
 }
 
-enum codec_status input_read(const struct item *item, struct input *input,
-                             struct codec_error *error)
+static enum codec_status read_media(const struct item *item, bool only_pictures,
+                                    struct input *input, struct codec_error *error)
 {
     if (item->error)
         return unreadable(error, item->error);
@@ -44,10 +45,24 @@ enum codec_status input_read(const struct item *item, struct input *input,
     const enum codec_status status = sniff(item->path, input, error);
     if (status != CODEC_OK)
         return status;
+    if (only_pictures && input->format->kind != MEDIA_PICTURE)
+        return codec_stop(error, CODEC_DECLINED, "is not a picture");
     if ((uint64_t)item->status.st_size > MAX_MEDIA_BYTES)
         return codec_stop(error, CODEC_DECLINED, "is over the limit of 2 GiB");
     return file_read(item->path, MAX_MEDIA_BYTES, &input->bytes) ? CODEC_OK
                                                                  : unreadable(error, errno);
+}
+
+enum codec_status input_read(const struct item *item, struct input *input,
+                             struct codec_error *error)
+{
+    return read_media(item, false, input, error);
+}
+
+enum codec_status input_read_picture(const struct item *item, struct input *input,
+                                     struct codec_error *error)
+{
+    return read_media(item, true, input, error);
 }
 
 enum codec_status input_read_layerable(const struct item *item, struct input *input,

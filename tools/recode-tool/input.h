@@ -2,11 +2,12 @@
 #ifndef STRATA_RECODE_TOOL_INPUT_H
 #define STRATA_RECODE_TOOL_INPUT_H
 
-#include "codecs/codec.h"
+#include "codecs/format.h"
 #include "tools/recode-tool/walk.h"
 
 struct input {
     bool is_media;
+    const struct format *format;   /* by content; FORMAT_OTHER for most clips. Set if it is media */
     const struct codec_ops *codec; /* set if it is media */
     struct buffer bytes;           /* the caller frees it, whatever the result */
 };
@@ -17,5 +18,8 @@ enum codec_status input_read(const struct item *item, struct input *input,
 /* The same, and declines media that has no layers. */
 enum codec_status input_read_layerable(const struct item *item, struct input *input,
                                        struct codec_error *error);
+/* The same, and declines all but pictures. */
+enum codec_status input_read_picture(const struct item *item, struct input *input,
+                                     struct codec_error *error);
 
 #endif

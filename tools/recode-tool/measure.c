@@ -1,6 +1,5 @@
 #include "base/alloc.h"
 #include "base/file.h"
-#include "codecs/image/image.h"
 #include "tools/recode-tool/commands.h"
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"
@@ -49,7 +48,7 @@ static void measure_item(void *context, size_t index)
     outcome->is_media = input.is_media;
     file->path = measure->items.all[index].path;
     file->original_bytes = input.bytes.size;
-    file->is_jpeg = input.codec == &jpeg_codec;
+    file->is_jpeg = input.is_media && input.format->id == FORMAT_JPEG;
     struct layer_options options = request_layer_options(request);
     options.purpose = LAYER_FOR_STUDY;
     for (size_t kind = 0; kind < LADDER_KINDS && outcome->status == CODEC_OK; kind++) {

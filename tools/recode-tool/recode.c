@@ -1,7 +1,10 @@
 #include "tools/recode-tool/recode.h"
 
+#include "codecs/jpeg/facts.h"
+#include "codecs/video/container.h"
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/recoded_mark.h"
+#include "tools/recode-tool/variant_metadata.h"
 
 /* The best rung with at most `layers` layers. The last one if there is none, as for zero. */
 static const struct rung *pick_rung(const struct ladder *ladder, unsigned layers)
@@ -50,7 +53,25 @@ void recode_to_rung(const struct request *request, const struct item *item, stru
     buffer_free(&input.bytes);
 }
 
-static enum codec_status make_variant(const struct variant_options *options, const char *path,
+/* The table of formats does not tell one container of video from another. */
+static bool is_same_format(struct span a, struct span b)
+{
+    const struct container *first = container_find(a);
+    const struct container *second = container_find(b);
+    return first && second ? first->family == second->family
+                           : format_by_content(a) == format_by_content(b);
+}
+
+/* The codec drops what follows a JPEG's picture, which only --strip allows. */
+static enum codec_status check_nothing_follows(struct span jpeg, struct codec_error *error)
+{
+    struct jpeg_facts facts;
+    const enum codec_status status = jpeg_read_facts(jpeg, &facts, error);
+    return status == CODEC_OK ? jpeg_check_recodable(&facts, false, error) : status;
+}
+
+static enum codec_status make_variant(const struct request *request,
+                                      const struct variant_options *options, const char *path,
                                       const struct input *input, struct buffer *out,
                                       struct outcome *outcome)
 {
@@ -60,27 +81,31 @@ static enum codec_status make_variant(const struct variant_options *options, con
                           input->codec->name);
     if (recoded_mark_read(path, original) != 0)
         return codec_stop(&outcome->error, CODEC_DECLINED, "was already recoded");
+    const bool keeps_metadata = input->format->id == FORMAT_JPEG && !request->strip;
     struct variant_result result = {0};
-    const enum codec_status status =
-        input->codec->variant(original, options, out, &result, &outcome->error);
+    enum codec_status status =
+        keeps_metadata ? check_nothing_follows(original, &outcome->error) : CODEC_OK;
+    if (status == CODEC_OK)
+        status = input->codec->variant(original, options, out, &result, &outcome->error);
     if (status != CODEC_OK)
         return status;
-    /* JPEG, PNG, MP4, WebM and MPEG-TS all differ in their first byte. */
-    if (out->data[0] != original.data[0])
+    if (!is_same_format(original, buffer_span(out)))
         return codec_stop(&outcome->error, CODEC_DECLINED,
                           "would become %s, which its name would not match", result.content_type);
     outcome->ssim = result.ssim;
+    if (keeps_metadata)
+        variant_metadata_restore(original, out);
     recoded_mark_add_comment(out, original.size);
     return CODEC_OK;
 }
 
-void recode_for_device(const struct variant_options *options, const struct item *item,
-                       struct buffer *out, struct outcome *outcome)
+void recode_for_device(const struct request *request, const struct variant_options *options,
+                       const struct item *item, struct buffer *out, struct outcome *outcome)
 {
     struct input input = {0};
     outcome->status = input_read(item, &input, &outcome->error);
     outcome->is_media = input.is_media;
     if (outcome->status == CODEC_OK)
-        outcome->status = make_variant(options, item->path, &input, out, outcome);
+        outcome->status = make_variant(request, options, item->path, &input, out, outcome);
     buffer_free(&input.bytes);
 }

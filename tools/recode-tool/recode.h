@@ -9,7 +9,7 @@
 /* To the request's floor or count of layers. */
 void recode_to_rung(const struct request *request, const struct item *item, struct buffer *out,
                     struct outcome *outcome);
-void recode_for_device(const struct variant_options *options, const struct item *item,
-                       struct buffer *out, struct outcome *outcome);
+void recode_for_device(const struct request *request, const struct variant_options *options,
+                       const struct item *item, struct buffer *out, struct outcome *outcome);
 
 #endif

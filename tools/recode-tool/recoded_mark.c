@@ -1,6 +1,7 @@
 #include "tools/recode-tool/recoded_mark.h"
 
 #include "base/hash.h"
+#include "codecs/format.h"
 #include "codecs/jpeg/markers.h"
 
 #include <inttypes.h>
@@ -17,6 +18,11 @@ enum {
 
 static const char LABEL[] = "Strata original-length=";
 static const char ATTRIBUTE[] = "user.strata.original";
+
+static bool takes_comment(struct span contents)
+{
+    return format_by_content(contents)->id == FORMAT_JPEG;
+}
 
 static size_t comment_text(char text[TEXT_SIZE], uint64_t original_bytes)
 {
@@ -45,7 +51,7 @@ static uint64_t read_comment(struct span jpeg)
 
 uint64_t recoded_mark_read(const char *path, struct span contents)
 {
-    if (jpeg_recognises(contents))
+    if (takes_comment(contents))
         return read_comment(contents);
     char text[TEXT_SIZE] = {0};
     if (getxattr(path, ATTRIBUTE, text, sizeof text - 1) <= 0)
@@ -59,13 +65,13 @@ uint64_t recoded_mark_read(const char *path, struct span contents)
 size_t recoded_mark_size(struct span original)
 {
     char text[TEXT_SIZE];
-    return jpeg_recognises(original) ? SEGMENT_HEAD_BYTES + comment_text(text, original.size) : 0;
+    return takes_comment(original) ? SEGMENT_HEAD_BYTES + comment_text(text, original.size) : 0;
 }
 
 void recoded_mark_add_comment(struct buffer *recoded, uint64_t original_bytes)
 {
     const struct span file = buffer_span(recoded);
-    if (!jpeg_recognises(file))
+    if (!takes_comment(file))
         return;
     /* JFIF and EXIF must stay first. */
     size_t place = START_MARKER_BYTES;
@@ -85,6 +91,6 @@ void recoded_mark_add_comment(struct buffer *recoded, uint64_t original_bytes)
 void recoded_mark_add_attribute(int fd, struct span recoded, uint64_t original_bytes)
 {
     char text[TEXT_SIZE];
-    if (!jpeg_recognises(recoded))
+    if (!takes_comment(recoded))
         fsetxattr(fd, ATTRIBUTE, text, attribute_text(text, recoded, original_bytes), 0);
 }

@@ -86,7 +86,8 @@ static const struct option_row FILE_ROWS[] = {
     {.name = "strip",
      .type = OPTION_BOOL,
      .offset = FIELD(strip),
-     .help = "Drop metadata and previews. Orientation and colour profile stay."},
+     .help = "Drop metadata and previews, also from pictures that are skipped. Orientation and "
+             "colour profile stay. A file that still holds a GPS position counts as failed."},
     {.name = "devices",
      .type = OPTION_PATH,
      .offset = FIELD(devices_path),

@@ -6,7 +6,9 @@
 #include "tools/recode-tool/message.h"
 #include "tools/recode-tool/output.h"
 #include "tools/recode-tool/parallel.h"
+#include "tools/recode-tool/position.h"
 #include "tools/recode-tool/recode.h"
+#include "tools/recode-tool/strip.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -77,20 +79,44 @@ static void recode(const struct shrink *shrink, size_t index, struct buffer *out
     if (shrink->request->goal == GOAL_BUDGET)
         fitting_recode(shrink->fitting, index, out, outcome);
     else if (shrink->request->goal == GOAL_DEVICE)
-        recode_for_device(&shrink->variant, item, out, outcome);
+        recode_for_device(shrink->request, &shrink->variant, item, out, outcome);
     else
         recode_to_rung(shrink->request, item, out, outcome);
     outcome->new_bytes = out->size;
     if (outcome->status == CODEC_OK && outcome->new_bytes >= (uint64_t)item->status.st_size)
         outcome->status = codec_stop(&outcome->error, CODEC_DECLINED, "would not get smaller");
+    if (outcome->status == CODEC_DECLINED && shrink->request->strip) {
+        buffer_free(out);
+        outcome->stripped = strip_picture(item, out);
+        outcome->new_bytes = out->size;
+    }
 }
 
-static void store(const struct shrink *shrink, size_t index, const struct buffer *out)
+static bool is_changed(const struct outcome *outcome)
+{
+    return outcome->status == CODEC_OK || outcome->stripped;
+}
+
+/* Whoever asks for --strip may be about to publish the results. */
+static void report_position(const struct item *item, const struct buffer *out,
+                            struct outcome *outcome)
+{
+    if (!S_ISREG(item->status.st_mode) ||
+        !(is_changed(outcome) ? position_in_bytes(buffer_span(out)) : position_in_file(item->path)))
+        return;
+    const struct codec_error cause = outcome->error;
+    outcome->status = outcome->status == CODEC_OK
+                          ? codec_stop(&outcome->error, CODEC_FAILED, "keeps a GPS position")
+                          : codec_stop(&outcome->error, CODEC_FAILED,
+                                       "keeps a GPS position, since it %s", cause.reason);
+}
+
+static bool store(const struct shrink *shrink, size_t index, const struct buffer *out)
 {
     const struct item *item = &shrink->items.all[index];
     const char *path = shrink->destinations[index].path;
     struct outcome *outcome = &shrink->outcomes[index];
-    const bool recoded = outcome->status == CODEC_OK;
+    const bool recoded = is_changed(outcome);
     struct codec_error error;
     enum codec_status status = CODEC_OK;
     if (shrink->request->output && !item->error)
@@ -101,7 +127,9 @@ static void store(const struct shrink *shrink, size_t index, const struct buffer
     if (status != CODEC_OK && outcome->status != CODEC_FAILED) {
         outcome->status = status;
         outcome->error = error;
+        outcome->stripped = false;
     }
+    return status == CODEC_OK;
 }
 
 static void shrink_item(void *context, size_t index)
@@ -110,12 +138,13 @@ static void shrink_item(void *context, size_t index)
     struct outcome *outcome = &shrink->outcomes[index];
     outcome->is_media = true;
     outcome->status = destination_check(&shrink->destinations[index], &outcome->error);
-    if (outcome->status != CODEC_OK)
+    if (outcome->status != CODEC_OK && shrink->destinations[index].conflict != CONFLICT_HARD_LINK)
         return;
     struct buffer out = {0};
-    recode(shrink, index, &out);
-    if (!shrink->request->dry_run)
-        store(shrink, index, &out);
+    if (outcome->status == CODEC_OK)
+        recode(shrink, index, &out);
+    if ((shrink->request->dry_run || store(shrink, index, &out)) && shrink->request->strip)
+        report_position(&shrink->items.all[index], &out, outcome);
     buffer_free(&out);
 }
 

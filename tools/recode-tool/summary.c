@@ -39,7 +39,8 @@ void summary_add(struct summary *summary, const struct item *item, const struct 
 {
     const uint64_t bytes = S_ISREG(item->status.st_mode) ? (uint64_t)item->status.st_size : 0;
     summary->old_bytes += bytes;
-    summary->new_bytes += outcome->status == CODEC_OK ? outcome->new_bytes : bytes;
+    summary->new_bytes +=
+        outcome->status == CODEC_OK || outcome->stripped ? outcome->new_bytes : bytes;
     switch (outcome->status) {
     case CODEC_OK:
         summary->recoded++;
@@ -52,9 +53,11 @@ void summary_add(struct summary *summary, const struct item *item, const struct 
         break;
     case CODEC_DECLINED:
         summary->skipped++;
+        summary->stripped += outcome->stripped;
         count_reason(summary, &outcome->error);
         if (verbose || outcome->is_media)
-            message_line("%s: skipped: %s", item->path, outcome->error.reason);
+            message_line("%s: skipped: %s%s", item->path, outcome->error.reason,
+                         outcome->stripped ? "; only its metadata is stripped" : "");
         break;
     case CODEC_FAILED:
         summary->failed++;
@@ -92,6 +95,8 @@ void summary_print(struct summary *summary, bool dry_run)
     }
     for (size_t i = 0; i < summary->reason_count; i++)
         message_line("  %6zu  %s", summary->reasons[i].files, summary->reasons[i].reason.reason);
+    if (summary->stripped)
+        message_line("Stripped:    %zu of those skipped", summary->stripped);
     if (summary->failed)
         message_line("Failed:      %zu", summary->failed);
     if (dry_run)

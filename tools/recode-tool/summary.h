@@ -9,7 +9,8 @@ struct outcome {
     enum codec_status status;
     struct codec_error error;
     bool is_media;
-    uint64_t new_bytes; /* for CODEC_OK */
+    bool stripped;      /* it was skipped, but lost its metadata */
+    uint64_t new_bytes; /* for CODEC_OK, or if it was stripped */
     double ssim;        /* zero if not measured */
 };
 
@@ -22,6 +23,7 @@ struct reason_count {
 struct summary {
     size_t recoded;
     size_t skipped;
+    size_t stripped; /* among those */
     size_t failed;
     uint64_t old_bytes;
     uint64_t new_bytes;
