@@ -36,8 +36,9 @@ add_executable(ladder-example ${PROJECT_SOURCE_DIR}/samples/library/ladder.c)
 target_link_libraries(ladder-example PRIVATE libstrata)
 set_target_properties(ladder-example PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
-foreach(header src/base/buffer.h src/base/file.h src/base/table.h src/cache/cache.h codecs/codec.h
-               codecs/quality/ssim.h policies/entry.h policies/policy.h policies/registry.h)
+foreach(header src/base/buffer.h src/base/file.h src/base/table.h src/cache/cache.h
+               src/cache/types.h codecs/codec.h codecs/quality/ssim.h policies/entry.h
+               policies/policy.h policies/registry.h)
     string(REGEX REPLACE "^src/|/[^/]*$" "" folder ${header})
     install(FILES ${PROJECT_SOURCE_DIR}/${header}
             DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/strata/${folder})

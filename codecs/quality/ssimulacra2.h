@@ -7,6 +7,7 @@
 #define STRATA_CODECS_QUALITY_SSIMULACRA2_H
 
 #include "codecs/quality/ssim.h"
+#include "codecs/quality/ssimulacra2_weights.h"
 
 enum {
     SSIMULACRA2_MIN_SIDE = 8,
@@ -51,9 +52,5 @@ static inline bool ssimulacra2_meets(double score, double floor)
 {
     return floor <= 0 || score >= 100 || score >= floor + SSIMULACRA2_MARGIN;
 }
-
-/* The weighted sum of errors that gives a score. Unlike the score, it is roughly proportional to
- * the damage, so searches steer by it. */
-double ssimulacra2_error_of_score(double score);
 
 #endif

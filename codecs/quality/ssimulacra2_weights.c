@@ -1,7 +1,5 @@
 #include "codecs/quality/ssimulacra2_weights.h"
 
-#include "codecs/quality/ssimulacra2.h"
-
 #include <math.h>
 
 /* Leaving out the channels whose weights are all under this moves a score by about 0.001, and

@@ -34,5 +34,8 @@ struct map_figures {
 const struct map_figures *ssimulacra2_weights(enum xyb_channel channel, size_t scale,
                                               size_t scale_count);
 double ssimulacra2_score_of_error(double error);
+/* The weighted sum of errors that gives a score. Unlike the score, it is roughly proportional to
+ * the damage, so searches steer by it. */
+double ssimulacra2_error_of_score(double score);
 
 #endif

@@ -2,7 +2,7 @@
 #ifndef STRATA_CODECS_VIDEO_DASH_H
 #define STRATA_CODECS_VIDEO_DASH_H
 
-#include "codecs/video/manifest.h"
+#include "codecs/video/manifest_types.h"
 
 bool dash_recognises(struct span text);
 bool dash_filter(struct span text, const struct variant_options *options, struct buffer *out);

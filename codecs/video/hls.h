@@ -2,7 +2,7 @@
 #ifndef STRATA_CODECS_VIDEO_HLS_H
 #define STRATA_CODECS_VIDEO_HLS_H
 
-#include "codecs/video/manifest.h"
+#include "codecs/video/manifest_types.h"
 
 enum manifest_kind hls_recognise(struct span text);
 bool hls_filter(struct span text, const struct variant_options *options, struct buffer *out);

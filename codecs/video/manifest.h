@@ -3,35 +3,7 @@
 #ifndef STRATA_CODECS_VIDEO_MANIFEST_H
 #define STRATA_CODECS_VIDEO_MANIFEST_H
 
-#include "codecs/codec.h"
-
-enum {
-    /* A longer text is not a manifest to any function here. */
-    MANIFEST_MAX_BYTES = 4 << 20,
-};
-
-enum manifest_kind {
-    MANIFEST_NONE,
-    MANIFEST_HLS_MASTER,
-    MANIFEST_HLS_MEDIA,
-    MANIFEST_DASH,
-};
-
-enum reference_kind {
-    REFERENCE_PLAYLIST,
-    REFERENCE_SEGMENT,
-    REFERENCE_INIT_SEGMENT,
-};
-
-struct manifest_reference {
-    const char *uri; /* may be relative to the manifest's URL; valid during the call */
-    enum reference_kind kind;
-    bool encrypted;
-    bool byte_range; /* the manifest gives offsets into the file, so its bytes must not move */
-    bool needs_init; /* a segment that decodes only after a separate init segment */
-};
-
-typedef bool manifest_visitor(void *context, const struct manifest_reference *reference);
+#include "codecs/video/manifest_types.h"
 
 /* Judges by content alone. Given only the start, it may take a master playlist for a media one. */
 enum manifest_kind manifest_recognise(struct span text);

@@ -1,6 +1,5 @@
 #include "admin/access_log.h"
 
-#include "admin/log_line.h"
 #include "base/alloc.h"
 #include "base/file.h"
 #include "base/log.h"

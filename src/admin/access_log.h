@@ -3,15 +3,9 @@
 #ifndef STRATA_ADMIN_ACCESS_LOG_H
 #define STRATA_ADMIN_ACCESS_LOG_H
 
-#include "admin/transaction.h"
+#include "admin/log_line.h"
 #include "base/report.h"
 #include "config/options.h"
-
-enum access_log_format {
-    ACCESS_LOG_SQUID,
-    ACCESS_LOG_COMBINED,
-    ACCESS_LOG_JSON,
-};
 
 struct access_log_settings {
     char *path; /* NULL or "off" for none, "-" for standard output */

@@ -3,10 +3,22 @@
 #ifndef STRATA_ADMIN_GROUPS_H
 #define STRATA_ADMIN_GROUPS_H
 
-#include "admin/traffic.h"
+#include "admin/transaction.h"
+
+#include <stddef.h>
 
 enum {
-    GROUP_TABLE_SIZE = 256
+    GROUP_TABLE_SIZE = 256,
+    TRAFFIC_NAME_SIZE = 96,
+};
+
+struct traffic_group {
+    char name[TRAFFIC_NAME_SIZE];
+    uint64_t requests;
+    uint64_t hits;
+    uint64_t original_bytes;
+    uint64_t hit_original_bytes;
+    uint64_t delivered_bytes;
 };
 
 struct group_table {

@@ -2,7 +2,7 @@
 #ifndef STRATA_ADMIN_GUARD_H
 #define STRATA_ADMIN_GUARD_H
 
-#include "admin/admin.h"
+#include "admin/settings.h"
 
 struct guard {
     char *token; /* NULL if none is needed */

@@ -2,7 +2,7 @@
 #ifndef STRATA_ADMIN_OBJECTS_H
 #define STRATA_ADMIN_OBJECTS_H
 
-#include "admin/admin.h"
+#include "admin/source.h"
 
 enum {
     /* A search holds this many matches at most, so pages end here. */

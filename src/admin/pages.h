@@ -2,7 +2,8 @@
 #ifndef STRATA_ADMIN_PAGES_H
 #define STRATA_ADMIN_PAGES_H
 
-#include "admin/admin.h"
+#include "admin/source.h"
+#include "admin/traffic.h"
 
 struct site {
     struct traffic *traffic;

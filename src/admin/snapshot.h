@@ -2,7 +2,8 @@
 #ifndef STRATA_ADMIN_SNAPSHOT_H
 #define STRATA_ADMIN_SNAPSHOT_H
 
-#include "admin/admin.h"
+#include "admin/source.h"
+#include "admin/traffic.h"
 
 struct reading {
     const struct figure *figure;

@@ -1,6 +1,5 @@
 #include "admin/traffic.h"
 
-#include "admin/groups.h"
 #include "base/alloc.h"
 
 #include <pthread.h>

@@ -3,15 +3,14 @@
 #ifndef STRATA_ADMIN_TRAFFIC_H
 #define STRATA_ADMIN_TRAFFIC_H
 
+#include "admin/groups.h"
 #include "admin/histogram.h"
-#include "admin/transaction.h"
 #include "base/report.h"
 
 #include <stddef.h>
 
 enum {
-    TRAFFIC_NAME_SIZE = 96,
-    TRAFFIC_MAX_GROUPS = 64,
+    TRAFFIC_MAX_GROUPS = 64
 };
 
 /* Never NULL. */
@@ -35,15 +34,6 @@ enum traffic_grouping {
     TRAFFIC_BY_DEVICE,
     TRAFFIC_BY_HOST,
     TRAFFIC_GROUPING_COUNT,
-};
-
-struct traffic_group {
-    char name[TRAFFIC_NAME_SIZE];
-    uint64_t requests;
-    uint64_t hits;
-    uint64_t original_bytes;
-    uint64_t hit_original_bytes;
-    uint64_t delivered_bytes;
 };
 
 /* Fills `groups` with the busiest, most requests first, and returns their count. The tables are

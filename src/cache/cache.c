@@ -1,4 +1,5 @@
 /* The index, the accounting, and the calls that requests make. */
+#include "cache/cache.h"
 #include "base/alloc.h"
 #include "cache/state.h"
 

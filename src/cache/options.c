@@ -1,6 +1,7 @@
 /* Turns names and "name=value" settings into a cache's policy, admission rule and marks. */
 #include "base/alloc.h"
 #include "base/suggest.h"
+#include "cache/cache.h"
 #include "cache/state.h"
 #include "policies/parameters.h"
 #include "policies/registry.h"

@@ -1,4 +1,5 @@
 /* Making room: which victims are recoded, which are evicted, and when to stop. */
+#include "cache/cache.h"
 #include "cache/state.h"
 
 #include <assert.h>

@@ -2,7 +2,7 @@
 #ifndef STRATA_CACHE_STATE_H
 #define STRATA_CACHE_STATE_H
 
-#include "cache/cache.h"
+#include "cache/types.h"
 #include "policies/policy.h"
 
 struct cache {

@@ -1,6 +1,7 @@
 #include "cluster/link.h"
 
 #include "base/alloc.h"
+#include "cluster/route.h"
 
 #include <curl/curl.h>
 #include <stdatomic.h>

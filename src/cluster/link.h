@@ -2,7 +2,7 @@
 #ifndef STRATA_CLUSTER_LINK_H
 #define STRATA_CLUSTER_LINK_H
 
-#include "cluster/cluster.h"
+#include "cluster/peer_message.h"
 
 struct link_message {
     const char *path;

@@ -7,7 +7,6 @@
 #include "cluster/advertised_urls.h"
 #include "cluster/digest.h"
 #include "cluster/link.h"
-#include "cluster/service.h"
 #include "cluster/summary.h"
 
 #include <netdb.h>

@@ -5,8 +5,8 @@
 #define STRATA_CLUSTER_PEER_H
 
 #include "cluster/bloom.h"
-#include "cluster/cluster.h"
 #include "cluster/figures.h"
+#include "cluster/route.h"
 #include "cluster/settings.h"
 
 /* On a summary: the sender's proxy port, which tells apart peers on one host. */

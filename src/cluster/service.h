@@ -2,20 +2,9 @@
 #ifndef STRATA_CLUSTER_SERVICE_H
 #define STRATA_CLUSTER_SERVICE_H
 
-#include "cluster/cluster.h"
+#include "cluster/peer_message.h"
 
-/* Every path of the messages between Strata nodes starts with this. */
-#define PEER_PATH_PREFIX "/strata/peer/"
-
-enum peer_status {
-    STATUS_OK = 200,
-    STATUS_NO_CONTENT = 204,
-    STATUS_BAD_REQUEST = 400,
-    STATUS_FORBIDDEN = 403,
-    STATUS_NOT_FOUND = 404,
-    STATUS_CONFLICT = 409,
-    STATUS_UNAVAILABLE = 503,
-};
+struct cluster;
 
 struct cluster_service {
     void *context;

@@ -2,7 +2,7 @@
 #ifndef STRATA_CONFIG_BINDINGS_H
 #define STRATA_CONFIG_BINDINGS_H
 
-#include "config/options.h"
+#include "config/option_types.h"
 
 /* In rising order of strength. */
 enum option_source {

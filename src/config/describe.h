@@ -3,7 +3,7 @@
 #ifndef STRATA_CONFIG_DESCRIBE_H
 #define STRATA_CONFIG_DESCRIBE_H
 
-#include "config/options.h"
+#include "config/option_types.h"
 
 enum describe_format {
     DESCRIBE_MAN,

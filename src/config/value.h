@@ -2,7 +2,7 @@
 #ifndef STRATA_CONFIG_VALUE_H
 #define STRATA_CONFIG_VALUE_H
 
-#include "config/options.h"
+#include "config/option_types.h"
 
 /* Stores `text` in `field`, or adds it if that is a list. A relative path starts at `folder`,
  * unless that is NULL. On failure appends the reason to `problem`. */

@@ -3,6 +3,7 @@
 #ifndef STRATA_CONSISTENCY_CHILDREN_H
 #define STRATA_CONSISTENCY_CHILDREN_H
 
+#include "base/report.h"
 #include "consistency/protocol.h"
 
 /* Never NULL. */

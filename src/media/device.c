@@ -108,10 +108,7 @@ struct device devices_classify(const struct devices *devices, const char *user_a
 
 const struct device_class *devices_find(const struct devices *devices, const char *name)
 {
-    for (size_t i = 0; i < devices->class_count; i++)
-        if (strcasecmp(devices->classes[i].name, name) == 0)
-            return &devices->classes[i];
-    return NULL;
+    return device_file_class(devices, name);
 }
 
 const struct device_class *devices_at(const struct devices *devices, size_t index)

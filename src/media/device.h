@@ -5,25 +5,7 @@
 
 #include "base/buffer.h"
 #include "codecs/codec.h"
-
-enum {
-    DEVICE_NAME_SIZE = 16
-};
-
-/* A class and its profile. src/media/devices.ini explains the fields. */
-struct device_class {
-    char name[DEVICE_NAME_SIZE];
-    bool displays;
-    bool convert;
-    bool baseline;
-    bool webp;
-    unsigned max_width;
-    unsigned quality;
-    unsigned save_data_quality;
-    unsigned video_height;
-    unsigned video_kbps;
-    double source_ssim;
-};
+#include "media/device_class.h"
 
 /* What a User-Agent says. */
 struct device {

@@ -146,7 +146,7 @@ static bool add_rule(struct reader *reader, const struct device_class *class, co
 
 static bool declare_class(struct devices *devices, const char *name, struct buffer *problem)
 {
-    if (devices_find(devices, name))
+    if (device_file_class(devices, name))
         return true;
     /* The name goes into headers and metrics as it is. */
     if (!islower((unsigned char)name[0]) || strlen(name) >= DEVICE_NAME_SIZE ||
@@ -229,6 +229,14 @@ static bool take_entry(struct ini_reader *ini, const char *name, const char *val
     const bool applied = apply(CONTAINER_OF(ini, struct reader, ini), plain_name, value, problem);
     free(plain_name);
     return applied;
+}
+
+const struct device_class *device_file_class(const struct devices *devices, const char *name)
+{
+    for (size_t i = 0; i < devices->class_count; i++)
+        if (strcasecmp(devices->classes[i].name, name) == 0)
+            return &devices->classes[i];
+    return NULL;
 }
 
 bool device_file_read(struct devices *devices, const char *name, struct span contents,

@@ -3,7 +3,8 @@
 #ifndef STRATA_MEDIA_DEVICE_FILE_H
 #define STRATA_MEDIA_DEVICE_FILE_H
 
-#include "media/device.h"
+#include "base/buffer.h"
+#include "media/device_class.h"
 #include "media/device_pattern.h"
 
 enum {
@@ -26,6 +27,8 @@ struct devices {
     size_t width_count;
 };
 
+/* NULL if no file has declared such a class. */
+const struct device_class *device_file_class(const struct devices *devices, const char *name);
 /* Adds a file to the set, its rules before those already there. On failure appends
  * "NAME:LINE: cause" to `error`, and the set is only fit to be freed. */
 bool device_file_read(struct devices *devices, const char *name, struct span contents,

@@ -3,7 +3,8 @@
 #ifndef STRATA_MEDIA_WORKER_PROCESS_H
 #define STRATA_MEDIA_WORKER_PROCESS_H
 
-#include "media/workers.h"
+#include "media/job.h"
+#include "media/worker_settings.h"
 
 #include <sys/types.h>
 

@@ -5,7 +5,7 @@
 #define STRATA_MEDIA_WORKER_PROTOCOL_H
 
 #include "base/hash.h"
-#include "media/workers.h"
+#include "media/job.h"
 
 enum {
     WORKER_SOCKET_FD = 3,

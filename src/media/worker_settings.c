@@ -1,5 +1,5 @@
 /* worker_option_rows, of workers.h. */
-#include "media/workers.h"
+#include "media/worker_settings.h"
 
 const struct option_row worker_option_rows[] = {
     {.name = "workers",

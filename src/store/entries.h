@@ -6,7 +6,7 @@
 #include "base/list.h"
 #include "base/pool.h"
 #include "cache/shadow.h"
-#include "store/store.h"
+#include "store/hooks.h"
 
 #include <pthread.h>
 #include <sys/stat.h>
@@ -116,7 +116,5 @@ uint32_t file_version(const struct stat *status);
 /* The row borrows the object's URL and the text of `vary`, which the caller frees. */
 struct index_row row_of(const struct store *store, const struct object *object, uint64_t file_size,
                         struct buffer *vary);
-/* Fills the cache from the index and the files. */
-void store_recover(struct store *store);
 
 #endif

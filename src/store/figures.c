@@ -1,6 +1,7 @@
 /* What the store reports to /stats.json and /metrics. */
 #include "base/alloc.h"
 #include "store/entries.h"
+#include "store/store.h"
 
 struct snapshot {
     struct cache_totals cache;

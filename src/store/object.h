@@ -11,7 +11,9 @@
 #include <stdatomic.h>
 
 enum {
-    OBJECT_LABEL_SIZE = 16
+    OBJECT_LABEL_SIZE = 16,
+    /* Longer bodies are sent from their files. */
+    STORE_MEMORY_BODY_BYTES = 256 * 1024,
 };
 
 /* The bytes are in `memory`, or else in `fd` from `offset` on. */

@@ -3,6 +3,7 @@
 #include "http/vary.h"
 #include "store/entries.h"
 #include "store/object_file.h"
+#include "store/store.h"
 
 #include <assert.h>
 #include <errno.h>

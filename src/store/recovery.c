@@ -1,10 +1,10 @@
 /* Filling the cache at a start. The files are the truth: a row with no file is dropped, and a whole
  * file with no row, left by a crash or a lost index, is taken in. */
+#include "store/recovery.h"
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/log.h"
-#include "store/entries.h"
 #include "store/object_file.h"
 
 #include <fcntl.h>

@@ -1,9 +1,10 @@
 /* The store's life, its upkeep thread, removal and figures. */
+#include "store/store.h"
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/ticker.h"
-#include "store/entries.h"
+#include "store/recovery.h"
 
 #include <assert.h>
 #include <stdlib.h>

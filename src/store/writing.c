@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "store/entries.h"
 #include "store/object_file.h"
+#include "store/store.h"
 
 #include <assert.h>
 #include <errno.h>

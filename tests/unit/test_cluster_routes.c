@@ -1,6 +1,7 @@
 /* Peers' settings, ICP messages, CARP, and who is trusted. */
 #include "base/alloc.h"
 #include "cluster/carp.h"
+#include "cluster/cluster.h"
 #include "cluster/icp.h"
 #include "cluster/service.h"
 #include "cluster/settings.h"

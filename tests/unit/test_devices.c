@@ -1,5 +1,6 @@
 #include "base/alloc.h"
 #include "base/file.h"
+#include "media/device.h"
 #include "media/device_file.h"
 #include "tests/unit/unit.h"
 

@@ -1,0 +1,61 @@
+/* What a worker is asked to do, and what it answers. See workers.h. */
+#ifndef STRATA_MEDIA_JOB_H
+#define STRATA_MEDIA_JOB_H
+
+#include "codecs/codec.h"
+#include "codecs/text/text.h"
+
+/* Each lane has its own queue and its own workers, so none holds up another. */
+enum worker_lane {
+    LANE_AWAITED,    /* pictures and text that a client waits for; gets the CPU before the others */
+    LANE_BACKGROUND, /* photo recodes */
+    LANE_VIDEO,      /* all video and audio, variants first, within a CPU budget */
+    LANE_COUNT,
+};
+
+enum job_kind {
+    JOB_LAYER,    /* layer(), then cut() to the first rung that frees a tenth of the bytes */
+    JOB_CUT,      /* cut() */
+    JOB_VARIANT,  /* variant() */
+    JOB_COMPRESS, /* text_compress() */
+};
+
+/* What to do; the codec is chosen by the input's first bytes. Only the kind's fields are read. */
+struct job_order {
+    enum job_kind kind;
+    struct layer_options layer;     /* JOB_LAYER */
+    bool to_last_rung;              /* JOB_LAYER: go straight to the floor */
+    unsigned layers;                /* JOB_CUT */
+    struct variant_options variant; /* JOB_VARIANT */
+    enum text_coding coding;        /* JOB_COMPRESS */
+};
+
+enum {
+    JOB_CODEC_NAME_SIZE = 16
+};
+
+struct job_result {
+    enum codec_status status; /* CODEC_FAILED too if the worker died or the pool is stopping */
+    struct codec_error error; /* unless CODEC_OK */
+    bool retry;               /* the failure was not the input's fault, so it may succeed later */
+    char codec[JOB_CODEC_NAME_SIZE]; /* empty if none recognised the input */
+    double cpu_seconds;
+    struct ladder ladder;          /* JOB_LAYER: the whole ladder */
+    size_t rung;                   /* JOB_LAYER: the index of the rung that the output is */
+    struct variant_result variant; /* JOB_VARIANT; of JOB_COMPRESS, only ssim, which is 1 */
+};
+
+struct job {
+    enum worker_lane lane;
+    struct job_order order;
+    int input_fd; /* a file or memfd whose bytes in this range do not change */
+    uint64_t input_offset;
+    uint64_t input_length;
+    /* Runs exactly once for each accepted job, on a pool thread with no lock held. It may block
+     * briefly and may submit. Both arguments are borrowed. `output` is empty unless the status is
+     * CODEC_OK, and then it is shorter than the input. */
+    void (*done)(void *context, const struct job_result *result, struct span output);
+    void *context;
+};
+
+#endif
