@@ -152,6 +152,8 @@ static void append_json(struct buffer *out, const struct transaction *transactio
     append_thousandths(out, ",\"fetch_ms\":", transaction->fetch_cost_us);
     if (transaction->ssim > 0)
         buffer_printf(out, ",\"ssim\":%.4g", transaction->ssim);
+    if (transaction->ssimulacra2 != 0)
+        buffer_printf(out, ",\"ssimulacra2\":%.2f", transaction->ssimulacra2);
     buffer_printf(out, ",\"recoded\":%s,\"variant\":%s,\"aborted\":%s}",
                   json_bool(transaction->recoded), json_bool(transaction->variant),
                   json_bool(transaction->aborted));

@@ -205,11 +205,21 @@ struct inspector {
     const char *safe_type;
 };
 
+static void append_score(struct buffer *out, double ssimulacra2)
+{
+    buffer_append_text(out, ",\"ssimulacra2\":");
+    if (ssimulacra2 != 0)
+        json_append_number(out, ssimulacra2);
+    else
+        buffer_append_text(out, "null");
+}
+
 static void append_details(struct admin_visitor *visitor, const struct admin_object *object)
 {
     struct buffer *out = CONTAINER_OF(visitor, struct inspector, visitor)->out;
     buffer_append_text(out, "{");
     append_summary(object, out);
+    append_score(out, object->ssimulacra2);
     buffer_append_text(out, ",\"shown_as\":");
     json_append_text(out, safe_type_of(object));
     buffer_append_text(out, ",\"why_not_recoded\":");
@@ -221,6 +231,7 @@ static void append_details(struct admin_visitor *visitor, const struct admin_obj
         buffer_printf(out, "{\"layers\":%u,\"bytes\":%" PRIu64 ",\"meets_floor\":%s,\"ssim\":",
                       rung->layers, rung->size_bytes, json_bool(rung->meets_floor));
         json_append_number(out, rung->ssim);
+        append_score(out, rung->ssimulacra2);
         buffer_append_text(out, "}");
     }
     buffer_append_text(out, "]}\n");

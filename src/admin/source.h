@@ -12,6 +12,7 @@ struct admin_rung {
     uint64_t size_bytes;
     double ssim;
     bool meets_floor;
+    double ssimulacra2; /* 0 if not measured */
 };
 
 /* One stored object. Everything is borrowed for the call that passes it, and text may be NULL. */
@@ -29,6 +30,7 @@ struct admin_object {
     unsigned layer_count; /* 0 until its ladder is measured */
     double ssim;          /* 1 for an original */
     /* Only inspect() need fill the rest. */
+    double ssimulacra2;          /* 0 if not measured */
     const char *why_not_recoded; /* a phrase; NULL if it is recoded */
     const struct admin_rung *ladder;
     size_t rung_count;

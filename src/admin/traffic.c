@@ -36,6 +36,8 @@ enum total {
     HIT_DELIVERED_BYTES,
     MEDIA_RESPONSES,
     SSIM_TOTAL,
+    SCORED_RESPONSES,
+    SSIMULACRA2_TOTAL,
     REPORTED_TOTAL_COUNT,
     LATENCY_COST = REPORTED_TOTAL_COUNT,
     HIT_LATENCY_COST,
@@ -72,6 +74,9 @@ static const struct figure total_figures[REPORTED_TOTAL_COUNT] = {
                              "Body bytes sent from the cache."},
     [MEDIA_RESPONSES] = {"media_responses", FIGURE_COUNTER, "Media bodies delivered."},
     [SSIM_TOTAL] = {"ssim_total", FIGURE_COUNTER, "The sum of their SSIM."},
+    [SCORED_RESPONSES] = {"scored_responses", FIGURE_COUNTER,
+                          "Changed pictures delivered that have a SSIMULACRA 2 score."},
+    [SSIMULACRA2_TOTAL] = {"ssimulacra2_total", FIGURE_COUNTER, "The sum of their scores."},
 };
 
 static const struct ratio {
@@ -104,6 +109,11 @@ static const struct ratio {
      SSIM_TOTAL,
      MEDIA_RESPONSES,
      1},
+    {{"mean_ssimulacra2", FIGURE_GAUGE,
+      "Mean SSIMULACRA 2 score of the changed pictures delivered; 100 if there were none."},
+     SSIMULACRA2_TOTAL,
+     SCORED_RESPONSES,
+     100},
 };
 
 /* Its lock is only ever contended by a reader, or past SHARD_COUNT threads. Doubles count exactly
@@ -163,6 +173,8 @@ static void add_request(double totals[TOTAL_COUNT], const struct transaction *tr
     totals[ABORTED_RESPONSES] += transaction->aborted;
     totals[MEDIA_RESPONSES] += transaction->ssim > 0;
     totals[SSIM_TOTAL] += transaction->ssim;
+    totals[SCORED_RESPONSES] += transaction->ssimulacra2 != 0;
+    totals[SSIMULACRA2_TOTAL] += transaction->ssimulacra2;
     if (outcome_is_hit(outcome)) {
         totals[HITS]++;
         totals[RECODED_HITS] += transaction->recoded;

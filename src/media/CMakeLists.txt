@@ -8,7 +8,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS devices.ini)
 strata_library(media
     SOURCES client_profile.c device.c device_file.c device_pattern.c
             worker_process.c worker_settings.c workers.c
-    LINKS strata_formats strata_config Threads::Threads)
+    LINKS strata_codec strata_formats strata_config Threads::Threads)
 target_include_directories(strata_media PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 install(FILES devices.ini DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/strata/examples)
 

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/hash.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -155,7 +156,7 @@ static void apply_width_hints(const struct devices *devices, const struct client
 static bool choose_picture(const struct profile_rules *rules, const struct client_hints *request,
                            const struct device_class *class, struct variant_options *options)
 {
-    device_variant_options(class, rules->quality_floor, options);
+    device_variant_options(class, rules->floors.ssim, options);
     options->max_height = options->video_kbps = 0;
     apply_width_hints(rules->devices, request, options);
     const bool saving = saves_data(request);
@@ -170,7 +171,7 @@ static bool choose_picture(const struct profile_rules *rules, const struct clien
 static bool choose_video(const struct profile_rules *rules, const struct client_hints *request,
                          const struct device_class *class, struct variant_options *options)
 {
-    device_variant_options(class, rules->quality_floor, options);
+    device_variant_options(class, floors_without_score(rules->floors), options);
     options->max_width = options->quality = 0;
     if (saves_data(request))
         options->video_kbps -= options->video_kbps / 3;
@@ -189,7 +190,7 @@ static enum text_coding choose_coding(const char *accept_encoding)
     return brotli >= gzip ? TEXT_BROTLI : TEXT_GZIP;
 }
 
-static uint32_t variant_id(const struct client_profile *profile)
+static uint32_t variant_id(const struct client_profile *profile, bool is_picture)
 {
     const struct variant_options *options = &profile->variant;
     const uint64_t parts[] = {
@@ -202,6 +203,8 @@ static uint32_t variant_id(const struct client_profile *profile)
     uint64_t hash = VARIANT_GENERATION;
     for (size_t i = 0; i < ARRAY_LENGTH(parts); i++)
         hash = hash_mix(hash + parts[i]);
+    if (is_picture)
+        hash = hash_mix(hash + (uint64_t)(profile->perceptual_floor * 1e6));
     return (uint32_t)hash ? (uint32_t)hash : 1;
 }
 
@@ -221,6 +224,10 @@ static bool choose(const struct profile_rules *rules, const struct client_hints 
         return false;
     }
     const bool is_picture = format->kind == MEDIA_PICTURE;
+    profile->perceptual_floor = is_picture ? rules->floors.ssimulacra2 : 0;
+    /* A score against a recoded copy would say nothing of the original. */
+    if (profile->perceptual_floor > 0)
+        profile->source_ssim = INFINITY;
     profile->vary = is_picture ? VARY_PICTURE : VARY_CLASS;
     return has_variants && !profile->refusal &&
            (is_picture ? choose_picture : choose_video)(rules, request, class, &profile->variant);
@@ -238,5 +245,5 @@ void client_profile_of(const struct profile_rules *rules, const struct client_hi
     if (rules->lossy_clients == LOSSY_CLIENTS_DISPLAY)
         profile->refusal = refusal_for(request, device, format->kind);
     if (choose(rules, request, class, format, original_bytes, profile))
-        profile->variant_id = variant_id(profile);
+        profile->variant_id = variant_id(profile, format->kind == MEDIA_PICTURE);
 }

@@ -5,6 +5,7 @@
 #ifndef STRATA_MEDIA_CLIENT_PROFILE_H
 #define STRATA_MEDIA_CLIENT_PROFILE_H
 
+#include "codecs/floors.h"
 #include "codecs/format.h"
 #include "codecs/text/text.h"
 #include "media/device.h"
@@ -17,7 +18,7 @@ enum lossy_clients {
 struct profile_rules {
     const struct devices *devices;
     enum lossy_clients lossy_clients;
-    double quality_floor;
+    struct floors floors;
 };
 
 /* Header values, NULL where absent. */
@@ -45,6 +46,7 @@ struct client_profile {
     uint32_t variant_id;
     enum text_coding coding;        /* the variant is this coding, unless TEXT_IDENTITY... */
     struct variant_options variant; /* ...and then it is a codec's variant() with these */
+    double perceptual_floor;        /* of a picture's variant */
     double source_ssim;             /* a recoded copy under this is too degraded to make it from */
     const char *vary;               /* to add to Vary, the same for every client; or NULL */
 };

@@ -27,6 +27,7 @@ struct job_order {
     bool to_last_rung;              /* JOB_LAYER: go straight to the floor */
     unsigned layers;                /* JOB_CUT */
     struct variant_options variant; /* JOB_VARIANT */
+    double perceptual_floor;        /* JOB_LAYER and JOB_VARIANT */
     enum text_coding coding;        /* JOB_COMPRESS */
 };
 
@@ -38,11 +39,13 @@ struct job_result {
     enum codec_status status; /* CODEC_FAILED too if the worker died or the pool is stopping */
     struct codec_error error; /* unless CODEC_OK */
     bool retry;               /* the failure was not the input's fault, so it may succeed later */
+    bool cancelled;           /* it failed because it was no longer wanted */
     char codec[JOB_CODEC_NAME_SIZE]; /* empty if none recognised the input */
     double cpu_seconds;
     struct ladder ladder;          /* JOB_LAYER: the whole ladder */
     size_t rung;                   /* JOB_LAYER: the index of the rung that the output is */
     struct variant_result variant; /* JOB_VARIANT; of JOB_COMPRESS, only ssim, which is 1 */
+    double ssimulacra2;            /* JOB_VARIANT; zero if not measured */
 };
 
 struct job {
@@ -55,6 +58,8 @@ struct job {
      * briefly and may submit. Both arguments are borrowed. `output` is empty unless the status is
      * CODEC_OK, and then it is shorter than the input. */
     void (*done)(void *context, const struct job_result *result, struct span output);
+    /* Optional. Asked as done() is called, before the job starts and now and then while it runs. */
+    bool (*is_wanted)(void *context);
     void *context;
 };
 

@@ -30,8 +30,8 @@ static enum codec_status layer_and_cut(const struct codec_ops *codec, const stru
                                        struct job_result *result)
 {
     struct buffer layered = {0};
-    enum codec_status status =
-        codec->layer(input, &order->layer, &layered, &result->ladder, &result->error);
+    enum codec_status status = codec_layer(codec, input, &order->layer, order->perceptual_floor,
+                                           &layered, &result->ladder, &result->error);
     if (status == CODEC_OK) {
         result->rung = choose_rung(&result->ladder, input.size, order->to_last_rung);
         status = codec->cut(buffer_span(&layered), result->ladder.rungs[result->rung].layers,
@@ -58,7 +58,8 @@ static enum codec_status run(const struct job_order *order, struct span input,
     if (order->kind == JOB_CUT && codec->cut)
         return codec->cut(input, order->layers, output, &result->error);
     if (order->kind == JOB_VARIANT && codec->variant)
-        return codec->variant(input, &order->variant, output, &result->variant, &result->error);
+        return codec_variant(codec, input, &order->variant, order->perceptual_floor, output,
+                             &result->variant, &result->ssimulacra2, &result->error);
     return codec_stop(&result->error, CODEC_DECLINED, "is in a format that has no %s",
                       order->kind == JOB_VARIANT ? "variants" : "layers");
 }

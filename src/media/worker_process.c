@@ -22,6 +22,9 @@ enum {
     /* The input, the output and the decoded frames must all fit in the worker's memory. */
     INPUT_SHARE_OF_MEMORY = 3,
     SEND_CHUNK_BYTES = 1 << 20,
+    /* How often a running job is asked whether it is still wanted. Ending it costs a new worker, so
+     * a shorter job is left to finish. */
+    WANTED_CHECK_MS = 1000,
 };
 
 enum outcome {
@@ -29,12 +32,14 @@ enum outcome {
     OUTCOME_CLOSED,
     OUTCOME_LATE,
     OUTCOME_STOPPING,
+    OUTCOME_UNWANTED,
     OUTCOME_UNREADABLE_INPUT,
     OUTCOME_NONSENSE,
 };
 
 struct exchange {
     const struct worker_process *process;
+    const struct job *job;
     int64_t deadline_ms;
 };
 
@@ -121,6 +126,17 @@ bool worker_process_found_dead(struct worker_process *process)
     return true;
 }
 
+static bool is_wanted(const struct job *job)
+{
+    return !job->is_wanted || job->is_wanted(job->context);
+}
+
+static void cancel(struct job_result *result)
+{
+    result->retry = result->cancelled = true;
+    codec_stop(&result->error, CODEC_FAILED, "it is no longer wanted");
+}
+
 static enum outcome await(const struct exchange *exchange, short event)
 {
     for (;;) {
@@ -129,13 +145,16 @@ static enum outcome await(const struct exchange *exchange, short event)
             return OUTCOME_LATE;
         struct pollfd fds[] = {{.fd = exchange->process->socket, .events = event},
                                {.fd = exchange->process->stop_fd, .events = POLLIN}};
-        if (poll(fds, 2, left_ms < INT32_MAX ? (int)left_ms : INT32_MAX) > 0)
+        if (poll(fds, 2, left_ms < WANTED_CHECK_MS ? (int)left_ms : WANTED_CHECK_MS) > 0)
             return fds[1].revents ? OUTCOME_STOPPING : OUTCOME_OK;
+        if (!is_wanted(exchange->job))
+            return OUTCOME_UNWANTED;
     }
 }
 
-static enum outcome send_job(const struct exchange *exchange, const struct job *job)
+static enum outcome send_job(const struct exchange *exchange)
 {
+    const struct job *job = exchange->job;
     const int socket = exchange->process->socket;
     struct worker_request request;
     memset(&request, 0, sizeof request);
@@ -189,7 +208,7 @@ static bool is_media_type(const char *text)
 static bool sanitise(struct worker_reply *reply, const struct job *job)
 {
     struct job_result *result = &reply->result;
-    result->retry = false;
+    result->retry = result->cancelled = false;
     result->error.reason[sizeof result->error.reason - 1] = '\0';
     result->codec[sizeof result->codec - 1] = '\0';
     result->variant.content_type[sizeof result->variant.content_type - 1] = '\0';
@@ -201,14 +220,14 @@ static bool sanitise(struct worker_reply *reply, const struct job *job)
     return job->order.kind != JOB_LAYER || result->rung < result->ladder.count;
 }
 
-static enum outcome receive_result(const struct exchange *exchange, const struct job *job,
-                                   struct job_result *result, struct buffer *output)
+static enum outcome receive_result(const struct exchange *exchange, struct job_result *result,
+                                   struct buffer *output)
 {
     struct worker_reply reply;
     enum outcome outcome = receive(exchange, &reply, sizeof reply);
     if (outcome != OUTCOME_OK)
         return outcome;
-    if (!sanitise(&reply, job))
+    if (!sanitise(&reply, exchange->job))
         return OUTCOME_NONSENSE;
     const size_t size = (size_t)reply.output_bytes;
     outcome = receive(exchange, buffer_reserve(output, size), size);
@@ -228,6 +247,9 @@ static bool give_up(struct worker_process *process, enum outcome outcome, struct
     case OUTCOME_STOPPING:
         result->retry = true;
         codec_stop(&result->error, CODEC_FAILED, "the proxy is stopping");
+        return false;
+    case OUTCOME_UNWANTED:
+        cancel(result);
         return false;
     case OUTCOME_UNREADABLE_INPUT:
         codec_stop(&result->error, CODEC_FAILED, "the stored body cannot be read");
@@ -255,6 +277,10 @@ bool worker_process_run(struct worker_process *process, const struct job *job,
                         struct job_result *result, struct buffer *output)
 {
     *result = (struct job_result){.status = CODEC_FAILED};
+    if (!is_wanted(job)) {
+        cancel(result);
+        return false;
+    }
     if (job->input_length > process->memory_bytes / INPUT_SHARE_OF_MEMORY) {
         result->status =
             codec_stop(&result->error, CODEC_DECLINED, "is too large for a worker's memory");
@@ -268,11 +294,12 @@ bool worker_process_run(struct worker_process *process, const struct job *job,
     const int64_t started_ms = clock_monotonic_ms();
     const struct exchange exchange = {
         .process = process,
+        .job = job,
         .deadline_ms = started_ms + process->cpu_limit_ms * WALL_TIME_FACTOR,
     };
-    enum outcome outcome = send_job(&exchange, job);
+    enum outcome outcome = send_job(&exchange);
     if (outcome == OUTCOME_OK)
-        outcome = receive_result(&exchange, job, result, output);
+        outcome = receive_result(&exchange, result, output);
     if (outcome == OUTCOME_OK)
         return false;
     /* A dead worker cannot report its CPU time; the time that passed is an upper bound. */

@@ -56,6 +56,7 @@ struct worker_counts {
     uint64_t declined;
     uint64_t failed;
     uint64_t refused;
+    uint64_t cancelled;
     uint64_t deaths;
     double cpu_seconds;
 };
@@ -119,7 +120,8 @@ static void count_result(struct workers *pool, enum worker_lane lane,
     pthread_mutex_lock(&pool->lock);
     pool->counts.jobs++;
     pool->counts.declined += result->status == CODEC_DECLINED;
-    pool->counts.failed += result->status == CODEC_FAILED;
+    pool->counts.failed += result->status == CODEC_FAILED && !result->cancelled;
+    pool->counts.cancelled += result->cancelled;
     pool->counts.cpu_seconds += result->cpu_seconds;
     if (lane == LANE_VIDEO) {
         video_has_credit(pool);
@@ -350,13 +352,16 @@ void workers_report(struct workers *pool, struct report *report)
         {"worker_jobs_refused", FIGURE_COUNTER, "Jobs not taken because workers were behind."},
         {"worker_deaths", FIGURE_COUNTER, "Workers that crashed, hung or were killed."},
         {"worker_cpu_seconds", FIGURE_COUNTER, "CPU time that jobs have used."},
+        {"worker_jobs_cancelled", FIGURE_COUNTER,
+         "Jobs dropped because their object had left the cache."},
     };
     pthread_mutex_lock(&pool->lock);
     const struct worker_counts counts = pool->counts;
     pthread_mutex_unlock(&pool->lock);
     const double values[ARRAY_LENGTH(figures)] = {
-        (double)counts.jobs,    (double)counts.declined, (double)counts.failed,
-        (double)counts.refused, (double)counts.deaths,   counts.cpu_seconds,
+        (double)counts.jobs,      (double)counts.declined, (double)counts.failed,
+        (double)counts.refused,   (double)counts.deaths,   counts.cpu_seconds,
+        (double)counts.cancelled,
     };
     for (size_t i = 0; i < ARRAY_LENGTH(figures); i++)
         report->add(report, &figures[i], values[i]);

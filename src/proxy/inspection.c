@@ -131,14 +131,14 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
     if (!object)
         return false;
     const struct representation *representation = &object->representation;
-    const double floor = config_ruling(config, object->url).floor;
+    const struct floors floors = config_ruling(config, object->url).floors;
     const size_t rung_count = object->ladder ? object->ladder->count : 0;
     const uint32_t references = store_references(services->store, object->id);
     struct admin_rung ladder[LADDER_MAX_RUNGS];
     for (size_t i = 0; i < rung_count; i++) {
         const struct rung *rung = &object->ladder->rungs[i];
-        ladder[i] =
-            (struct admin_rung){rung->layers, rung->bytes, rung->ssim, rung->floor_met >= floor};
+        ladder[i] = (struct admin_rung){rung->layers, rung->bytes, rung->ssim,
+                                        rung_meets(rung, floors), rung->ssimulacra2};
     }
     visitor->visit(visitor,
                    &(struct admin_object){
@@ -154,6 +154,7 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
                        .layers = representation->layers,
                        .layer_count = representation->total_layers,
                        .ssim = representation->ssim,
+                       .ssimulacra2 = representation->ssimulacra2,
                        .why_not_recoded = why_not_recoded(config, object),
                        .ladder = ladder,
                        .rung_count = rung_count});

@@ -208,14 +208,28 @@ size_t object_memory_bytes(const struct object *object)
     return bytes;
 }
 
-const struct rung *object_lower_rung(const struct object *object, bool last, double floor)
+bool object_meets_floors(const struct object *object, struct floors floors)
 {
+    if (object->representation.score_skipped && floors.ssimulacra2 > 0)
+        return false;
+    for (size_t i = 0; object->ladder && i < object->ladder->count; i++)
+        if (object->ladder->rungs[i].layers == object->representation.layers)
+            return rung_meets(&object->ladder->rungs[i], floors);
+    return false;
+}
+
+const struct rung *object_lower_rung(const struct object *object, bool last, struct floors floors)
+{
+    /* A cut measures nothing, so it could take a picture with no scores under the floor. */
+    if (floors.ssimulacra2 > 0 && object->representation.ssimulacra2 == 0 &&
+        object_format(object)->kind == MEDIA_PICTURE)
+        return NULL;
     const struct rung *found = NULL;
     const uint64_t most_bytes = worthwhile_bytes(object->body->size);
     for (size_t i = 0; object->ladder && i < object->ladder->count; i++) {
         const struct rung *rung = &object->ladder->rungs[i];
         if (rung->layers < object->representation.layers && rung->bytes <= most_bytes &&
-            rung->floor_met >= floor && (last || !found))
+            rung_meets(rung, floors) && (last || !found))
             found = rung;
     }
     return found;

@@ -5,6 +5,7 @@
 #define STRATA_STORE_OBJECT_H
 
 #include "base/address.h"
+#include "codecs/floors.h"
 #include "codecs/format.h"
 #include "http/freshness.h"
 
@@ -40,7 +41,9 @@ struct representation {
     uint64_t source;    /* the original body's checksum */
     uint64_t original_length;
     double ssim;
-    unsigned layers; /* recoded */
+    float ssimulacra2;  /* zero if not measured */
+    bool score_skipped; /* a picture that was recoded with no perceptual floor */
+    unsigned layers;    /* recoded */
     unsigned total_layers;
     uint32_t variant_id; /* variant; the three below may be empty */
     char device[OBJECT_LABEL_SIZE];
@@ -108,7 +111,10 @@ const char *object_content_type(const struct object *object);
 const char *object_label(const struct object *object);
 /* What it takes of the memory tier. */
 size_t object_memory_bytes(const struct object *object);
+/* Whether a recoded copy may still be served: the floors may have changed since it was made. One
+ * that was made before there were scores is judged by SSIM. */
+bool object_meets_floors(const struct object *object, struct floors floors);
 /* The rung under the object's own that frees a tenth of its bytes, or the last one; or NULL. */
-const struct rung *object_lower_rung(const struct object *object, bool last, double floor);
+const struct rung *object_lower_rung(const struct object *object, bool last, struct floors floors);
 
 #endif

@@ -167,6 +167,27 @@ static struct ladder *get_ladder(struct reader *reader, unsigned total_layers)
     return ladder;
 }
 
+/* These end the record, and are absent from that of the first release. Zero says that the score
+ * was skipped. */
+static void put_scores(struct buffer *out, const struct object *object)
+{
+    if (object->representation.ssimulacra2 == 0 && !object->representation.score_skipped)
+        return;
+    put_real(out, object->representation.ssimulacra2);
+    for (size_t i = 0; object->ladder && i < object->ladder->count; i++)
+        put_real(out, object->ladder->rungs[i].ssimulacra2);
+}
+
+static void get_scores(struct reader *reader, struct object *object)
+{
+    if (!reader->rest.size)
+        return;
+    object->representation.ssimulacra2 = (float)get_real(reader);
+    object->representation.score_skipped = object->representation.ssimulacra2 == 0;
+    for (size_t i = 0; object->ladder && i < object->ladder->count; i++)
+        object->ladder->rungs[i].ssimulacra2 = (float)get_real(reader);
+}
+
 void object_record_write(const struct object *object, struct buffer *record)
 {
     char address[ADDRESS_TEXT_SIZE];
@@ -189,6 +210,7 @@ void object_record_write(const struct object *object, struct buffer *record)
     put_representation(record, &object->representation);
     put_ladder(record, object->ladder);
     put_text(record, object->kept_reason ? object->kept_reason : "");
+    put_scores(record, object);
 }
 
 struct object *object_record_read(struct span record)
@@ -214,6 +236,7 @@ struct object *object_record_read(struct span record)
     object->ladder = get_ladder(&reader, object->representation.total_layers);
     const char *reason = get_text(&reader);
     object->kept_reason = *reason ? xstrdup(reason) : NULL;
+    get_scores(&reader, object);
     if (reader.failed)
         object_release(&object);
     return object;

@@ -10,7 +10,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static void decide(const struct devices *devices, const char *text, const struct format *format)
 {
-    const struct profile_rules rules = {.devices = devices, .quality_floor = 0.9};
+    const struct profile_rules rules = {.devices = devices, .floors = {0.9, 60}};
     const struct client_hints request = {text, text, text, text, text,
                                          text, text, text, text, text};
     struct client_profile profile;

@@ -22,7 +22,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     origins_add(&config.origins, text, &error);
     rules_add(&config.rules, text, &error);
-    rules_judge(&config.rules, base, 1);
+    rules_judge(&config.rules, base);
 
     origins_free(&config.origins);
     rules_free(&config.rules);

@@ -115,7 +115,7 @@ def test_a_variant_outlives_its_evicted_original_and_a_restart(start_strata, ori
 def test_no_variant_is_made_from_a_copy_too_degraded_for_it(start_strata, origin, url, tmp_path):
     rules = tmp_path / "devices.ini"
     rules.write_text("phone.source-ssim = 1\npda.source-ssim = 0.5\n")
-    proxy = start_strata(recode="early", devices=rules, **PATIENT)
+    proxy = start_strata(recode="early", devices=rules, quality_floor=0.9, **PATIENT)
     recoded = recode(proxy, url)
     small = proxy.get(url, PDA)
     assert small.quality["device"] == "pda" and len(small.body) < len(recoded.body)

@@ -9,7 +9,7 @@ from email.utils import parsedate_to_datetime
 import pytest
 
 from compatibility import cache, library, outputs
-from compatibility.site import LIFETIME_SECONDS, PICTURE, SITE, running_proxy, running_site
+from compatibility.site import LIFETIME_SECONDS, PDA, PICTURE, SITE, running_proxy, running_site
 from harness import BUILD, ROOT, Reply, run
 
 
@@ -50,12 +50,29 @@ def test_the_cache_opens_whole_and_serves_the_same_bytes(release, old_cache, sit
                            **settings) as proxy:
             assert cache.stored_objects(proxy) == recorded["objects"]
             for exchange in recorded["exchanges"]:
-                if exchange["mode"] == mode:
+                if exchange["mode"] == mode and exchange["fields"] != PDA:
                     got = cache.summary(proxy.get(exchange["target"], exchange["fields"]))
                     expected = exchange["response"]
                     assert {name: got.get(name) for name in expected} == expected
             stats = proxy.stats()
             assert (stats["damaged_objects"], stats["index_errors"]) == (0, 0)
+    assert site.fetches() == []
+
+
+def test_a_picture_variant_is_made_anew_from_the_stored_original(old_cache, site, tmp_path):
+    """The stored one was not held to today's rules and floors."""
+    with running_proxy(tmp_path, site, cache_dir=old_cache) as proxy:
+        response = proxy.get(SITE + "/original.jpg", PDA)
+    assert response.hit and response.quality["device"] == "pda"
+    assert float(response.quality["ssimulacra2"]) >= 60
+    assert site.fetches() == []
+
+
+def test_a_copy_with_no_score_is_served_under_the_default_floors(old_cache, site, tmp_path):
+    with running_proxy(tmp_path, site, cache_dir=old_cache) as proxy:
+        for name in ("tuned", "ijg"):
+            response = proxy.get(f"{SITE}/{name}.jpg", PICTURE)
+            assert response.hit and response.quality and "ssimulacra2" not in response.quality
     assert site.fetches() == []
 
 

@@ -17,7 +17,7 @@ static void load(void)
 {
     struct buffer error = {0};
     devices = devices_load(NULL, &error);
-    rules = (struct profile_rules){.devices = devices, .quality_floor = 0.9};
+    rules = (struct profile_rules){.devices = devices, .floors.ssim = 0.9};
 }
 
 static void unload(void)
@@ -124,7 +124,10 @@ START_TEST(the_id_follows_the_result_and_not_the_request)
     ck_assert_uint_ne(DECIDE(FORMAT_JPEG, PHONE, .width = "960").variant_id, id);
     ck_assert_uint_ne(DECIDE(FORMAT_JPEG, PHONE, .accept = "image/webp").variant_id, id);
     ck_assert_uint_ne(DECIDE(FORMAT_JPEG, PHONE, .save_data = "on").variant_id, id);
-    rules.quality_floor = 0.91;
+    rules.floors.ssimulacra2 = 60;
+    ck_assert_uint_ne(DECIDE(FORMAT_JPEG, PHONE).variant_id, id);
+    rules.floors.ssimulacra2 = 0;
+    rules.floors.ssim = 0.91;
     ck_assert_uint_ne(DECIDE(FORMAT_JPEG, PHONE).variant_id, id);
 }
 END_TEST

@@ -2,6 +2,7 @@
 #include "base/alloc.h"
 #include "proxy/origin/target.h"
 #include "proxy/recoding/pins.h"
+#include "proxy/services/config.h"
 #include "tests/unit/unit.h"
 
 static struct address host(const char *text)
@@ -103,11 +104,14 @@ START_TEST(every_matching_rule_applies_and_the_first_floor_wins)
     struct rules rules = {0};
     struct buffer error = {0};
     ck_assert(rules_add(&rules, " /art/*\tfloor=0.99", &error));
-    ck_assert(rules_add(&rules, "*.test No-Cache floor=0.5", &error));
+    ck_assert(rules_add(&rules, "*.test No-Cache floor=0.5 perceptual-floor=70", &error));
     ck_assert(!rules_add(&rules, "a.test", &error) && !rules_add(&rules, "a.test floor=2", &error));
-    const struct ruling art = rules_judge(&rules, "http://a.test/art/1", 0.9);
-    ck_assert(art.no_cache && !art.block && art.floor == 0.99);
-    ck_assert(rules_judge(&rules, "http://a.example/", 0.9).floor == 0.9);
+    const struct ruling art = rules_judge(&rules, "http://a.test/art/1");
+    ck_assert(art.no_cache && !art.block && art.floors.ssim == 0.99);
+    ck_assert(art.floors.ssimulacra2 == 70);
+    ck_assert(!rules_add(&rules, "a.test perceptual-floor=101", &error));
+    const struct config config = {.rules = rules, .settings.quality_floor = 0.9};
+    ck_assert(config_ruling(&config, "http://a.example/").floors.ssim == 0.9);
     rules_free(&rules);
     buffer_free(&error);
 }

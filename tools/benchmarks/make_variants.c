@@ -21,8 +21,7 @@ enum {
     MAX_PICTURE_BYTES = 1 << 28,
 };
 
-static const double default_floor = 0.90;
-static const double default_perceptual_floor = 60;
+static const struct floors default_floors = {0.90, 60};
 
 static bool write_variant(const char *path, struct span picture, const char *folder,
                           const struct variant_options *options)
@@ -33,7 +32,7 @@ static bool write_variant(const char *path, struct span picture, const char *fol
     double score = 0;
     const enum codec_status status =
         codec_variant(png_codec.recognises(picture) ? &png_codec : &jpeg_codec, picture, options,
-                      default_perceptual_floor, &out, &result, &score, &error);
+                      default_floors.ssimulacra2, &out, &result, &score, &error);
     bool written = true;
     if (status == CODEC_OK) {
         char *target = xasprintf("%s/%s", folder, basename(path));
@@ -78,7 +77,7 @@ int main(int argc, char **argv)
     struct devices *devices = devices_load(NULL, &error);
     if (!devices)
         fprintf(stderr, "%s\n", buffer_text(&error));
-    const struct profile_rules rules = {.devices = devices, .quality_floor = default_floor};
+    const struct profile_rules rules = {.devices = devices, .floors = default_floors};
     const struct client_hints request = {.user_agent = argv[1], .accept = argv[2]};
     bool done = devices != NULL;
     for (int i = FIRST_PICTURE_ARGUMENT; done && i < argc; i++)

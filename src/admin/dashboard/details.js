@@ -1,6 +1,6 @@
 // The dialog that shows one object, and purges or restores it.
 
-import { bytes, count, duration, percent, rung, ssim } from './format.js';
+import { bytes, count, duration, percent, rung, score, ssim } from './format.js';
 import { act, fill, find, getJson, make, messageOf, row } from './page.js';
 
 const dialog = find('details', HTMLDialogElement);
@@ -27,6 +27,7 @@ function factsOf(object) {
     ['Not recoded', object.why_not_recoded],
     ['Stored', `${bytes(object.stored_bytes)}, ${share} of ${bytes(object.original_bytes)}`],
     ['SSIM', ssim(object.ssim)],
+    ['SSIMULACRA 2', score(object.ssimulacra2)],
     ['Hits', count(object.hits)],
     ['Age', duration(object.age_seconds)],
   ];
@@ -41,7 +42,7 @@ function rungsOf(object) {
     const note = step.meets_floor ? '' : 'under the floor';
     const bar = make('meter', { value: step.bytes / object.original_bytes, title: 'Share kept' });
     const line = row(String(step.layers),
-      [bytes(step.bytes), bar, ssim(step.ssim), current ? 'stored' : note]);
+      [bytes(step.bytes), bar, ssim(step.ssim), score(step.ssimulacra2), current ? 'stored' : note]);
     if (current) line.setAttribute('aria-current', 'true');
     return line;
   });

@@ -12,6 +12,9 @@ export const percent = orDash(value => `${Number((value * 100).toFixed(1))}%`);
 
 export const ssim = orDash(value => value.toFixed(3));
 
+/** @param {number | null} value A SSIMULACRA 2 score, or null where none was measured. */
+export const score = value => (value === null ? '' : value.toFixed(1));
+
 export const bytes = orDash(value => {
   const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
   const power = Math.min(Math.floor(Math.log2(Math.max(value, 1)) / 10), units.length - 1);

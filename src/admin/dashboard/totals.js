@@ -1,6 +1,6 @@
 // The figures since the proxy started: tiles, the gain from recoding, and traffic by group.
 
-import { bytes, count, percent, ssim } from './format.js';
+import { bytes, count, percent, score, ssim } from './format.js';
 import { emptyRow, fill, make, row } from './page.js';
 import { plainHits, plainOriginBytes } from './shadow.js';
 
@@ -11,6 +11,8 @@ function showTiles(stats) {
     ['Byte hit rate', percent(stats.byte_hit_rate_original),
       `${bytes(stats.hit_original_bytes)} not fetched`],
     ['Mean SSIM', ssim(stats.mean_ssim), `${count(stats.recoded_hits)} recoded hits`],
+    ['SSIMULACRA 2', score(stats.mean_ssimulacra2),
+      `mean of ${count(stats.scored_responses)} changed`],
     [`Stored, of ${bytes(stats.capacity_bytes)}`, bytes(stats.stored_bytes),
       `${bytes(stats.original_bytes)} as originals`],
     ['Objects', count(stats.objects), `${count(stats.evictions)} evicted`],

@@ -39,8 +39,17 @@ interface StoredObject {
   ssim: number;
 }
 
+interface Rung {
+  layers: number;
+  bytes: number;
+  ssim: number;
+  ssimulacra2: number | null;
+  meets_floor: boolean;
+}
+
 interface ObjectDetails extends StoredObject {
   shown_as: string | null;
   why_not_recoded: string | null;
-  ladder: { layers: number; bytes: number; ssim: number; meets_floor: boolean }[];
+  ssimulacra2: number | null;
+  ladder: Rung[];
 }

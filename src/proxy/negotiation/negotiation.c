@@ -33,15 +33,6 @@ uint32_t negotiate_variant(const struct demands *demands, const struct format *f
     return wanted_variant(demands, &profile);
 }
 
-/* The floor may have been raised since the object was recoded. */
-static bool meets_floor(const struct object *object, double floor)
-{
-    for (size_t i = 0; object->ladder && i < object->ladder->count; i++)
-        if (object->ladder->rungs[i].layers == object->representation.layers)
-            return object->ladder->rungs[i].floor_met >= floor;
-    return false;
-}
-
 static bool may_send(const struct demands *demands, const struct client_profile *profile,
                      const struct object *object)
 {
@@ -50,7 +41,7 @@ static bool may_send(const struct demands *demands, const struct client_profile 
     if (demands->needs_original || object->transform_refusal)
         return false;
     return demands->keeps_copy || object->representation.form == FORM_VARIANT ||
-           (!profile->refusal && meets_floor(object, demands->rules.profile.quality_floor));
+           (!profile->refusal && object_meets_floors(object, demands->rules.profile.floors));
 }
 
 static bool wants_variant(const struct demands *demands, const struct client_profile *profile,

@@ -23,7 +23,7 @@ const char *recodability_obstacle(const struct config *config, const struct obje
         return "audio-kbps is 0";
     if (object->kept_reason)
         return object->kept_reason;
-    if (object->ladder && !object_lower_rung(object, false, ruling.floor))
+    if (object->ladder && !object_lower_rung(object, false, ruling.floors))
         return "its next rung is under the quality floor";
     if (object->representation.original_length <= SMALLEST_RECODED_BYTES)
         return "it is too small to free a disk block";
@@ -39,7 +39,7 @@ struct object_class recodability_class(const struct config *config, const struct
         class.kind = ENTRY_HTML;
     if (object->representation.form == FORM_RECODED) {
         const struct rung *lowest =
-            object_lower_rung(object, true, config_ruling(config, object->url).floor);
+            object_lower_rung(object, true, config_ruling(config, object->url).floors);
         class.lowest_bytes = lowest ? lowest->bytes : object->body->size;
     }
     return class;

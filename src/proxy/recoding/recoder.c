@@ -20,6 +20,7 @@ struct victim {
     enum worker_lane lane;
     enum recode_depth depth;
     struct rung rung; /* of a cut */
+    bool has_perceptual_floor;
 };
 
 struct recoder {
@@ -81,10 +82,14 @@ static bool store_result(const struct victim *victim, const struct job_result *r
     if (!object->ladder) {
         object->ladder = xmalloc(sizeof *object->ladder);
         *object->ladder = result->ladder;
+        object->representation.score_skipped = !victim->has_perceptual_floor &&
+                                               rung->ssimulacra2 == 0 &&
+                                               object_format(source)->kind == MEDIA_PICTURE;
     }
     object->representation.layers = rung->layers;
     object->representation.total_layers = object->ladder->total_layers;
     object->representation.ssim = rung->ssim;
+    object->representation.ssimulacra2 = rung->ssimulacra2;
     const bool stored =
         !source->kept_reason && !source->transform_refusal && store_put(store, object, NULL);
     object_release(&object);
@@ -95,8 +100,9 @@ static bool store_result(const struct victim *victim, const struct job_result *r
 static void on_job_done(void *context, const struct job_result *result, struct span output)
 {
     struct victim *victim = context;
-    traffic_record_recode_time(victim->recoder->services->traffic,
-                               (int64_t)(result->cpu_seconds * 1e6));
+    if (!result->cancelled)
+        traffic_record_recode_time(victim->recoder->services->traffic,
+                                   (int64_t)(result->cpu_seconds * 1e6));
     if (result->status != CODEC_OK)
         give_up(victim,
                 result->retry || victim->recoder->services->stopping ? NULL : result->error.reason);
@@ -106,25 +112,30 @@ static void on_job_done(void *context, const struct job_result *result, struct s
         give_up(victim, NULL);
 }
 
+static bool is_still_stored(void *context)
+{
+    const struct victim *victim = context;
+    return store_contains(victim->recoder->services->store, victim->id);
+}
+
 static struct job_order order_for(struct victim *victim, const struct config *config,
                                   const struct object *object)
 {
-    const double floor = config_ruling(config, object->url).floor;
+    const struct floors floors = config_ruling(config, object->url).floors;
     const bool to_floor = victim->depth == RECODE_TO_FLOOR;
+    victim->has_perceptual_floor = floors.ssimulacra2 > 0;
     if (object->ladder) {
-        victim->rung = *object_lower_rung(object, to_floor, floor);
+        victim->rung = *object_lower_rung(object, to_floor, floors);
         return (struct job_order){.kind = JOB_CUT, .layers = victim->rung.layers};
     }
-    /* A photo's whole ladder costs little more to measure, and the dashboard shows it. */
-    const bool aims_at_floor = to_floor && victim->lane == LANE_VIDEO;
-    return (struct job_order){
-        .kind = JOB_LAYER,
-        .layer = {.ladder = config->settings.ladder,
-                  .purpose = aims_at_floor ? LAYER_FOR_LAST_RUNG : LAYER_FOR_STEPS,
-                  .floor = floor,
-                  .min_frame_rate = config->settings.min_frame_rate,
-                  .audio_kbps = config->settings.audio_kbps},
-        .to_last_rung = to_floor};
+    return (struct job_order){.kind = JOB_LAYER,
+                              .layer = {.ladder = config->settings.ladder,
+                                        .purpose = to_floor ? LAYER_FOR_LAST_RUNG : LAYER_FOR_STEPS,
+                                        .floor = floors.ssim,
+                                        .min_frame_rate = config->settings.min_frame_rate,
+                                        .audio_kbps = config->settings.audio_kbps},
+                              .perceptual_floor = floors.ssimulacra2,
+                              .to_last_rung = to_floor};
 }
 
 static void dispatch(struct victim *victim)
@@ -138,6 +149,7 @@ static void dispatch(struct victim *victim)
         struct job job = {.lane = victim->lane,
                           .order = order_for(victim, config, object),
                           .done = on_job_done,
+                          .is_wanted = is_still_stored,
                           .context = victim};
         if (!job_submit_with_input(services->workers, &job, object->body))
             give_up(victim, NULL);

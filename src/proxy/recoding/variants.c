@@ -91,13 +91,14 @@ bool variant_is_pointless(const struct variants *variants, const struct object *
     return memo_has(&variants->pointless, attempt_key(source, variant_id));
 }
 
-static struct object *make_object(const struct variant_job *job, const struct variant_result *made,
+static struct object *make_object(const struct variant_job *job, const struct job_result *made,
                                   struct span bytes)
 {
     struct object *object = object_derive(job->source, FORM_VARIANT, bytes);
     struct representation *representation = &object->representation;
     representation->variant_id = job->profile.variant_id;
-    representation->ssim *= made->ssim;
+    representation->ssim *= made->variant.ssim;
+    representation->ssimulacra2 = (float)made->ssimulacra2;
     if (job->profile.coding != TEXT_IDENTITY) {
         snprintf(representation->coding, sizeof representation->coding, "%s",
                  text_coding_name(job->profile.coding));
@@ -105,12 +106,12 @@ static struct object *make_object(const struct variant_job *job, const struct va
     }
     snprintf(representation->device, sizeof representation->device, "%s", job->profile.device);
     snprintf(representation->content_type, sizeof representation->content_type, "%s",
-             made->content_type);
+             made->variant.content_type);
     return object;
 }
 
 /* `made` is NULL if there is no variant. */
-static void finish(struct variant_job *job, const struct variant_result *made, struct span bytes)
+static void finish(struct variant_job *job, const struct job_result *made, struct span bytes)
 {
     struct variants *variants = job->variants;
     struct store *store = variants->services->store;
@@ -154,7 +155,7 @@ static void on_job_done(void *context, const struct job_result *result, struct s
         if (!result->retry)
             note_pointless(job);
     }
-    finish(job, result->status == CODEC_OK ? &result->variant : NULL, output);
+    finish(job, result->status == CODEC_OK ? result : NULL, output);
 }
 
 /* Filtering text decodes no media, so it needs no worker. */
@@ -168,7 +169,7 @@ static void filter_playlist(struct variant_job *job)
     buffer_free(&text);
     if (!changed)
         note_pointless(job);
-    finish(job, changed ? &(struct variant_result){.ssim = 1} : NULL, buffer_span(&filtered));
+    finish(job, changed ? &(struct job_result){.variant.ssim = 1} : NULL, buffer_span(&filtered));
     buffer_free(&filtered);
 }
 
@@ -183,6 +184,7 @@ static void start(struct variant_job *job)
     struct job work = {.lane = format_is_streamed(format) ? LANE_VIDEO : LANE_AWAITED,
                        .order = {.kind = compresses ? JOB_COMPRESS : JOB_VARIANT,
                                  .variant = job->profile.variant,
+                                 .perceptual_floor = job->profile.perceptual_floor,
                                  .coding = job->profile.coding},
                        .done = on_job_done,
                        .context = job};

@@ -87,6 +87,8 @@ static void record_body(struct request *request, const struct object *object, ui
                                             ((double)sent_bytes / (double)object->body->size));
     if (format_is_media(object_format(object)) && (object->status == 200 || object->status == 206))
         record->ssim = representation->ssim;
+    if (record->ssim > 0)
+        record->ssimulacra2 = representation->ssimulacra2;
 }
 
 static ptrdiff_t read_fetch(void *context, uint64_t position, void *bytes, size_t size)

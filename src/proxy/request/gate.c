@@ -116,7 +116,7 @@ static void read_demands(struct request *request)
     const struct settings *settings = &request->config->settings;
     const struct negotiation_rules rules = {.profile = {.devices = request->config->devices,
                                                         .lossy_clients = settings->lossy_clients,
-                                                        .quality_floor = admission->ruling.floor},
+                                                        .floors = admission->ruling.floors},
                                             .has_cache = request->services->store != NULL,
                                             .makes_variants = settings->variants,
                                             .recodes = settings->recode != RECODE_OFF,

@@ -3,6 +3,7 @@
 #include "proxy/recoding/etag.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 
 static bool is_changed(const struct object *object)
@@ -116,6 +117,9 @@ static void add_quality(struct reply *reply, struct buffer *value, const struct 
                   representation->original_length);
     if (*representation->device)
         buffer_printf(value, ", device=%s", representation->device);
+    if (representation->ssimulacra2 != 0)
+        buffer_printf(value, ", ssimulacra2=%.1f",
+                      floor((double)representation->ssimulacra2 * 10) / 10);
     reply_add(reply, "Strata-Quality", buffer_text(value));
 }
 

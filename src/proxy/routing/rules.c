@@ -9,17 +9,24 @@
 
 struct rule {
     char *pattern;
-    struct ruling ruling; /* with a negative floor if it sets none */
+    struct ruling ruling; /* with negative floors where it sets none */
 };
+
+static bool read_floor(const char *action, const char *name, double highest, double *floor)
+{
+    if (strncasecmp(action, name, strlen(name)) != 0)
+        return false;
+    const char *number = action + strlen(name);
+    char *end;
+    *floor = strtod(number, &end);
+    return end != number && !*end && *floor >= 0 && *floor <= highest;
+}
 
 static bool read_action(const char *action, struct ruling *ruling)
 {
-    if (strncasecmp(action, "floor=", strlen("floor=")) == 0) {
-        const char *number = action + strlen("floor=");
-        char *end;
-        ruling->floor = strtod(number, &end);
-        return end != number && !*end && ruling->floor >= 0 && ruling->floor <= 1;
-    }
+    if (read_floor(action, "floor=", 1, &ruling->floors.ssim) ||
+        read_floor(action, "perceptual-floor=", 100, &ruling->floors.ssimulacra2))
+        return true;
     bool *flag = strcasecmp(action, "block") == 0       ? &ruling->block
                  : strcasecmp(action, "no-cache") == 0  ? &ruling->no_cache
                  : strcasecmp(action, "no-recode") == 0 ? &ruling->no_recode
@@ -31,7 +38,7 @@ static bool read_action(const char *action, struct ruling *ruling)
 
 bool rules_add(struct rules *rules, const char *text, struct buffer *error)
 {
-    struct rule rule = {xstrdup(text + strspn(text, " \t")), {.floor = -1}};
+    struct rule rule = {xstrdup(text + strspn(text, " \t")), {.floors = {-1, -1}}};
     char *rest = rule.pattern;
     words_next(&rest);
     const char *action = words_next(&rest);
@@ -45,8 +52,8 @@ bool rules_add(struct rules *rules, const char *text, struct buffer *error)
     }
     if (*action)
         buffer_printf(error, "'%s' is no action; ", action);
-    buffer_append_text(error, "write a pattern, then block, no-cache, no-recode or floor=SSIM "
-                              "(0 to 1)");
+    buffer_append_text(error, "write a pattern, then block, no-cache, no-recode, floor=SSIM (0 to "
+                              "1) or perceptual-floor=SCORE (0 to 100)");
     free(rule.pattern);
     return false;
 }
@@ -59,9 +66,9 @@ void rules_free(struct rules *rules)
     *rules = (struct rules){0};
 }
 
-struct ruling rules_judge(const struct rules *rules, const char *url, double default_floor)
+struct ruling rules_judge(const struct rules *rules, const char *url)
 {
-    struct ruling ruling = {.floor = -1};
+    struct ruling ruling = {.floors = {-1, -1}};
     for (size_t i = 0; i < rules->count; i++) {
         const struct rule *rule = &rules->items[i];
         if (!pattern_matches_url(rule->pattern, url))
@@ -69,10 +76,10 @@ struct ruling rules_judge(const struct rules *rules, const char *url, double def
         ruling.block |= rule->ruling.block;
         ruling.no_cache |= rule->ruling.no_cache;
         ruling.no_recode |= rule->ruling.no_recode;
-        if (ruling.floor < 0)
-            ruling.floor = rule->ruling.floor;
+        if (ruling.floors.ssim < 0)
+            ruling.floors.ssim = rule->ruling.floors.ssim;
+        if (ruling.floors.ssimulacra2 < 0)
+            ruling.floors.ssimulacra2 = rule->ruling.floors.ssimulacra2;
     }
-    if (ruling.floor < 0)
-        ruling.floor = default_floor;
     return ruling;
 }

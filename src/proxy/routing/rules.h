@@ -2,7 +2,7 @@
 #ifndef STRATA_PROXY_ROUTING_RULES_H
 #define STRATA_PROXY_ROUTING_RULES_H
 
-#include "base/buffer.h"
+#include "codecs/floors.h"
 
 #include <stdbool.h>
 
@@ -11,7 +11,7 @@ struct ruling {
     bool block;
     bool no_cache;
     bool no_recode;
-    double floor;
+    struct floors floors;
 };
 
 struct rules {
@@ -22,7 +22,7 @@ struct rules {
 /* Reads "PATTERN ACTION..."; on failure appends the cause to `error`. */
 bool rules_add(struct rules *rules, const char *text, struct buffer *error);
 void rules_free(struct rules *rules);
-/* The floor is that of the first rule that sets one, or else `default_floor`. */
-struct ruling rules_judge(const struct rules *rules, const char *url, double default_floor);
+/* Each floor is that of the first rule that sets it, or else negative. */
+struct ruling rules_judge(const struct rules *rules, const char *url);
 
 #endif

@@ -124,6 +124,9 @@ struct config *config_load(int argc, char *const *argv, struct config *running, 
         config_free(config);
         return NULL;
     }
+    options_keep_only_given(&config->options, "quality-floor", "perceptual-floor");
+    config->gives_floor = options_given(&config->options, "quality-floor") ||
+                          options_given(&config->options, "perceptual-floor");
     struct buffer kept = {0};
     struct buffer error = {0};
     if (running)
@@ -158,6 +161,19 @@ void config_free(struct config *config)
         options_free(&config->options);
         free(config);
     }
+}
+
+struct ruling config_ruling(const struct config *config, const char *url)
+{
+    struct ruling ruling = rules_judge(&config->rules, url);
+    struct floors *floors = &ruling.floors;
+    const bool settings_apply =
+        config->gives_floor || (floors->ssim < 0 && floors->ssimulacra2 < 0);
+    if (floors->ssim < 0)
+        floors->ssim = settings_apply ? config->settings.quality_floor : 0;
+    if (floors->ssimulacra2 < 0)
+        floors->ssimulacra2 = settings_apply ? config->settings.perceptual_floor : 0;
+    return ruling;
 }
 
 bool config_allows_tunnel_to(const struct config *config, uint16_t port)

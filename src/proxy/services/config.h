@@ -15,6 +15,7 @@ struct config {
     struct access_rules access;
     struct origins origins;
     struct rules rules;
+    bool gives_floor;            /* by a setting, and not only by default */
     struct passwords *passwords; /* NULL if none are needed */
     struct devices *devices;
     const char *ca_file;       /* NULL for the system's authorities alone */
@@ -35,10 +36,9 @@ static inline bool config_is_reverse(const struct config *config)
     return config->origins.count > 0;
 }
 
-static inline struct ruling config_ruling(const struct config *config, const char *url)
-{
-    return rules_judge(&config->rules, url, config->settings.quality_floor);
-}
+/* The floors that rules and settings give for a URL. If they give just one, the other is zero; if
+ * none, both are the defaults. */
+struct ruling config_ruling(const struct config *config, const char *url);
 
 bool config_allows_tunnel_to(const struct config *config, uint16_t port);
 /* The cache directory, given or by default, for the caller to free. */

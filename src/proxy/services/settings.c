@@ -64,7 +64,8 @@ static const char *const log_levels[] = {[LOG_LEVEL_ERROR] = "error",
                                          [LOG_LEVEL_INFO] = "info",
                                          [LOG_LEVEL_DEBUG] = "debug",
                                          NULL};
-static const char *const ladders[] = {[LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", NULL};
+static const char *const ladders[] = {
+    [LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", [LADDER_REQUANTISED] = "requantised", NULL};
 static const char *const audiences[] = {
     [LOSSY_CLIENTS_DISPLAY] = "display", [LOSSY_CLIENTS_ALL] = "all", NULL};
 
@@ -250,17 +251,26 @@ static const struct option_row media_rows[] = {
     {.name = "ladder",
      .type = OPTION_CHOICE,
      .offset = AT(ladder),
-     .default_text = "tuned",
+     .default_text = "requantised",
      .choices = ladders,
-     .help = "How a JPEG is split into layers: by the IJG scan script, or by one made for the "
-             "picture."},
+     .help = "How a JPEG is made smaller: by dropping scans of the IJG script or of one made for "
+             "the picture, or in one step by new quantisation."},
     {.name = "quality-floor",
      .type = OPTION_REAL,
      .offset = AT(quality_floor),
      .default_text = "0.90",
      .max = 1,
      .placeholder = "SSIM",
-     .help = "The lowest SSIM that recoding may take an object to."},
+     .help = "The lowest SSIM that recoding may take an object to. If just one floor is given, it "
+             "alone applies."},
+    {.name = "perceptual-floor",
+     .type = OPTION_REAL,
+     .offset = AT(perceptual_floor),
+     .default_text = "60",
+     .max = 100,
+     .placeholder = "SCORE",
+     .help = "The lowest SSIMULACRA 2 score that recoding may take a picture to. Video has no such "
+             "score, and keeps SSIM 0.90 if this floor alone is given."},
     {.name = "min-frame-rate",
      .type = OPTION_REAL,
      .offset = AT(min_frame_rate),
@@ -353,8 +363,8 @@ static const struct option_row access_rows[] = {
      .offset = AT(rules),
      .placeholder = "\"PATTERN ACTION...\"",
      .validate = check_rule,
-     .help =
-         "For a host or URL pattern with * wildcards: block, no-cache, no-recode or floor=SSIM."},
+     .help = "For a host or URL pattern with * wildcards: block, no-cache, no-recode, floor=SSIM "
+             "or perceptual-floor=SCORE."},
     {0},
 };
 

@@ -44,6 +44,7 @@ struct settings {
     enum recode_mode recode;
     enum ladder_kind ladder;
     double quality_floor;
+    double perceptual_floor;
     double min_frame_rate;
     unsigned audio_kbps;
     enum lossy_clients lossy_clients;
