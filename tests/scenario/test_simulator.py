@@ -136,6 +136,34 @@ def test_recoding_follows_the_ladders_given(tmp_path):
     assert "built-in" in run("strata-sim", trace).stdout
 
 
+SCORED_LADDERS = """file,ladder,layers,bytes,original_bytes,ssim,psnr,ssimulacra2
+a.jpg,ijg,6,4600,10000,0.96,30,70
+a.jpg,tuned,6,4400,10000,0.96,30,70
+a.jpg,requantised,5,4000,10000,0.97,30,80
+a.jpg,requantised,5,3000,10000,0.93,30,62
+a.jpg,requantised,5,2000,10000,0.91,30,50
+a.jpg,requantised,5,1000,10000,0.85,30,45
+"""
+
+
+@pytest.mark.parametrize("flags, columns, rows, recoded_bytes", [
+    ([], 8, 7, 3000),
+    (["--quality-floor=0.9"], 8, 7, 2000),
+    (["--perceptual-floor=40"], 8, 7, 1000),
+    (["--perceptual-floor=40", "--quality-floor=0.95"], 8, 7, 4000),
+    (["--ladder=ijg"], 8, 7, 4600),
+    ([], 7, 3, 4400),  # as the first release wrote it: no scores, and no requantised rows
+])
+def test_the_floors_given_choose_the_rung(tmp_path, flags, columns, rows, recoded_bytes):
+    lines = [",".join(line.split(",")[:columns]) for line in SCORED_LADDERS.split()[:rows]]
+    ladders = write(tmp_path, "\n".join(lines), "ladders.csv")
+    trace = write(tmp_path, "url,size\n" + "a.jpg,10000\nb.jpg,10000\n" * 2)
+    [victim] = simulate(trace, "--policy=lru", "--size=15000", "--recode=victim",
+                        f"--ladders={ladders}", *flags)
+    assert victim["byte_hit_rate_delivered"] == pytest.approx(
+        (10000 + recoded_bytes) / (30000 + recoded_bytes), abs=1e-6)
+
+
 def test_cost_is_latency_where_the_log_has_it(tmp_path):
     trace = write(tmp_path, "url,size,latency\na,536,1\nb,5360,8\na,536,1\n")
     assert plain_lru(trace)["cost_reduction_ratio"] == pytest.approx(0.1)

@@ -7,7 +7,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ladders.csv)
 strata_library(sim
                SOURCES fields.c formats.c ladders.c lines.c messages.c numbering.c plan.c replay.c
                        results.c settings.c trace.c trace_file.c zipf.c
-               LINKS strata_cache strata_config strata_formats strata_ngram
+               LINKS strata_cache strata_codec strata_config strata_formats strata_ngram
                PACKAGES jansson zlib)
 target_include_directories(strata_sim PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 

@@ -11,7 +11,9 @@
 #include <string.h>
 
 enum {
-    NEIGHBOURS = 16
+    NEIGHBOURS = 16,
+    /* For a photo's ladder of a name that we do not know. */
+    OTHER_LADDER = LADDER_REQUANTISED + 1,
 };
 
 enum ladder_column {
@@ -20,14 +22,16 @@ enum ladder_column {
     BYTES,
     ORIGINAL_BYTES,
     SSIM,
-    FLOOR_MET, /* optional */
+    FLOOR_MET,   /* optional */
+    SSIMULACRA2, /* optional */
     LADDER_COLUMNS,
 };
 
-const char *const ladder_names[] = {"ijg", "tuned", NULL};
+const char *const ladder_names[] = {
+    [LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", [LADDER_REQUANTISED] = "requantised", NULL};
 
 static const char *const COLUMN_NAMES[LADDER_COLUMNS] = {
-    "file", "ladder", "bytes", "originalbytes", "ssim", "floormet ssim",
+    "file", "ladder", "bytes", "originalbytes", "ssim", "floormet ssim", "ssimulacra2",
 };
 
 /* The lines of ladders.csv, quoted by the build. */
@@ -35,13 +39,19 @@ static const char *const BUILT_IN[] = {
 #include "ladders.inc"
 };
 
+/* The photos' ladders of one kind. */
+struct photo_set {
+    struct ladders ladders;
+    bool has_scores;
+};
+
 struct loader {
     struct ladders *ladders;
     const struct ladder_settings *settings;
     char separator; /* 0 until the header is read */
     size_t columns[LADDER_COLUMNS];
-    uint64_t current;        /* a hash of the last row's file and ladder */
-    struct ladders unwanted; /* those of the other kind of JPEG ladder */
+    uint64_t current; /* a hash of the last row's file and ladder */
+    struct photo_set photos[OTHER_LADDER + 1];
 };
 
 static const char *read_header(struct loader *loader, char *line)
@@ -51,7 +61,7 @@ static const char *read_header(struct loader *loader, char *line)
     const size_t count = fields_split(line, loader->separator, fields);
     for (size_t column = 0; column < LADDER_COLUMNS; column++) {
         loader->columns[column] = fields_find(fields, count, COLUMN_NAMES[column]);
-        if (loader->columns[column] == count)
+        if (loader->columns[column] == count && column != SSIMULACRA2)
             return "the header must name file, ladder, bytes, original_bytes and ssim, as that of "
                    "recode-tool measure --csv does";
     }
@@ -68,12 +78,21 @@ static void add_rung(struct ladder_model *model, struct model_rung rung)
     model->rungs[place] = rung;
 }
 
+static size_t kind_named(const char *name)
+{
+    size_t kind = 0;
+    while (ladder_names[kind] && strcmp(name, ladder_names[kind]) != 0)
+        kind++;
+    return kind;
+}
+
 static struct ladder_model *model_for_row(struct loader *loader, const char *const *row,
                                           uint64_t original_bytes)
 {
     const bool is_video = field_classify(NULL, row[FILE_NAME]) == ENTRY_VIDEO;
-    const bool wanted = is_video || strcmp(row[LADDER], ladder_names[loader->settings->kind]) == 0;
-    struct ladders *set = wanted ? loader->ladders : &loader->unwanted;
+    struct photo_set *photos = &loader->photos[kind_named(row[LADDER])];
+    struct ladders *set = is_video ? loader->ladders : &photos->ladders;
+    photos->has_scores |= !is_video && *row[SSIMULACRA2];
     const uint64_t hash =
         hash_bytes(row[FILE_NAME], strlen(row[FILE_NAME]), hash_text(row[LADDER]));
     if (hash != loader->current || !set->count) {
@@ -109,9 +128,16 @@ static const char *read_line(struct loader *loader, char *line)
     if (!field_parse_real(row[SSIM], &ssim) || !field_parse_real(row[FLOOR_MET], &floor_met) ||
         ssim > 1)
         return "ssim must be a number up to 1";
+    double score = 0;
+    if (*row[SSIMULACRA2] && (!field_parse_real(row[SSIMULACRA2], &score) || score > 100))
+        return "ssimulacra2 must be empty, or a number up to 100";
     struct ladder_model *model = model_for_row(loader, row, original_bytes);
-    if (bytes < original_bytes && ssim > 0 && floor_met >= loader->settings->floor)
+    const struct rung rung = {.floor_met = floor_met, .ssimulacra2 = (float)score};
+    if (bytes < original_bytes && ssim > 0 && rung_meets(&rung, loader->settings->floors))
         add_rung(model, (struct model_rung){(double)bytes / (double)original_bytes, ssim});
+    /* Its rows are alternatives, each made from the original for other floors. */
+    if (model->count > 1 && kind_named(row[LADDER]) == LADDER_REQUANTISED)
+        model->rungs[0] = model->rungs[--model->count];
     return NULL;
 }
 
@@ -167,29 +193,60 @@ static size_t lower_bound(const struct ladders *ladders, enum entry_kind kind, u
     return low;
 }
 
+/* Adds the kind that was asked for, or the best that the file has instead, and returns which. */
+static size_t add_photos(struct loader *loader)
+{
+    static const size_t PREFERRED[] = {LADDER_REQUANTISED, LADDER_TUNED, LADDER_IJG, OTHER_LADDER};
+    struct ladders *ladders = loader->ladders;
+    size_t kind = loader->settings->kind;
+    for (size_t i = 0; i < ARRAY_LENGTH(PREFERRED) && !loader->photos[kind].ladders.count; i++)
+        kind = PREFERRED[i];
+    const struct ladders *photos = &loader->photos[kind].ladders;
+    ladders->models =
+        xreallocarray(ladders->models, ladders->count + photos->count + 1, sizeof *ladders->models);
+    for (size_t i = 0; i < photos->count; i++)
+        ladders->models[ladders->count++] = photos->models[i];
+    for (size_t i = 0; i < ARRAY_LENGTH(loader->photos); i++)
+        ladders_free(&loader->photos[i].ladders);
+    return kind;
+}
+
+static void describe(const struct loader *loader, size_t kind)
+{
+    const struct ladder_settings *settings = loader->settings;
+    struct buffer *out = &loader->ladders->description;
+    const size_t photos = lower_bound(loader->ladders, ENTRY_VIDEO, 0);
+    if (!settings->path)
+        buffer_append_text(out, "built-in ");
+    if (kind != OTHER_LADDER && (!settings->path || kind != settings->kind))
+        buffer_printf(out, "%s ", ladder_names[kind]);
+    buffer_append_text(out, "ladders");
+    if (settings->path)
+        buffer_printf(out, " from %s", settings->path);
+    buffer_printf(out, ", measured on %zu photos and %zu videos", photos,
+                  loader->ladders->count - photos);
+    if (settings->floors.ssimulacra2 <= 0 || !loader->photos[kind].has_scores)
+        buffer_printf(out, ", floor %.3g", floors_without_score(settings->floors));
+    else if (settings->floors.ssim > 0)
+        buffer_printf(out, ", floor %.3g and perceptual floor %.3g", settings->floors.ssim,
+                      settings->floors.ssimulacra2);
+    else
+        buffer_printf(out, ", perceptual floor %.3g", settings->floors.ssimulacra2);
+}
+
 bool ladders_load(struct ladders *ladders, const struct ladder_settings *settings)
 {
     struct loader loader = {.ladders = ladders, .settings = settings};
     if (!settings->path)
         read_built_in(&loader);
     const bool read = !settings->path || read_file(&loader, settings->path);
-    /* A file with one kind of ladder is used whichever it is. */
-    if (!ladders->count)
-        *ladders = loader.unwanted;
-    else
-        free(loader.unwanted.models);
+    const size_t kind = add_photos(&loader);
     if (read && !ladders->count)
         complain("%s: it has no ladders", settings->path);
     if (!read || !ladders->count)
         return false;
     qsort(ladders->models, ladders->count, sizeof *ladders->models, compare_models);
-    const size_t photos = lower_bound(ladders, ENTRY_VIDEO, 0);
-    if (settings->path)
-        buffer_printf(&ladders->description, "ladders from %s", settings->path);
-    else
-        buffer_printf(&ladders->description, "built-in %s ladders", ladder_names[settings->kind]);
-    buffer_printf(&ladders->description, ", measured on %zu photos and %zu videos, floor %.3g",
-                  photos, ladders->count - photos, settings->floor);
+    describe(&loader, kind);
     return true;
 }
 

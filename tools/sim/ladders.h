@@ -3,6 +3,7 @@
 #define STRATA_SIM_LADDERS_H
 
 #include "base/buffer.h"
+#include "codecs/floors.h"
 #include "tools/sim/trace.h"
 
 enum {
@@ -14,7 +15,7 @@ struct model_rung {
     double ssim;
 };
 
-/* One file's rungs that meet the floor, largest first. There may be none. */
+/* One file's rungs that meet the floors, largest first. There may be none. */
 struct ladder_model {
     uint64_t original_bytes;
     enum entry_kind kind;
@@ -24,8 +25,8 @@ struct ladder_model {
 
 struct ladder_settings {
     char *path; /* recode-tool measure's CSV, or NULL for the built-in one */
-    int kind;   /* an index into ladder_names */
-    double floor;
+    enum ladder_kind kind;
+    struct floors floors;
 };
 
 /* Ended by NULL. */

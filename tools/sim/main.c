@@ -148,6 +148,7 @@ static int run(const struct options *options, const struct sim_settings *setting
         policy_describe_all(&text, true);
         return deliver("-", &text) ? EXIT_SUCCESS : EXIT_FAILURE;
     }
+    options_keep_only_given(options, "quality-floor", "perceptual-floor");
     struct plan plan = {0};
     struct ladders ladders = {0};
     int status = EXIT_USAGE;
