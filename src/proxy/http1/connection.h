@@ -8,6 +8,9 @@
 
 #include <microhttpd.h>
 
+/* From 1.0 on, libmicrohttpd itself refuses folded lines and NULs, if it is told to be strict. */
+#define LIBRARY_CHECKS_LINES (MHD_VERSION >= 0x01000000)
+
 enum {
     /* The memory that libmicrohttpd has for a connection beyond max-header-size. */
     CONNECTION_SPARE_BYTES = 8 * 1024

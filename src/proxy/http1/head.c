@@ -5,6 +5,8 @@ static const char endless_length[] = "9000000000000000000";
 /* The library copies the first Cookie field to parse it, which would halve the room for a long one.
  */
 static const char empty_cookie[] = "";
+/* From 1.0 on, the library refuses a CONNECT with no Host. */
+static const char any_host[] = "host";
 
 void head_begin(struct connection *connection, const char *target)
 {
@@ -13,26 +15,27 @@ void head_begin(struct connection *connection, const char *target)
     connection->fields.count = 0;
     MHD_set_connection_value(connection->handle, MHD_HEADER_KIND, "Cookie", empty_cookie);
     connection->current.may_be_tunnel = !strchr(target, '/') && strchr(target, ':');
-    if (connection->current.may_be_tunnel)
-        MHD_set_connection_value(connection->handle, MHD_HEADER_KIND, "Content-Length",
-                                 endless_length);
+    if (!connection->current.may_be_tunnel)
+        return;
+    MHD_set_connection_value(connection->handle, MHD_HEADER_KIND, "Content-Length", endless_length);
+    MHD_set_connection_value(connection->handle, MHD_HEADER_KIND, "Host", any_host);
 }
 
 struct collector {
     struct connection *connection;
     uintptr_t head_start;
-    uintptr_t line_end; /* of the field before; 0 at the first */
+    uintptr_t line_end; /* of the field before; 0 at the first, and where gaps mean nothing */
     bool malformed;
 };
 
-/* The library joins a folded line to the field's name, in a copy, and ends a value at a NUL. Both
- * show in where the strings lie. */
+/* Before 1.0, the library joins a folded line to the field's name, in a copy, and ends a value at a
+ * NUL. Both show in where the strings lie. Later ones leave a gap wherever they trim a value. */
 static enum MHD_Result collect_field(void *context, enum MHD_ValueKind kind, const char *name,
                                      size_t name_length, const char *value, size_t value_length)
 {
     (void)kind;
     struct collector *collector = context;
-    if (value == endless_length || value == empty_cookie)
+    if (value == endless_length || value == empty_cookie || value == any_host)
         return MHD_YES;
     const uintptr_t start = (uintptr_t)name;
     if (!value || start - collector->head_start >= collector->connection->current.head_bytes ||
@@ -40,7 +43,8 @@ static enum MHD_Result collect_field(void *context, enum MHD_ValueKind kind, con
         collector->malformed = true;
         return MHD_NO;
     }
-    collector->line_end = (uintptr_t)value + value_length;
+    if (!LIBRARY_CHECKS_LINES)
+        collector->line_end = (uintptr_t)value + value_length;
     /* The library goes by the framing fields as they came, so those are judged as they came. */
     const struct field field = {name, value, name_length};
     const bool framing =

@@ -212,6 +212,9 @@ static struct MHD_Daemon *start_daemon(struct http1_server *server)
         {MHD_OPTION_CONNECTION_MEMORY_LIMIT,
          (intptr_t)(given->max_header_bytes + CONNECTION_SPARE_BYTES), NULL},
         {MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1, NULL},
+#if LIBRARY_CHECKS_LINES
+        {MHD_OPTION_CLIENT_DISCIPLINE_LVL, 1, NULL},
+#endif
         {secure ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, (char *)given->certificate},
         {MHD_OPTION_HTTPS_MEM_KEY, 0, (char *)given->key},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
