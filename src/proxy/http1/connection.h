@@ -6,6 +6,7 @@
 #include "base/loop.h"
 #include "proxy/transport/transport.h"
 
+#include <gnutls/gnutls.h>
 #include <microhttpd.h>
 
 /* From 1.0 on, libmicrohttpd itself refuses folded lines and NULs, if it is told to be strict. */
@@ -43,6 +44,7 @@ struct connection {
         size_t head_bytes;
         bool begun; /* the handler has been told, and has not yet been told of the end */
         bool answered;
+        bool is_last;        /* the connection closes after this answer; kept only for TLS */
         bool suspended;      /* in libmicrohttpd */
         bool aborted;        /* the connection closes at the next chance */
         bool may_be_tunnel;  /* see head.h */
@@ -53,6 +55,12 @@ struct connection {
 static inline struct connection *connection_of(const struct exchange *exchange)
 {
     return CONTAINER_OF(exchange, struct connection, current.exchange);
+}
+
+static inline gnutls_session_t connection_tls_session(const struct connection *connection)
+{
+    return MHD_get_connection_info(connection->handle, MHD_CONNECTION_INFO_GNUTLS_SESSION)
+        ->tls_session;
 }
 
 static inline void connection_suspend(struct connection *connection)

@@ -4,7 +4,6 @@
 #include "proxy/http1/relay.h"
 
 #include <assert.h>
-#include <gnutls/gnutls.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -22,6 +21,8 @@ struct http1_reply {
     struct reply reply;
     struct MHD_Response *response;
     bool is_long;
+    bool is_last;
+    bool has_length;
 };
 
 struct stream {
@@ -42,11 +43,19 @@ static struct connection *own_connection(const struct exchange *exchange)
     return connection;
 }
 
+static bool client_wants_close(const struct connection *connection)
+{
+    return fields_has_member(&connection->fields, "Connection", "close") ||
+           (is_http_1_0(connection) &&
+            !fields_has_member(&connection->fields, "Connection", "keep-alive"));
+}
+
 static struct connection *begin_answer(const struct exchange *exchange)
 {
     struct connection *connection = own_connection(exchange);
     assert(!connection->current.answered);
     connection->current.answered = true;
+    connection->current.is_last = connection->shared->secure && client_wants_close(connection);
     return connection;
 }
 
@@ -70,10 +79,7 @@ static ssize_t write_beside_library(const struct connection *connection, struct 
 {
     if (!connection->shared->secure)
         return send(connection->fd, bytes.data, bytes.size, MSG_NOSIGNAL | MSG_DONTWAIT);
-    return gnutls_record_send(
-        MHD_get_connection_info(connection->handle, MHD_CONNECTION_INFO_GNUTLS_SESSION)
-            ->tls_session,
-        bytes.data, bytes.size);
+    return gnutls_record_send(connection_tls_session(connection), bytes.data, bytes.size);
 }
 
 /* The library can send no 1xx but 100, and has nothing of its own to send before the answer. */
@@ -118,6 +124,7 @@ static void send_short(struct exchange *exchange, unsigned status, const struct 
         MHD_create_response_from_buffer(body.size, (void *)body.data, MHD_RESPMEM_MUST_COPY);
     for (size_t i = 0; response && i < fields->count; i++)
         add_header(response, fields->items[i].name, fields->items[i].value);
+    connection->current.is_last |= fields_has_member(fields, "Connection", "close");
     queue(connection, status, response);
     if (response)
         MHD_destroy_response(response);
@@ -232,7 +239,11 @@ static struct reply *make_reply(struct exchange *exchange, const struct reply_or
     if (order->is_last)
         add_header(response, "Connection", "close");
     struct http1_reply *made = xmalloc(sizeof *made);
-    *made = (struct http1_reply){{&http1_transport}, response, order->is_long};
+    *made = (struct http1_reply){{&http1_transport},
+                                 response,
+                                 order->is_long,
+                                 order->is_last,
+                                 order->length != LENGTH_UNKNOWN};
     return &made->reply;
 }
 
@@ -263,6 +274,9 @@ static void send_reply(struct exchange *exchange, unsigned status, struct reply 
     assert(!connection->current.relay);
     if (reply && own_reply(reply)->is_long)
         pace(connection);
+    if (reply &&
+        (own_reply(reply)->is_last || (!own_reply(reply)->has_length && is_http_1_0(connection))))
+        connection->current.is_last = true;
     queue(connection, status, reply ? own_reply(reply)->response : NULL);
 }
 

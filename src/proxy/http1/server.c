@@ -7,6 +7,7 @@
 
 #include <assert.h>
 #include <limits.h>
+#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <unistd.h>
@@ -92,13 +93,27 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, 
     return current->aborted ? MHD_NO : MHD_YES;
 }
 
+/* Tells a TLS client that the response was whole. With MHD_USE_TURBO the library never does, and
+ * without it, it would say so after a broken one too. */
+static void send_close_notify(const struct connection *connection)
+{
+    /* There is one try, so the limit on unsent bytes must not refuse it. */
+    setsockopt(connection->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){INT_MAX}, sizeof(int));
+    gnutls_bye(connection_tls_session(connection), GNUTLS_SHUT_WR);
+}
+
 static void on_request_ended(void *context, struct MHD_Connection *handle, void **request_context,
                              enum MHD_RequestTerminationCode code)
 {
     (void)context;
     (void)handle;
-    if (*request_context)
-        end_request(*request_context, code == MHD_REQUEST_TERMINATED_COMPLETED_OK);
+    struct connection *connection = *request_context;
+    const bool completed = code == MHD_REQUEST_TERMINATED_COMPLETED_OK;
+    if (!connection)
+        return;
+    if (completed && connection->current.is_last && connection->shared->secure)
+        send_close_notify(connection);
+    end_request(connection, completed);
     *request_context = NULL;
 }
 
