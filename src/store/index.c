@@ -16,6 +16,8 @@ enum {
     FEWEST_LOG_PAGES = 8,
     MOST_LOG_PAGES = 2048,
     CACHE_BYTES_PER_LOG_PAGE = 2 << 20,
+    BUSY_WAIT_MS = 5000,
+    BUSY_PAUSE_MS = 50,
     COLUMN_URL = COLUMN_COUNT,
     COLUMN_VARY,
     COLUMN_CONTENT_TYPE,
@@ -117,6 +119,34 @@ static bool connect_database(struct index *index)
     return ready;
 }
 
+/* Another program has the file open. That can only be so at the start, since the connection then
+ * holds its lock until it closes. */
+static bool is_busy(const struct index *index)
+{
+    const int code = sqlite3_errcode(index->database);
+    return code == SQLITE_BUSY || code == SQLITE_PROTOCOL;
+}
+
+static bool connect_when_free(struct index *index)
+{
+    for (int waited_ms = 0; !connect_database(index); waited_ms += BUSY_PAUSE_MS) {
+        if (!is_busy(index) || waited_ms >= BUSY_WAIT_MS)
+            return false;
+        if (waited_ms == 0)
+            log_warning("the cache index is busy: waiting for another program to close it");
+        disconnect(index);
+        sqlite3_sleep(BUSY_PAUSE_MS);
+    }
+    return true;
+}
+
+static void do_without(struct index *index, const char *problem)
+{
+    note_error(index, problem);
+    disconnect(index);
+    index->incomplete = true;
+}
+
 static void start_afresh(struct index *index)
 {
     note_error(index, "is damaged, and is being rebuilt from the stored objects");
@@ -127,11 +157,8 @@ static void start_afresh(struct index *index)
         unlink(path);
         free(path);
     }
-    if (connect_database(index))
-        return;
-    note_error(index, "cannot be made");
-    disconnect(index);
-    index->incomplete = true;
+    if (!connect_database(index))
+        do_without(index, "cannot be made");
 }
 
 struct index *index_open(const struct directory *directory, uint64_t cache_bytes,
@@ -144,7 +171,11 @@ struct index *index_open(const struct directory *directory, uint64_t cache_bytes
     index->log_pages = pages < MOST_LOG_PAGES ? (unsigned)pages : MOST_LOG_PAGES;
     pthread_mutex_init(&index->queue_lock, NULL);
     pthread_mutex_init(&index->database_lock, NULL);
-    if (!connect_database(index))
+    if (connect_when_free(index))
+        return index;
+    if (is_busy(index))
+        do_without(index, "is still busy, so it is left alone until the next start");
+    else
         start_afresh(index);
     return index;
 }

@@ -4,6 +4,7 @@ import http.client
 import io
 import itertools
 import random
+import sqlite3
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -144,6 +145,47 @@ def test_a_damaged_index_loses_nothing(start_strata, origin, damage):
     assert hits_of(strata.start(), 12) == 12
     assert strata.stats()["index_errors"] == 1 and "index is damaged" in strata.log
     assert strata.restart().stats()["index_errors"] == 0
+
+
+def read_index(strata, cleanup):
+    """Opens the index as an operator's sqlite3 would, and stays in the middle of reading it."""
+    reader = sqlite3.connect(strata.cache_dir / "index.sqlite", check_same_thread=False)
+    cleanup.callback(reader.close)
+    reader.execute("BEGIN")
+    assert reader.execute("SELECT count(*) FROM objects").fetchone() == (12,)
+    return reader
+
+
+def test_a_start_waits_for_a_reader_of_the_index(start_strata, origin, cleanup):
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base)
+    fill(strata, 12)
+    strata.stop()
+    reader = read_index(strata, cleanup)
+    starting = cleanup.enter_context(ThreadPoolExecutor()).submit(strata.start)
+    wait_until(lambda: "index is busy" in strata.log or starting.done(), "the wait")
+    reader.close()
+    assert hits_of(starting.result(), 12) == 12
+    assert strata.stats()["index_errors"] == 0 and "damaged" not in strata.log
+    with pytest.raises(sqlite3.OperationalError, match="locked"):
+        sqlite3.connect(strata.cache_dir / "index.sqlite", timeout=0).execute("PRAGMA user_version")
+
+
+def test_an_index_that_stays_busy_is_left_alone(start_strata, origin, cleanup):
+    serve_numbered(origin)
+    strata = start_strata(origin=origin.base)
+    fill(strata, 12)
+    strata.stop()
+    reader = read_index(strata, cleanup)
+    assert hits_of(strata.start(), 12) == 12
+    assert "index is still busy" in strata.log and "damaged" not in strata.log
+    fill(strata, 13)
+    assert strata.request("PURGE", "/*").text == "Purged 13 objects.\n"
+    fill(strata, 3)
+    strata.stop()
+    reader.close()
+    stats = strata.start().stats()
+    assert (stats["objects"], stats["index_errors"], hits_of(strata, 3)) == (3, 0, 3)
 
 
 def test_a_full_disk_costs_only_hits(start_strata, origin, tmp_path):
