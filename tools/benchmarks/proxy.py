@@ -5,9 +5,11 @@ import argparse
 import random
 import shutil
 import statistics
+import subprocess
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
+from operator import attrgetter
 from pathlib import Path
 
 import chart
@@ -94,6 +96,32 @@ def compare_with_peers(
     return groups
 
 
+def compare_with_revision(
+    revision: str, folder: Path, files: Path, origin: Server, rounds: int, seconds: int
+) -> None:
+    built = subprocess.run(
+        [servers.ROOT / "tools/build-revision", revision], stdout=subprocess.PIPE, text=True
+    )
+    if built.returncode:
+        raise SystemExit(built.returncode)
+    build = Path(built.stdout.strip())
+    print(f"| Work | A second | ÷ {revision} | For each CPU second | ÷ {revision} |")
+    print("|---|---:|---:|---:|---:|")
+    with (
+        servers.strata(folder / "now", origin.port, CACHE_BYTES) as now,
+        servers.strata(folder / "then", origin.port, CACHE_BYTES, build=build) as then,
+    ):
+        for title, size in SIZES.items():
+            work = write_file(files, size)
+            trials = {"now": hits(now, work, seconds), "then": hits(then, work, seconds)}
+            results = interleave(trials, rounds)
+            cells = [title]
+            for measure in (attrgetter("per_second"), attrgetter("per_cpu_second")):
+                ours, theirs = ([measure(run) for run in results[name]] for name in trials)
+                cells += [f"{statistics.median(ours):,.0f}", load.ratio(ours, theirs)]
+            print("|", " | ".join(cells), "|", flush=True)
+
+
 def changed_photo(strata: Server, path: str, agent: str) -> Work:
     strata.get(path, agent)
     strata.settle()
@@ -167,12 +195,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=int, default=2, help="of each trial")
-    parser.add_argument("--only", choices=("peers", "media"))
+    part = parser.add_mutually_exclusive_group()
+    part.add_argument("--only", choices=("peers", "media"))
+    part.add_argument("--against", metavar="REVISION", help="only compare hits with that commit's")
     parser.add_argument("--plot", type=Path, metavar="SVG_FILE")
     options = parser.parse_args()
     with servers.scratch() as folder:
         files = servers.open_folder(folder / "files")
         with servers.origin(folder, files) as origin:
+            if options.against:
+                compare_with_revision(
+                    options.against, folder, files, origin, options.rounds, options.seconds
+                )
+                return
             if options.only != "media":
                 groups = compare_with_peers(folder, files, origin, options.rounds, options.seconds)
                 if options.plot:

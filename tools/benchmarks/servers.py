@@ -252,9 +252,10 @@ def strata(
     size: int,
     core: int | None = SERVER_CORE,
     flags: Sequence[str] = (),
+    build: Path = BUILD,
 ) -> Iterator[Server]:
     port, admin_port = free_port(), free_port()
-    command = [BUILD / "bin" / "strata", "--listen", f"127.0.0.1:{port}", "--cache-size", size]
+    command = [build / "bin" / "strata", "--listen", f"127.0.0.1:{port}", "--cache-size", size]
     command += ["--admin", f"127.0.0.1:{admin_port}", "--origin", f"http://127.0.0.1:{origin_port}"]
     command += ["--cache-dir", folder / "strata", "--access-log", "off", *flags]
     with running("Strata", command, port, core) as server:
