@@ -43,8 +43,9 @@ struct format {
     const char *decisive_extensions; /* these overrule the type, which servers often get wrong */
     /* NULL if its content is not looked at. Gets up to CODEC_SNIFF_BYTES. */
     bool (*sniff)(struct span start);
-    bool layered;      /* its codec can take it down a ladder */
-    bool has_variants; /* a client may get a version made for it */
+    bool layered;          /* its codec can take it down a ladder */
+    bool has_ladder_kinds; /* and `enum ladder_kind` chooses which */
+    bool has_variants;     /* a client may get a version made for it */
     /* Under this size a variant saves less than it costs to make and keep. */
     uint64_t least_variant_bytes;
     const struct codec_ops *codec; /* reach it with codec_find(), which only some programs link */

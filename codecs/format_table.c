@@ -57,6 +57,7 @@ static const struct format jpeg = {
     .extensions = "jpg jpeg jpe jfif",
     .sniff = sniff_jpeg,
     .layered = true,
+    .has_ladder_kinds = true,
     .has_variants = true,
     .least_variant_bytes = 2048,
     .codec = CODEC(jpeg_codec),

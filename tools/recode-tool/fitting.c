@@ -7,6 +7,7 @@
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"
 #include "tools/recode-tool/parallel.h"
+#include "tools/recode-tool/recode.h"
 #include "tools/recode-tool/recoded_mark.h"
 
 #include <errno.h>
@@ -24,6 +25,7 @@ struct layered_file {
     struct outcome outcome;
     const struct codec_ops *codec;
     uint64_t original_bytes; /* before any earlier run */
+    bool in_series;          /* its rungs are numbers in the series, and nothing is spooled */
     uint64_t spool_offset;
     size_t spool_bytes;
 };
@@ -32,6 +34,8 @@ struct fitting {
     const struct request *request;
     const struct items *items;
     const struct destination *destinations;
+    struct floors lowest;
+    struct series series;
     struct layered_file *layered;
     struct budget_file *files;
     int spool;
@@ -44,12 +48,16 @@ static enum codec_status layer_and_spool(struct fitting *fitting, size_t index,
 {
     struct layered_file *file = &fitting->layered[index];
     struct layer_options options = request_layer_options(fitting->request);
-    options.floor = LOWEST_FLOOR;
+    options.floor = fitting->lowest.ssim;
+    file->in_series = series_applies(input, &options);
     struct buffer layered = {0};
     struct ladder ladder;
-    enum codec_status status = input->codec->layer(buffer_span(&input->bytes), &options, &layered,
-                                                   &ladder, &file->outcome.error);
-    if (status == CODEC_OK) {
+    struct codec_error *error = &file->outcome.error;
+    const enum codec_status status =
+        file->in_series ? series_make(&fitting->series, input, &options, &layered, &ladder, error)
+                        : codec_layer(input->codec, buffer_span(&input->bytes), &options,
+                                      fitting->lowest.ssimulacra2, &layered, &ladder, error);
+    if (status == CODEC_OK && !file->in_series) {
         file->spool_bytes = layered.size;
         file->spool_offset = atomic_fetch_add(&fitting->spool_end, layered.size);
         if (!file_write_at(fitting->spool, buffer_span(&layered), file->spool_offset))
@@ -135,10 +143,14 @@ static bool choose_rungs(struct fitting *fitting)
 struct fitting *fitting_make(const struct request *request, const struct items *items,
                              const struct destination *destinations)
 {
+    const struct floors lowest = {LOWEST_FLOOR,
+                                  request->perceptual_floor_given ? request->perceptual_floor : 0};
     struct fitting *fitting = xmalloc(sizeof *fitting);
     *fitting = (struct fitting){.request = request,
                                 .items = items,
                                 .destinations = destinations,
+                                .lowest = lowest,
+                                .series = series_down_to(lowest),
                                 .layered = xcalloc(items->count + 1, sizeof *fitting->layered),
                                 .files = xcalloc(items->count + 1, sizeof *fitting->files)};
     const struct parallel_work work = {.label = "Measuring",
@@ -150,6 +162,20 @@ struct fitting *fitting_make(const struct request *request, const struct items *
         return fitting;
     fitting_free(fitting);
     return NULL;
+}
+
+static void cut_from_spool(const struct fitting *fitting, const struct layered_file *file,
+                           const struct rung *rung, struct buffer *out, struct outcome *outcome)
+{
+    uint8_t *layered = xmalloc(file->spool_bytes);
+    outcome->status = file_read_at(fitting->spool, layered, file->spool_bytes, file->spool_offset)
+                          ? file->codec->cut((struct span){layered, file->spool_bytes},
+                                             rung->layers, out, &outcome->error)
+                          : codec_stop(&outcome->error, CODEC_FAILED,
+                                       "was lost from the temporary file: %s", strerror(errno));
+    free(layered);
+    outcome->ssim = rung->ssim;
+    outcome->score = rung->ssimulacra2;
 }
 
 void fitting_recode(const struct fitting *fitting, size_t index, struct buffer *out,
@@ -165,14 +191,11 @@ void fitting_recode(const struct fitting *fitting, size_t index, struct buffer *
         outcome->status = codec_stop(&outcome->error, CODEC_DECLINED, "fits the budget as it is");
         return;
     }
-    uint8_t *layered = xmalloc(file->spool_bytes);
-    outcome->status = file_read_at(fitting->spool, layered, file->spool_bytes, file->spool_offset)
-                          ? file->codec->cut((struct span){layered, file->spool_bytes},
-                                             rung->layers, out, &outcome->error)
-                          : codec_stop(&outcome->error, CODEC_FAILED,
-                                       "was lost from the temporary file: %s", strerror(errno));
-    free(layered);
-    outcome->ssim = rung->ssim;
+    if (file->in_series)
+        recode_to_floors(fitting->request, series_floors(&fitting->series, rung->layers),
+                         &fitting->items->all[index], out, outcome);
+    else
+        cut_from_spool(fitting, file, rung, out, outcome);
     recoded_mark_add_comment(out, file->original_bytes);
 }
 

@@ -1,5 +1,6 @@
 /* shrink --budget: layers every file, chooses rungs across all of them, and only then cuts. The
- * layered files wait in an unnamed temporary file. */
+ * layered files wait in an unnamed temporary file. A requantised rung is no cut of another, so the
+ * chosen one is made again. */
 #ifndef STRATA_RECODE_TOOL_FITTING_H
 #define STRATA_RECODE_TOOL_FITTING_H
 

@@ -4,6 +4,7 @@
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"
 #include "tools/recode-tool/parallel.h"
+#include "tools/recode-tool/series.h"
 #include "tools/recode-tool/study.h"
 #include "tools/recode-tool/summary.h"
 
@@ -13,8 +14,10 @@
 #include <unistd.h>
 
 enum {
-    /* The viewer holds each picture once for each ladder, in base 64. */
-    VIEWER_BYTES_PER_BYTE = 3
+    /* About what the viewer takes for each byte of a picture, in base 64: it holds the picture once
+     * for a ladder of cuts, and once for each rung of a series. */
+    VIEWER_PERCENT_FOR_CUTS = 135,
+    VIEWER_PERCENT_FOR_SERIES = 500,
 };
 
 struct measure {
@@ -26,12 +29,21 @@ struct measure {
     bool failed;
 };
 
+static bool is_asked_for(const struct request *request, size_t kind)
+{
+    return !request->ladder_given || kind == request->ladder;
+}
+
 static void choose_viewer_files(struct measure *measure)
 {
+    uint64_t percent = 0;
+    for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+        if (is_asked_for(measure->request, kind))
+            percent +=
+                kind == LADDER_REQUANTISED ? VIEWER_PERCENT_FOR_SERIES : VIEWER_PERCENT_FOR_CUTS;
     uint64_t room = measure->request->html_path ? measure->request->viewer_bytes : 0;
     for (size_t i = 0; i < measure->items.count; i++) {
-        const uint64_t bytes =
-            (uint64_t)measure->items.all[i].status.st_size * VIEWER_BYTES_PER_BYTE;
+        const uint64_t bytes = (uint64_t)measure->items.all[i].status.st_size * percent / 100;
         measure->in_viewer[i] = bytes <= room;
         room -= measure->in_viewer[i] ? bytes : 0;
     }
@@ -48,19 +60,22 @@ static void measure_item(void *context, size_t index)
     outcome->is_media = input.is_media;
     file->path = measure->items.all[index].path;
     file->original_bytes = input.bytes.size;
-    file->is_jpeg = input.is_media && input.format->id == FORMAT_JPEG;
+    file->is_photo = input.is_media && input.format->has_ladder_kinds;
     struct layer_options options = request_layer_options(request);
     options.purpose = LAYER_FOR_STUDY;
     for (size_t kind = 0; kind < LADDER_KINDS && outcome->status == CODEC_OK; kind++) {
         options.ladder = (enum ladder_kind)kind;
-        if (file->is_jpeg ? request->ladder_given && options.ladder != request->ladder : kind > 0)
+        if (file->is_photo ? !is_asked_for(request, kind) : kind > 0)
             continue;
         outcome->status =
-            input.codec->layer(buffer_span(&input.bytes), &options, &file->layered[kind],
-                               &file->ladders[kind], &outcome->error);
+            series_applies(&input, &options)
+                ? series_make(&USUAL_SERIES, &input, &options, &file->layered[kind],
+                              &file->ladders[kind], &outcome->error)
+                : codec_layer(input.codec, buffer_span(&input.bytes), &options, 0,
+                              &file->layered[kind], &file->ladders[kind], &outcome->error);
         if (outcome->status != CODEC_OK)
             file->ladders[kind].count = 0;
-        if (outcome->status != CODEC_OK || !file->is_jpeg || !measure->in_viewer[index])
+        if (outcome->status != CODEC_OK || !file->is_photo || !measure->in_viewer[index])
             buffer_free(&file->layered[kind]);
     }
     buffer_free(&input.bytes);

@@ -19,19 +19,26 @@ static enum codec_status cut_to_rung(const struct request *request, const struct
                                      struct buffer *out, struct outcome *outcome)
 {
     struct layer_options options = request_layer_options(request);
-    if (request->goal == GOAL_LAYERS) {
+    double perceptual_floor = 0;
+    if (request->goal == GOAL_LAYERS && !series_applies(input, &options)) {
         options.fixed_layers = request->layers;
     } else {
-        options.floor = request->floor;
+        const struct floors floors =
+            request->goal == GOAL_LAYERS
+                ? series_floors(&USUAL_SERIES, request->layers)
+                : (struct floors){request->floor, request->perceptual_floor};
+        options.floor = input->format->kind == MEDIA_PICTURE ? floors.ssim : request->clip_floor;
         options.purpose = LAYER_FOR_LAST_RUNG;
+        perceptual_floor = floors.ssimulacra2;
     }
     struct buffer layered = {0};
     struct ladder ladder;
-    enum codec_status status = input->codec->layer(buffer_span(&input->bytes), &options, &layered,
-                                                   &ladder, &outcome->error);
+    enum codec_status status = codec_layer(input->codec, buffer_span(&input->bytes), &options,
+                                           perceptual_floor, &layered, &ladder, &outcome->error);
     if (status == CODEC_OK) {
         const struct rung *rung = pick_rung(&ladder, options.fixed_layers);
         outcome->ssim = rung->ssim;
+        outcome->score = rung->ssimulacra2;
         if (rung->bytes == layered.size) {
             *out = layered;
             return CODEC_OK;
@@ -53,6 +60,16 @@ void recode_to_rung(const struct request *request, const struct item *item, stru
     buffer_free(&input.bytes);
 }
 
+void recode_to_floors(const struct request *request, struct floors floors, const struct item *item,
+                      struct buffer *out, struct outcome *outcome)
+{
+    struct request to_floors = *request;
+    to_floors.goal = GOAL_FLOOR;
+    to_floors.floor = floors.ssim;
+    to_floors.perceptual_floor = floors.ssimulacra2;
+    recode_to_rung(&to_floors, item, out, outcome);
+}
+
 /* The table of formats does not tell one container of video from another. */
 static bool is_same_format(struct span a, struct span b)
 {
@@ -70,10 +87,9 @@ static enum codec_status check_nothing_follows(struct span jpeg, struct codec_er
     return status == CODEC_OK ? jpeg_check_recodable(&facts, false, error) : status;
 }
 
-static enum codec_status make_variant(const struct request *request,
-                                      const struct variant_options *options, const char *path,
-                                      const struct input *input, struct buffer *out,
-                                      struct outcome *outcome)
+static enum codec_status make_variant(const struct request *request, const struct device_goal *goal,
+                                      const char *path, const struct input *input,
+                                      struct buffer *out, struct outcome *outcome)
 {
     const struct span original = buffer_span(&input->bytes);
     if (!input->codec->variant)
@@ -86,7 +102,8 @@ static enum codec_status make_variant(const struct request *request,
     enum codec_status status =
         keeps_metadata ? check_nothing_follows(original, &outcome->error) : CODEC_OK;
     if (status == CODEC_OK)
-        status = input->codec->variant(original, options, out, &result, &outcome->error);
+        status = codec_variant(input->codec, original, &goal->options, goal->perceptual_floor, out,
+                               &result, &outcome->score, &outcome->error);
     if (status != CODEC_OK)
         return status;
     if (!is_same_format(original, buffer_span(out)))
@@ -99,13 +116,13 @@ static enum codec_status make_variant(const struct request *request,
     return CODEC_OK;
 }
 
-void recode_for_device(const struct request *request, const struct variant_options *options,
+void recode_for_device(const struct request *request, const struct device_goal *goal,
                        const struct item *item, struct buffer *out, struct outcome *outcome)
 {
     struct input input = {0};
     outcome->status = input_read(item, &input, &outcome->error);
     outcome->is_media = input.is_media;
     if (outcome->status == CODEC_OK)
-        outcome->status = make_variant(request, options, item->path, &input, out, outcome);
+        outcome->status = make_variant(request, goal, item->path, &input, out, outcome);
     buffer_free(&input.bytes);
 }

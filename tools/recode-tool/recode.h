@@ -4,12 +4,21 @@
 #define STRATA_RECODE_TOOL_RECODE_H
 
 #include "tools/recode-tool/request.h"
+#include "tools/recode-tool/series.h"
 #include "tools/recode-tool/summary.h"
 
-/* To the request's floor or count of layers. */
+struct device_goal {
+    struct variant_options options;
+    double perceptual_floor;
+};
+
+/* To the request's floors or count of layers. */
 void recode_to_rung(const struct request *request, const struct item *item, struct buffer *out,
                     struct outcome *outcome);
-void recode_for_device(const struct request *request, const struct variant_options *options,
+/* To these floors, whatever the request's goal. */
+void recode_to_floors(const struct request *request, struct floors floors, const struct item *item,
+                      struct buffer *out, struct outcome *outcome);
+void recode_for_device(const struct request *request, const struct device_goal *goal,
                        const struct item *item, struct buffer *out, struct outcome *outcome);
 
 #endif

@@ -8,7 +8,8 @@
 
 #define FIELD(name) offsetof(struct request, name)
 
-const char *const LADDER_NAMES[] = {[LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", NULL};
+const char *const LADDER_NAMES[] = {
+    [LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", [LADDER_REQUANTISED] = "requantised", NULL};
 
 static const char *const GOAL_FLAGS[] = {[GOAL_FLOOR] = "floor",
                                          [GOAL_LAYERS] = "layers",
@@ -32,13 +33,15 @@ static const struct option_row GOAL_ROWS[] = {
      .default_text = "0.95",
      .max = 1,
      .placeholder = "SSIM",
-     .help = "Make each file as small as this quality floor allows. 1 loses nothing."},
+     .help = "Make each file as small as this quality floor allows. 1 loses nothing. Given without "
+             "--perceptual-floor, it alone applies."},
     {.name = "layers",
      .type = OPTION_UNSIGNED,
      .offset = FIELD(layers),
      .min = 1,
      .max = 100,
-     .help = "Keep this many layers, whatever the quality. The ladder is then ijg unless given."},
+     .help = "Keep this many layers, whatever the quality. The ladder is then ijg unless given. "
+             "With requantised, this is the number of a rung that measure lists, from 1 to 7."},
     {.name = "budget",
      .type = OPTION_TEXT,
      .offset = FIELD(budget),
@@ -52,6 +55,20 @@ static const struct option_row GOAL_ROWS[] = {
      .placeholder = "CLASS",
      .help = "Make the variant that the proxy gives to a class of device, such as phone, tablet or "
              "pda."},
+    {0},
+};
+
+static const struct option_row PERCEPTUAL_ROWS[] = {
+    {.name = "perceptual-floor",
+     .type = OPTION_REAL,
+     .offset = FIELD(perceptual_floor),
+     .default_text = "75",
+     .max = 100,
+     .placeholder = "SCORE",
+     .help =
+         "The lowest SSIMULACRA 2 score that a picture is left with: 50 is fair, 70 good, and 80 "
+         "hard to tell from the original. Given without --floor, it alone applies. It also bounds "
+         "--budget, which has no such floor by default, and --device, which has the proxy's."},
     {0},
 };
 
@@ -105,10 +122,11 @@ static const struct option_row RECODING_ROWS[] = {
     {.name = "ladder",
      .type = OPTION_CHOICE,
      .offset = FIELD(ladder),
-     .default_text = "tuned",
+     .default_text = "requantised",
      .choices = LADDER_NAMES,
-     .help = "A JPEG's scan script: the standard one, or one chosen for each picture. Without this "
-             "flag, measure takes both."},
+     .help = "How a JPEG gives up bytes: by dropping scans of the standard script (ijg) or of one "
+             "chosen for the picture (tuned), or by coarser quantisation (requantised), which "
+             "leaves the fewest. Without this flag, measure takes all three."},
     {.name = "jobs",
      .short_name = 'j',
      .type = OPTION_UNSIGNED,
@@ -164,6 +182,7 @@ static const struct option_program COMMANDS[] = {
             .sections =
                 (const struct option_section[]){
                     {.title = "How far (one of these)", .rows = GOAL_ROWS},
+                    {.title = "How pictures look", .rows = PERCEPTUAL_ROWS},
                     {.title = "Files", .rows = FILE_ROWS},
                     {.title = "Recoding", .rows = RECODING_ROWS},
                     {0}},
@@ -194,11 +213,11 @@ static const struct option_program COMMANDS[] = {
 
 static const struct option_example EXAMPLES[] = {
     {"recode-tool shrink photos -o smaller",
-     "Copy a folder, with each photo as small as floor 0.95 allows."},
+     "Copy a folder, with each photo as small as the default floors allow."},
     {"recode-tool shrink photos --in-place --budget 50% --dry-run",
      "See what halving a folder would cost in quality."},
     {"recode-tool measure photos --html report.html",
-     "Chart both ladders, and compare each rung with its original."},
+     "Chart the ladders, and compare each rung with its original."},
     {0},
 };
 
@@ -210,8 +229,16 @@ static const struct option_program PROGRAM = {
     .subcommands = COMMANDS,
 };
 
+static void choose_floors(struct request *request, const struct options *options)
+{
+    request->clip_floor = request->floor;
+    request->perceptual_floor_given = options_given(options, "perceptual-floor");
+    options_keep_only_given(options, "floor", "perceptual-floor");
+}
+
 static bool choose_goal(struct request *request, const struct options *options)
 {
+    choose_floors(request, options);
     bool chosen = false;
     for (enum goal goal = 0; GOAL_FLAGS[goal]; goal++) {
         if (!options_given(options, GOAL_FLAGS[goal]))
@@ -227,6 +254,10 @@ static bool choose_goal(struct request *request, const struct options *options)
     if ((request->goal == GOAL_BUDGET && !request->budget) ||
         (request->goal == GOAL_DEVICE && !request->device)) {
         message_error("--%s needs a value", GOAL_FLAGS[request->goal]);
+        return false;
+    }
+    if (request->goal == GOAL_LAYERS && request->perceptual_floor_given) {
+        message_error("--layers and --perceptual-floor cannot be used together");
         return false;
     }
     /* A count of layers means the same for every picture only on the standard ladder. */
@@ -267,6 +298,7 @@ struct request request_plain_shrink(void)
     struct request request = {0};
     struct options options;
     options_parse(&options, &PROGRAM, ARRAY_LENGTH(argv), argv, &request);
+    choose_floors(&request, &options);
     const struct request defaults = request;
     options_free(&options);
     return defaults;

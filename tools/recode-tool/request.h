@@ -33,7 +33,10 @@ struct request {
     unsigned audio_kbps;
 
     enum goal goal;
-    double floor;
+    double floor;            /* of pictures; zero is none */
+    double perceptual_floor; /* likewise */
+    bool perceptual_floor_given;
+    double clip_floor; /* of video and audio, which have no perceptual score */
     unsigned layers;
     char *budget;
     char *device;

@@ -15,12 +15,12 @@
 #include <string.h>
 #include <unistd.h>
 
-/* The proxy's default, so that the variants are the same as its own. */
-static const double VARIANT_FLOOR = 0.90;
+/* The proxy's defaults, so that the variants are the same as its own. */
+static const struct floors VARIANT_FLOORS = {CODEC_USUAL_FLOOR, 60};
 
 struct shrink {
     const struct request *request;
-    struct variant_options variant;
+    struct device_goal variant;
     struct items items;
     struct destination *destinations;
     struct fitting *fitting;
@@ -28,17 +28,21 @@ struct shrink {
     struct summary summary;
 };
 
-static bool load_device(const struct request *request, struct variant_options *options)
+static bool load_device(const struct request *request, struct device_goal *goal)
 {
+    const struct floors floors = request->perceptual_floor_given
+                                     ? (struct floors){0, request->perceptual_floor}
+                                     : VARIANT_FLOORS;
+    goal->perceptual_floor = floors.ssimulacra2;
     struct buffer text = {0};
     struct devices *devices = devices_load(request->devices_path, &text);
     const struct device_class *class = devices ? devices_find(devices, request->device) : NULL;
-    const bool usable = class && device_variant_options(class, VARIANT_FLOOR, options);
+    const bool usable = class && device_variant_options(class, floors.ssim, &goal->options);
     if (devices && !usable) {
         buffer_printf(&text, "--device: '%s' is not a class that gets variants; those are",
                       request->device);
         for (size_t i = 0, listed = 0; (class = devices_at(devices, i)); i++)
-            if (device_variant_options(class, VARIANT_FLOOR, options))
+            if (device_variant_options(class, floors.ssim, &goal->options))
                 buffer_printf(&text, "%s %s", listed++ ? "," : "", class->name);
     }
     if (!usable)

@@ -5,15 +5,16 @@
 #include "codecs/codec.h"
 
 enum {
-    LADDER_KINDS = LADDER_TUNED + 1
+    LADDER_KINDS = LADDER_REQUANTISED + 1
 };
 
 struct studied_file {
     const char *path; /* borrowed */
     size_t original_bytes;
-    bool is_jpeg;                        /* anything else has one ladder, the first */
+    bool is_photo;                       /* anything else has one ladder, the first */
     struct ladder ladders[LADDER_KINDS]; /* empty if not measured */
-    struct buffer layered[LADDER_KINDS]; /* empty unless the viewer is to show it */
+    /* Empty unless the viewer is to show it. For LADDER_REQUANTISED, as series_make() gives it. */
+    struct buffer layered[LADDER_KINDS];
 };
 
 struct study {

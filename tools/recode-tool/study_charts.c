@@ -10,6 +10,7 @@
 enum {
     IJG_COLOUR_SCANS = 10,
     MAX_CURVES = 300,
+    FLOOR_COUNT = 6,
 };
 
 enum percentile {
@@ -24,10 +25,31 @@ struct spread {
     double at[PERCENTILE_COUNT];
 };
 
-static const double FLOORS[] = {0.80, 0.85, 0.90, 0.95, 0.98, 1};
+/* One of the two measures, and the floors of it that are charted. */
+struct scale {
+    const char *name;
+    const char *chart_title;
+    const char *table_heading;
+    int decimals;
+    double floors[FLOOR_COUNT];
+    bool perceptual;
+};
+
+static const struct scale SSIM_SCALE = {.name = "SSIM",
+                                        .chart_title = "Space saved at each SSIM floor",
+                                        .table_heading = "Space saved at SSIM floor",
+                                        .decimals = 2,
+                                        .floors = {0.80, 0.85, 0.90, 0.95, 0.98, 1}};
+static const struct scale SCORE_SCALE = {.name = "SSIMULACRA 2",
+                                         .chart_title = "Space saved at each SSIMULACRA 2 score",
+                                         .table_heading = "Space saved at score",
+                                         .floors = {40, 50, 60, 75, 85, 100},
+                                         .perceptual = true};
 static const char *const SPREAD_NAMES[LADDER_KINDS][PERCENTILE_COUNT] = {
     [LADDER_IJG] = {"ijg, 10th percentile", "ijg, median", "ijg, 90th percentile"},
     [LADDER_TUNED] = {"tuned, 10th percentile", "tuned, median", "tuned, 90th percentile"},
+    [LADDER_REQUANTISED] = {"requantised, 10th percentile", "requantised, median",
+                            "requantised, 90th percentile"},
 };
 
 /* One number for one file, or NAN if the file has none. */
@@ -49,7 +71,7 @@ static struct spread spread_of(const struct study *study, figure_function *figur
     for (const struct studied_file *file = study->files; file < study->files + study->count;
          file++) {
         const double value =
-            file->is_jpeg && file->ladders[kind].count ? figure(file, kind, position) : NAN;
+            file->is_photo && file->ladders[kind].count ? figure(file, kind, position) : NAN;
         if (!isnan(value))
             values[spread.count++] = value;
     }
@@ -67,26 +89,33 @@ static double percent_saved(const struct studied_file *file, size_t bytes)
 }
 
 /* The whole ladder's size if no rung meets the floor. */
-static size_t bytes_at_floor(const struct ladder *ladder, size_t position)
+static size_t bytes_at_floor(const struct ladder *ladder, const struct scale *scale,
+                             size_t position)
 {
     size_t bytes = ladder->rungs[0].bytes;
-    for (size_t i = 0; i < ladder->count; i++)
-        if (ladder->rungs[i].floor_met >= FLOORS[position])
-            bytes = ladder->rungs[i].bytes;
+    for (const struct rung *rung = ladder->rungs; rung < ladder->rungs + ladder->count; rung++)
+        if ((scale->perceptual ? rung->ssimulacra2 : rung->floor_met) >= scale->floors[position] &&
+            rung->bytes < bytes)
+            bytes = rung->bytes;
     return bytes;
 }
 
 static double saved_at_floor(const struct studied_file *file, size_t kind, size_t position)
 {
-    return percent_saved(file, bytes_at_floor(&file->ladders[kind], position));
+    return percent_saved(file, bytes_at_floor(&file->ladders[kind], &SSIM_SCALE, position));
+}
+
+static double saved_at_score(const struct studied_file *file, size_t kind, size_t position)
+{
+    return percent_saved(file, bytes_at_floor(&file->ladders[kind], &SCORE_SCALE, position));
 }
 
 /* Of the layered file: the layers that lift it from the floor before to this one. */
 static double share_of_floor(const struct studied_file *file, size_t kind, size_t position)
 {
     const struct ladder *ladder = &file->ladders[kind];
-    const size_t before = position ? bytes_at_floor(ladder, position - 1) : 0;
-    return 100 * (double)(bytes_at_floor(ladder, position) - before) /
+    const size_t before = position ? bytes_at_floor(ladder, &SSIM_SCALE, position - 1) : 0;
+    return 100 * (double)(bytes_at_floor(ladder, &SSIM_SCALE, position) - before) /
            (double)ladder->rungs[0].bytes;
 }
 
@@ -100,26 +129,27 @@ static double share_of_scan(const struct studied_file *file, size_t kind, size_t
     return 100 * (double)(rung->bytes - before) / (double)ladder->rungs[0].bytes;
 }
 
-static void append_floor_chart(const struct study *study, struct buffer *out)
+static void append_floor_chart(const struct study *study, const struct scale *scale,
+                               figure_function *figure, struct buffer *out)
 {
-    struct plot_point points[LADDER_KINDS][PERCENTILE_COUNT][ARRAY_LENGTH(FLOORS)];
+    struct plot_point points[LADDER_KINDS][PERCENTILE_COUNT][FLOOR_COUNT];
     struct plot_series series[LADDER_KINDS * PERCENTILE_COUNT];
-    struct plot_chart chart = {.title = "Space saved at each floor",
+    struct plot_chart chart = {.title = scale->chart_title,
                                .x_label = "space saved, %",
-                               .y_label = "quality floor",
+                               .y_label = scale->name,
                                .series = series};
     for (unsigned kind = 0; kind < LADDER_KINDS; kind++) {
         struct spread spread = {0};
-        for (size_t floor = 0; floor < ARRAY_LENGTH(FLOORS); floor++) {
-            spread = spread_of(study, saved_at_floor, kind, floor);
+        for (size_t floor = 0; floor < FLOOR_COUNT; floor++) {
+            spread = spread_of(study, figure, kind, floor);
             for (size_t i = 0; i < PERCENTILE_COUNT; i++)
-                points[kind][i][floor] = (struct plot_point){spread.at[i], FLOORS[floor]};
+                points[kind][i][floor] = (struct plot_point){spread.at[i], scale->floors[floor]};
         }
         for (size_t i = 0; i < PERCENTILE_COUNT && spread.count > 0; i++)
             series[chart.series_count++] =
                 (struct plot_series){.name = SPREAD_NAMES[kind][i],
                                      .points = points[kind][i],
-                                     .count = ARRAY_LENGTH(FLOORS),
+                                     .count = FLOOR_COUNT,
                                      .colour = kind,
                                      .dash = (unsigned)(i + 2) % PERCENTILE_COUNT};
     }
@@ -129,13 +159,13 @@ static void append_floor_chart(const struct study *study, struct buffer *out)
     }
 }
 
-static void append_curves(const struct study *study, struct buffer *out)
+static void append_curves(const struct study *study, const struct scale *scale, struct buffer *out)
 {
     struct plot_point(*points)[LADDER_MAX_RUNGS] = xcalloc(MAX_CURVES, sizeof *points);
     struct plot_series series[MAX_CURVES];
     struct plot_chart chart = {.title = "Each file's rungs",
                                .x_label = "space saved, %",
-                               .y_label = "SSIM",
+                               .y_label = scale->name,
                                .series = series};
     const size_t stride = study->count * LADDER_KINDS / MAX_CURVES + 1;
     for (size_t index = 0; index < study->count; index += stride) {
@@ -145,17 +175,19 @@ static void append_curves(const struct study *study, struct buffer *out)
             struct plot_point *curve = points[chart.series_count];
             for (size_t i = 0; i < ladder->count; i++)
                 curve[i] = (struct plot_point){percent_saved(file, ladder->rungs[i].bytes),
-                                               ladder->rungs[i].ssim};
-            if (ladder->count > 0)
+                                               scale->perceptual ? ladder->rungs[i].ssimulacra2
+                                                                 : ladder->rungs[i].ssim};
+            if (ladder->count > 0 && (file->is_photo || !scale->perceptual))
                 series[chart.series_count++] =
                     (struct plot_series){.name = file->path,
                                          .points = curve,
                                          .count = ladder->count,
-                                         .colour = file->is_jpeg ? kind : LADDER_KINDS,
+                                         .colour = file->is_photo ? kind : LADDER_KINDS,
                                          .faint = true};
         }
     }
-    plot_chart(out, &chart);
+    if (chart.series_count > 0)
+        plot_chart(out, &chart);
     free(points);
 }
 
@@ -168,18 +200,28 @@ static void append_spread_cell(struct spread spread, struct buffer *out)
                       spread.at[MEDIAN], spread.at[TENTH], spread.at[NINETIETH], spread.at[MEDIAN]);
 }
 
+/* Has a column for each of the first `kinds` ladders. */
 static void append_floor_table(const struct study *study, const char *heading,
-                               figure_function *figure, struct buffer *out)
+                               const struct scale *scale, size_t kinds, figure_function *figure,
+                               struct buffer *out)
 {
     buffer_printf(out, "<table><tr><th>%s</th>", heading);
-    for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+    for (size_t kind = 0; kind < kinds; kind++)
         plot_element(out, "th", LADDER_NAMES[kind]);
-    for (size_t floor = 0; floor < ARRAY_LENGTH(FLOORS); floor++) {
-        buffer_printf(out, "</tr>\n<tr><td>%.2f</td>", FLOORS[floor]);
-        for (size_t kind = 0; kind < LADDER_KINDS; kind++)
+    for (size_t floor = 0; floor < FLOOR_COUNT; floor++) {
+        buffer_printf(out, "</tr>\n<tr><td>%.*f</td>", scale->decimals, scale->floors[floor]);
+        for (size_t kind = 0; kind < kinds; kind++)
             append_spread_cell(spread_of(study, figure, kind, floor), out);
     }
     buffer_append_text(out, "</tr></table>\n");
+}
+
+static void append_savings(const struct study *study, const struct scale *scale, struct buffer *out)
+{
+    figure_function *figure = scale->perceptual ? saved_at_score : saved_at_floor;
+    append_floor_chart(study, scale, figure, out);
+    append_curves(study, scale, out);
+    append_floor_table(study, scale->table_heading, scale, LADDER_KINDS, figure, out);
 }
 
 static void append_scan_table(const struct study *study, struct buffer *out)
@@ -203,19 +245,26 @@ static void append_scan_table(const struct study *study, struct buffer *out)
 
 void study_append_charts(const struct study *study, struct buffer *out)
 {
-    plot_element(out, "h2", "Quality against space saved");
+    plot_element(out, "h2", "SSIM against space saved");
     plot_element(out, "p",
                  "A floor is met when the mean SSIM of Y, Cb and Cr each reaches it, and no 32x32 "
                  "tile loses more than three times what it allows. Tables give the median photo, "
                  "then the 10th and 90th percentiles.");
-    append_floor_chart(study, out);
-    append_curves(study, out);
-    append_floor_table(study, "Space saved at floor", saved_at_floor, out);
+    append_savings(study, &SSIM_SCALE, out);
+    plot_element(out, "h2", "SSIMULACRA 2 against space saved");
+    plot_element(
+        out, "p",
+        "This score follows the eye more closely: 50 is fair, 70 good, and 80 hard to tell from "
+        "the original. "
+        "Each figure is that of a ladder's smallest rung that reaches the score. A requantised "
+        "rung meets an SSIM floor and a score together, so either alone would save more.");
+    append_savings(study, &SCORE_SCALE, out);
     plot_element(out, "h2", "Each layer's share of the bytes");
     plot_element(out, "p",
                  "Shares are of the whole layered file, and the first includes the metadata. Tuned "
                  "scans differ from picture to picture, so the second table groups scans by the "
-                 "floor that they reach.");
+                 "floor that they reach. Requantised rungs are not made of layers.");
     append_scan_table(study, out);
-    append_floor_table(study, "Layers that reach floor", share_of_floor, out);
+    append_floor_table(study, "Layers that reach floor", &SSIM_SCALE, LADDER_REQUANTISED,
+                       share_of_floor, out);
 }

@@ -1,4 +1,5 @@
-/* The HTML report. Its viewer holds each layered file once, and cuts rungs from it by script. */
+/* The HTML report. Its viewer holds each layered file once, and cuts rungs from it by script. A
+ * requantised ladder is held as one file for each rung. */
 #include "base/escape.h"
 #include "base/plot.h"
 #include "base/units.h"
@@ -37,9 +38,10 @@ static void append_ladder(const struct studied_file *file, size_t kind, struct b
         const struct rung *rung = &ladder->rungs[i];
         buffer_printf(out,
                       "{\"layers\":%u,\"bytes\":%zu,\"ssim\":%.4f,\"floor\":%.4f,\"msSsim\":%.4f,"
-                      "\"psnr\":%.2f}%s",
+                      "\"psnr\":%.2f,\"score\":%.1f}%s",
                       rung->layers, rung->bytes, rung->ssim, rung->floor_met, rung->ms_ssim,
-                      isfinite(rung->psnr) ? rung->psnr : 0, i ? "," : "");
+                      isfinite(rung->psnr) ? rung->psnr : 0, (double)rung->ssimulacra2,
+                      i ? "," : "");
     }
     buffer_append_text(out, "],\"base64\":\"");
     append_base64(out, buffer_span(&file->layered[kind]));
@@ -69,11 +71,15 @@ static void append_overview(const struct study *study, struct buffer *out)
     uint64_t bytes = 0;
     for (const struct studied_file *file = study->files; file < study->files + study->count;
          file++) {
-        if (file->ladders[LADDER_IJG].count + file->ladders[LADDER_TUNED].count == 0)
-            continue;
-        measured++;
-        bytes += file->original_bytes;
-        shown += file->layered[LADDER_IJG].size + file->layered[LADDER_TUNED].size > 0;
+        size_t rungs = 0;
+        size_t held = 0;
+        for (size_t kind = 0; kind < LADDER_KINDS; kind++) {
+            rungs += file->ladders[kind].count;
+            held += file->layered[kind].size;
+        }
+        measured += rungs > 0;
+        bytes += rungs > 0 ? file->original_bytes : 0;
+        shown += held > 0;
     }
     char size[UNITS_TEXT_SIZE];
     buffer_printf(out, "<p>Files measured: %zu (%s). In the viewer: %zu.%s</p>\n", measured,

@@ -5,13 +5,13 @@
 
 static const char *ladder_name(const struct studied_file *file, size_t kind)
 {
-    return file->is_jpeg ? LADDER_NAMES[kind] : "temporal";
+    return file->is_photo ? LADDER_NAMES[kind] : "temporal";
 }
 
 /* A measure that the codec does not take is left blank. */
 static void append_measure(struct buffer *out, int width, int decimals, double value)
 {
-    if (value > 0)
+    if (value != 0)
         buffer_printf(out, "%*.*f", width, decimals, value);
     else
         buffer_printf(out, "%*s", width, "");
@@ -21,10 +21,10 @@ static void append_table_rows(const struct studied_file *file, size_t kind, stru
 {
     const struct ladder *ladder = &file->ladders[kind];
     escape_controls(out, file->path);
-    buffer_printf(
-        out,
-        ": %zu bytes, %s ladder\n  layers      bytes   left    SSIM  floor met  MS-SSIM   PSNR\n",
-        file->original_bytes, ladder_name(file, kind));
+    buffer_printf(out,
+                  ": %zu bytes, %s ladder\n  layers      bytes   left    SSIM  floor met  MS-SSIM  "
+                  " PSNR  SSIMULACRA 2\n",
+                  file->original_bytes, ladder_name(file, kind));
     for (size_t i = ladder->count; i-- > 0;) {
         const struct rung *rung = &ladder->rungs[i];
         buffer_printf(out, "  %6u %10zu %5.1f%%  %.4f     %.4f", rung->layers, rung->bytes,
@@ -32,6 +32,7 @@ static void append_table_rows(const struct studied_file *file, size_t kind, stru
                       rung->floor_met);
         append_measure(out, 9, 4, rung->ms_ssim);
         append_measure(out, 7, 2, rung->psnr);
+        append_measure(out, 14, 1, rung->ssimulacra2);
         buffer_append_byte(out, '\n');
     }
 }
@@ -47,7 +48,9 @@ static void append_csv_rows(const struct studied_file *file, size_t kind, struct
         append_measure(out, 0, 3, rung->psnr);
         buffer_printf(out, ",%.6f,", rung->floor_met);
         append_measure(out, 0, 6, rung->ms_ssim);
-        buffer_printf(out, ",%u\n", ladder->total_layers);
+        buffer_printf(out, ",%u,", ladder->total_layers);
+        append_measure(out, 0, 2, rung->ssimulacra2);
+        buffer_append_byte(out, '\n');
     }
 }
 
@@ -67,7 +70,7 @@ void study_as_table(const struct study *study, struct buffer *out)
 
 void study_as_csv(const struct study *study, struct buffer *out)
 {
-    buffer_append_text(
-        out, "file,ladder,layers,bytes,original_bytes,ssim,psnr,floor_met,ms_ssim,total_layers\n");
+    buffer_append_text(out, "file,ladder,layers,bytes,original_bytes,ssim,psnr,floor_met,ms_ssim,"
+                            "total_layers,ssimulacra2\n");
     append_ladders(study, out, append_csv_rows);
 }

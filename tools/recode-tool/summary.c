@@ -4,7 +4,6 @@
 #include "base/units.h"
 #include "tools/recode-tool/message.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -26,12 +25,21 @@ static void print_recoded(const struct item *item, const struct outcome *outcome
 {
     char before[UNITS_TEXT_SIZE];
     char after[UNITS_TEXT_SIZE];
-    char quality[UNITS_TEXT_SIZE] = "";
+    struct buffer quality = {0};
     if (outcome->ssim > 0)
-        snprintf(quality, sizeof quality, ", SSIM %.4f", outcome->ssim);
+        buffer_printf(&quality, ", SSIM %.4f", outcome->ssim);
+    if (outcome->score != 0)
+        buffer_printf(&quality, ", SSIMULACRA 2 score %.1f", outcome->score);
     message_line("%s: %s to %s%s", item->path,
                  units_format_size((uint64_t)item->status.st_size, before),
-                 units_format_size(outcome->new_bytes, after), quality);
+                 units_format_size(outcome->new_bytes, after), buffer_text(&quality));
+    buffer_free(&quality);
+}
+
+static void note_quality(struct lowest *lowest, double value, const char *path)
+{
+    if (value != 0 && (!lowest->path || value < lowest->value))
+        *lowest = (struct lowest){value, path};
 }
 
 void summary_add(struct summary *summary, const struct item *item, const struct outcome *outcome,
@@ -44,10 +52,8 @@ void summary_add(struct summary *summary, const struct item *item, const struct 
     switch (outcome->status) {
     case CODEC_OK:
         summary->recoded++;
-        if (outcome->ssim > 0 && (!summary->lowest_path || outcome->ssim < summary->lowest_ssim)) {
-            summary->lowest_ssim = outcome->ssim;
-            summary->lowest_path = item->path;
-        }
+        note_quality(&summary->lowest_ssim, outcome->ssim, item->path);
+        note_quality(&summary->lowest_score, outcome->score, item->path);
         if (verbose)
             print_recoded(item, outcome);
         break;
@@ -87,8 +93,12 @@ void summary_print(struct summary *summary, bool dry_run)
                  summary->old_bytes ? 100 * (double)saved_bytes / (double)summary->old_bytes : 0,
                  units_format_size(summary->old_bytes, before),
                  units_format_size(summary->new_bytes, after));
-    if (summary->lowest_path)
-        message_line("Lowest SSIM: %.4f (%s)", summary->lowest_ssim, summary->lowest_path);
+    if (summary->lowest_ssim.path)
+        message_line("Lowest SSIM: %.4f (%s)", summary->lowest_ssim.value,
+                     summary->lowest_ssim.path);
+    if (summary->lowest_score.path)
+        message_line("Worst score: %.1f on SSIMULACRA 2 (%s)", summary->lowest_score.value,
+                     summary->lowest_score.path);
     if (summary->skipped) {
         message_line("Skipped:     %zu", summary->skipped);
         qsort(summary->reasons, summary->reason_count, sizeof *summary->reasons, compare_reasons);

@@ -12,11 +12,17 @@ struct outcome {
     bool stripped;      /* it was skipped, but lost its metadata */
     uint64_t new_bytes; /* for CODEC_OK, or if it was stripped */
     double ssim;        /* zero if not measured */
+    double score;       /* SSIMULACRA 2; likewise */
 };
 
 struct reason_count {
     struct codec_error reason;
     size_t files;
+};
+
+struct lowest {
+    double value;
+    const char *path; /* borrowed from an item; NULL if nothing was measured */
 };
 
 /* Empty when zeroed. */
@@ -27,8 +33,8 @@ struct summary {
     size_t failed;
     uint64_t old_bytes;
     uint64_t new_bytes;
-    double lowest_ssim;
-    const char *lowest_path; /* borrowed from an item; NULL if nothing was measured */
+    struct lowest lowest_ssim;
+    struct lowest lowest_score;
     struct reason_count *reasons;
     size_t reason_count;
 };
