@@ -42,6 +42,25 @@ def test_a_connection_that_stirred_while_idle_is_not_reused(rig, stray):
     assert (rig.stored("/a"), rig.stored("/b")) == (b"/a", b"/b")
 
 
+def test_a_goodbye_to_an_idle_connection_reaches_no_client(rig):
+    rig.fetch("/a").send(GOODBYE).close()
+    response = rig.start("/b")
+    wait_until(lambda: response.done() or rig.origin.has_waiting_connection())
+    assert not response.done()
+    rig.origin.next_request().send(cacheable(b"b"))
+    assert response.result().body == rig.stored("/b") == b"b"
+
+
+@pytest.mark.parametrize("late", [POISON, b"some text"], ids=["like a response", "text"])
+def test_a_late_body_for_a_head_is_nobodys_answer(rig, late):
+    response, connection = rig.ask("/a", "HEAD")
+    connection.send(cacheable(late)[:-len(late)])
+    assert response.result().status == 200
+    connection.send(late)
+    rig.fetch("/b")
+    assert rig.stored("/b") == b"/b"
+
+
 @pytest.mark.parametrize("sent", [1, 9, None], ids=["a byte", "a part", "all"])
 def test_bytes_behind_a_response_end_the_connection(rig, sent):
     """Under TLS a part of a record decrypts to nothing yet."""
@@ -168,6 +187,82 @@ def test_unclear_framing_gives_502(rig, rest):
     response, connection = rig.ask("/a")
     connection.send(FRESH + rest).close()
     assert (response.result().status, rig.stored("/a")) == (502, None)
+
+
+def test_interim_responses_lend_the_final_one_nothing(rig):
+    response, connection = rig.ask("/a")
+    connection.send(b"HTTP/1.1 100 Continue\r\nContent-Length: 2\r\n\r\n"
+                    b"HTTP/1.1 103 Early Hints\r\nTransfer-Encoding: chunked\r\nX-Early: 1\r\n\r\n"
+                    + cacheable(b"body"))
+    assert response.result().body == rig.stored("/a") == b"body"
+    assert response.result().headers["X-Early"] is None
+
+
+@pytest.mark.parametrize("answer", [
+    b"HTTP/1.1 100 Continue\r\nContent-Length: 2\r\n\r\nno" + POISON,
+    b"HTTP/1.1 101 Switching Protocols\r\n\r\n" + POISON,
+    b"HTTP/1.1 103 Early Hints\r\nCache-Control: max-age=3600\r\n\r\n",
+    FRESH,
+], ids=["100 with a body", "101", "103 alone", "half a head"])
+def test_no_final_head_gives_502(rig, answer):
+    response, connection = rig.ask("/a")
+    connection.send(answer).close()
+    assert (response.result().status, rig.stored("/a")) == (502, None)
+
+
+@pytest.mark.parametrize("half", [
+    cacheable(b"body")[:-2], CHUNKED + b"4\r\nbo", CHUNKED + b"2\r\nbo\r\n",
+    CHUNKED + b"2\r\nbo\r\n0",
+], ids=["length", "in a chunk", "between chunks", "in a chunk's size"])
+def test_an_orderly_close_does_not_make_half_a_body_whole(rig, half):
+    response, connection = rig.ask("/a")
+    connection.send(half).close()
+    assert_breaks(response)
+    assert rig.stored("/a") is None
+
+
+@pytest.mark.parametrize("asked, status, stated, framing", [
+    ("0-", 206, "0-7/8", b"Content-Length: 4\r\n\r\nbody"),
+    ("0-", 206, "0-7/8", b"Transfer-Encoding: chunked\r\n" + CHUNKS),
+    ("0-", 206, "0-7/8", b"\r\nbody"),
+    ("0-", 200, "0-7/8", b"Content-Length: 4\r\n\r\nbody"),
+    ("0-", 200, "0-3/8", b"Content-Length: 4\r\n\r\nbody"),
+    ("4-7", 200, "4-7/8", b"Content-Length: 4\r\n\r\nbody"),
+    ("4-7", 200, "4-7/8", b"Transfer-Encoding: chunked\r\n" + CHUNKS),
+], ids=["short 206", "short chunks", "short until the close", "short 200", "start as 200",
+        "end as 200", "chunks as 200"])
+def test_a_part_is_never_stored_as_the_whole(rig, asked, status, stated, framing):
+    response, connection = rig.ask("/a", headers={"Range": f"bytes={asked}"})
+    connection.send(FRESH.replace(b"200", b"%d" % status)
+                    + f"Content-Range: bytes {stated}\r\n".encode() + framing).close()
+    part = response.result()
+    assert (part.status, part.headers["Content-Range"], part.body) == (
+        206, f"bytes {stated}", b"body")
+    whole = rig.origin.next_request()
+    assert whole.headers["Range"] is None
+    whole.send(cacheable(b"12345678"))
+    assert wait_until(lambda: rig.stored("/a")) == b"12345678"
+
+
+def test_a_whole_body_under_a_stray_content_range_is_whole(rig):
+    response, connection = rig.ask("/a")
+    connection.send(cacheable(b"body", "Content-Range: bytes 0-1/4"))
+    assert (response.result().status, rig.stored("/a")) == (200, b"body")
+
+
+def test_a_prefetch_stores_neither_half_a_body_nor_stray_bytes(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata, prefetch="images")
+    for page, image, answer in [("/1", "/cut.png", FRESH + b"Transfer-Encoding : chunked\r\n\r\n"),
+                                ("/2", "/whole.png", cacheable(b"image"))]:
+        response, connection = rig.ask(page)
+        html = f"<img src={image}>".encode()
+        connection.send(cacheable(html, "Content-Type: text/html") + POISON)
+        assert response.result().body == html
+        prefetch = rig.origin.next_request()
+        assert prefetch.target == image
+        prefetch.send(answer).close()
+        wait_until(lambda: rig.strata.stats()["prefetches_pending"] == 0)
+    assert (rig.stored("/cut.png"), rig.stored("/whole.png")) == (None, b"image")
 
 
 def test_a_bad_chunk_later_on_breaks_the_transfer(rig):

@@ -131,16 +131,33 @@ static bool wants_storing(const struct fetch *fetch, const struct object *head, 
            store_admits(services->store, head, size);
 }
 
-/* A 206 of every byte is the whole response. Of any other, the whole is fetched beside it. */
+/* Some servers answer a range with 200, and only Content-Range shows that the body is a part. */
+static bool is_part(const struct object *head, int64_t length)
+{
+    struct range range;
+    uint64_t size;
+    if (head->status != 200 ||
+        !range_parse_content_range(fields_get(&head->fields, "Content-Range"), &range, &size))
+        return head->status == 206;
+    /* A server in between may have compressed it and left the field as it was. */
+    const bool comparable =
+        length != LENGTH_UNKNOWN && !fields_get(&head->fields, "Content-Encoding");
+    return (comparable ? (uint64_t)length : range.length) < size;
+}
+
+/* A 206 whose length shows that it has every byte is the whole response. Of any other, the whole is
+ * fetched beside it. */
 static void handle_partial(const struct fetch *fetch, struct object *head, int64_t now_ms,
                            struct fetch_plan *plan)
 {
     struct range range;
     uint64_t size;
+    head->status = 206;
     if (!range_parse_content_range(fields_get(&head->fields, "Content-Range"), &range, &size))
         return;
     head->representation.original_length = size;
-    if (range.length == size && range_is_everything(fields_get(&fetch->asked, "Range"))) {
+    if (range.length == size && plan->length == (int64_t)size &&
+        range_is_everything(fields_get(&fetch->asked, "Range"))) {
         head->status = 200;
         fields_remove(&head->fields, "Content-Range");
         return;
@@ -217,7 +234,7 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
     head->fetch_ms = (uint32_t)(now_ms - fetch->request_ms);
     head->representation.original_length = (uint64_t)plan->length;
     head->representation.format_id = format_id_of(head, (struct span){0});
-    if (status == 206)
+    if (is_part(head, plan->length))
         handle_partial(fetch, head, now_ms, plan);
     if (status == 204)
         plan->length = 0;
