@@ -14,7 +14,7 @@ enum {
 
 struct link {
     char *base_url;
-    CURLM *multi; /* keeps the connection, and lets another thread interrupt the wait */
+    CURLM *multi; /* lets another thread interrupt the wait */
     atomic_bool interrupted;
 };
 
@@ -89,6 +89,8 @@ unsigned link_send(struct link *link, struct link_message message, struct buffer
     curl_easy_setopt(transfer, CURLOPT_URL, url);
     curl_easy_setopt(transfer, CURLOPT_PROXY, ""); /* whatever the environment says */
     curl_easy_setopt(transfer, CURLOPT_NOSIGNAL, 1L);
+    /* libcurl would take stray bytes on a kept connection for the next message's answer. */
+    curl_easy_setopt(transfer, CURLOPT_FORBID_REUSE, 1L);
     curl_easy_setopt(transfer, CURLOPT_USERAGENT, "strata/" STRATA_VERSION);
     curl_easy_setopt(transfer, CURLOPT_HTTPHEADER, lines);
     curl_easy_setopt(transfer, CURLOPT_CONNECTTIMEOUT, (long)SILENCE_LIMIT_S);

@@ -1,4 +1,4 @@
-/* A kept-alive HTTP connection for this node's own messages to one peer. */
+/* This node's own HTTP messages to one peer, each on a new connection. */
 #ifndef STRATA_CLUSTER_LINK_H
 #define STRATA_CLUSTER_LINK_H
 

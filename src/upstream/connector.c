@@ -85,12 +85,13 @@ static void on_parent_ready(struct watch *watch, uint32_t events)
     channel_skip(channel, response_parser_feed(answer, bytes, channel_peek(channel, bytes), &body));
     if (channel->input != INPUT_OPEN)
         response_parser_close(answer, false);
-    if (answer->state == PARSER_FAILED)
+    /* A refusal counts whatever follows its status line. */
+    if (answer->head.status >= 300)
+        fail(connector, TRANSFER_REFUSED, "The parent proxy did not open a tunnel");
+    else if (answer->state == PARSER_FAILED)
         fail(connector, TRANSFER_UNREACHABLE, answer->fault);
     else if (answer->state != PARSER_ENDED)
         channel_watch(channel, true);
-    else if (answer->head.status >= 300)
-        fail(connector, TRANSFER_REFUSED, "The parent proxy did not open a tunnel");
     else
         on_origin_reached(connector);
 }
@@ -181,5 +182,6 @@ bool connector_reached_parent(const struct connector *connector)
 
 unsigned connector_tunnel_status(const struct connector *connector)
 {
-    return connector->tunnel_answer.has_head ? connector->tunnel_answer.head.status : 0;
+    const unsigned status = connector->tunnel_answer.head.status;
+    return status >= 200 ? status : 0;
 }

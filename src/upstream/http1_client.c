@@ -119,7 +119,8 @@ static void receive(struct channel *channel)
         response_parser_close(parser, channel->input == INPUT_CLOSED);
         exchange_cut_upload(exchange);
         if (parser->state == PARSER_FAILED)
-            exchange_fail(exchange, TRANSFER_UNREACHABLE, parser->fault);
+            exchange_fail(exchange, parser->head.status ? TRANSFER_BROKEN : TRANSFER_UNREACHABLE,
+                          parser->fault);
     }
     if (parser->state == PARSER_ENDED)
         exchange_end_response(exchange);

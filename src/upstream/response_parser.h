@@ -28,8 +28,9 @@ struct response_parser {
     enum parser_state state;
     const char *fault; /* why it failed: a static sentence with no full stop */
 
-    /* The final response; interim ones and trailers are dropped. The rest is valid once has_head
-     * is set, and the caller may then take the fields over. */
+    /* The final response; interim ones and trailers are dropped. `head.status` is that of the
+     * latest status line, or 0. The rest is valid once has_head is set, and the caller may then
+     * take the fields over. */
     bool has_head;
     struct response_head head;
     bool keeps_alive;      /* nothing in the response speaks against reusing the connection */

@@ -206,17 +206,63 @@ def manual_parent(cleanup):
     return parent
 
 
-def next_tunnel(parent):
+def next_forwarded(parent):
     """Skips the child's probes."""
-    while (connection := parent.next_request()).method != "CONNECT":
+    while (connection := parent.next_request()).target.startswith("/"):
         connection.send(cacheable(b""))
     return connection
+
+
+@pytest.mark.parametrize("answer", [
+    cacheable(b"body", "Content-Length: 2"),
+    cacheable(b"body", "Transfer-Encoding: br, chunked"),
+    cacheable(b"text", "Transfer-Encoding: chunked"),
+    b"SSH-2.0\r\n",
+    b"HTTP/1.1 403 Forbidden\r\n",
+], ids=["two lengths", "br", "bad chunk", "not HTTP", "half a head"])
+def test_a_parent_that_relays_a_faulty_answer_is_not_gone_around(cleanup, start_strata,
+                                                                 manual_parent, answer):
+    rig = Rig(cleanup, start_strata, peer=f"parent {manual_parent.authority}")
+    response = rig.start("/a")
+    next_forwarded(manual_parent).send(answer).close()
+    wait_until(lambda: response.done() or rig.origin.has_waiting_connection())
+    assert not rig.origin.has_waiting_connection()
+    assert (response.result().status, rig.stored("/a")) == (502, None)
+    assert_parent_is_alive(rig.strata)
+
+
+@pytest.mark.parametrize("rest", [b"", b"X-Reason: a\0b\r\n\r\n"], ids=["cut", "malformed"])
+def test_a_sloppy_refusal_of_a_tunnel_is_a_refusal(start_strata, origin, manual_parent, rest):
+    child = start_strata(peer=f"parent {manual_parent.authority}", connect_ports=origin.port)
+    with child.raw() as raw:
+        raw.send(f"CONNECT {origin.authority} HTTP/1.1\r\nHost: x\r\n\r\n")
+        next_forwarded(manual_parent).send(b"HTTP/1.1 403 Forbidden\r\n" + rest).close()
+        assert raw.response("CONNECT").status == 403
+    assert_parent_is_alive(child)
+
+
+def test_stray_bytes_from_a_parent_are_nobodys_answer(cleanup, start_strata, manual_parent):
+    rig = Rig(cleanup, start_strata, peer=f"parent {manual_parent.authority}")
+    first = rig.start("/a")
+    connection = next_forwarded(manual_parent).send(cacheable(b"a"))
+    first.result()
+    connection.send(cacheable(b"poison"))
+    second = rig.start("/b")
+    next_forwarded(manual_parent).send(cacheable(b"b"))
+    assert second.result().body == rig.stored("/b") == b"b"
+
+
+def test_a_message_to_a_peer_has_a_connection_of_its_own(start_strata, manual_parent):
+    """Otherwise an extra response would be taken for the answer to the next message."""
+    start_strata(peer=f"parent {manual_parent.authority} digest")
+    first = manual_parent.next_request().send(cacheable(b"no digest"))
+    assert manual_parent.next_request() is not first
 
 
 def test_https_goes_through_a_parents_tunnel(cleanup, start_strata, tmp_path, manual_parent):
     rig = Rig(cleanup, start_strata, tmp_path, peer=f"parent {manual_parent.authority}")
     response = rig.start("/a", headers={"Cookie": "secret"})
-    tunnel = next_tunnel(manual_parent)
+    tunnel = next_forwarded(manual_parent)
     assert (tunnel.target, tunnel.headers["Cookie"]) == (rig.origin.authority, None)
     tunnel.send(b"HTTP/1.1 200 OK\r\n\r\n").start_tls(rig.origin.context)
     assert tunnel.read_head() and (tunnel.target, tunnel.headers["Cookie"]) == ("/a", "secret")
@@ -229,7 +275,7 @@ def test_a_parent_cannot_speak_for_an_https_origin(cleanup, start_strata, tmp_pa
                                                    status, passed):
     rig = Rig(cleanup, start_strata, tmp_path, peer=f"parent {manual_parent.authority}")
     response = rig.start("/a")
-    next_tunnel(manual_parent).send(
+    next_forwarded(manual_parent).send(
         cacheable(b"forged", "Set-Cookie: forged").replace(b"200", b"%d" % status, 1))
     wait_until(lambda: response.done() or rig.origin.has_waiting_connection())
     assert not rig.origin.has_waiting_connection()
@@ -243,5 +289,5 @@ def test_a_greeting_right_behind_the_parents_answer_is_relayed(start_strata, man
     child = start_strata(peer=f"parent {manual_parent.authority}", connect_ports=port)
     with child.raw() as raw:
         raw.send(f"CONNECT 127.0.0.1:{port} HTTP/1.1\r\nHost: x\r\n\r\n")
-        next_tunnel(manual_parent).send(b"HTTP/1.1 200 OK\r\n\r\nSSH-2.0\r\n").close()
+        next_forwarded(manual_parent).send(b"HTTP/1.1 200 OK\r\n\r\nSSH-2.0\r\n").close()
         assert (raw.response("CONNECT").status, raw.read_to_end()) == (200, b"SSH-2.0\r\n")

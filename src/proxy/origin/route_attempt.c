@@ -77,10 +77,11 @@ static ptrdiff_t on_upload(void *context, void *bytes, size_t size)
 }
 
 /* Whether a parent did its part, so that what went wrong is its decision or the origin's fault.
- * Going around it would bypass its rules. */
+ * Some relay a faulty response as it is. Going around it would bypass its rules. */
 static bool parent_did_its_part(const struct route_attempt *attempt, enum transfer_error error)
 {
     return transfer_tunnel_status(attempt->transfer) ||
+           (error == TRANSFER_BROKEN && route_attempt_hop(attempt)->kind == HOP_PARENT) ||
            (error == TRANSFER_TIMED_OUT &&
             cluster_hop_proved_alive(route_attempt_hop(attempt),
                                      clock_monotonic_ms() - attempt->hop_started_ms));
