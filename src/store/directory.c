@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,6 +21,8 @@ enum {
     FOLDER_COUNT = 4,
     SERIAL_DIGITS = 16,
     SECTOR_BYTES = 512,
+    LOCK_WAIT_MS = 2000,
+    LOCK_PAUSE_MS = 20,
 };
 
 static const char marker_name[] = "format";
@@ -95,9 +98,21 @@ static unsigned long read_format(const struct directory *directory)
     return version;
 }
 
+/* If a proxy is killed while it starts a worker, that process holds the lock a moment longer. */
+static bool take_lock(const struct directory *directory)
+{
+    for (int waited_ms = 0; flock(directory->fd, LOCK_EX | LOCK_NB) != 0;
+         waited_ms += LOCK_PAUSE_MS) {
+        if (errno != EWOULDBLOCK || waited_ms >= LOCK_WAIT_MS)
+            return false;
+        poll(NULL, 0, LOCK_PAUSE_MS);
+    }
+    return true;
+}
+
 static bool claim(const struct directory *directory, struct buffer *error)
 {
-    if (flock(directory->fd, LOCK_EX | LOCK_NB) != 0)
+    if (!take_lock(directory))
         return errno == EWOULDBLOCK ? refuse(directory, "is in use by another process", error)
                                     : refuse_for_errno(directory, "cannot be locked", error);
     if (faccessat(directory->fd, ".", W_OK, AT_EACCESS) != 0)

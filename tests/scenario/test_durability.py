@@ -1,8 +1,10 @@
 """Whatever happens to the process or the disk, clients get right answers."""
 
+import fcntl
 import http.client
 import io
 import itertools
+import os
 import random
 import sqlite3
 import subprocess
@@ -186,6 +188,17 @@ def test_an_index_that_stays_busy_is_left_alone(start_strata, origin, cleanup):
     reader.close()
     stats = strata.start().stats()
     assert (stats["objects"], stats["index_errors"], hits_of(strata, 3)) == (3, 0, 3)
+
+
+def test_a_start_waits_for_the_lock_of_a_killed_process(strata, cleanup):
+    """A worker that was being started holds it for a moment longer."""
+    strata.kill()
+    lock = os.open(strata.cache_dir, os.O_RDONLY)
+    fcntl.flock(lock, fcntl.LOCK_EX)
+    release = threading.Timer(0.3, os.close, [lock])
+    release.start()
+    cleanup.callback(release.join)
+    assert strata.start().admin("/healthz").status == 200
 
 
 def test_a_full_disk_costs_only_hits(start_strata, origin, tmp_path):
