@@ -124,12 +124,14 @@ struct store_entry *entry_create(struct store *store, const struct index_row *ro
 
 static void remove_file_later(struct store *store, uint64_t serial)
 {
+    assert(store_is_locked(store) && serial);
     buffer_append(&store->removed_serials, &serial, sizeof serial);
     index_delete(store->index, serial);
 }
 
 void entry_reassign(struct store *store, struct store_entry *entry, const struct index_row *row)
 {
+    assert(row->numbers[COLUMN_SERIAL] != entry->serial);
     remove_file_later(store, entry->serial);
     entry_tally(store, entry, -1);
     describe_file(entry, row);
@@ -146,6 +148,7 @@ void entry_tally(struct store *store, const struct store_entry *entry, int sign)
 
 void entry_free(struct store *store, struct store_entry *entry)
 {
+    assert(!entry->vary || entry->vary->users);
     entry_set_resident(store, entry, NULL);
     if (entry->vary && --entry->vary->users == 0) {
         table_remove(&store->vary_lists, &entry->vary->node);
@@ -180,6 +183,7 @@ struct store_entry *entry_displace(struct store *store, const struct index_row *
             (same_requests && entry->source != row->numbers[COLUMN_SOURCE])) {
             entry_discard(store, entry);
         } else if (same_requests && entry->variant_id == row->numbers[COLUMN_VARIANT]) {
+            assert(!predecessor);
             predecessor = entry;
         } else {
             kept++;
@@ -221,8 +225,10 @@ void entry_set_resident(struct store *store, struct store_entry *entry, struct o
 
 void store_trim_memory(struct store *store)
 {
+    assert(store_is_locked(store));
     for (struct list *node = store->residents.previous;
          store->memory_bytes > store->memory_limit;) {
+        assert(node != &store->residents);
         struct resident *coldest = CONTAINER_OF(node, struct resident, node);
         node = node->previous;
         drop_resident(store, coldest);

@@ -29,6 +29,8 @@ static struct finding take(struct store *store, struct store_entry *entry)
     struct finding finding = {.id = {entry->core.node.key, entry->serial},
                               .sound_version = entry->version};
     if (entry->resident) {
+        assert(entry->resident->entry == entry &&
+               entry->resident->object->id.serial == entry->serial);
         list_remove(&entry->resident->node);
         list_push_front(&store->residents, &entry->resident->node);
         finding.object = object_retain(entry->resident->object);
@@ -98,17 +100,20 @@ static uint32_t unchecked_version(const struct finding *finding)
 static struct store_entry *choose(const struct store *store, struct lookup *lookup)
 {
     struct store_entry *entry = entry_first(store, lookup->url_hash);
+    const struct vary_list *vary = entry ? entry->vary : NULL;
     lookup->url_known = entry != NULL;
     buffer_truncate(lookup->scratch, 0);
-    if (entry && entry->vary)
-        vary_selection(entry->vary->names, lookup->request, lookup->scratch);
+    if (vary)
+        vary_selection(vary->names, lookup->request, lookup->scratch);
     const uint64_t selector = selector_of(buffer_text(lookup->scratch), lookup->scratch->size);
 
     struct store_entry *main_copy = NULL;
     for (; entry; entry = entry_next(entry)) {
+        assert(entry->vary == vary);
         if (entry->selector != selector)
             continue;
         if (!entry->variant_id) {
+            assert(!main_copy);
             main_copy = entry;
         } else if (lookup->wants == WANTS_UNDECIDED) {
             lookup->must_decide = true;

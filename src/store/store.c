@@ -27,6 +27,7 @@ static enum recode_answer on_recode(void *owner, struct cache_entry *core, enum 
     (void)result;
     const struct store *store = owner;
     const struct store_entry *entry = (const struct store_entry *)core;
+    assert(store_is_locked(store));
     return store->hooks.recode(store->hooks.context,
                                (struct object_id){core->node.key, entry->serial}, entry->format_id,
                                depth);
@@ -123,7 +124,7 @@ void store_close(struct store *store)
     }
     assert(charged_bytes == totals.stored_bytes && !store->body_bytes &&
            !store->original_body_bytes);
-    assert(!store->memory_bytes && !store->vary_lists.count);
+    assert(!store->memory_bytes && list_is_empty(&store->residents) && !store->vary_lists.count);
     store_unlock(store);
     cache_destroy(store->cache);
     shadow_destroy(store->shadow);

@@ -127,6 +127,7 @@ struct spool *spool_start(struct store *store)
 
 bool spool_append(struct spool *spool, struct span bytes)
 {
+    assert(!store_is_locked(spool->store));
     const uint64_t offset = OBJECT_FILE_BODY_OFFSET + spool->size;
     if (!spool->finished && reserve(spool, offset + bytes.size)) {
         if (file_write_at(spool->fd, bytes, offset)) {
@@ -274,6 +275,7 @@ static bool insert(struct store *store, struct spool *spool, struct object *obje
         arrival.lowest_charge =
             directory_blocks_for(store->directory, file_size - object->body->size + lowest);
     }
+    assert(!spool->finished && spool->reserved >= arrival.row.numbers[COLUMN_CHARGE]);
     store_lock(store);
     cache_unreserve(store->cache, spool->reserved);
     spool->reserved = 0;
@@ -310,8 +312,9 @@ static bool write_and_insert(struct store *store, struct object *object, struct 
 
 bool store_put(struct store *store, struct object *object, struct spool *spool)
 {
-    assert(!store_is_locked(store) &&
-           (spool ? spool->size == object->body->size : object->body->memory != NULL));
+    assert(!store_is_locked(store));
+    assert(spool ? spool->store == store && spool->size == object->body->size
+                 : object->body->memory != NULL);
     object_seal(object);
     if (spool)
         return !spool->finished && write_and_insert(store, object, spool);
