@@ -67,7 +67,7 @@ double meter_floor_met(struct ssim_score score)
     return floor >= 1 ? 1 : fmax(0, floor - ARITHMETIC_MARGIN);
 }
 
-double meter_planes_floor_met(const struct ssim_score planes[3], enum jpeg_colours colours)
+double meter_planes_floor_met(const struct ssim_score *planes, enum jpeg_colours colours)
 {
     double floor = 1;
     for (size_t i = 0; i < 3; i++)

@@ -39,7 +39,7 @@ struct meter {
 /* The highest floor that may be promised for a score, leaving room for others' arithmetic. */
 double meter_floor_met(struct ssim_score score);
 /* Likewise for a picture's Y, Cb and Cr, which may have been converted from other colours. */
-double meter_planes_floor_met(const struct ssim_score planes[3], enum jpeg_colours colours);
+double meter_planes_floor_met(const struct ssim_score *planes, enum jpeg_colours colours);
 /* One component as coded. `tiles` is NULL, or as in struct ssim_options. */
 struct ssim_score meter_component(struct meter *meter, unsigned component,
                                   const struct depth *depth, float *tiles);
