@@ -354,14 +354,20 @@ void workers_report(struct workers *pool, struct report *report)
         {"worker_cpu_seconds", FIGURE_COUNTER, "CPU time that jobs have used."},
         {"worker_jobs_cancelled", FIGURE_COUNTER,
          "Jobs dropped because their object had left the cache."},
+        {"worker_jobs_waiting", FIGURE_GAUGE, "Jobs that wait for a worker."},
+        {"worker_jobs_running", FIGURE_GAUGE, "Jobs that a worker has."},
     };
     pthread_mutex_lock(&pool->lock);
     const struct worker_counts counts = pool->counts;
+    size_t waiting = 0;
+    for (size_t lane = 0; lane < LANE_COUNT; lane++)
+        waiting += pool->lanes[lane].queued;
+    const size_t running = pool->pending - waiting;
     pthread_mutex_unlock(&pool->lock);
     const double values[ARRAY_LENGTH(figures)] = {
         (double)counts.jobs,      (double)counts.declined, (double)counts.failed,
         (double)counts.refused,   (double)counts.deaths,   counts.cpu_seconds,
-        (double)counts.cancelled,
+        (double)counts.cancelled, (double)waiting,         (double)running,
     };
     for (size_t i = 0; i < ARRAY_LENGTH(figures); i++)
         report->add(report, &figures[i], values[i]);

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import BROWSER, wait_until
+import pictures
+from harness import BROWSER, PHONE, wait_until
 
 
 @pytest.fixture
@@ -48,6 +49,7 @@ def test_by_default_a_photo_is_requantised_to_both_floors(start, url, tmp_path):
 
     stats = strata.wait_for_stats(scored_responses=1)
     shown = details(strata)
+    assert b"\nstrata_mean_ssimulacra2 %d" % score in strata.admin("/metrics").body
     strata.stop()
     logged = json.loads((tmp_path / "log").read_text().splitlines()[-1])
     for figure in (stats["mean_ssimulacra2"], shown["ssimulacra2"], logged["ssimulacra2"],
@@ -93,21 +95,61 @@ def test_a_copy_made_under_ssim_alone_is_not_served_under_a_perceptual_floor(sta
     assert strata.restart(perceptual_floor=60).get(url, BROWSER).body == photo
 
 
-def workers_of(strata):
-    tasks = Path(f"/proc/{strata.process.pid}/task").glob("*/children")
-    return [int(pid) for children in tasks for pid in children.read_text().split()]
+def test_a_reload_changes_which_floors_apply(start, origin, photo, tmp_path):
+    config = tmp_path / "strata.conf"
+    config.write_text("")
+    strata = start(config=config)
+
+    def quality_under(text):
+        config.write_text(text)
+        reloads = strata.log.count("reloaded")
+        strata.signal(signal.SIGHUP)
+        wait_until(lambda: strata.log.count("reloaded") > reloads, "the reload")
+        return recoded(strata, origin.serve(f"/{reloads}.jpg", photo, "image/jpeg")).quality
+
+    assert "ssimulacra2" not in quality_under("quality-floor = 0.9")
+    assert float(quality_under("perceptual-floor = 10")["ssim"]) < 0.90
+    for text, ssim in ("", 0.90), ("quality-floor = 0.99\nperceptual-floor = 60", 0.99):
+        quality = quality_under(text)
+        assert float(quality["ssim"]) >= ssim and float(quality["ssimulacra2"]) >= 60
+
+
+@pytest.mark.parametrize("client", [pictures.PDA, PHONE, pictures.CHROME_PHONE],
+                         ids=["pda", "phone", "webp"])
+@pytest.mark.parametrize("kind", ["JPEG", "PNG"])
+def test_a_variant_keeps_the_floor(start_strata, origin, kind, client):
+    original = pictures.save(pictures.scene(700, 300), kind, quality=98)
+    url = origin.serve("/a", original, f"image/{kind.lower()}")
+    usual, better = (start_strata(**settings, **pictures.PATIENT).get(url, client)
+                     for settings in ({}, {"perceptual_floor": 86}))
+    assert 60 <= float(usual.quality["ssimulacra2"]) < 86 <= float(better.quality["ssimulacra2"])
+    assert len(usual.body) < len(better.body)
+
+
+def test_a_variant_is_made_from_the_original_however_good_the_recoded_copy(start, origin, url):
+    settings = {"perceptual_floor": 80, "variant_wait": "50s"}
+    strata = start(**settings)
+    assert float(recoded(strata, url).quality["ssim"]) > 0.95
+    variant = strata.get(url, pictures.PDA)
+    assert len(origin.requests) == 2
+    assert variant.body == start(**settings).get(url, pictures.PDA).body
+
+
+def pause_workers(strata):
+    for children in Path(f"/proc/{strata.process.pid}/task").glob("*/children"):
+        for pid in children.read_text().split():
+            os.kill(int(pid), signal.SIGSTOP)
 
 
 def test_work_for_objects_that_have_left_is_cancelled(start, origin, url, photo):
     """The workers are stopped, so one job hangs as it runs and the next waits behind it."""
     strata = start(workers=1, worker_time="10m")
     recoded(strata, url)
-    for pid in workers_of(strata):
-        os.kill(pid, signal.SIGSTOP)
+    pause_workers(strata)
     running, queued, kept = (origin.serve(f"/{n}.jpg", photo, "image/jpeg") for n in range(3))
-    for waiting in (running, queued, kept):
-        strata.get(waiting)
-    wait_until(lambda: strata.stats()["pending_jobs"] == 3)
+    for ahead, next_url in enumerate((running, queued, kept)):
+        strata.get(next_url)
+        strata.wait_for_stats(worker_jobs_running=1, worker_jobs_waiting=ahead)
     for gone in (queued, running):
         assert strata.request("PURGE", gone).status == 200
     strata.wait_for_workers()
@@ -115,3 +157,16 @@ def test_work_for_objects_that_have_left_is_cancelled(start, origin, url, photo)
     assert (stats["worker_jobs_cancelled"], stats["recodes"]) == (2, 2)
     assert (stats["worker_jobs_failed"], stats["worker_deaths"]) == (0, 0)
     assert strata.get(kept, BROWSER).quality
+
+
+def test_a_variant_that_nobody_awaits_is_cancelled_once_its_source_has_left(start_strata, url):
+    strata = start_strata(workers=1, worker_time="10m", variant_wait="1ms",
+                          worker_low_priority=False)
+    wait_until(lambda: strata.get(url, pictures.PDA).quality, "a first variant")
+    strata.wait_for_workers()
+    pause_workers(strata)
+    assert not strata.get(url, PHONE).quality
+    strata.wait_for_stats(worker_jobs_running=1)
+    assert strata.request("PURGE", url).status == 200
+    strata.wait_for_workers()
+    assert strata.stats()["worker_jobs_cancelled"] == 1

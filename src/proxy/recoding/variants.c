@@ -147,8 +147,9 @@ static void note_pointless(struct variant_job *job)
 static void on_job_done(void *context, const struct job_result *result, struct span output)
 {
     struct variant_job *job = context;
-    traffic_record_recode_time(job->variants->services->traffic,
-                               (int64_t)(result->cpu_seconds * 1e6));
+    if (!result->cancelled)
+        traffic_record_recode_time(job->variants->services->traffic,
+                                   (int64_t)(result->cpu_seconds * 1e6));
     if (result->status != CODEC_OK) {
         log_debug("no %s variant of %s from the codec '%s': %s", job->profile.device,
                   job->source->url, result->codec, result->error.reason);
@@ -156,6 +157,15 @@ static void on_job_done(void *context, const struct job_result *result, struct s
             note_pointless(job);
     }
     finish(job, result->status == CODEC_OK ? result : NULL, output);
+}
+
+static bool is_wanted(void *context)
+{
+    const struct variant_job *job = context;
+    pthread_mutex_lock(&job->variants->lock);
+    const bool is_awaited = !list_is_empty(&job->waiters);
+    pthread_mutex_unlock(&job->variants->lock);
+    return is_awaited || store_contains(job->variants->services->store, job->source->id);
 }
 
 /* Filtering text decodes no media, so it needs no worker. */
@@ -187,6 +197,7 @@ static void start(struct variant_job *job)
                                  .perceptual_floor = job->profile.perceptual_floor,
                                  .coding = job->profile.coding},
                        .done = on_job_done,
+                       .is_wanted = is_wanted,
                        .context = job};
     if (!job_submit_with_input(job->variants->services->workers, &work, job->source->body))
         finish(job, NULL, (struct span){0});
