@@ -65,6 +65,9 @@ def test_an_object_is_found_restored_and_purged_by_keyboard(busy, origin, start_
     tab_to(browser, "#objects button")
     press(browser, Keys.ENTER)
     wait_for_text(browser, "#rungs", "stored")
+    [listed] = busy.admin("/api/objects?recoded=1").json()["objects"]
+    score = f"{busy.admin('/api/object?id=' + str(listed['id'])).json()['ssimulacra2']:.1f}"
+    assert score in text_of(browser, "#facts") and score in text_of(browser, "#rungs")
     wait_until(lambda: browser.execute_script(
         "return document.querySelector('#picture img').naturalWidth"), "the picture")
 

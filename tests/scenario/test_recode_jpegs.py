@@ -13,7 +13,8 @@ from pictures import (ORIENTATION, case, colour_error, edge_shift, opened, photo
                       with_padding)
 from PIL import Image, ImageCms, ImageDraw
 
-LADDERS = ["ijg", "tuned"]
+SCAN_LADDERS = ["ijg", "tuned"]
+LADDERS = [*SCAN_LADDERS, "requantised"]
 
 
 def pipe(*command, body):
@@ -106,10 +107,11 @@ CAPTIONED = {
 }
 
 
+@pytest.mark.parametrize("ladder", ["tuned", "requantised"])
 @pytest.mark.parametrize("kind", CAPTIONED)
-def test_the_floor_holds_in_the_last_rows_and_columns(tmp_path, kind):
+def test_the_floor_holds_in_the_last_rows_and_columns(tmp_path, kind, ladder):
     original = CAPTIONED[kind]()
-    recoded = shrink(tmp_path, original, "--ladder", "tuned", "--floor", 0.95)
+    recoded = shrink(tmp_path, original, "--ladder", ladder, "--floor", 0.95)
     assert len(recoded) < 0.7 * len(original)
     assert floor_met(original, recoded) >= 0.95
 
@@ -183,7 +185,7 @@ def test_the_ijg_ladder_is_the_script_of_jpegtran(tmp_path):
     assert shrink(tmp_path, six, "--layers", 4) == shrink(tmp_path, original, "--layers", 4)
 
 
-@pytest.mark.parametrize("ladder", LADDERS)
+@pytest.mark.parametrize("ladder", SCAN_LADDERS)
 def test_the_first_layer_has_every_colour_though_the_source_split_them(tmp_path, ladder):
     original = split_dc()
     first = shrink(tmp_path, original, "--ladder", ladder, "--layers", 1)
@@ -215,7 +217,7 @@ def test_measure_agrees_with_shrink_and_with_the_reference(tmp_path):
     assert [row["layers"] for row in rows if row["ladder"] == "ijg"] == [
         str(layers) for layers in range(1, 11)]
     original = source.read_bytes()
-    for row in rows[0:9:4] + rows[10:12]:
+    for row in rows[0:9:4] + rows[10:12] + rows[-7::2]:
         rung = shrink(tmp_path, original, "--ladder", row["ladder"], "--layers", row["layers"])
         assert len(rung) == int(row["bytes"])
         assert float(row["ssim"]) == pytest.approx(scores(original, rung)[0][0], abs=0.0002)
@@ -242,7 +244,7 @@ def test_every_odd_file_is_recoded_right_or_skipped_with_its_reason(tmp_path):
 def test_tuned_leaves_far_fewer_bytes_of_real_photos_than_ijg(tmp_path):
     photos = sorted(shared("corpus/photos").iterdir())[::7]
     left = {}
-    for ladder in LADDERS:
+    for ladder in SCAN_LADDERS:
         run("recode-tool", "shrink", *photos, "-o", tmp_path / ladder, "--ladder", ladder)
         left[ladder] = sum(path.stat().st_size for path in (tmp_path / ladder).iterdir())
     assert left["tuned"] <= 0.85 * left["ijg"]
@@ -265,6 +267,9 @@ def test_the_report_shows_any_rung_beside_its_original(tmp_path, start_browser):
     find("#ladder option[value=tuned]")[0].click()
     find("#rungs button")[0].click()
     assert find("#recoded-caption")[0].text.startswith(f"Layers: {find('#rungs button')[0].text},")
+    find("#ladder option[value=requantised]")[0].click()
+    caption = find("#recoded-caption")[0].text
+    assert caption.startswith("Rung: ") and "SSIMULACRA 2 score" in caption
     find("#zoom option[value='4']")[0].click()
     wait_until(lambda: [(image.get_property("naturalWidth"), image.size["width"])
                         for image in find(".pane img")] == [(320, 1280)] * 2, "both pictures")
