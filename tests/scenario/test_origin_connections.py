@@ -3,6 +3,7 @@
 import signal
 import socket
 import ssl
+import threading
 
 import pytest
 
@@ -10,6 +11,7 @@ from harness import Reply, free_port, make_certificate, wait_until
 from harness.dns import NameServer
 from harness.manual_origin import ManualOrigin, cacheable, unanswered_port
 from harness.rig import Rig
+from harness.waiting import TIMEOUT
 
 MEGABYTE = bytes(1 << 20)
 
@@ -87,13 +89,24 @@ def test_addresses_that_hang_or_refuse_are_passed_over(dns, cleanup, start_strat
 
 @pytest.mark.threads
 def test_an_abandoned_connect_harms_no_later_download(cleanup, start_strata, origin):
-    """The download gets the same descriptor, and is paused while many others are opened."""
+    """The download gets the same descriptor, and is paused while many others are opened. Its last
+    bytes come one by one, so that only watching the socket finds them, and no stray timer."""
+    wanted = threading.Semaphore(0)
+
+    def pieces():
+        yield from [MEGABYTE] * 64
+        for _ in range(8):
+            wanted.acquire(timeout=TIMEOUT)
+            yield b"."
+
     strata = start_strata(threads=1, connect_timeout="1s", drain_timeout="0s")
-    url = origin.route("/big", Reply([MEGABYTE] * 64, {"Cache-Control": "no-store"}))
+    url = origin.route("/big", Reply(pieces(), {"Cache-Control": "no-store"}))
     crowd = ManualOrigin()
     cleanup.callback(crowd.stop)
     with strata.client() as client, unanswered_port() as port:
-        assert client.get(f"http://127.0.0.1:{port}/").status == 504
+        # The first may not get the lowest descriptor, while the start's health check holds it.
+        for _ in range(2):
+            assert client.get(f"http://127.0.0.1:{port}/").status == 504
         download = client.open("GET", url)
         fetched = []
         wait_until(lambda: fetched.append(strata.stats()["origin_bytes"])
@@ -102,7 +115,11 @@ def test_an_abandoned_connect_harms_no_later_download(cleanup, start_strata, ori
             cleanup.enter_context(strata.raw()).send(
                 f"GET {crowd.base}/{number} HTTP/1.1\r\nHost: x\r\n\r\n")
             crowd.accept()
-        assert download.read() == MEGABYTE * 64
+        assert download.read(64 << 20) == MEGABYTE * 64
+        for _ in range(8):
+            wanted.release()
+            assert download.read(1) == b"."
+        assert download.read() == b""
 
 
 def test_a_certificate_must_be_trusted_and_for_the_name(start_strata, start_origin, tmp_path):
