@@ -53,6 +53,28 @@ static void measure(const struct search *search, const struct raster *decoded,
     struct planes planes = planes_create(decoded);
     candidate->fidelity = planes_compare(&search->reference, &planes);
     planes_free(&planes);
+}
+
+/* Clipping to RGB hides some of the error in saturated colours. The floor holds without that too.
+ */
+static enum codec_status measure_as_coded(const struct search *search, struct candidate *candidate)
+{
+    struct planes planes = {0};
+    const enum codec_status status =
+        jpeg_pixels_decode_planes(buffer_span(&candidate->bytes), &planes, search->error);
+    if (status == CODEC_OK) {
+        const struct fidelity coded = planes_compare(&search->reference, &planes);
+        struct fidelity *shown = &candidate->fidelity;
+        shown->luma_floor_met = fmin(shown->luma_floor_met, coded.luma_floor_met);
+        shown->chroma_floor_met = fmin(shown->chroma_floor_met, coded.chroma_floor_met);
+    }
+    planes_free(&planes);
+    return status;
+}
+
+static void score(const struct search *search, const struct raster *decoded,
+                  struct candidate *candidate)
+{
     const bool worth_scoring =
         search->appearance && floor_met(&candidate->fidelity) >= search->plan->floor;
     candidate->score = worth_scoring ? appearance_score(search->appearance, decoded) : 0;
@@ -103,6 +125,11 @@ static enum codec_status try_jpeg(struct search *search, const struct jpeg_encod
             jpeg_pixels_decode(buffer_span(&candidate->bytes), 1, &decoded, NULL, search->error);
     if (status == CODEC_OK)
         measure(search, &decoded, candidate);
+    if (status == CODEC_OK && !encoding->grey &&
+        floor_met(&candidate->fidelity) >= search->plan->floor)
+        status = measure_as_coded(search, candidate);
+    if (status == CODEC_OK)
+        score(search, &decoded, candidate);
     raster_free(&decoded);
     return status;
 }
@@ -170,8 +197,10 @@ static enum codec_status find_lossy_webp(struct search *search)
         if (status != CODEC_OK || candidate.bytes.size > bytes_to_beat(search))
             break;
         status = webp_pixels_decode(buffer_span(&candidate.bytes), &decoded, search->error);
-        if (status == CODEC_OK)
+        if (status == CODEC_OK) {
             measure(search, &decoded, &candidate);
+            score(search, &decoded, &candidate);
+        }
         raster_free(&decoded);
         if (status != CODEC_OK)
             break;

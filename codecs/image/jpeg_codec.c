@@ -22,7 +22,7 @@ enum {
 };
 
 /* Scaled decoding is a crude filter, so it leaves at least this factor to the good one. */
-static const double min_resampling = 1.5;
+static const double min_resampling = 2.5;
 
 /* A factor that does not divide both sides loses the last few rows or columns, so a smaller one is
  * taken if memory allows. */

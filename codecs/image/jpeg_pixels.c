@@ -1,5 +1,6 @@
 #include "codecs/image/jpeg_pixels.h"
 
+#include "base/alloc.h"
 #include "codecs/jpeg/glue.h"
 #include "codecs/jpeg/markers.h"
 
@@ -19,6 +20,7 @@ struct decode_job {
     struct jpeg_decompress_struct decoder;
     struct span file;
     unsigned shrink;
+    bool as_coded; /* each row starts with its pixels' Y, Cb and Cr, three bytes to a pixel */
     struct raster *raster;
     struct buffer *icc_profile;
     struct codec_error *error;
@@ -68,7 +70,9 @@ static enum codec_status decode(void *context)
     jpeg_read_header(decoder, TRUE);
     if (job->icc_profile)
         copy_icc_profile(decoder, job->icc_profile);
-    decoder->out_color_space = decoder->num_components == 4 ? JCS_CMYK : JCS_EXT_RGBA;
+    decoder->out_color_space = job->as_coded                  ? JCS_YCbCr
+                               : decoder->num_components == 4 ? JCS_CMYK
+                                                              : JCS_EXT_RGBA;
     decoder->scale_num = 1;
     decoder->scale_denom = job->shrink;
     jpeg_calc_output_dimensions(decoder);
@@ -87,20 +91,44 @@ static enum codec_status decode(void *context)
     return CODEC_OK;
 }
 
+static enum codec_status decode_guarded(struct decode_job job)
+{
+    struct jpeg_guard guard;
+    job.decoder.err = jpeg_guard_init(&guard);
+    const enum codec_status status = jpeg_guard_run(&guard, decode, &job, job.error);
+    jpeg_destroy_decompress(&job.decoder);
+    return status;
+}
+
 enum codec_status jpeg_pixels_decode(struct span file, unsigned shrink, struct raster *raster,
                                      struct buffer *icc_profile, struct codec_error *error)
 {
-    struct jpeg_guard guard;
-    struct decode_job job = {
-        .decoder.err = jpeg_guard_init(&guard),
-        .file = file,
-        .shrink = shrink,
-        .raster = raster,
-        .icc_profile = icc_profile,
-        .error = error,
-    };
-    const enum codec_status status = jpeg_guard_run(&guard, decode, &job, error);
-    jpeg_destroy_decompress(&job.decoder);
+    return decode_guarded((struct decode_job){.file = file,
+                                              .shrink = shrink,
+                                              .raster = raster,
+                                              .icc_profile = icc_profile,
+                                              .error = error});
+}
+
+enum codec_status jpeg_pixels_decode_planes(struct span file, struct planes *planes,
+                                            struct codec_error *error)
+{
+    struct raster rows = {0};
+    const enum codec_status status = decode_guarded((struct decode_job){
+        .file = file, .shrink = 1, .as_coded = true, .raster = &rows, .error = error});
+    if (status == CODEC_OK) {
+        const size_t count = raster_pixel_count(&rows);
+        *planes = (struct planes){xmalloc(PLANE_COUNT * count), rows.width, rows.height};
+        for (size_t y = 0; y < rows.height; y++) {
+            const uint8_t *row = raster_row(&rows, y);
+            for (size_t plane = 0; plane < PLANE_COUNT; plane++) {
+                uint8_t *samples = planes->samples + plane * count + y * rows.width;
+                for (size_t x = 0; x < rows.width; x++)
+                    samples[x] = row[PLANE_COUNT * x + plane];
+            }
+        }
+    }
+    raster_free(&rows);
     return status;
 }
 

@@ -3,7 +3,7 @@
 #ifndef STRATA_CODECS_IMAGE_JPEG_PIXELS_H
 #define STRATA_CODECS_IMAGE_JPEG_PIXELS_H
 
-#include "codecs/image/raster.h"
+#include "codecs/image/planes.h"
 
 struct jpeg_encoding {
     unsigned quality;
@@ -16,6 +16,9 @@ struct jpeg_encoding {
  * come out as inverted CMYK. Appends any ICC profile to `icc_profile`, unless that is NULL. */
 enum codec_status jpeg_pixels_decode(struct span file, unsigned shrink, struct raster *raster,
                                      struct buffer *icc_profile, struct codec_error *error);
+/* The decoder's own planes of a YCbCr file, with no trip through RGB. The caller frees them. */
+enum codec_status jpeg_pixels_decode_planes(struct span file, struct planes *planes,
+                                            struct codec_error *error);
 /* Writes a baseline JPEG, and ignores alpha. */
 enum codec_status jpeg_pixels_encode(const struct raster *raster,
                                      const struct jpeg_encoding *encoding, struct buffer *out,

@@ -7,8 +7,7 @@
 #include <stdlib.h>
 
 enum {
-    PLANE_COUNT = 3,
-    MID_GREY = 128,
+    MID_GREY = 128
 };
 
 /* JFIF's equations in 8-bit fixed point, which keeps every sum within 16 bits. */

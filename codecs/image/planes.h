@@ -4,6 +4,10 @@
 
 #include "codecs/image/raster.h"
 
+enum {
+    PLANE_COUNT = 3
+};
+
 struct planes {
     uint8_t *samples; /* one plane after another */
     size_t width;

@@ -1,11 +1,14 @@
 """Pictures that are data, frames or print are as usable on a phone as on a desktop."""
 
+import io
+import runpy
+
 import numpy as np
 import pytest
 import special_pictures as special
-from harness import PHONE
-from pictures import (CHROME_PHONE, PATIENT, PDA, TABLET, case, diagram, edge_shift, opened, photo,
-                      png, save, scene, with_padding, with_segment)
+from harness import PHONE, shared
+from pictures import (CHROME_PHONE, PATIENT, PDA, TABLET, as_shown, case, diagram, edge_shift,
+                      opened, photo, png, save, scene, with_padding, with_segment)
 from PIL import Image, ImageCms
 
 
@@ -180,3 +183,18 @@ def test_a_script_reads_the_same_from_a_sheet_on_a_phone(proxy, origin, start_br
         pixels.getpixel((300, 170)) + pixels.getpixel((1580, 890)), abs=12)
     assert browser.execute_script(
         "return performance.getEntriesByName(arguments[0])[0].encodedBodySize", url) < len(sheet)
+
+
+@pytest.mark.parametrize("name, client", [("mdnlearn-red-panda", PHONE),
+                                          ("pixabay-dragonfly-122787", PDA),
+                                          ("exifsamples-canon-3mp", PDA)])
+def test_a_variant_of_saturated_colours_meets_the_floor_in_its_coded_planes(fetch, name, client):
+    """Clipping to RGB hides some of the error in chroma, but the reference script sees it."""
+    reference = runpy.run_path(str(shared("tools/ssim")))
+    original = shared(f"corpus/photos/{name}.jpg").read_bytes()
+    variant = fetch(original, client)
+    assert len(variant) < len(original)
+    scaled = as_shown(original).resize(opened(variant).size, Image.LANCZOS)
+    planes = (reference["planes"](io.BytesIO(body))
+              for body in (save(scaled, "JPEG", quality=100, subsampling=0), variant))
+    assert reference["floor_met"](list(map(reference["compare"], *planes))) >= 0.90

@@ -3,8 +3,8 @@
  *     make-variants USER-AGENT ACCEPT FOLDER PICTURE...
  *
  * Writes each under its picture's name, and prints a line of tab-separated fields for it: the
- * picture, the content type, the width, the height and the quality asked for; or the picture,
- * "unchanged" and the reason. */
+ * picture, the content type, the width, the height, the quality asked for and the SSIMULACRA 2
+ * score; or the picture, "unchanged" and the reason. */
 #include "base/alloc.h"
 #include "base/file.h"
 #include "codecs/image/image.h"
@@ -38,8 +38,8 @@ static bool write_variant(const char *path, struct span picture, const char *fol
         char *target = xasprintf("%s/%s", folder, basename(path));
         written = file_write(target, buffer_span(&out));
         free(target);
-        printf("%s\t%s\t%u\t%u\t%u\n", path, result.content_type, result.width, result.height,
-               options->quality);
+        printf("%s\t%s\t%u\t%u\t%u\t%.2f\n", path, result.content_type, result.width, result.height,
+               options->quality, score);
     } else {
         printf("%s\tunchanged\t%s\n", path, error.reason);
     }

@@ -24,6 +24,7 @@ class Variant:
     format: str
     width: int = 0
     quality: int = 0
+    score: float = 100
 
 
 def prepare() -> list[Path]:
@@ -47,5 +48,6 @@ def make_variants(client: str, photos: list[Path], folder: Path) -> list[Variant
             variants.append(Variant(photo, photo, "unchanged"))
         else:
             variants.append(Variant(photo, folder / photo.name, fields[1].removeprefix("image/"),
-                                    width=int(fields[2]), quality=int(fields[4])))
+                                    width=int(fields[2]), quality=int(fields[4]),
+                                    score=float(fields[5])))
     return variants
