@@ -257,7 +257,9 @@ void study_append_charts(const struct study *study, struct buffer *out)
         "This score follows the eye more closely: 50 is fair, 70 good, and 80 hard to tell from "
         "the original. "
         "Each figure is that of a ladder's smallest rung that reaches the score. A requantised "
-        "rung meets an SSIM floor and a score together, so either alone would save more.");
+        "rung meets an SSIM floor and a score together, so either alone would save more. "
+        "Tuned rungs are made for SSIM floors, and shrink does better than these at a given "
+        "score.");
     append_savings(study, &SCORE_SCALE, out);
     plot_element(out, "h2", "Each layer's share of the bytes");
     plot_element(out, "p",

@@ -31,5 +31,8 @@ export const duration = orDash(seconds => {
 /** @param {StoredObject} object */
 export function rung(object) {
   if (object.variant) return 'variant';
-  return object.recoded ? `${object.layers} of ${object.layer_count}` : 'original';
+  if (!object.recoded) return 'original';
+  // A requantised photo or a re-encoded clip has all its layers.
+  if (object.layers === object.layer_count) return 'rewritten';
+  return `${object.layers} of ${object.layer_count}`;
 }
