@@ -41,13 +41,19 @@ function(strata_unit_test name)
     set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
-# strata_fuzz_target(NAME LINKS target...) builds tests/fuzz/fuzz_NAME.c for libFuzzer.
+# strata_fuzz_target(NAME LINKS target...) builds tests/fuzz/fuzz_NAME.c for libFuzzer. A test
+# build only compiles it, so that a change which breaks it shows at once.
 function(strata_fuzz_target name)
+    cmake_parse_arguments(arg "" "" "LINKS" ${ARGN})
+    set(source ${PROJECT_SOURCE_DIR}/tests/fuzz/fuzz_${name}.c)
     if(NOT STRATA_FUZZ)
+        if(STRATA_TESTS)
+            add_library(fuzz_${name} OBJECT ${source})
+            target_link_libraries(fuzz_${name} PRIVATE ${arg_LINKS})
+        endif()
         return()
     endif()
-    cmake_parse_arguments(arg "" "" "LINKS" ${ARGN})
-    add_executable(fuzz_${name} ${PROJECT_SOURCE_DIR}/tests/fuzz/fuzz_${name}.c)
+    add_executable(fuzz_${name} ${source})
     target_link_libraries(fuzz_${name} PRIVATE ${arg_LINKS})
     target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
     set_target_properties(fuzz_${name} PROPERTIES

@@ -1,7 +1,8 @@
 /* Any bytes as a settings file, against one option of each type. */
 #include "base/address.h"
 #include "base/log.h"
-#include "config/slots.h"
+#include "config/bindings.h"
+#include "config/options.h"
 
 #include <assert.h>
 
@@ -42,7 +43,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct values values = {0};
     struct options options = {0};
     log_set_level(LOG_LEVEL_ERROR);
-    slots_add(&options, &(struct option_section){.rows = rows}, &values);
+    bindings_add(&options, &(struct option_section){.rows = rows}, &values);
     bool good = config_file_read(&options, "folder/fuzz.conf", (struct span){data, size});
     assert(good == (options.message.size == 0));
     assert(!good || (values.floor >= 0 && values.floor <= 1 && values.timeout_ms >= 0));

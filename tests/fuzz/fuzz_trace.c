@@ -32,7 +32,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     /* It complains of anything else, which would flood the output. */
     if (size > strlen("file,") && memcmp(data, "file,", strlen("file,")) == 0) {
         struct ladders ladders = {0};
-        if (ladders_load(&ladders, &(struct ladder_settings){.path = path, .floor = 0.9}))
+        if (ladders_load(&ladders, &(struct ladder_settings){.path = path, .floors = {0.9, 60}}))
             ladders_match(&ladders, &(struct trace_object){.size = size, .kind = ENTRY_JPEG});
         ladders_free(&ladders);
     }

@@ -10,7 +10,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const struct span input = {data, size};
     const struct variant_options options = {
-        .max_width = 16 + size % 50,
+        .max_width = 16 + (unsigned)(size % 50),
         .quality = 60,
         .webp = size % 2,
         .keep_natural_size = size % 3,
