@@ -1,6 +1,10 @@
 #include "codecs/jpeg/canvas.h"
 
-void canvas_open(struct canvas *canvas, struct source *source)
+#include "base/alloc.h"
+
+#include <stdlib.h>
+
+void canvas_open(struct canvas *canvas, struct source *source, const struct grid grids[])
 {
     const struct jpeg_facts *facts = &source->facts;
     JQUANT_TBL ones;
@@ -9,19 +13,21 @@ void canvas_open(struct canvas *canvas, struct source *source)
     canvas->samples.source = source;
     canvas->samples.spare = source_allocate(source, (size_t)facts->width * facts->component_count);
     for (unsigned i = 0; i < facts->component_count; i++) {
-        const jpeg_component_info *whole = &source->reader.comp_info[i];
-        const jpeg_component_info row = {.downsampled_width = whole->downsampled_width,
+        const struct grid *grid = &grids[i];
+        const size_t width = (facts->width + grid->across - 1) / grid->across;
+        const size_t height = (facts->height + grid->down - 1) / grid->down;
+        const jpeg_component_info row = {.downsampled_width = (JDIMENSION)width,
                                          .downsampled_height = DCTSIZE,
-                                         .width_in_blocks = whole->width_in_blocks,
+                                         .width_in_blocks = (JDIMENSION)grid->width,
                                          .height_in_blocks = 1,
                                          .h_samp_factor = 1,
                                          .v_samp_factor = 1,
                                          .quant_table = &ones};
-        const size_t stride = (size_t)whole->width_in_blocks * DCTSIZE;
+        const size_t stride = grid->width * DCTSIZE;
         skeleton_open(&canvas->rows[i], source, &row, true);
-        canvas->pixels[i] = source_allocate(source, stride * whole->height_in_blocks * DCTSIZE);
-        canvas->samples.planes[i] = (struct plane){canvas->pixels[i], whole->downsampled_width,
-                                                   whole->downsampled_height, stride};
+        canvas->pixels[i] = xmalloc(stride * grid->height * DCTSIZE);
+        canvas->samples.planes[i] = (struct plane){canvas->pixels[i], width, height, stride};
+        canvas->samples.halved_chroma |= grid->lost != NULL;
     }
 }
 
@@ -65,6 +71,9 @@ void canvas_draw_source(struct canvas *canvas, struct source *source)
 
 void canvas_close(struct canvas *canvas)
 {
-    for (size_t i = 0; i < JPEG_MAX_COMPONENTS; i++)
+    for (size_t i = 0; i < JPEG_MAX_COMPONENTS; i++) {
         skeleton_close(&canvas->rows[i]);
+        free(canvas->pixels[i]);
+    }
+    *canvas = (struct canvas){0};
 }

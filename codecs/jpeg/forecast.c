@@ -1,35 +1,60 @@
 #include "codecs/jpeg/forecast.h"
 
 #include "codecs/jpeg/trellis.h"
+#include "codecs/quality/ssim.h"
 
 #include <math.h>
+
+/* What is taken of the sample's errors, to stand for the terms of SSIMULACRA 2. */
+enum figure {
+    FIGURE_LOSS_PEAKS,   /* the 4-norm of the loss in SSIM */
+    FIGURE_HALVED_PEAKS, /* the same at half the size */
+    FIGURE_PLAIN,        /* the 4-norm of the errors themselves */
+    FIGURE_COARSE,       /* the mean of the masked AC errors at a quarter of the size */
+    FIGURE_STEPS,        /* the same of the DC's, as steps between blocks */
+    FIGURE_COARSE_PEAKS, /* the root mean square of both together */
+    FIGURE_STEP_PEAKS,   /* the 4-norm of the steps, unmasked */
+    FIGURE_LOW_PEAKS,    /* the 4-norm of the errors at a quarter of the size, unmasked */
+    FIGURES,
+};
 
 /* Factors fitted by least squares to measurements of photos. The first two turn the blocks' loss
  * into the measured one. The others weigh each figure's part in the error of SSIMULACRA 2. */
 struct fit {
     float mean_loss;
     float tile_loss;
-    float plain;        /* the size of errors, large ones counting more */
-    float coarse;       /* masked errors at a quarter of the size: their mean, */
-    float coarse_peaks; /* and their root mean square */
-    float loss_peaks;   /* the 4-norm of the loss in SSIM */
-    float dc;           /* as `plain`, for the blocks' means */
+    float error[FIGURES];
 };
 
-static const struct fit LUMA = {1.07F, 0.97F, 0.1F, 2.93F, 0.31F, 7.49F, 0.079F};
-static const struct fit CHROMA = {1.21F, 0.98F, 0.021F, 0, 0, 0.76F, 0.196F};
+static const struct fit FITS[] = {
+    [GRID_LUMA] = {1.05F, 0.981F, {8.88F, 2.14F, 0.0843F, 2.07F, 1.71F, 0.936F, 0.0245F, 0}},
+    [GRID_BLUE_CHROMA] = {1.16F, 1.08F, {0, 1.21F, 0, 0, 0, 0.0422F, 0.181F, 0.0243F}},
+    [GRID_RED_CHROMA] = {1.16F, 1.09F, {0, 0, 0, 0, 0, 0.000967F, 0.395F, 0.109F}},
+};
 
-/* The factors were fitted on every block of small photos. A larger one has more peaks that the
- * sample misses, so its error is multiplied by this power of the ratio of their sizes. */
-static const float FITTED_BLOCKS = 4000;
+/* Between neighbours. A DC takes a bit for each halving of its step under this. */
+static const float USUAL_DC_SPREAD = 128;
+/* A larger picture has more of the peaks that the blocks do not tell of. Its error goes as this
+ * power of its size, against that of the usual one in the fit. */
+static const float FITTED_BLOCKS = 8000;
 static const float SIZE_POWER = 0.025F;
+/* Twice the variance that halves an error's weight at half the size. */
+static const float HALVED_CONSTANT = 78;
 
 struct outcome {
     float bits;
-    float errors[VARIANCE_KINDS];
-    float dc_error; /* squared, in grey levels */
+    float errors[VARIANCE_KINDS]; /* of the AC; squared, in grey levels, like the next */
+    float dc_error;               /* against the neighbours' */
     float loss;
 };
+
+/* With plain rounding: what the DC's trellis adds is left to the fit. */
+static float dc_error_of(const struct survey *survey, const struct trellis *trellis, JCOEF old)
+{
+    const float step = trellis->steps.steps[0];
+    const float exact = (float)old * (float)survey->grid.steps[0] / step;
+    return (exact - (float)(int)(exact + copysignf(0.499F, exact))) * step / DCTSIZE;
+}
 
 /* Starts from the block with its AC dropped, so that only the few kept values take any work. */
 static struct outcome try_block(const struct survey *survey, const struct trellis *trellis,
@@ -37,77 +62,112 @@ static struct outcome try_block(const struct survey *survey, const struct trelli
 {
     struct kept_value kept[DCTSIZE2];
     struct outcome outcome = {0};
-    const size_t count = trellis_choose(trellis, block->values, block->mask, kept, &outcome.bits);
-    const float dc_error = (float)block->values[0] * (float)survey->old_steps[0] -
-                           (float)kept[count - 1].value * (float)trellis->steps.steps[0];
-    outcome.dc_error = dc_error * dc_error / DCTSIZE2;
+    const size_t count = trellis_choose(trellis, block->values, &block->mask, kept, &outcome.bits);
+    const float dc_error = dc_error_of(survey, trellis, block->values[0]);
+    for (size_t i = 0; i < 2; i++) {
+        const float step = dc_error - dc_error_of(survey, trellis, block->neighbouring_dcs[i]);
+        outcome.dc_error += step * step / 4;
+    }
     float gains[VARIANCE_KINDS] = {0};
     float variance_after = 0;
-    for (const struct kept_value *value = kept; value->index != 0; value++) {
+    for (const struct kept_value *value = kept; value < kept + count; value++) {
         const float before =
-            (float)block->values[value->index] * (float)survey->old_steps[value->index];
+            (float)block->values[value->index] * (float)survey->grid.steps[value->index];
         const float after = (float)value->value * (float)trellis->steps.steps[value->index];
         for (size_t kind = 0; kind < VARIANCE_KINDS; kind++)
-            gains[kind] += after * (2 * before - after) * survey->shares[kind][value->index];
-        variance_after += after * after * survey->shares[VARIANCE_LOCAL][value->index];
+            gains[kind] += after * (2 * before - after) * survey->shares.of[kind][value->index];
+        variance_after += after * after * survey->shares.of[VARIANCE_LOCAL][value->index];
     }
-    for (size_t kind = 0; kind < VARIANCE_KINDS; kind++) {
-        const float left = block->variances[kind] - gains[kind];
-        outcome.errors[kind] =
-            (left > 0 ? left : 0) + dc_error * dc_error * survey->shares[kind][0];
-    }
-    outcome.loss = outcome.errors[VARIANCE_LOCAL] /
+    for (size_t kind = 0; kind < VARIANCE_KINDS; kind++)
+        outcome.errors[kind] = fabsf(block->variances[kind] - gains[kind]);
+    const float steps = outcome.dc_error / (float)survey->grid.across;
+    outcome.loss = (outcome.errors[VARIANCE_LOCAL] + steps) /
                    (block->variances[VARIANCE_LOCAL] + variance_after + SSIM_CONTRAST_CONSTANT);
     return outcome;
 }
 
+static float loss_by_halving(const struct sampled_block *block)
+{
+    return block->lost /
+           (2 * block->variances[VARIANCE_LOCAL] - block->lost + SSIM_CONTRAST_CONSTANT);
+}
+
+/* Under the trellis, or with none under the finest steps. */
 static float worst_tile_loss(const struct survey *survey, const struct trellis *trellis)
 {
     const struct sampled_block *block = survey->tiles;
     float worst = 0;
     for (size_t tile = 0; tile < survey->tile_count; tile++) {
         float sum = 0;
-        for (size_t i = 0; i < survey->blocks_in_tile; i++)
-            sum += try_block(survey, trellis, block++).loss;
-        worst = fmaxf(worst, sum / (float)survey->blocks_in_tile);
+        for (size_t i = 0; i < survey->blocks_in_tile; i++, block++)
+            sum += block->share_of_tile *
+                   (trellis ? try_block(survey, trellis, block).loss : loss_by_halving(block));
+        worst = fmaxf(worst, sum);
     }
     return worst;
 }
 
-static float fourth_root(float value)
+static float square(float value)
 {
-    return sqrtf(sqrtf(value));
+    return value * value;
+}
+
+static void add_figures(float sums[FIGURES], const struct sampled_block *block,
+                        const struct outcome *outcome)
+{
+    const float coarse = outcome->errors[VARIANCE_COARSE];
+    const float halved =
+        (outcome->errors[VARIANCE_HALVED] + outcome->dc_error) /
+        (block->variances[VARIANCE_HALVED] + HALVED_CONSTANT / 2 / block->visibility);
+    sums[FIGURE_LOSS_PEAKS] += square(square(outcome->loss));
+    sums[FIGURE_HALVED_PEAKS] += square(square(halved));
+    sums[FIGURE_PLAIN] += square(outcome->errors[VARIANCE_PLAIN]);
+    sums[FIGURE_COARSE] += coarse * block->visibility;
+    sums[FIGURE_STEPS] += outcome->dc_error * block->visibility;
+    sums[FIGURE_COARSE_PEAKS] += square((coarse + outcome->dc_error) * block->visibility);
+    sums[FIGURE_STEP_PEAKS] += square(outcome->dc_error);
+    sums[FIGURE_LOW_PEAKS] += square(coarse);
+}
+
+static float error_of(const struct fit *fit, const float sums[FIGURES], float count)
+{
+    static const float ROOTS[FIGURES] = {0.25F, 0.25F, 0.25F, 1, 1, 0.5F, 0.25F, 0.25F};
+    float error = 0;
+    for (size_t i = 0; i < FIGURES; i++)
+        error += fit->error[i] * powf(sums[i] / count, ROOTS[i]);
+    return error;
 }
 
 struct forecast forecast_make(const struct survey *survey, struct setting setting)
 {
     struct trellis trellis;
     trellis_prepare(&trellis, survey, setting);
-    float bits = 0, loss = 0, plain = 0, coarse = 0, coarse_peaks = 0, loss_peaks = 0, dc = 0;
+    float bits = 0, loss = 0, sums[FIGURES] = {0};
     for (size_t i = 0; i < survey->sample_size; i++) {
-        const struct sampled_block *block = &survey->sample[i];
-        const struct outcome outcome = try_block(survey, &trellis, block);
-        const float masked = outcome.errors[VARIANCE_COARSE] * mask_visibility(block->mask.coarse);
+        const struct outcome outcome = try_block(survey, &trellis, &survey->sample[i]);
         bits += outcome.bits;
         loss += outcome.loss;
-        plain += outcome.errors[VARIANCE_PLAIN] * outcome.errors[VARIANCE_PLAIN];
-        coarse += masked;
-        coarse_peaks += masked * masked;
-        loss_peaks += (outcome.loss * outcome.loss) * (outcome.loss * outcome.loss);
-        dc += outcome.dc_error * outcome.dc_error;
+        add_figures(sums, &survey->sample[i], &outcome);
     }
-    const struct fit *fit = survey->chroma ? &CHROMA : &LUMA;
+    const struct fit *fit = &FITS[survey->grid.role];
     const float count = (float)survey->sample_size;
-    const float picture_blocks = (float)(survey->block_count * survey->across * survey->down);
-    const float error = fit->plain * fourth_root(plain / count) + fit->coarse * coarse / count +
-                        fit->coarse_peaks * sqrtf(coarse_peaks / count) +
-                        fit->loss_peaks * fourth_root(loss_peaks / count) +
-                        fit->dc * fourth_root(dc / count);
+    const float blocks = (float)(survey->grid.width * survey->grid.height);
+    const float size = blocks * (float)(survey->grid.across * survey->grid.down) / FITTED_BLOCKS;
     return (struct forecast){
         .setting = setting,
-        .bits = (bits / count - log2f(trellis.steps.steps[0])) * (float)survey->block_count,
+        .bits = (bits / count + fmaxf(log2f(USUAL_DC_SPREAD / (float)trellis.steps.steps[0]), 1)) *
+                blocks,
         .mean_loss = fit->mean_loss * loss / count,
         .tile_loss = fit->tile_loss * worst_tile_loss(survey, &trellis),
-        .error = error * powf(fmaxf(picture_blocks / FITTED_BLOCKS, 1), SIZE_POWER),
+        .error = error_of(fit, sums, count) * powf(size, SIZE_POWER),
     };
+}
+
+float forecast_loss_by_halving(const struct survey *survey)
+{
+    float loss = 0;
+    for (size_t i = 0; i < survey->sample_size; i++)
+        loss += loss_by_halving(&survey->sample[i]);
+    return fmaxf(loss / (float)survey->sample_size,
+                 worst_tile_loss(survey, NULL) / SSIM_TILE_SLACK);
 }

@@ -9,10 +9,12 @@ struct forecast {
     struct setting setting;
     float bits;      /* only for comparing settings */
     float mean_loss; /* one less SSIM */
-    float tile_loss; /* likewise, in the worst tile; zero if the picture has no whole one */
+    float tile_loss; /* likewise, in the worst tile */
     float error;     /* its part of what ssimulacra2_error_of_score() gives */
 };
 
 struct forecast forecast_make(const struct survey *survey, struct setting setting);
+/* One less the highest floor that a halved grid could meet, however fine its steps. */
+float forecast_loss_by_halving(const struct survey *survey);
 
 #endif

@@ -1,187 +1,267 @@
 /* The perceptual floor sets one coarseness for the picture. The SSIM floor holds for each component
- * apart, and sets a step for its fine detail, which is reached first by a gentler tilt and then by
- * finer steps throughout. Both are moved towards their limits in turn. Forecasts are jagged, since
- * steps are whole numbers, so the answer is the best combination of all that were made. */
+ * apart, and is reached by a gentler tilt. Both losses follow the coarseness alike, so luma is
+ * tilted until they are equally near their limits, and then scaled until they reach them. */
 #include "codecs/jpeg/planner.h"
 
 #include <math.h>
 
 enum {
-    USUAL_ROUNDS = 10,
-    MAX_ROUNDS = 16,
+    TILTING_ROUNDS = 4,
+    /* Forecasts are jagged, since steps are whole numbers. After so many, any that fits will do. */
+    USUAL_ROUNDS = 4,
+    MAX_ROUNDS = 12,
 };
 
-static const float FIRST_COARSENESS = 11;
+/* What is usual, over the error that is allowed, and over the loss. */
+static const float COARSENESS_OF_ERROR = 3.2F;
+static const float COARSENESS_OF_LOSS = 150;
 /* The finest keeps every old step. Beyond the coarsest, a sky breaks into wide bands. */
 static const float FINEST = 0.1F;
 static const float COARSEST = 40;
-static const float GENTLEST_TILT = 0.25F;
-/* Under the steepest tilt, fine detail has steps this much larger than the lowest frequencies. */
-static const float FINE_GROWTH = 2;
-/* SSIM alone would allow banding and bled colour. So without a perceptual floor the tilt of luma
- * stays here, and the coarseness under this many times the loss that is allowed. */
+static const float GENTLEST_TILT = 0.15F;
+/* SSIM alone would allow banding and bled colour. So without a perceptual floor the tilt stays
+ * here, and the coarseness under this many times the loss that is allowed. */
 static const float UNSCORED_TILT = 0.7F;
-static const float UNSCORED_COARSENESS = 160;
-static const float CHROMA_LEAD = 1.5F;
-/* As a logarithm. */
-static const float LONGEST_MOVE = 0.7F;
-/* A search ends once a forecast is this near its limit. */
-static const float NEAR_ENOUGH = 0.025F;
+static const float UNSCORED_COARSENESS = 190;
+/* Tiles and chroma are forecast less surely, and care for them costs few bytes. Until they have
+ * been measured, their losses are taken to be so much larger. */
+static const float TILE_CAUTION = 1.04F;
+static const float CHROMA_CAUTION = 1.07F;
+static const float FIRST_TILT = 0.85F;
+/* The usual powers by which both losses go with the coarseness, the error with the tilt, and the
+ * ratio of the two with the tilt. */
+static const float COARSENESS_POWER = 0.9F;
+static const float TILT_POWER = 0.45F;
+static const float RATIO_POWER = 0.4F;
+/* The rest are logarithms. How near to a limit a search ends: chroma, and the second of two limits,
+ * have few bytes to give. */
+static const float NEAR_ENOUGH = 0.02F;
+static const float ROUGHLY_NEAR = 0.06F;
+static const float LONGEST_MOVE = 0.6F;
+/* Chroma follows luma's coarseness only this closely, so that it is seldom measured twice. */
+static const float CHROMA_LAG = 0.15F;
+
+/* Logarithms of a forecast's shares of its limits, so that zero is just on them. */
+struct excess {
+    float loss;
+    float error;
+};
 
 static float clamp(float value, float least, float most)
 {
     return fminf(fmaxf(value, least), most);
 }
 
-static float fine_step_of(struct setting setting)
+static float log_share(float value, float limit)
 {
-    return setting.coarseness * (1 + FINE_GROWTH * setting.tilt);
+    return logf(fmaxf(value / limit, 0.01F));
 }
 
-static struct setting setting_for(float coarseness, float fine_step)
+static bool is_luma(const struct component_plan *plan)
 {
-    const float tilt = clamp((fine_step / coarseness - 1) / FINE_GROWTH, GENTLEST_TILT, 1);
-    return (struct setting){clamp(fine_step / (1 + FINE_GROWTH * tilt), FINEST, coarseness), tilt};
+    return plan->survey->grid.role == GRID_LUMA;
 }
 
-void planner_init(struct planner *planner, const struct survey *surveys, unsigned count)
+float planner_usual_coarseness(struct limits limits)
 {
-    *planner = (struct planner){.component_count = count, .coarseness.value = FIRST_COARSENESS};
+    return clamp(fminf(COARSENESS_OF_ERROR * limits.error, COARSENESS_OF_LOSS * limits.loss),
+                 FINEST, COARSEST);
+}
+
+void planner_init(struct planner *planner, const struct survey *surveys, unsigned count,
+                  struct limits limits)
+{
+    *planner = (struct planner){.component_count = count};
+    const float tilt = isinf(limits.error) ? UNSCORED_TILT : isinf(limits.loss) ? 1 : FIRST_TILT;
     float lumas = 0;
     for (unsigned i = 0; i < count; i++) {
-        planner->components[i] = (struct component_plan){
-            .survey = &surveys[i], .fine_step.value = INFINITY, .mean_gain = 1, .tile_gain = 1};
-        lumas += surveys[i].chroma ? 0.0F : 1.0F;
+        struct component_plan *plan = &planner->components[i];
+        plan->survey = &surveys[i];
+        plan->chosen =
+            forecast_make(plan->survey, (struct setting){planner_usual_coarseness(limits),
+                                                         is_luma(plan) ? tilt : 1});
+        plan->mean_gain = is_luma(plan) ? 1 : CHROMA_CAUTION;
+        plan->tile_gain = plan->mean_gain * TILE_CAUTION;
+        lumas += is_luma(plan) ? 1.0F : 0.0F;
     }
     /* Red, green and blue are each forecast as luma, and share its part. */
     planner->error_gain = 1 / lumas;
 }
 
-static size_t remembered(const struct component_plan *plan)
+static float chroma_error(const struct planner *planner)
 {
-    return plan->forecast_count < PLANNER_MEMORY ? plan->forecast_count : PLANNER_MEMORY;
-}
-
-static const struct forecast *forecast_for(struct component_plan *plan, struct setting setting)
-{
-    for (size_t i = 0; i < remembered(plan); i++) {
-        const struct setting known = plan->forecasts[i].setting;
-        if (fabsf(known.coarseness / setting.coarseness - 1) < 0.005F &&
-            fabsf(known.tilt - setting.tilt) < 0.005F)
-            return &plan->forecasts[i];
-    }
-    struct forecast *fresh = &plan->forecasts[plan->forecast_count++ % PLANNER_MEMORY];
-    *fresh = forecast_make(plan->survey, setting);
-    return fresh;
-}
-
-static float loss_of(const struct component_plan *plan, const struct forecast *forecast)
-{
-    return fmaxf(forecast->mean_loss * plan->mean_gain,
-                 forecast->tile_loss * plan->tile_gain / SSIM_TILE_SLACK);
-}
-
-static void restart(struct unknown *unknown)
-{
-    *unknown = (struct unknown){.value = unknown->value, .longest_move = LONGEST_MOVE};
-}
-
-/* Moves on from a value whose forecast was `share` of its limit. Losses mostly go as the steps, but
- * leap where a coarse original's steps are first exceeded, so each turn back halves the moves. */
-static void move(struct unknown *unknown, float from, float share)
-{
-    const float wanted = logf((1 - NEAR_ENOUGH / 2) / fmaxf(share, 0.01F));
-    if (wanted * unknown->last_move < 0)
-        unknown->longest_move = fmaxf(fabsf(unknown->last_move) / 2, NEAR_ENOUGH / 2);
-    else
-        unknown->longest_move = fminf(1.2F * unknown->longest_move, LONGEST_MOVE);
-    unknown->last_move = clamp(wanted, -unknown->longest_move, unknown->longest_move);
-    unknown->value = from * expf(unknown->last_move);
-}
-
-/* Forecasts a component and moves its fine step. Returns whether that was near enough. */
-static bool try_component(struct component_plan *plan, float coarseness, float allowed_loss)
-{
-    const struct setting setting = setting_for(coarseness, plan->fine_step.value);
-    plan->chosen = *forecast_for(plan, setting);
-    const float share = loss_of(plan, &plan->chosen) / allowed_loss;
-    /* Chroma has few bytes to gain. */
-    const float near = plan->survey->chroma ? 4 * NEAR_ENOUGH : NEAR_ENOUGH;
-    if (share < 1 && setting.tilt == 1)
-        restart(&plan->fine_step);
-    move(&plan->fine_step, fine_step_of(setting), share);
-    return share <= 1 && (setting.tilt == 1 || share > 1 - near);
-}
-
-/* Returns whether every forecast was near enough. */
-static bool run_round(struct planner *planner, struct limits limits)
-{
-    const bool scored = isfinite(limits.error);
-    const float coarsest =
-        scored ? COARSEST : clamp(UNSCORED_COARSENESS * limits.loss, FINEST, COARSEST);
-    const float coarseness = clamp(planner->coarseness.value, FINEST, coarsest);
-    const struct component_plan *luma = &planner->components[0];
     float error = 0;
-    bool settled = true;
-    for (unsigned i = 0; i < planner->component_count; i++) {
-        settled &= try_component(&planner->components[i], coarseness, limits.loss);
-        error += planner->components[i].chosen.error * planner->error_gain;
-    }
-    if (!scored) {
-        planner->coarseness.value = luma->fine_step.value / (1 + FINE_GROWTH * UNSCORED_TILT);
-        return settled && (luma->chosen.setting.tilt < 1 || coarseness == coarsest);
-    }
-    const float share = error / limits.error;
-    /* Where SSIM holds luma back, chroma is not let far ahead of it. */
-    const float useful = fminf(CHROMA_LEAD * luma->chosen.setting.coarseness, coarsest);
-    move(&planner->coarseness, coarseness, share);
-    planner->coarseness.value = fminf(planner->coarseness.value, useful);
-    return settled && share <= 1 && (share > 1 - NEAR_ENOUGH || coarseness >= 0.98F * useful);
+    for (unsigned i = 0; i < planner->component_count; i++)
+        error += is_luma(&planner->components[i]) ? 0 : planner->components[i].chosen.error;
+    return error;
 }
 
-struct combination {
-    const struct forecast *forecasts[JPEG_MAX_COMPONENTS];
-    float bits;
-    float error;
+/* One component, and what it must keep within. */
+struct goal {
+    struct component_plan *plan;
+    struct limits limits;
+    float coarsest;
+    /* Chroma's error, which counts too, and which follows the coarseness if that is given. */
+    float other_error;
+    float other_coarseness;
 };
 
-/* Tries each forecast of `component` with all combinations of those after it. */
-static void find_cheapest(const struct planner *planner, struct limits limits, unsigned component,
-                          struct combination so_far, struct combination *best)
+static struct excess excess_of(const struct goal *goal, const struct forecast *forecast)
 {
-    if (so_far.error * planner->error_gain > limits.error)
-        return;
-    if (component == planner->component_count) {
-        if (so_far.bits < best->bits)
-            *best = so_far;
-        return;
+    const float loss = fmaxf(forecast->mean_loss * goal->plan->mean_gain,
+                             forecast->tile_loss * goal->plan->tile_gain / SSIM_TILE_SLACK);
+    float other = goal->other_error;
+    if (goal->other_coarseness > 0)
+        other *= powf(forecast->setting.coarseness / goal->other_coarseness, COARSENESS_POWER);
+    return (struct excess){log_share(loss, goal->limits.loss),
+                           log_share(forecast->error + other, goal->limits.error)};
+}
+
+static float worse_of(struct excess excess)
+{
+    return fmaxf(excess.loss, excess.error);
+}
+
+/* Tilts and scales `chosen` until it is roughly on both limits, or the tilt can go no further. */
+static void balance(const struct goal *goal)
+{
+    struct forecast *chosen = &goal->plan->chosen;
+    struct excess excess = excess_of(goal, chosen);
+    struct excess powers = {TILT_POWER + RATIO_POWER, TILT_POWER};
+    for (int round = 0; round < TILTING_ROUNDS; round++) {
+        const struct setting from = chosen->setting;
+        const float ratio = excess.loss - excess.error;
+        const float wanted =
+            fabsf(ratio) < ROUGHLY_NEAR ? 0 : -ratio / (powers.loss - powers.error);
+        const float tilt =
+            clamp(from.tilt * expf(clamp(wanted, -LONGEST_MOVE, LONGEST_MOVE)), GENTLEST_TILT, 1);
+        const float tilting = logf(tilt / from.tilt);
+        if (tilt == from.tilt && fabsf(worse_of(excess)) < CHROMA_LAG)
+            return;
+        const float expected =
+            fmaxf(excess.loss + powers.loss * tilting, excess.error + powers.error * tilting);
+        const float move =
+            clamp(-(expected + NEAR_ENOUGH / 2) / COARSENESS_POWER, -LONGEST_MOVE, LONGEST_MOVE);
+        const float coarseness = clamp(from.coarseness * expf(move), FINEST, goal->coarsest);
+        *chosen = forecast_make(goal->plan->survey, (struct setting){coarseness, tilt});
+        const struct excess before = excess;
+        excess = excess_of(goal, chosen);
+        if (fabsf(tilting) < ROUGHLY_NEAR)
+            continue;
+        const float scaled = COARSENESS_POWER * logf(coarseness / from.coarseness);
+        powers.error = clamp((excess.error - before.error - scaled) / tilting, 0.05F, 1.2F);
+        powers.loss = powers.error + clamp((excess.loss - excess.error - ratio) / tilting, 0.2F, 1);
     }
-    const struct component_plan *plan = &planner->components[component];
-    for (size_t i = 0; i < remembered(plan); i++) {
-        struct combination longer = so_far;
-        longer.forecasts[component] = &plan->forecasts[i];
-        longer.bits += plan->forecasts[i].bits;
-        longer.error += plan->forecasts[i].error;
-        if (loss_of(plan, &plan->forecasts[i]) <= limits.loss)
-            find_cheapest(planner, limits, component + 1, longer, best);
+}
+
+/* A setting's place on the line that a search follows, as a logarithm, and its excess there. */
+struct point {
+    float place;
+    float excess;
+};
+
+/* For luma the line is the coarseness. Chroma keeps its coarseness as long as a tilt will do. */
+static struct setting setting_at(const struct goal *goal, float place)
+{
+    if (is_luma(goal->plan))
+        return (struct setting){expf(place), goal->plan->chosen.setting.tilt};
+    const float tilt = clamp(expf(place) / goal->coarsest, GENTLEST_TILT, 1);
+    return (struct setting){fminf(expf(place) / tilt, goal->coarsest), tilt};
+}
+
+/* Losses leap where a coarse original's steps are first exceeded, so once the limit lies between
+ * two points, the search stays between them. Until then its moves grow. */
+static float next_place(struct point under, struct point over, float aim, int round)
+{
+    if (isfinite(under.place) && isfinite(over.place))
+        return under.place +
+               (over.place - under.place) *
+                   clamp((aim - under.excess) / (over.excess - under.excess), 0.2F, 0.8F);
+    const struct point known = isfinite(under.place) ? under : over;
+    const float move = (aim - known.excess) / COARSENESS_POWER * powf(1.6F, (float)round);
+    return known.place + clamp(move, -LONGEST_MOVE, LONGEST_MOVE);
+}
+
+/* Moves `chosen` to just within the limits, or else as near as it can get. */
+static void settle(const struct goal *goal)
+{
+    struct forecast *chosen = &goal->plan->chosen;
+    const float near = is_luma(goal->plan) ? NEAR_ENOUGH : 2 * ROUGHLY_NEAR;
+    const float last_place = logf(goal->coarsest);
+    struct point under = {-INFINITY, 0};
+    struct point over = {INFINITY, 0};
+    struct forecast latest = *chosen;
+    float place = logf(latest.setting.coarseness * (is_luma(goal->plan) ? 1 : latest.setting.tilt));
+    for (int round = 0; round < MAX_ROUNDS; round++) {
+        const float excess = worse_of(excess_of(goal, &latest));
+        if (isinf(under.place) || (excess <= 0 && latest.bits < chosen->bits))
+            *chosen = latest;
+        *(excess <= 0 ? &under : &over) = (struct point){place, excess};
+        if (excess <= 0 ? excess > -near || place >= last_place
+                        : latest.setting.coarseness <= FINEST)
+            return;
+        if (isfinite(under.place) && (round >= USUAL_ROUNDS || over.place - under.place < near / 2))
+            return;
+        place = fminf(next_place(under, over, -near / 2, round), last_place);
+        latest = forecast_make(goal->plan->survey, setting_at(goal, place));
     }
+}
+
+static void settle_chroma(struct component_plan *plan, float luma_coarseness, float allowed_loss)
+{
+    struct setting setting = plan->chosen.setting;
+    const bool lags = fabsf(logf(luma_coarseness / setting.coarseness)) > CHROMA_LAG;
+    if (lags) {
+        setting.coarseness = luma_coarseness;
+        plan->chosen = forecast_make(plan->survey, setting);
+    }
+    const struct goal goal = {plan, {allowed_loss, INFINITY}, setting.coarseness, 0, 0};
+    if (lags || excess_of(&goal, &plan->chosen).loss > 0)
+        settle(&goal);
+}
+
+static float forecast_error(const struct planner *planner)
+{
+    float error = 0;
+    for (unsigned i = 0; i < planner->component_count; i++)
+        error += planner->components[i].chosen.error;
+    return error;
+}
+
+/* Several components that are forecast as luma share the error as they do now. */
+static struct goal goal_of_luma(const struct planner *planner, struct component_plan *plan,
+                                struct limits limits)
+{
+    const float of_chroma = chroma_error(planner);
+    const float of_lumas = forecast_error(planner) - of_chroma;
+    const float part = of_lumas > 0 ? fmaxf(plan->chosen.error / of_lumas, 0.01F) : 1;
+    const float coarsest = isinf(limits.error) ? UNSCORED_COARSENESS * limits.loss : COARSEST;
+    return (struct goal){.plan = plan,
+                         .limits = {limits.loss, part * limits.error / planner->error_gain},
+                         .coarsest = clamp(coarsest, FINEST, COARSEST),
+                         .other_error = part * of_chroma};
 }
 
 void planner_choose(struct planner *planner, struct limits limits)
 {
-    struct combination best = {.bits = INFINITY};
-    restart(&planner->coarseness);
-    for (unsigned i = 0; i < planner->component_count; i++)
-        restart(&planner->components[i].fine_step);
-    for (int round = 1; round <= MAX_ROUNDS && isinf(best.bits); round++) {
-        /* Later rounds aim lower, so that one of them is within the limits. */
-        const float caution = round < USUAL_ROUNDS ? 1 : powf(0.93F, (float)(round - USUAL_ROUNDS));
-        const struct limits aim = {limits.loss * caution, limits.error * caution};
-        if (run_round(planner, aim) || round >= USUAL_ROUNDS)
-            find_cheapest(planner, limits, 0, (struct combination){0}, &best);
+    struct component_plan *plans = planner->components;
+    const unsigned count = planner->component_count;
+    struct goal goals[JPEG_MAX_COMPONENTS];
+    for (unsigned i = 0; i < count; i++)
+        goals[i] = goal_of_luma(planner, &plans[i], limits);
+    for (unsigned i = 0; i < count; i++) {
+        goals[i].other_coarseness = plans[count > 1].chosen.setting.coarseness;
+        if (is_luma(&plans[i]))
+            (isinf(limits.error) ? settle : balance)(&goals[i]);
     }
-    for (unsigned i = 0; i < planner->component_count && best.forecasts[i]; i++)
-        planner->components[i].chosen = *best.forecasts[i];
+    for (unsigned i = 0; i < count; i++)
+        if (!is_luma(&plans[i]))
+            settle_chroma(&plans[i], plans[0].chosen.setting.coarseness, limits.loss);
+    for (unsigned i = 0; i < count; i++)
+        goals[i] = goal_of_luma(planner, &plans[i], limits);
+    for (unsigned i = 0; i < count && isfinite(limits.error); i++)
+        if (is_luma(&plans[i]))
+            settle(&goals[i]);
 }
 
 static float gain_of(double measured, float forecast)
@@ -191,17 +271,10 @@ static float gain_of(double measured, float forecast)
 
 void planner_correct(struct planner *planner, const struct ssim_score scores[], double error)
 {
-    float forecast_error = 0;
     for (unsigned i = 0; i < planner->component_count; i++) {
         struct component_plan *plan = &planner->components[i];
-        const double mean_loss = 1 - scores[i].mean;
-        const double tile_loss = 1 - scores[i].worst_tile;
-        /* With no tile to forecast, the mean stands for it. */
-        plan->mean_gain = gain_of(
-            plan->chosen.tile_loss > 0 ? mean_loss : fmax(mean_loss, tile_loss / SSIM_TILE_SLACK),
-            plan->chosen.mean_loss);
-        plan->tile_gain = gain_of(tile_loss, plan->chosen.tile_loss);
-        forecast_error += plan->chosen.error;
+        plan->mean_gain = gain_of(1 - scores[i].mean, plan->chosen.mean_loss);
+        plan->tile_gain = gain_of(1 - scores[i].worst_tile, plan->chosen.tile_loss);
     }
-    planner->error_gain = gain_of(error, forecast_error);
+    planner->error_gain = gain_of(error, forecast_error(planner));
 }

@@ -6,42 +6,30 @@
 #include "codecs/jpeg/forecast.h"
 #include "codecs/quality/ssim.h"
 
-enum {
-    PLANNER_MEMORY = 16
-};
-
 /* The most that may be lost. INFINITY is no limit. */
 struct limits {
     float loss;  /* one less the SSIM floor */
     float error; /* of SSIMULACRA 2 */
 };
 
-/* One unknown of the search. */
-struct unknown {
-    float value;
-    float last_move; /* as a logarithm, like the next */
-    float longest_move;
-};
-
 struct component_plan {
     const struct survey *survey;
-    struct forecast forecasts[PLANNER_MEMORY]; /* a ring */
-    size_t forecast_count;
     struct forecast chosen;
-    struct unknown fine_step; /* answers the SSIM floor */
-    float mean_gain;          /* what was measured, over what was forecast */
+    float mean_gain; /* what was measured, over what was forecast */
     float tile_gain;
 };
 
 struct planner {
     struct component_plan components[JPEG_MAX_COMPONENTS];
     unsigned component_count;
-    struct unknown coarseness; /* answers the perceptual floor */
     float error_gain;
 };
 
+/* What most photos come to under these limits. */
+float planner_usual_coarseness(struct limits limits);
 /* Borrows the surveys. */
-void planner_init(struct planner *planner, const struct survey *surveys, unsigned count);
+void planner_init(struct planner *planner, const struct survey *surveys, unsigned count,
+                  struct limits limits);
 /* Sets each component's `chosen`: within the limits, or else as near as it could get. */
 void planner_choose(struct planner *planner, struct limits limits);
 /* Takes in what was measured of the chosen settings: SSIM for each component, and the error. */

@@ -41,8 +41,10 @@ const uint8_t *samples_row(const struct samples *samples, unsigned component, si
     const size_t width = samples->source->facts.width;
     if (plane->width == width && plane->height == samples->source->facts.height)
         return plane->pixels + y * plane->stride;
-    const size_t across = source_stretch_across(samples->source, component);
-    const size_t down = source_stretch_down(samples->source, component);
+    const size_t across =
+        samples->halved_chroma ? 2 : source_stretch_across(samples->source, component);
+    const size_t down =
+        samples->halved_chroma ? 2 : source_stretch_down(samples->source, component);
     const uint8_t *near = plane->pixels + y / down * plane->stride;
     struct blend rows = {near, near};
     if (down == 2 && y % 2 == 0 && y > 0)

@@ -56,6 +56,22 @@ void source_set_steps(struct source *source, unsigned component, const UINT16 st
     source->reader.quant_tbl_ptrs[component] = shape->quant_table;
 }
 
+/* The writer reads two rows of luma at a time, which the old array may not allow. */
+void source_halve_chroma(struct source *source)
+{
+    struct jpeg_decompress_struct *reader = &source->reader;
+    for (unsigned i = 0; i < source->facts.component_count; i++) {
+        const uint8_t factor = i == 0 ? 2 : 1;
+        reader->comp_info[i].h_samp_factor = reader->comp_info[i].v_samp_factor = factor;
+        source->facts.components[i].across = source->facts.components[i].down = factor;
+    }
+    const jpeg_component_info *luma = reader->comp_info;
+    source->coefficients[0] = reader->mem->request_virt_barray(
+        (j_common_ptr)reader, JPOOL_IMAGE, TRUE, luma->width_in_blocks,
+        luma->height_in_blocks + luma->height_in_blocks % 2, 2);
+    reader->mem->realize_virt_arrays((j_common_ptr)reader);
+}
+
 size_t source_stretch_across(const struct source *source, unsigned component)
 {
     return (size_t)source->reader.max_h_samp_factor / source->facts.components[component].across;

@@ -19,11 +19,14 @@ struct source {
 /* `facts` have passed jpeg_check_recodable(). */
 void source_init(struct source *source, struct span file, const struct jpeg_facts *facts);
 enum codec_status source_read(struct source *source, struct codec_error *error);
-/* One row of a component's blocks, each in row-major order. */
+/* One row of a component's blocks, each in row-major order. It lasts until source_close(). */
 const JBLOCK *source_block_row(struct source *source, unsigned component, size_t row);
 JBLOCK *source_writable_row(struct source *source, unsigned component, size_t row);
 /* Gives a component a quantisation table of its own. */
 void source_set_steps(struct source *source, unsigned component, const UINT16 steps[DCTSIZE2]);
+/* Makes a YCbCr source 4:2:0, with no more chroma than before. Every block must then be written
+ * anew, and nothing more can be drawn. */
+void source_halve_chroma(struct source *source);
 /* How many pixels of the picture one of the component's samples covers, in each direction. */
 size_t source_stretch_across(const struct source *source, unsigned component);
 size_t source_stretch_down(const struct source *source, unsigned component);

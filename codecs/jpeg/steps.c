@@ -14,77 +14,100 @@ enum {
     STEP_SPACING = 20,
 };
 
+/* Prices are in bits, for an error as large as the coarseness. */
 struct profile {
-    float scale;        /* of all steps */
-    float dc_scale;     /* of the DC's */
-    float growth;       /* of the step, for each unit of distance from the DC */
-    float coarse_reach; /* the squared distance at which the two masks count the same */
-    float fine_masking; /* the powers of visibility by which a block's prices go */
-    float coarse_masking;
-    float picture_masking; /* and the power of its mean, by which the whole table goes */
-    float price;           /* in bits, of an error of one ideal step */
+    float fine_price;
+    float fine_reach; /* the frequency at which that price has halved, */
+    float fine_fall;  /* and the power by which it falls from there */
+    float coarse_price;
+    float coarse_reach;
+    float coarse_fall;
+    float dc_price; /* over that of the lowest frequencies */
+    float ssim_price;
+    float diagonal; /* how much further out a diagonal frequency counts */
+    /* The model by which steps are compared: bits for a value of 1, at the DC and more for each
+     * unit of frequency, and bits for each doubling of the value. */
+    float bits_of_one;
+    float bits_of_frequency;
+    float bits_of_doubling;
+    float dc_bits;     /* for halving the DC's step */
+    float step_growth; /* of all bits with frequency */
 };
 
-static const struct profile LUMA = {.scale = 1,
-                                    .dc_scale = 0.645F,
-                                    .growth = 0.63F,
-                                    .coarse_reach = 3.3F,
-                                    .fine_masking = 0.46F,
-                                    .coarse_masking = 0.67F,
-                                    .picture_masking = 0.33F,
-                                    .price = 20};
-static const struct profile CHROMA = {.scale = 1.55F,
-                                      .dc_scale = 0.83F,
-                                      .growth = 0.86F,
-                                      .coarse_reach = 2.5F,
-                                      .fine_masking = 0.39F,
-                                      .coarse_masking = 0.76F,
-                                      .picture_masking = 0.33F,
-                                      .price = 12.4F};
-/* A sample that covers more pixels gets finer steps, by this power of its area. */
-static const float AREA_POWER = -0.62F;
-/* A gentle tilt also masks more, and makes the DC coarser, by these powers. */
-static const float TILT_MASKING_POWER = -0.35F;
-static const float TILT_DC_POWER = -0.5F;
-/* The model by which steps are compared: bits for a value of 1, and for each doubling of it. */
-static const float BITS_OF_ONE = 10.2F;
-static const float BITS_OF_DOUBLING = 1.2F;
-static const float AC_PRICE = 12;
-/* Under which the best step for a smooth distribution is the ideal one: 6 / ln 2. */
-static const float DC_PRICE = 8.66F;
+static const struct profile LUMA = {.fine_price = 1.59F,
+                                    .fine_reach = 6.91F,
+                                    .fine_fall = 1.6F,
+                                    .coarse_price = 24.4F,
+                                    .coarse_reach = 1.29F,
+                                    .coarse_fall = 3.79F,
+                                    .dc_price = 1.65F,
+                                    .ssim_price = 2.22F,
+                                    .diagonal = 0.0467F,
+                                    .bits_of_one = 5.06F,
+                                    .bits_of_frequency = 0.485F,
+                                    .bits_of_doubling = 1.06F,
+                                    .dc_bits = 0.806F,
+                                    .step_growth = 0.0395F};
+static const struct profile CHROMA = {.fine_price = 0.172F,
+                                      .fine_reach = 2.1F,
+                                      .fine_fall = 2.24F,
+                                      .coarse_price = 1.49F,
+                                      .coarse_reach = 0.914F,
+                                      .coarse_fall = 2.73F,
+                                      .dc_price = 4.87F,
+                                      .ssim_price = 1.23F,
+                                      .diagonal = 0.216F,
+                                      .bits_of_one = 9.34F,
+                                      .bits_of_frequency = 0.145F,
+                                      .bits_of_doubling = 1.85F,
+                                      .dc_bits = 1.56F,
+                                      .step_growth = 0.0253F};
+/* What the fine and the coarse prices of Cr are multiplied by, against those of Cb. */
+static const float RED_FINE_GAIN = 2.38F;
+static const float RED_COARSE_GAIN = 0.6F;
+/* A sample that covers more pixels has higher prices, by this power of its area. */
+static const float AREA_POWER = 1.45F;
+/* SSIM sees even an error in the DC, as a step between blocks. */
+static const float SSIM_AT_BORDERS = 0.346F;
+/* The steps that are tried, as multiples of the one that suits the mean mask. */
+static const float LEAST_TRIED = 0.4F;
+static const float MOST_TRIED = 1.7F;
 
-/* The sample's magnitudes at one place, and the price of a squared error there. */
-struct histogram {
-    const uint32_t *counts;
-    int end;
+/* What is known of one place in a block when its step is chosen. */
+struct place {
+    const struct histogram *histogram;
+    float prices[SURVEY_MAGNITUDES]; /* of a squared error, summed over each magnitude's blocks */
     float old_step;
-    float price;
+    float bits_of_one;
+    float bits_of_doubling;
 };
 
-VECTOR_PART float cost_of_ac_step(struct histogram histogram, float step)
+VECTOR_PART float cost_of_ac_step(const struct place *place, float step)
 {
     const float inverse = 1 / step;
+    const float *counts = place->histogram->counts;
+    const int end = place->histogram->end;
     float total = 0;
 #pragma omp simd simdlen(8) reduction(+ : total)
-    for (int magnitude = 0; magnitude < histogram.end; magnitude++) {
-        const float value = (float)magnitude * histogram.old_step;
+    for (int magnitude = 0; magnitude < end; magnitude++) {
+        const float value = (float)magnitude * place->old_step;
         const float level = (float)(int)(value * inverse + 0.45F);
         const float error = value - level * step;
         int32_t bits;
         memcpy(&bits, &level, sizeof bits);
         const float doublings = (float)bits / (1 << 23) - 127;
         const float kept =
-            histogram.price * error * error + BITS_OF_ONE + BITS_OF_DOUBLING * doublings;
-        const float dropped = histogram.price * value * value;
-        total += (float)(int)histogram.counts[magnitude] *
-                 (level > 0 && kept < dropped ? kept : dropped);
+            place->prices[magnitude] * error * error +
+            counts[magnitude] * (place->bits_of_one + place->bits_of_doubling * doublings);
+        const float dropped = place->prices[magnitude] * value * value;
+        total += level > 0 && kept < dropped ? kept : dropped;
     }
     return total;
 }
 
-WITH_AVX2 static float cost_of_ac_step_avx2(struct histogram histogram, float step)
+WITH_AVX2 static float cost_of_ac_step_avx2(const struct place *place, float step)
 {
-    return cost_of_ac_step(histogram, step);
+    return cost_of_ac_step(place, step);
 }
 
 /* DC values are spread evenly over a step, and halving the step costs one bit. */
@@ -98,25 +121,42 @@ static float cost_of_dc_step(unsigned old_step, unsigned step, float price)
     return price * squares / (float)step - log2f((float)step);
 }
 
-/* The old values lie on a grid, so steps near the ideal one differ a great deal in their error. */
-static UINT16 choose_step(const struct survey *survey, size_t i, float ideal)
+/* The old values lie on a grid, so steps near the ideal one differ a great deal in their error.
+ * `prices` are of a squared error of 1. */
+static UINT16 choose_step(const struct survey *survey, const struct profile *profile, size_t i,
+                          const float prices[CONCERNS])
 {
-    const unsigned old_step = survey->old_steps[i];
-    struct histogram histogram = {survey->counts[i], survey->count_ends[i], (float)old_step,
-                                  (i > 0 ? AC_PRICE : DC_PRICE) / (ideal * ideal)};
+    const unsigned old_step = survey->grid.steps[i];
+    const float frequency = grid_frequency(&survey->grid, i);
+    const float growth = 1 + profile->step_growth * frequency;
+    struct place place;
+    place.histogram = &survey->histograms[i];
+    place.old_step = (float)old_step;
+    place.bits_of_one = profile->bits_of_one + profile->bits_of_frequency * frequency;
+    place.bits_of_doubling = profile->bits_of_doubling * growth;
+    memset(place.prices, 0, (size_t)place.histogram->end * sizeof *place.prices);
+    float mean_price = 0;
+    for (size_t concern = 0; concern < CONCERNS; concern++) {
+        mean_price += prices[concern] * survey->mean_mask.weights[concern];
+        for (int magnitude = 0; magnitude < place.histogram->end; magnitude++)
+            place.prices[magnitude] +=
+                prices[concern] * place.histogram->weights[concern][magnitude];
+    }
+    /* The best step for a smooth distribution. */
+    const float ideal = sqrtf(6 / (float)M_LN2 / mean_price);
     const unsigned first =
-        (unsigned)fmaxf(fminf(ideal * 0.6F, LARGEST_STEP), fmaxf((float)old_step, 1));
-    const unsigned last = (unsigned)fminf(fmaxf(ideal * 1.6F, (float)first), LARGEST_STEP);
+        (unsigned)fmaxf(fminf(ideal * LEAST_TRIED, LARGEST_STEP), fmaxf((float)old_step, 1));
+    const unsigned last = (unsigned)fminf(fmaxf(ideal * MOST_TRIED, (float)first), LARGEST_STEP);
     const bool avx2 = has_avx2();
     unsigned best = first;
     float least = INFINITY;
     for (unsigned step = first; step <= last; step += 1 + step / STEP_SPACING) {
         float cost;
         if (i == 0)
-            cost = cost_of_dc_step(old_step, step, histogram.price);
+            cost = cost_of_dc_step(old_step, step, mean_price / profile->dc_bits);
         else
-            cost = avx2 ? cost_of_ac_step_avx2(histogram, (float)step)
-                        : cost_of_ac_step(histogram, (float)step);
+            cost = avx2 ? cost_of_ac_step_avx2(&place, (float)step)
+                        : cost_of_ac_step(&place, (float)step);
         if (cost < least) {
             least = cost;
             best = step;
@@ -127,32 +167,28 @@ static UINT16 choose_step(const struct survey *survey, size_t i, float ideal)
 
 void steps_choose(const struct survey *survey, struct setting setting, struct steps *steps)
 {
-    const struct profile *profile = survey->chroma ? &CHROMA : &LUMA;
-    const float masking = powf(setting.tilt, TILT_MASKING_POWER);
-    for (unsigned level = 0; level < MASK_LEVELS; level++) {
-        const float visibility = mask_visibility(level);
-        steps->fine_factor[level] =
-            powf(visibility / survey->fine_visibility, profile->fine_masking * masking);
-        steps->coarse_factor[level] =
-            powf(visibility / survey->coarse_visibility, profile->coarse_masking * masking);
-    }
-    const float base = setting.coarseness * profile->scale *
-                       powf((float)(survey->across * survey->down), AREA_POWER);
-    const float fine_weight = powf(survey->fine_visibility, profile->picture_masking);
-    const float coarse_weight = powf(survey->coarse_visibility, profile->picture_masking);
+    const struct grid *grid = &survey->grid;
+    const struct profile *profile = grid->role == GRID_LUMA ? &LUMA : &CHROMA;
+    const bool red = grid->role == GRID_RED_CHROMA;
+    const float scale = powf((float)(grid->across * grid->down), AREA_POWER) /
+                        (setting.coarseness * setting.coarseness);
+    const float fine = scale * profile->fine_price * (red ? RED_FINE_GAIN : 1);
+    const float coarse = scale * profile->coarse_price * (red ? RED_COARSE_GAIN : 1);
+    const float ssim = scale * profile->ssim_price * (1 / (setting.tilt * setting.tilt) - 1);
     for (size_t i = 0; i < DCTSIZE2; i++) {
-        const size_t row = i / DCTSIZE;
-        const float u = (float)(i % DCTSIZE) / (float)survey->across;
-        const float v = (float)row / (float)survey->down;
-        const float squared_distance = u * u + v * v;
-        const float step =
-            base * (i > 0 ? 1 + setting.tilt * profile->growth * sqrtf(squared_distance)
-                          : profile->dc_scale * powf(setting.tilt, TILT_DC_POWER));
-        const float coarse_share = 1 / (1 + squared_distance / profile->coarse_reach);
-        const float fine = (1 - coarse_share) * fine_weight / (step * step);
-        const float coarse = coarse_share * coarse_weight / (step * step);
-        steps->steps[i] = choose_step(survey, i, 1 / sqrtf(fine + coarse));
-        steps->fine_price[i] = profile->price * fine;
-        steps->coarse_price[i] = profile->price * coarse;
+        const size_t u = i % DCTSIZE, v = i / DCTSIZE;
+        const float slant = i > 0 ? (float)(2 * u * v) / (float)(u * u + v * v) : 0;
+        const float frequency = grid_frequency(grid, i) * (1 + profile->diagonal * slant);
+        float *prices = steps->prices[i];
+        prices[CONCERN_FINE] =
+            fine / (1 + powf(frequency / profile->fine_reach, profile->fine_fall));
+        prices[CONCERN_COARSE] =
+            coarse * (i > 0 ? 1 : profile->dc_price) /
+            (1 + powf(frequency / profile->coarse_reach, profile->coarse_fall));
+        prices[CONCERN_SSIM] =
+            ssim * (SSIM_AT_BORDERS + survey->shares.of[VARIANCE_LOCAL][i] * DCTSIZE2);
+        const float step = steps->steps[i] = choose_step(survey, profile, i, prices);
+        for (size_t concern = 0; concern < CONCERNS; concern++)
+            prices[concern] *= step * step;
     }
 }

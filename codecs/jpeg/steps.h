@@ -5,23 +5,27 @@
 
 #include "codecs/jpeg/survey.h"
 
-/* How hard to squeeze one component. Steps grow with frequency: steeply suits SSIMULACRA 2, which
- * looks mostly at coarse scales, and gently suits SSIM, which looks at fine ones. */
+/* How hard to squeeze one component. SSIMULACRA 2 cares much for low frequencies, and SSIM only for
+ * fine detail. */
 struct setting {
     float coarseness; /* about the step for the lowest frequencies of luma, in a flat picture */
-    float tilt;       /* from a little above 0 for gentle growth, to 1 for the steepest */
+    float tilt;       /* 1 serves SSIMULACRA 2 alone; towards 0, ever more is spent on SSIM */
 };
 
-/* Errors are priced in bits. A squared error in coefficient i of a block with mask m costs
- * fine_price[i] * fine_factor[m.fine] + coarse_price[i] * coarse_factor[m.coarse]. */
 struct steps {
-    UINT16 steps[DCTSIZE2]; /* never finer than the old ones */
-    float fine_price[DCTSIZE2];
-    float coarse_price[DCTSIZE2];
-    float fine_factor[MASK_LEVELS];
-    float coarse_factor[MASK_LEVELS];
+    UINT16 steps[DCTSIZE2];           /* never finer than the old ones */
+    float prices[DCTSIZE2][CONCERNS]; /* in bits, of an error of one step under a weight of 1 */
 };
 
 void steps_choose(const struct survey *survey, struct setting setting, struct steps *steps);
+
+/* In bits, of an error of one step in a block's coefficient. It goes as the error's square. */
+static inline float steps_price(const struct steps *steps, size_t index, const struct mask *mask)
+{
+    const float *prices = steps->prices[index];
+    return prices[CONCERN_FINE] * mask->weights[CONCERN_FINE] +
+           prices[CONCERN_COARSE] * mask->weights[CONCERN_COARSE] +
+           prices[CONCERN_SSIM] * mask->weights[CONCERN_SSIM];
+}
 
 #endif

@@ -9,44 +9,41 @@ enum {
     SURVEY_MAGNITUDES = 128
 };
 
-/* The ways in which errors in coefficients add up to a variance in pixels. */
-enum variance_kind {
-    VARIANCE_PLAIN,  /* over the block */
-    VARIANCE_LOCAL,  /* within a window of SSIM */
-    VARIANCE_COARSE, /* of the picture at a quarter of its size */
-    VARIANCE_KINDS,
-};
-
 struct sampled_block {
     JBLOCK values;
+    JCOEF neighbouring_dcs[2]; /* on its left, and above */
     struct mask mask;
-    float variances[VARIANCE_KINDS]; /* of its AC */
+    float visibility;
+    float variances[VARIANCE_KINDS]; /* of its AC, with what its grid has lost */
+    float lost;
+    float share_of_tile;
+};
+
+/* The sample's values at one place of a block, by magnitude. The largest are left out. */
+struct histogram {
+    float counts[SURVEY_MAGNITUDES];
+    float weights[CONCERNS][SURVEY_MAGNITUDES]; /* summed over their blocks */
+    int end;                                    /* a multiple of DCTSIZE, from which all are zero */
 };
 
 /* Arrays of DCTSIZE2 are in a block's own order. The memory is the source's. */
 struct survey {
-    bool chroma;
-    size_t across; /* pixels to a sample */
-    size_t down;
-    size_t block_count;
-    const UINT16 *old_steps;
-    float shares[VARIANCE_KINDS][DCTSIZE2]; /* of each squared coefficient */
+    struct grid grid;
+    struct shares shares;
     const struct mask *masks;
 
     struct sampled_block *sample; /* from all over the picture */
     size_t sample_size;
+    struct mask mean_mask;
+    struct histogram histograms[DCTSIZE2];
+
     struct sampled_block *tiles; /* the blocks of the tiles that are likeliest to miss a floor */
     size_t tile_count;
     size_t blocks_in_tile;
-
-    /* Of the sample: means of mask_visibility(), and how often each magnitude occurs, but for the
-     * largest. */
-    float fine_visibility;
-    float coarse_visibility;
-    uint32_t counts[DCTSIZE2][SURVEY_MAGNITUDES];
-    int count_ends[DCTSIZE2]; /* multiples of DCTSIZE, from which the counts are zero */
 };
 
-void survey_make(struct survey *survey, struct source *source, unsigned component);
+/* `coarseness` is about that of the settings which will be tried. */
+void survey_make(struct survey *survey, struct source *source, const struct grid *grid,
+                 float coarseness);
 
 #endif

@@ -1,28 +1,25 @@
 #include "codecs/jpeg/trellis.h"
 
-#include <endian.h>
+#include "codecs/jpeg/vectors.h"
+
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
-
-enum {
-    /* The DC of a block that is wholly white, or wholly black, times its step. */
-    WHITE_DC = 127 * DCTSIZE,
-    BLACK_DC = -128 * DCTSIZE,
-};
 
 /* Huffman tables are fitted afterwards, so a fixed model of their lengths is enough: the bits of a
  * 1 that follows another value, and more for each doubling of the value or of the zeros before. */
-static const float BITS_OF_ONE = 3;
-static const float BITS_OF_SIZE = 1.7F;
-static const float BITS_OF_RUN = 1.1F;
-static const float BITS_OF_RUN_AND_SIZE = 0.125F;
+static const float BITS_OF_ONE = 2.83F;
+static const float BITS_OF_SIZE = 2.07F;
+static const float BITS_OF_RUN = 1.46F;
+static const float BITS_OF_RUN_AND_SIZE = 0.153F;
 /* A block with any AC breaks a run of empty ones. */
-static const float BITS_OF_BLOCK = 2;
+static const float BITS_OF_BLOCK = 1.88F;
 /* The most that keeping a value can save on the next one, by splitting its run of zeros. */
 static const float BITS_SAVED_ON_NEXT = 0.45F;
 /* In steps. A smaller value gains too little by becoming 1. */
 static const float SMALLEST_KEPT = 0.55F;
+
+/* Dropping values takes contrast from a block, so those that stay lean outwards by this share. */
+static const float BOOST = 0.0137F;
 
 /* The cheapest way through a block that ends with a value at `place`. */
 struct node {
@@ -36,14 +33,15 @@ struct node {
 void trellis_prepare(struct trellis *trellis, const struct survey *survey, struct setting setting)
 {
     steps_choose(survey, setting, &trellis->steps);
-    trellis->old_steps = survey->old_steps;
     for (size_t place = 0; place < DCTSIZE2; place++) {
         const size_t i = ZIGZAG[place];
-        const float ratio = (float)survey->old_steps[i] / (float)trellis->steps.steps[i];
+        const float ratio =
+            (float)survey->grid.steps[i] / (float)trellis->steps.steps[i] * (1 + BOOST);
         const bool searched = place > 0 && place <= SCRIPT_LAST_REQUANTISED && ratio > 0;
         trellis->zigzag_places[i] = (uint8_t)place;
         trellis->ratios[i] = ratio;
-        trellis->largest_dropped[i] = (JCOEF)(searched ? SMALLEST_KEPT / ratio : INT16_MAX);
+        trellis->largest_dropped[i] =
+            (JCOEF)(searched ? lesser(SMALLEST_KEPT / ratio, INT16_MAX) : INT16_MAX);
         const float run = log2f((float)place + 1);
         for (size_t size = 1; size < TRELLIS_SIZES; size++) {
             const float doublings = (float)(size - 1);
@@ -57,18 +55,7 @@ void trellis_prepare(struct trellis *trellis, const struct survey *survey, struc
 /* A bit for each place in zigzag order whose value may be worth keeping. */
 static uint64_t find_candidates(const struct trellis *trellis, const JCOEF *old)
 {
-    uint8_t large[DCTSIZE2];
-    for (size_t i = 0; i < DCTSIZE2; i++) {
-        const JCOEF negated = (JCOEF)-old[i];
-        large[i] = (old[i] > negated ? old[i] : negated) > trellis->largest_dropped[i];
-    }
-    uint64_t indexes = 0;
-    for (size_t row = 0; row < DCTSIZE; row++) {
-        uint64_t flags;
-        memcpy(&flags, large + row * DCTSIZE, sizeof flags);
-        /* The product gathers the low bit of each byte in its top byte. */
-        indexes |= (le64toh(flags) * 0x0102040810204080U) >> 56 << (row * DCTSIZE);
-    }
+    uint64_t indexes = indexes_over(old, trellis->largest_dropped);
     uint64_t places = 0;
     for (; indexes; indexes &= indexes - 1)
         places |= UINT64_C(1) << trellis->zigzag_places[__builtin_ctzll(indexes)];
@@ -80,22 +67,9 @@ static const float *bits_by_run(const struct trellis *trellis, int level)
     return trellis->bits[32 - __builtin_clz((unsigned)level)];
 }
 
-/* Pure white and black round outwards, where the decoder clips: a product's background must still
- * match the page around it. */
-static JCOEF choose_dc(const struct trellis *trellis, JCOEF old)
+size_t trellis_choose(const struct trellis *trellis, const JCOEF old[DCTSIZE2],
+                      const struct mask *mask, struct kept_value kept[DCTSIZE2], float *bits)
 {
-    const float exact = (float)old * trellis->ratios[0];
-    const float dc = (float)old * (float)trellis->old_steps[0];
-    const float away = dc >= WHITE_DC || dc <= BLACK_DC ? 0.99F : 0.499F;
-    return (JCOEF)(exact + copysignf(away, exact));
-}
-
-size_t trellis_choose(const struct trellis *trellis, const JCOEF old[DCTSIZE2], struct mask mask,
-                      struct kept_value kept[DCTSIZE2], float *bits)
-{
-    const struct steps *steps = &trellis->steps;
-    const float fine = steps->fine_factor[mask.fine];
-    const float coarse = steps->coarse_factor[mask.coarse];
     struct node nodes[DCTSIZE2];
     nodes[0] = (struct node){0};
     size_t count = 1;
@@ -104,9 +78,7 @@ size_t trellis_choose(const struct trellis *trellis, const JCOEF old[DCTSIZE2], 
     for (uint64_t places = find_candidates(trellis, old); places; places &= places - 1) {
         const int place = __builtin_ctzll(places);
         const size_t i = ZIGZAG[place];
-        const float step = steps->steps[i];
-        const float price =
-            (fine * steps->fine_price[i] + coarse * steps->coarse_price[i]) * step * step;
+        const float price = steps_price(&trellis->steps, i, mask);
         const float exact = (float)abs(old[i]) * trellis->ratios[i];
         int level = (int)(exact + 0.499F);
         /* One less is shorter where the level is a power of two. */
@@ -136,6 +108,5 @@ size_t trellis_choose(const struct trellis *trellis, const JCOEF old[DCTSIZE2], 
         const int level = nodes[last].level;
         kept[listed++] = (struct kept_value){i, (JCOEF)(old[i] < 0 ? -level : level)};
     }
-    kept[listed++] = (struct kept_value){0, choose_dc(trellis, old[0])};
     return listed;
 }

@@ -1,4 +1,4 @@
-/* Chooses a block's values under new steps, for the least sum of bits and priced error. Pure
+/* Chooses a block's AC values under new steps, for the least sum of bits and priced error. Pure
  * functions. */
 #ifndef STRATA_CODECS_JPEG_TRELLIS_H
 #define STRATA_CODECS_JPEG_TRELLIS_H
@@ -12,7 +12,6 @@ enum {
 /* Steps, worked into the tables that the search reads. Arrays are in a block's own order. */
 struct trellis {
     struct steps steps;
-    const UINT16 *old_steps;
     JCOEF largest_dropped[DCTSIZE2]; /* of the old magnitudes, whatever the block */
     float ratios[DCTSIZE2];          /* old step to new */
     uint8_t zigzag_places[DCTSIZE2];
@@ -26,9 +25,9 @@ struct kept_value {
 };
 
 void trellis_prepare(struct trellis *trellis, const struct survey *survey, struct setting setting);
-/* Lists the values, with the DC last, and returns how many. Sets `bits` to about what the AC takes.
+/* Lists the AC values, and returns how many. Sets `bits` to about what they take.
  * The last coefficient is never kept: see script_make_requantised(). */
-size_t trellis_choose(const struct trellis *trellis, const JCOEF old[DCTSIZE2], struct mask mask,
-                      struct kept_value kept[DCTSIZE2], float *bits);
+size_t trellis_choose(const struct trellis *trellis, const JCOEF old[DCTSIZE2],
+                      const struct mask *mask, struct kept_value kept[DCTSIZE2], float *bits);
 
 #endif

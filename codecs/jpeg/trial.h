@@ -11,17 +11,23 @@
 /* What all trials on one picture share. Zeroed, it can be closed. */
 struct trial_bench {
     struct source *source;
-    struct survey *surveys; /* for each component */
+    const struct survey *surveys; /* for each component */
     struct canvas original;
     struct canvas changed;
     struct bands bands;
+    struct buffer dcs;          /* room for one component's */
     struct ssimulacra2 *scorer; /* NULL if no score is wanted */
 };
 
-/* The caller frees `values`. */
+struct coded_component {
+    struct setting setting;
+    UINT16 steps[DCTSIZE2];
+    struct buffer values; /* struct kept_value, block after block, each with its DC last */
+};
+
+/* Zeroed, it is empty. */
 struct trial {
-    UINT16 steps[JPEG_MAX_COMPONENTS][DCTSIZE2];
-    struct buffer values; /* struct kept_value, block after block */
+    struct coded_component components[JPEG_MAX_COMPONENTS];
     struct ssim_score planes[BANDS_PLANES];
     double ssimulacra2; /* zero if not measured */
 };
@@ -29,12 +35,19 @@ struct trial {
 /* The original is drawn with the blocks that `padding` replaced. */
 void trial_bench_open(struct trial_bench *bench, struct source *source, struct padding *padding,
                       bool scores);
-/* With a setting for each component. Replaces what `trial` held. */
+/* Borrows a survey for each component. Earlier trials can no longer be drawn or adopted. */
+void trial_bench_use(struct trial_bench *bench, const struct survey surveys[]);
+/* With a setting for each component. `trial` is empty, or was the last to be run, and then only the
+ * components whose setting has changed take any work. */
 void trial_run(struct trial_bench *bench, const struct setting settings[], struct trial *trial);
+void trial_copy(struct trial *to, const struct trial *from);
+/* Leaves it empty. */
+void trial_free(struct trial *trial);
 /* Draws a trial on the bench's `changed` canvas. */
 void trial_draw(struct trial_bench *bench, const struct trial *trial);
-/* Overwrites the source's coefficients and tables, after which no more trials can be run. */
+/* Overwrites the source's coefficients and tables, and closes the bench. */
 void trial_adopt(struct trial_bench *bench, const struct trial *trial);
+/* May be repeated. */
 void trial_bench_close(struct trial_bench *bench);
 
 #endif
