@@ -36,7 +36,7 @@ def replay(origin, start_strata, photos):
     weights = [rank ** -0.8 for rank in range(1, len(urls) + 1)]
 
     def send(**settings):
-        proxy = start_strata(cache_size=sum(map(len, bodies)) // 4, ladder="ijg", **settings)
+        proxy = start_strata(cache_size=sum(map(len, bodies)) // 4, **settings)
         with proxy.client() as client:
             for url in random.Random(1).choices(urls, weights, k=REQUESTS):
                 response = client.request("GET", url, BROWSER)
@@ -75,7 +75,7 @@ def test_recoding_pays(replay, policy):
 @pytest.mark.parametrize("policy", ["lru", "soft"])
 def test_recoding_pays_as_the_simulator_says(replay, photos, tmp_path, policy):
     ladders = tmp_path / "ladders.csv"
-    run("recode-tool", "measure", photos, "--ladder=ijg", "--csv", ladders)
+    run("recode-tool", "measure", photos, "--ladder=requantised", "--csv", ladders)
     live = {}
     for mode in ("off", "victim"):
         log = tmp_path / f"{mode}.log"
