@@ -291,6 +291,25 @@ START_TEST(whatever_happens_bodies_are_right_and_the_disk_limit_holds)
 }
 END_TEST
 
+START_TEST(a_picture_with_no_scores_is_served_but_not_cut_under_a_perceptual_floor)
+{
+    const struct floors both = {0.9, 60};
+    struct object *object = original("http://a.test/", "", "", 1, 1000);
+    object->representation.format_id = FORMAT_JPEG;
+    object->representation.layers = 8;
+    object->ladder = xmalloc(sizeof *object->ladder);
+    *object->ladder = (struct ladder){.count = 2,
+                                      .rungs = {{.layers = 8, .bytes = 1000, .floor_met = 0.98},
+                                                {.layers = 6, .bytes = 500, .floor_met = 0.92}}};
+    ck_assert(object_meets_floors(object, both));
+    ck_assert_ptr_null(object_lower_rung(object, false, both));
+    ck_assert_ptr_nonnull(object_lower_rung(object, false, (struct floors){0.9, 0}));
+    object->representation.format_id = FORMAT_VIDEO;
+    ck_assert_ptr_nonnull(object_lower_rung(object, false, both));
+    object_release(&object);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -298,6 +317,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_variant_outlives_its_original_but_not_a_change);
     tcase_add_test(tests, a_new_head_reaches_every_form_and_the_disk);
     tcase_add_test(tests, a_record_that_is_cut_short_is_refused);
+    tcase_add_test(tests, a_picture_with_no_scores_is_served_but_not_cut_under_a_perceptual_floor);
     tcase_add_test(tests, a_file_of_format_1_opens_whole);
     tcase_add_loop_test(tests, whatever_happens_bodies_are_right_and_the_disk_limit_holds, 0, 2);
 }

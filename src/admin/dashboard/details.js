@@ -41,8 +41,9 @@ function rungsOf(object) {
     const current = object.recoded && step.layers === object.layers;
     const note = step.meets_floor ? '' : 'under the floor';
     const bar = make('meter', { value: step.bytes / object.original_bytes, title: 'Share kept' });
-    const line = row(String(step.layers),
-      [bytes(step.bytes), bar, ssim(step.ssim), score(step.ssimulacra2), current ? 'stored' : note]);
+    const line = row(String(step.layers), [
+      bytes(step.bytes), bar, ssim(step.ssim), score(step.ssimulacra2), current ? 'stored' : note,
+    ]);
     if (current) line.setAttribute('aria-current', 'true');
     return line;
   });
