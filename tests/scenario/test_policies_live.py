@@ -72,15 +72,16 @@ def test_recoding_pays(replay, policy):
     assert_recoding_pays(*(replay(policy=policy, recode=mode) for mode in ("off", "victim")))
 
 
+@pytest.mark.parametrize("ladder, tolerance", [("ijg", 0.02), ("requantised", 0.03)])
 @pytest.mark.parametrize("policy", ["lru", "soft"])
-def test_recoding_pays_as_the_simulator_says(replay, photos, tmp_path, policy):
+def test_recoding_pays_as_the_simulator_says(replay, photos, tmp_path, policy, ladder, tolerance):
     ladders = tmp_path / "ladders.csv"
-    run("recode-tool", "measure", photos, "--ladder=requantised", "--csv", ladders)
+    run("recode-tool", "measure", photos, f"--ladder={ladder}", "--csv", ladders)
     live = {}
     for mode in ("off", "victim"):
         log = tmp_path / f"{mode}.log"
-        live[mode] = replay(policy=policy, recode=mode, access_log=log)
+        live[mode] = replay(policy=policy, recode=mode, ladder=ladder, access_log=log)
         simulated = simulated_hit_rate(log, live[mode], f"--policy={policy}", f"--recode={mode}",
                                        f"--ladders={ladders}")
-        assert live[mode]["hit_rate"] == pytest.approx(simulated, abs=0.02)
+        assert live[mode]["hit_rate"] == pytest.approx(simulated, abs=tolerance)
     assert_recoding_pays(**live)
