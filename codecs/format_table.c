@@ -41,10 +41,25 @@ static bool sniff_playlist(struct span start)
     return has_at(start, 0, "#EXTM3U");
 }
 
+/* The brands of MP4 files that are made of fragments, which playlists address by byte range. */
+static bool has_streaming_brand(struct span start)
+{
+    static const char *const brands[] = {"iso5", "iso6", "dash", "cmfc", "cmf2", "msdh", "hlsf"};
+    if (!has_at(start, 4, "ftyp"))
+        return false;
+    const size_t box_size = (size_t)start.data[2] << 8 | start.data[3];
+    for (size_t offset = 8; offset < box_size; offset += 4)
+        for (size_t i = 0; i < ARRAY_LENGTH(brands); i++)
+            if (has_at(start, offset, brands[i]))
+                return true;
+    return false;
+}
+
 static bool sniff_segment(struct span start)
 {
     const size_t third = 2 * (size_t)TS_PACKET_BYTES;
-    return has_at(start, 4, "styp") || has_at(start, 4, "moof") || has_at(start, 4, "sidx") ||
+    return has_streaming_brand(start) || has_at(start, 4, "styp") || has_at(start, 4, "moof") ||
+           has_at(start, 4, "sidx") ||
            (start.size > third && start.data[0] == TS_SYNC_BYTE &&
             start.data[TS_PACKET_BYTES] == TS_SYNC_BYTE && start.data[third] == TS_SYNC_BYTE);
 }

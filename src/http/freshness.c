@@ -159,6 +159,12 @@ bool freshness_allows_fallback(const struct freshness *freshness,
     return unreachable;
 }
 
+bool freshness_is_for_all(const struct freshness *freshness)
+{
+    return freshness->control.is_public ||
+           (freshness->is_explicit && freshness->lifetime_seconds > 0);
+}
+
 bool freshness_allows_storing(const struct freshness *freshness, unsigned status,
                               const struct fields *request, const struct fields *response)
 {
@@ -174,8 +180,7 @@ bool freshness_allows_storing(const struct freshness *freshness, unsigned status
     if (fields_has_member(response, "Vary", "*"))
         return false;
     /* A response that sets a cookie is likely personal, unless the origin says otherwise. */
-    if (fields_get(response, "Set-Cookie") && !control->is_public &&
-        !(freshness->is_explicit && freshness->lifetime_seconds > 0))
+    if (fields_get(response, "Set-Cookie") && !freshness_is_for_all(freshness))
         return false;
     return freshness->is_explicit || control->is_public || is_cacheable_by_default(status);
 }

@@ -34,6 +34,8 @@ enum reuse freshness_reuse(const struct freshness *freshness, const struct cache
 bool freshness_allows_fallback(const struct freshness *freshness,
                                const struct cache_control *request, bool unreachable,
                                int64_t now_ms);
+/* Whether the origin has said that all may share the response, rather than left it to a guess. */
+bool freshness_is_for_all(const struct freshness *freshness);
 /* Whether the response to a GET may be kept and shown to other users. */
 bool freshness_allows_storing(const struct freshness *freshness, unsigned status,
                               const struct fields *request, const struct fields *response);

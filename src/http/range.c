@@ -70,14 +70,14 @@ enum range_answer range_select(const char *value, uint64_t size, struct ranges *
     return ranges->count ? RANGE_SATISFIED : any ? RANGE_UNSATISFIABLE : RANGE_IGNORED;
 }
 
-bool range_starts_at_zero(const char *value)
+enum range_shape range_shape_of(const char *value)
 {
-    return value && strncasecmp(value, "bytes=0-", strlen("bytes=0-")) == 0 && !strchr(value, ',');
-}
-
-bool range_is_everything(const char *value)
-{
-    return value && strcasecmp(value, "bytes=0-") == 0;
+    if (!value)
+        return RANGE_NONE;
+    if (strcasecmp(value, "bytes=0-") == 0)
+        return RANGE_EVERYTHING;
+    return !strchr(value, ',') && *value && value[strlen(value) - 1] == '-' ? RANGE_REST
+                                                                            : RANGE_CLOSED;
 }
 
 bool range_parse_content_range(const char *value, struct range *range, uint64_t *size)

@@ -27,12 +27,16 @@ enum range_answer {
     RANGE_UNSATISFIABLE,
 };
 
-/* `value` is a Range field's, or NULL. */
+enum range_shape {
+    RANGE_NONE,
+    RANGE_EVERYTHING, /* bytes=0- */
+    RANGE_REST,       /* from a later byte to the end */
+    RANGE_CLOSED,     /* any other */
+};
+
+/* In these two, `value` is a Range field's, or NULL. */
 enum range_answer range_select(const char *value, uint64_t size, struct ranges *ranges);
-/* Whether the Range value, which may be NULL, asks for a single range from the first byte. */
-bool range_starts_at_zero(const char *value);
-/* Whether it asks for every byte, however many there are. */
-bool range_is_everything(const char *value);
+enum range_shape range_shape_of(const char *value);
 /* Reads "bytes 0-9/10". False for NULL, and if the whole size is not given. */
 bool range_parse_content_range(const char *value, struct range *range, uint64_t *size);
 

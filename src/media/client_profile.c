@@ -16,10 +16,12 @@ enum {
 /* For a client that gives its viewport but not its density: too sharp beats too blurred. */
 static const double assumed_pixel_ratio = 2;
 
-#define VARY_DISPLAY "User-Agent, Accept, Save-Data, Sec-Fetch-Dest"
+#define VARY_DISPLAY                                                                               \
+    "User-Agent, Accept, Save-Data, Sec-Fetch-Dest, Sec-Fetch-Mode, Upgrade-Insecure-Requests"
 #define VARY_CLASS VARY_DISPLAY ", Sec-CH-UA-Mobile, ECT"
 #define VARY_PICTURE                                                                               \
-    VARY_CLASS ", Sec-CH-Width, Width, Sec-CH-Viewport-Width, Viewport-Width, Sec-CH-DPR, DPR"
+    VARY_CLASS                                                                                     \
+    ", Origin, Sec-CH-Width, Width, Sec-CH-Viewport-Width, Viewport-Width, Sec-CH-DPR, DPR"
 
 #define HEADER(name, field)                                                                        \
     {                                                                                              \
@@ -35,7 +37,12 @@ static const struct {
     HEADER("Accept", accept),
     HEADER("Accept-Encoding", accept_encoding),
     HEADER("Save-Data", save_data),
+    HEADER("Range", range),
+    HEADER("Origin", origin),
+    HEADER("Upgrade-Insecure-Requests", upgrade),
+    HEADER("Icy-MetaData", icy),
     HEADER("Sec-Fetch-Dest", fetch_dest),
+    HEADER("Sec-Fetch-Mode", fetch_mode),
     HEADER("Sec-CH-UA-Mobile", mobile),
     HEADER("Sec-CH-Width", width),
     HEADER("Width", width),
@@ -95,12 +102,25 @@ static double hinted_number(const char *value)
     return number > 0 && number <= MAX_HINTED_PIXELS ? number : 0;
 }
 
+bool client_asks_for_picture(const struct client_hints *request)
+{
+    return starts_with(request->accept, "image/") || says(request->fetch_dest, "image");
+}
+
 static bool asks_for_media(const struct client_hints *request)
 {
-    return says(request->save_data, "on") || starts_with(request->accept, "image/") ||
-           starts_with(request->accept, "video/") || starts_with(request->accept, "audio/") ||
-           says(request->fetch_dest, "image") || says(request->fetch_dest, "video") ||
+    return client_asks_for_picture(request) || starts_with(request->accept, "video/") ||
+           starts_with(request->accept, "audio/") || says(request->fetch_dest, "video") ||
            says(request->fetch_dest, "audio");
+}
+
+/* A tab, a frame or a download. */
+static bool is_navigation(const struct client_hints *request)
+{
+    return request->upgrade || says(request->fetch_mode, "navigate") ||
+           (request->fetch_dest && !says(request->fetch_dest, "empty") &&
+            !says(request->fetch_dest, "image") && !says(request->fetch_dest, "video") &&
+            !says(request->fetch_dest, "audio"));
 }
 
 static bool class_is(const struct device_class *class, const char *name)
@@ -108,14 +128,44 @@ static bool class_is(const struct device_class *class, const char *name)
     return strcmp(class->name, name) == 0;
 }
 
-static const char *refusal_for(const struct client_hints *request, struct device device,
+/* What a browser's media element or streaming script sends on plain HTTP, with no Sec-Fetch-Dest.
+ * A download has no Accept, or a page's. */
+static bool plays_in_browser(const struct client_hints *request, enum media_kind kind)
+{
+    if (!request->accept || starts_with(request->accept, "text/html"))
+        return false;
+    return kind == MEDIA_PLAYLIST || kind == MEDIA_SEGMENT ||
+           (request->range && (kind == MEDIA_VIDEO || kind == MEDIA_AUDIO));
+}
+
+static const char *refusal_for(const struct profile_rules *rules,
+                               const struct client_hints *request, struct device device,
                                enum media_kind kind)
 {
-    if (class_is(device.class, "bot") && !device.class->displays)
+    const struct device_class *class = device.class;
+    if (rules->lossy_clients == LOSSY_CLIENTS_ALL)
+        return NULL;
+    if (!class->displays && class_is(class, "bot"))
         return "bot";
-    if (says(request->fetch_dest, "empty") && kind != MEDIA_PLAYLIST && kind != MEDIA_SEGMENT)
+    if (is_navigation(request))
+        return "not-display";
+    /* A page asks for a picture with CORS in order to read its pixels. */
+    if ((says(request->fetch_dest, "empty") && kind != MEDIA_PLAYLIST && kind != MEDIA_SEGMENT) ||
+        (request->origin && kind == MEDIA_PICTURE))
         return "script-fetch";
-    return device.displays || asks_for_media(request) ? NULL : "not-display";
+    if (asks_for_media(request) || device.is_player ||
+        (class->displays && (!class->states_purpose || plays_in_browser(request, kind))))
+        return NULL;
+    /* A browser adds Save-Data to its downloads too. */
+    const bool is_browser = class->displays && (starts_with(request->user_agent, "Mozilla/") ||
+                                                starts_with(request->user_agent, "Opera"));
+    return says(request->save_data, "on") && !is_browser ? NULL : "not-display";
+}
+
+const char *client_refusal(const struct profile_rules *rules, const struct client_hints *request,
+                           enum media_kind kind)
+{
+    return refusal_for(rules, request, devices_classify(rules->devices, request->user_agent), kind);
 }
 
 /* The hint settles only what it speaks of: it cannot make a PDA or an operator's class a phone. */
@@ -242,8 +292,11 @@ void client_profile_of(const struct profile_rules *rules, const struct client_hi
         apply_mobile_hint(rules->devices, device.class, request->mobile);
     *profile = (struct client_profile){.source_ssim = class->source_ssim};
     memcpy(profile->device, class->name, sizeof profile->device);
-    if (rules->lossy_clients == LOSSY_CLIENTS_DISPLAY)
-        profile->refusal = refusal_for(request, device, format->kind);
+    profile->refusal = refusal_for(rules, request, device, format->kind);
+    profile->is_player = device.is_player || request->icy;
+    /* Of the players that ask for Icy-MetaData, FFmpeg's start with a range, whatever their name.
+     */
+    profile->stays_redirected = device.stays_redirected || (request->icy && request->range);
     if (choose(rules, request, class, format, original_bytes, profile))
         profile->variant_id = variant_id(profile, format->kind == MEDIA_PICTURE);
 }

@@ -27,7 +27,12 @@ struct client_hints {
     const char *accept;
     const char *accept_encoding;
     const char *save_data;
+    const char *range;
+    const char *origin;
+    const char *upgrade;        /* Upgrade-Insecure-Requests, which only navigations carry */
+    const char *icy;            /* Icy-MetaData, which only players send */
     const char *fetch_dest;     /* Sec-Fetch-Dest */
+    const char *fetch_mode;     /* Sec-Fetch-Mode */
     const char *mobile;         /* Sec-CH-UA-Mobile */
     const char *width;          /* Sec-CH-Width or Width */
     const char *viewport_width; /* Sec-CH-Viewport-Width or Viewport-Width */
@@ -37,10 +42,10 @@ struct client_hints {
 
 /* Holds no pointer into the rules or the request; its strings are static. */
 struct client_profile {
-    /* NULL if the client may get a recoded copy. Otherwise a token for Cache-Status's detail:
-     * "bot", "script-fetch" or "not-display". A content coding loses nothing, so text may have a
-     * variant even then. */
+    /* See client_refusal(). A content coding loses nothing, so text may have a variant anyway. */
     const char *refusal;
+    bool is_player;        /* it may go on with ranges, even if it starts with none */
+    bool stays_redirected; /* see struct device */
     char device[DEVICE_NAME_SIZE];
     /* 0: no variant. Otherwise equal, across restarts too, only where the results would be. */
     uint32_t variant_id;
@@ -55,6 +60,12 @@ struct client_profile {
  */
 void client_hints_note(struct client_hints *request, const char *name, size_t name_length,
                        const char *value);
+
+/* NULL if the request shows that media of this kind will be displayed, so that it may get changed
+ * bytes. Otherwise a token for Cache-Status's detail: "bot", "script-fetch" or "not-display". */
+const char *client_refusal(const struct profile_rules *rules, const struct client_hints *request,
+                           enum media_kind kind);
+bool client_asks_for_picture(const struct client_hints *request);
 
 /* `original_bytes` is the body's length, or UINT64_MAX if unknown: small ones get no variant. */
 void client_profile_of(const struct profile_rules *rules, const struct client_hints *request,

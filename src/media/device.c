@@ -25,7 +25,8 @@ static const uint8_t built_in_file[] = {
 struct memo {
     uint64_t key;
     uint8_t class_index;
-    bool displays;
+    bool is_player;
+    bool stays_redirected;
 };
 
 static _Thread_local struct memo memos[MEMO_SLOTS];
@@ -65,13 +66,12 @@ void devices_free(struct devices *devices)
     free(devices);
 }
 
-/* Searches either the rules that name players or those that name classes. */
 static const struct device_rule *first_match(const struct devices *devices, const char *agent,
-                                             bool players)
+                                             enum device_rule_kind kind)
 {
     for (size_t i = 0; i < devices->rule_count; i++) {
         const struct device_rule *rule = &devices->rules[i];
-        if ((rule->class == NULL) == players && device_pattern_matches(&rule->pattern, agent))
+        if (rule->kind == kind && device_pattern_matches(&rule->pattern, agent))
             return rule;
     }
     return NULL;
@@ -83,11 +83,12 @@ static struct memo apply_rules(const struct devices *devices, const char *user_a
     for (size_t i = 0; i < length; i++)
         agent[i] = (char)tolower((unsigned char)user_agent[i]);
     agent[length] = '\0';
-    const struct device_rule *rule = first_match(devices, agent, false);
+    const struct device_rule *rule = first_match(devices, agent, RULE_OF_CLASS);
     const struct device_class *class = rule ? rule->class : devices_find(devices, "tool");
     return (struct memo){
         .class_index = (uint8_t)(class - devices->classes),
-        .displays = class->displays || first_match(devices, agent, true),
+        .is_player = first_match(devices, agent, RULE_OF_PLAYERS) != NULL,
+        .stays_redirected = first_match(devices, agent, RULE_OF_REDIRECTS) != NULL,
     };
 }
 
@@ -103,7 +104,8 @@ struct device devices_classify(const struct devices *devices, const char *user_a
         *memo = apply_rules(devices, user_agent, length);
         memo->key = key;
     }
-    return (struct device){&devices->classes[memo->class_index], memo->displays};
+    return (struct device){&devices->classes[memo->class_index], memo->is_player,
+                           memo->stays_redirected};
 }
 
 const struct device_class *devices_find(const struct devices *devices, const char *name)

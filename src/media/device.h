@@ -10,7 +10,8 @@
 /* What a User-Agent says. */
 struct device {
     const struct device_class *class; /* never NULL; lives as long as the set */
-    bool displays;                    /* a browser or a media player */
+    bool is_player;
+    bool stays_redirected; /* it sends later ranges to the URL that it was redirected to */
 };
 
 struct devices;

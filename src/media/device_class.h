@@ -12,6 +12,7 @@ enum {
 struct device_class {
     char name[DEVICE_NAME_SIZE];
     bool displays;
+    bool states_purpose;
     bool convert;
     bool baseline;
     bool webp;

@@ -30,6 +30,7 @@ struct profile_key {
 
 static const struct profile_key profile_keys[] = {
     {"displays", KEY_FLAG, offsetof(struct device_class, displays), 0, 1},
+    {"states-purpose", KEY_FLAG, offsetof(struct device_class, states_purpose), 0, 1},
     {"convert", KEY_FLAG, offsetof(struct device_class, convert), 0, 1},
     {"baseline", KEY_FLAG, offsetof(struct device_class, baseline), 0, 1},
     {"webp", KEY_FLAG, offsetof(struct device_class, webp), 0, 1},
@@ -126,11 +127,10 @@ static bool set_widths(struct devices *devices, const char *value, struct buffer
     return good;
 }
 
-static bool add_rule(struct reader *reader, const struct device_class *class, const char *value,
+static bool add_rule(struct reader *reader, struct device_rule rule, const char *value,
                      struct buffer *problem)
 {
     struct devices *devices = reader->devices;
-    struct device_rule rule = {.class = class};
     if (!device_pattern_parse(value, &rule.pattern)) {
         buffer_append_text(problem, "the pattern, or a part of it beside | or &, is empty");
         return false;
@@ -184,7 +184,8 @@ static bool set_class_key(struct reader *reader, struct device_class *class, con
                           const char *value, struct buffer *problem)
 {
     if (strcmp(key, "match") == 0)
-        return add_rule(reader, class, value, problem);
+        return add_rule(reader, (struct device_rule){.kind = RULE_OF_CLASS, .class = class}, value,
+                        problem);
     struct suggestion nearest = {.typed = key};
     suggestion_consider(&nearest, "match");
     for (size_t i = 0; i < ARRAY_LENGTH(profile_keys); i++) {
@@ -202,12 +203,14 @@ static bool apply(struct reader *reader, char *name, const char *value, struct b
     if (strcmp(name, "widths") == 0)
         return set_widths(reader->devices, value, problem);
     if (strcmp(name, "players") == 0)
-        return add_rule(reader, NULL, value, problem);
+        return add_rule(reader, (struct device_rule){.kind = RULE_OF_PLAYERS}, value, problem);
+    if (strcmp(name, "stays-redirected") == 0)
+        return add_rule(reader, (struct device_rule){.kind = RULE_OF_REDIRECTS}, value, problem);
     char *dot = strchr(name, '.');
     if (!dot) {
         buffer_printf(problem,
-                      "'%s' is not class, widths, players or a class's key, such as "
-                      "phone.max-width",
+                      "'%s' is not class, widths, players, stays-redirected or a class's key, "
+                      "such as phone.max-width",
                       name);
         return false;
     }

@@ -12,8 +12,15 @@ enum {
     DEVICE_MAX_WIDTHS = 32,
 };
 
+enum device_rule_kind {
+    RULE_OF_CLASS,
+    RULE_OF_PLAYERS,
+    RULE_OF_REDIRECTS,
+};
+
 struct device_rule {
-    const struct device_class *class; /* NULL in the rules that name media players */
+    enum device_rule_kind kind;
+    const struct device_class *class; /* for RULE_OF_CLASS */
     struct device_pattern pattern;
 };
 

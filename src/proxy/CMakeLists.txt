@@ -16,4 +16,5 @@ add_dependencies(strata strata-worker)
 
 strata_unit_test(gateway LINKS strata_proxy)
 strata_unit_test(http1 LINKS strata_proxy)
+strata_unit_test(negotiation LINKS strata_proxy)
 strata_fuzz_target(target LINKS strata_proxy)

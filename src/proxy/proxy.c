@@ -18,7 +18,7 @@ struct proxy {
     struct services services;
     struct recoder *recoder; /* NULL in pure mode, like the next */
     struct variants *variants;
-    struct playback *playback;
+    struct history *history;
     struct held_copies *held;
     struct origin_side *origin;
     struct connection_limits *limits;
@@ -88,7 +88,7 @@ static bool create_fronts(struct proxy *proxy)
     const struct request_parts parts = {.services = &proxy->services,
                                         .origin = proxy->origin,
                                         .variants = proxy->variants,
-                                        .playback = proxy->playback,
+                                        .history = proxy->history,
                                         .held = proxy->held};
     proxy->fronts = xcalloc(count, sizeof(struct front *));
     for (; proxy->front_count < count; proxy->front_count++) {
@@ -127,8 +127,8 @@ static bool assemble(struct proxy *proxy, struct config *config)
                        hooks_for_cluster(&proxy->hooks));
     if (!proxy->services.cluster || (!settings->pure && !open_cache(proxy)))
         return false;
-    proxy->playback =
-        playback_create(proxy->services.store, settings->cache_size, settings->playback_hold_ms);
+    proxy->history =
+        history_open(proxy->services.store, settings->cache_size, settings->playback_hold_ms);
     if (!create_fronts(proxy))
         return false;
     /* Only now, or a log inside a new cache directory would make that look like somebody else's. */
@@ -204,7 +204,7 @@ void proxy_tick(struct proxy *proxy)
     struct store *store = proxy->services.store;
     if (!store)
         return;
-    store_set_owner_bytes(store, playback_disk_bytes(proxy->playback) +
+    store_set_owner_bytes(store, history_disk_bytes(proxy->history) +
                                      held_copies_tick(proxy->held, store, clock_wall_ms()));
     variants_tick(proxy->variants);
 }
@@ -261,8 +261,8 @@ void proxy_stop(struct proxy *proxy)
         listener_destroy(proxy->listener);
     connection_limits_destroy(proxy->limits);
     held_copies_destroy(proxy->held);
-    if (proxy->playback)
-        playback_destroy(proxy->playback);
+    if (proxy->history)
+        history_close(proxy->history);
     if (proxy->variants)
         variants_destroy(proxy->variants);
     if (proxy->services.store)

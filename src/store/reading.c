@@ -165,6 +165,17 @@ struct object *store_lookup(struct store *store, struct lookup *lookup)
     return finding.object;
 }
 
+size_t store_variant_ids(struct store *store, uint64_t url_hash, uint32_t *ids, size_t most)
+{
+    size_t count = 0;
+    store_lock(store);
+    for (const struct store_entry *entry = entry_first(store, url_hash); entry && count < most;
+         entry = entry_next(entry))
+        ids[count++] = entry->variant_id;
+    store_unlock(store);
+    return count;
+}
+
 static struct finding find(struct store *store, struct object_id id)
 {
     struct finding finding = {0};

@@ -49,6 +49,8 @@ struct lookup {
 /* A reference to the wanted variant or else the main copy, or NULL. With WANTS_UNDECIDED, if there
  * are variants, it only sets `must_decide`, and the caller asks again. */
 struct object *store_lookup(struct store *store, struct lookup *lookup);
+/* The variant ids of what is stored for a URL, 0 for a main copy. Returns how many it wrote. */
+size_t store_variant_ids(struct store *store, uint64_t url_hash, uint32_t *ids, size_t most);
 /* A reference to that very object, with its body checked, or NULL. May read the whole body. */
 struct object *store_get(struct store *store, struct object_id id);
 /* The same with the body unchecked, for callers that need only the head. */

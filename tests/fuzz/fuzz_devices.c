@@ -11,8 +11,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 static void decide(const struct devices *devices, const char *text, const struct format *format)
 {
     const struct profile_rules rules = {.devices = devices, .floors = {0.9, 60}};
-    const struct client_hints request = {text, text, text, text, text,
-                                         text, text, text, text, text};
+    const struct client_hints request = {.user_agent = text,
+                                         .accept = text,
+                                         .accept_encoding = text,
+                                         .save_data = text,
+                                         .range = text,
+                                         .fetch_mode = text,
+                                         .mobile = text,
+                                         .width = text,
+                                         .viewport_width = text,
+                                         .dpr = text,
+                                         .ect = text};
     struct client_profile profile;
     client_profile_of(&rules, &request, format, UINT64_MAX, &profile);
     assert(!profile.refusal || !profile.variant_id || format->kind == MEDIA_TEXT);

@@ -10,7 +10,8 @@ from PIL import Image, ImageCms, ImageDraw, ImageOps
 
 WEBP = {"Accept": "image/avif,image/webp,*/*;q=0.8"}
 CHROME_PHONE = {**PHONE, **WEBP}
-TABLET = {"User-Agent": PHONE["User-Agent"].replace(" Mobile", "")}
+TABLET = {**BROWSER,
+          "User-Agent": PHONE["User-Agent"].replace(" Mobile", "")}
 PDA = {"User-Agent": "Mozilla/4.0 (compatible; MSIE 6.0; Windows CE; PPC; 240x320)"}
 DESKTOP = BROWSER
 

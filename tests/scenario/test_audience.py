@@ -49,7 +49,8 @@ def is_running(pid):
 
 
 def test_a_miss_and_a_hit_agree_and_a_class_shares_one_variant(proxy, origin, url):
-    miss, hit = proxy.get(url, PHONE), proxy.get(url, {"User-Agent": "Mozilla/5.0 (iPhone)"})
+    iphone = {**PHONE, "User-Agent": "Mozilla/5.0 (iPhone)"}
+    miss, hit = proxy.get(url, PHONE), proxy.get(url, iphone)
     assert (miss.hit, hit.hit) == (False, True)
     assert miss.body == hit.body != photo()
     assert miss.headers["ETag"] == hit.headers["ETag"]

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import BROWSER, Reply, wait_until
+from harness import Reply, wait_until
 
 # Older than its lifetime on arrival, so that no test waits for a clock.
 STALE = {"Cache-Control": "max-age=10", "Age": "20"}
@@ -148,7 +148,7 @@ def test_coded_bodies_and_odd_fields_pass_unchanged(strata, origin):
     )
     for _ in range(2):
         response = strata.get(
-            url, {**BROWSER, "Accept-Encoding": "br, gzip", "X-Empty": "", "TE": "trailers"}
+            url, {"Accept-Encoding": "br, gzip", "X-Empty": "", "TE": "trailers"}
         )
         assert (response.body, response.headers.get_all("Content-Encoding")) == (body, ["gzip"])
         assert [response.headers[name] for name in ("X-Empty", "X-Tab", "X-Hop")] == [

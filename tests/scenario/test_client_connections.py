@@ -58,3 +58,14 @@ def test_a_broken_stream_does_not(read_over_tls, origin):
     origin.route("/broken", lambda _: Reply(pieces(), {"Cache-Control": "no-store"}))
     with pytest.raises((ssl.SSLError, ConnectionError)):
         read_over_tls("GET /broken HTTP/1.0\r\n\r\n")
+
+
+@pytest.mark.parametrize("framing", [b"Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n",
+                                     b"Content-Length: 8\r\n\r\nhalf"])
+def test_a_broken_response_closes_its_connection_beside_older_idle_ones(start_strata, origin,
+                                                                        framing):
+    strata = start_strata(threads=1, idle_timeout="10m")
+    url = origin.route("/a", Reply(raw=b"HTTP/1.1 200 OK\r\n" + framing))
+    with strata.client() as idle, strata.raw() as raw:
+        idle.get(origin.serve("/b", b"b"))
+        assert b"half" in raw.send(f"GET {url} HTTP/1.1\r\nHost: a\r\n\r\n").read_to_end()

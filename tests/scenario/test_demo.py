@@ -14,8 +14,9 @@ DEMO = [sys.executable, "-B", ROOT / "tools/demo"]
 
 @pytest.mark.once
 def test_the_demo_shows_a_gain_and_stays_open_for_browsing(cleanup):
-    demo = cleanup.enter_context(subprocess.Popen([*DEMO, "--urls", "80", "--browse"],
-                                                  stdout=subprocess.PIPE, text=True))
+    # A shell starts its background jobs, and so perhaps these tests, with Ctrl-C ignored.
+    command = ["env", "--default-signal=INT", *DEMO, "--urls", "80", "--browse"]
+    demo = cleanup.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
     cleanup.callback(demo.terminate)
     report = ""
     for line in demo.stdout:

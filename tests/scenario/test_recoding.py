@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from harness import BROWSER, Reply, shared, wait_until
+from harness import BROWSER, shared, wait_until
 
 STATISTICS = """hit_rate byte_hit_rate_original byte_hit_rate_delivered cost_reduction_ratio
     turnover mean_ssim origin_bytes requests hits recoded_hits recodes evictions restores objects
@@ -120,32 +120,18 @@ def test_a_download_of_the_original_stays_on_it(start, origin, photo):
     assert piece(strata, url, 1000, "").body == photo[1000:]
 
 
-def test_a_download_of_a_recoded_copy_stays_on_it_or_gets_an_error(start, origin, photo):
+def test_a_download_of_a_recoded_copy_stays_on_it_or_starts_again(start, origin, photo):
     strata = start(recode="early")
     url = origin.serve("/a.jpg", photo, "image/jpeg")
     copy = recoded(strata, url)
-    assert piece(strata, url, 0, 999).body == copy.body[:1000]
-    assert piece(strata, url, 1000, "", {"If-Range": copy.headers["ETag"]}).body == copy.body[1000:]
+    tagged = {"If-Range": copy.headers["ETag"]}
+    assert piece(strata, url, 1000, "", tagged).body == copy.body[1000:]
 
     origin.serve("/a.jpg", photo[::-1], "image/jpeg")
     assert strata.get(url, {"Cache-Control": "no-cache"}).body == photo[::-1]
-    assert piece(strata, url, 1000, "").body == copy.body[1000:]
-    strata.request("PURGE", url)
-    assert piece(strata, url, 1000, "").status == 409
-    assert strata.get(url, BROWSER).body == photo[::-1]
-
-
-def test_pieces_of_two_versions_of_an_original_are_not_mixed(start, origin, photo):
-    strata = start()
-    url = origin.route(
-        "/a.jpg", Reply(photo, {"Content-Type": "image/jpeg", "Cache-Control": "private"})
-    )
-    assert piece(strata, url, 0, 999).status == 206
-    origin.route(
-        "/a.jpg",
-        Reply(photo + b"more", {"Content-Type": "image/jpeg", "Cache-Control": "private"}),
-    )
-    assert piece(strata, url, 1000, "").status == 409
+    for fields in tagged, {}:
+        again = piece(strata, url, 1000, "", fields)
+        assert (again.status, again.body) == (200, photo[::-1])
 
 
 @pytest.mark.once

@@ -11,6 +11,7 @@ import pytest
 import clips
 from clips import frame_hashes, make_clip, probe
 from harness import BROWSER, PHONE, Reply, run, wait_until
+from viewers import Viewer, have_recoded
 
 PDA = {"User-Agent": "Mozilla/4.0 (compatible; MSIE 6.0; Windows CE; PPC; 240x320)"}
 PLAYLIST = "application/vnd.apple.mpegurl"
@@ -26,8 +27,8 @@ def clip(tmp_path_factory):
 
 
 def new_viewer():
-    """The proxy tells players on one address apart by their User-Agent."""
-    return {"User-Agent": f"{BROWSER['User-Agent']} Viewer/{next(VIEWERS)}"}
+    """One of which the proxy has no history."""
+    return {**BROWSER, "User-Agent": f"{BROWSER['User-Agent']} Viewer/{next(VIEWERS)}"}
 
 
 def fill_until(strata, origin, condition):
@@ -46,31 +47,26 @@ def recode(strata, origin):
     fill_until(strata, origin, lambda: strata.stats()["recodes"] > before)
 
 
-def read_range(strata, url, viewer, first, last=""):
-    return strata.get(url, {**viewer, "Range": f"bytes={first}-{last}"})
-
-
 @pytest.mark.threads
 def test_a_player_with_no_if_range_never_gets_mixed_bytes(start_strata, origin, clip):
     strata = start_strata(**SMALL_CACHE)
     url = origin.serve("/clip.mp4", clip, "video/mp4")
-    early, late = new_viewer(), new_viewer()
-    strata.get(url, new_viewer())
-    assert read_range(strata, url, early, 0, 9999).body == clip[:10000]
+    early, late = Viewer(strata, url, new_viewer()), Viewer(strata, url)
+    strata.get(url)
+    assert early.read(0, 9999).body == clip[:10000]
 
     recode(strata, origin)
-    recoded = strata.get(url, new_viewer())
+    recoded = late.read(0)
     assert recoded.hit and float(recoded.quality["ssim"]) >= 0.9
     assert len(recoded.body) < len(clip) / 2
-    assert read_range(strata, url, late, 0, 9999).body == recoded.body[:10000]
 
     fill_until(strata, origin, lambda: strata.stats()["evictions"] > 80)
     assert not strata.get(url, {**new_viewer(), "Cache-Control": "only-if-cached"}).hit
-    assert read_range(strata, url, early, 10000).body == clip[10000:]
-    assert read_range(strata, url, late, 10000).body == recoded.body[10000:]
+    assert early.read(10000).body == clip[10000:]
+    assert late.read(10000).body == recoded.body[10000:]
 
     strata.request("PURGE", url)
-    assert read_range(strata, url, late, 10000).status >= 400
+    assert late.read(10000).status == 409
 
 
 def test_a_damaged_clip_passes_through_untouched(start_strata, origin, clip):
@@ -170,17 +166,61 @@ video.play();
 """
 
 
+@pytest.fixture(scope="module")
+def long_clip(tmp_path_factory):
+    """Far more than Chromium reads ahead, so that its seeks go to the network."""
+    return make_clip(tmp_path_factory.mktemp("long") / "long.mp4", *clips.H264, "-g", "30",
+                     "-b:v", "16M", "-crf", "-1", "-minrate", "16M", "-maxrate", "16M",
+                     "-bufsize", "2M", "-x264-params", "nal-hrd=cbr", seconds=20).read_bytes()
+
+
+def serve_page(origin):
+    return origin.route("/", Reply(b"<video src=clip.mp4 preload=metadata muted></video>",
+                                   {"Content-Type": "text/html"}))
+
+
+@pytest.mark.once
+def test_two_like_chromiums_each_play_their_copy_while_the_other_reloads(
+        start_strata, start_browser, origin, long_clip):
+    strata = start_strata(recode="early", max_object_size="60M", video_cpu=1)
+    url = origin.serve("/clip.mp4", long_clip, "video/mp4")
+    page = serve_page(origin)
+    have_recoded(strata, url)
+    strata.restart(recode="victim")
+    one, twin = start_browser(proxy=strata), start_browser(proxy=strata)
+    one.get(page)
+    assert one.execute_async_script(PLAY_FROM, 0, False) == "paused"
+    twin.get(page)
+    twin.execute_cdp_cmd("Network.enable", {})
+    twin.execute_cdp_cmd("Network.setCacheDisabled", {"cacheDisabled": True})
+    twin.refresh()
+    for time, to_end in (14, False), (7, False), (19, True):
+        for browser in twin, one:
+            ended = browser.execute_async_script(PLAY_FROM, time, to_end)
+            assert ended == ("ended" if to_end else "paused")
+    stats = strata.wait_for_stats(recoded_hits=1, restores=1)
+    assert stats["lost_playbacks"] == 0
+
+
+def test_ffmpeg_plays_and_seeks_a_recoded_clip(start_strata, origin, clip):
+    strata = start_strata(recode="early", video_cpu=1)
+    url = origin.serve("/clip.mp4", clip, "video/mp4")
+    have_recoded(strata, url)
+    player = ["-http_proxy", strata.base, "-user_agent", BROWSER["User-Agent"]]
+    frames = frame_hashes(url, *player)
+    from_midway = frame_hashes(url, *player, "-ss", "3", "-short_seek_size", "1")
+    assert len(frames) >= 60 and 0 < len(from_midway) < len(frames) / 2
+    assert from_midway[max(from_midway)] == frames[max(frames)]
+    strata.wait_for_stats(recoded_hits=2)
+    assert len(origin.requests) == 1
+
+
 @pytest.mark.once
 def test_chromium_plays_and_seeks_while_the_cache_recodes(start_strata, start_browser, origin,
-                                                          tmp_path):
-    # Far more than Chromium reads ahead, so that its seeks go to the network.
-    clip = make_clip(tmp_path / "long.mp4", *clips.H264, "-g", "30", "-b:v", "16M", "-crf", "-1",
-                     "-minrate", "16M", "-maxrate", "16M", "-bufsize", "2M",
-                     "-x264-params", "nal-hrd=cbr", seconds=20).read_bytes()
+                                                          long_clip):
     strata = start_strata(cache_size="64M", max_object_size="60M", policy="fifo", video_cpu=1)
-    url = origin.serve("/clip.mp4", clip, "video/mp4")
-    page = origin.route("/", Reply(b"<video src=clip.mp4 preload=metadata muted></video>",
-                                   {"Content-Type": "text/html"}))
+    url = origin.serve("/clip.mp4", long_clip, "video/mp4")
+    page = serve_page(origin)
     strata.get(url, new_viewer())
     browser = start_browser(proxy=strata)
     browser.get(page)

@@ -32,14 +32,34 @@ static struct client_profile decide(enum format_id kind, struct client_hints req
     return profile;
 }
 
-#define DECIDE(kind, ...) decide(kind, (struct client_hints){__VA_ARGS__})
+static struct client_profile decide_for_display(enum format_id kind, struct client_hints request)
+{
+    request.fetch_dest = "image";
+    return decide(kind, request);
+}
+
+#define DECIDE(kind, ...) decide_for_display(kind, (struct client_hints){__VA_ARGS__})
 
 static const struct {
     struct client_hints request;
     enum format_id kind;
     const char *refusal;
 } permissions[] = {
-    {{DESKTOP}, FORMAT_JPEG, NULL},
+    /* As Chromium and Firefox ask on plain HTTP: an img, a download, a script and a tab. */
+    {{DESKTOP, .accept = "image/avif,image/*,*/*;q=0.8"}, FORMAT_JPEG, NULL},
+    {{DESKTOP}, FORMAT_JPEG, "not-display"},
+    {{PHONE, .accept = "*/*", .save_data = "on"}, FORMAT_JPEG, "not-display"},
+    {{PHONE, .accept = "text/html,image/*", .upgrade = "1"}, FORMAT_JPEG, "not-display"},
+    {{PHONE, .accept = "image/*", .origin = "http://a.test"}, FORMAT_JPEG, "script-fetch"},
+    {{PHONE, .accept = "*/*", .range = "bytes=0-"}, FORMAT_VIDEO, NULL},
+    {{PHONE, .accept = "*/*", .range = "bytes=0-"}, FORMAT_JPEG, "not-display"},
+    {{PHONE, .accept = "*/*"}, FORMAT_VIDEO, "not-display"},
+    {{PHONE, .accept = "*/*"}, FORMAT_SEGMENT, NULL},
+    {{PHONE}, FORMAT_SEGMENT, "not-display"},
+    {{PHONE, .accept = "*/*", .fetch_dest = "document"}, FORMAT_SEGMENT, "not-display"},
+    {{PDA, .accept = "*/*"}, FORMAT_JPEG, NULL},
+    {{.user_agent = "Photos/3 (iPhone)", .save_data = "on"}, FORMAT_JPEG, NULL},
+    {{.user_agent = "Photos/3 (iPhone)", .accept = "*/*"}, FORMAT_JPEG, "not-display"},
     {{.user_agent = "VLC/3.0.20"}, FORMAT_VIDEO, NULL},
     {{CURL, .accept = "*/*"}, FORMAT_JPEG, "not-display"},
     {{CURL, .accept = "text/html, image/png"}, FORMAT_JPEG, "not-display"},
@@ -50,8 +70,8 @@ static const struct {
     {{.user_agent = "Googlebot-Image/1.0", .accept = "image/*"}, FORMAT_JPEG, "bot"},
     {{PHONE, .fetch_dest = "empty", .save_data = "on"}, FORMAT_JPEG, "script-fetch"},
     {{PHONE, .fetch_dest = "empty"}, FORMAT_VIDEO, "script-fetch"},
-    {{PHONE, .fetch_dest = "empty"}, FORMAT_SEGMENT, NULL},
-    {{PHONE, .fetch_dest = "empty"}, FORMAT_PLAYLIST, NULL},
+    {{PHONE, .accept = "*/*", .fetch_dest = "empty"}, FORMAT_SEGMENT, NULL},
+    {{PHONE, .accept = "*/*", .fetch_dest = "empty"}, FORMAT_PLAYLIST, NULL},
     {{CURL, .fetch_dest = "empty"}, FORMAT_SEGMENT, "not-display"},
 };
 
@@ -87,7 +107,7 @@ static const struct {
 
 START_TEST(hints_refine_the_class_and_the_width)
 {
-    const struct client_profile profile = decide(FORMAT_JPEG, widths[_i].request);
+    const struct client_profile profile = decide_for_display(FORMAT_JPEG, widths[_i].request);
     ck_assert_str_eq(profile.device, widths[_i].device);
     ck_assert_uint_eq(profile.variant.max_width, widths[_i].max_width);
     ck_assert_int_eq(profile.variant.keep_natural_size, widths[_i].keeps_natural_size);
@@ -169,6 +189,7 @@ START_TEST(vary_names_every_header_that_a_picture_depends_on)
     for (const char *name; (name = strtok_r(rest, ", ", &rest));)
         client_hints_note(&noted, name, strlen(name), "x");
     ck_assert(noted.user_agent && noted.accept && noted.save_data && noted.fetch_dest);
+    ck_assert(noted.fetch_mode && noted.upgrade && noted.origin);
     ck_assert(noted.mobile && noted.width && noted.viewport_width && noted.dpr && noted.ect);
     ck_assert_ptr_null(DECIDE(FORMAT_OTHER, PHONE).vary);
     free(names);

@@ -69,7 +69,7 @@ START_TEST(agents_get_their_class_afresh_and_from_the_memo)
     for (int pass = 0; pass < 2; pass++) {
         const struct device device = devices_classify(devices, agents[_i].agent);
         ck_assert_str_eq(device.class->name, agents[_i].class);
-        ck_assert_int_eq(device.displays, agents[_i].displays);
+        ck_assert_int_eq(device.class->displays || device.is_player, agents[_i].displays);
     }
 }
 END_TEST

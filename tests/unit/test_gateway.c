@@ -1,7 +1,6 @@
 /* The gateway's decisions, made on addresses that no test ever connects to. */
 #include "base/alloc.h"
 #include "proxy/origin/target.h"
-#include "proxy/recoding/pins.h"
 #include "proxy/services/config.h"
 #include "tests/unit/unit.h"
 
@@ -117,23 +116,6 @@ START_TEST(every_matching_rule_applies_and_the_first_floor_wins)
 }
 END_TEST
 
-START_TEST(a_pin_plays_until_the_hold_ends_and_is_remembered_after)
-{
-    const int64_t start_ms = INT64_C(1700000000000);
-    struct playback *playback = playback_create(NULL, 1 << 20, 60000);
-    struct pin pin;
-    ck_assert(!playback_find(playback, 7, start_ms, &pin));
-    playback_pin(playback, 7, (struct pin){.representation = 1, .playing = true}, true, start_ms);
-    playback_pin(playback, 7, (struct pin){.representation = 1}, true, start_ms + 1000);
-    for (uint64_t picture = 8; picture < 500000; picture++)
-        playback_pin(playback, picture, (struct pin){0}, false, start_ms + 2000);
-    ck_assert(playback_find(playback, 7, start_ms + 60000, &pin) && pin.playing);
-    ck_assert(playback_find(playback, 7, start_ms + 62000, &pin) && !pin.playing);
-    ck_assert_uint_eq(pin.representation, 1);
-    playback_destroy(playback);
-}
-END_TEST
-
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, internal_destinations_are_closed_to_remote_clients, 0,
@@ -142,5 +124,4 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, an_intercepted_key_is_fetched_from_where_the_client_went);
     tcase_add_test(tests, a_response_invalidates_only_its_own_origin);
     tcase_add_test(tests, every_matching_rule_applies_and_the_first_floor_wins);
-    tcase_add_test(tests, a_pin_plays_until_the_hold_ends_and_is_remembered_after);
 }

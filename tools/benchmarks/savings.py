@@ -82,7 +82,8 @@ def browse(cache: Server, site: Site, numbers: list[int]) -> list[tuple[float, f
     results = []
     for number in numbers:
         started = time.monotonic()
-        connection.request("GET", f"/{number}.jpg", headers={"User-Agent": DESKTOP})
+        fields = {"User-Agent": DESKTOP, "Accept": "image/*"}
+        connection.request("GET", f"/{number}.jpg", headers=fields)
         response = connection.getresponse()
         body = response.read()
         wait = time.monotonic() - started

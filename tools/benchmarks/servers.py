@@ -70,7 +70,7 @@ class Server:
     admin_port: int = 0
 
     def get(self, path: str, agent: str = "") -> tuple[http.client.HTTPResponse, bytes]:
-        return fetch(self.port, path, {"User-Agent": agent} if agent else {})
+        return fetch(self.port, path, {"User-Agent": agent, "Accept": "image/*"} if agent else {})
 
     def stats(self) -> dict[str, float]:
         figures: dict[str, float] = json.loads(fetch(self.admin_port, "/stats.json", {})[1])

@@ -26,7 +26,7 @@ class Proxy:
 
     def fetch(self, path: str, user_agent: str) -> bool:
         """Returns whether it was a hit."""
-        self.front.request("GET", path, headers={"User-Agent": user_agent})
+        self.front.request("GET", path, headers={"User-Agent": user_agent, "Accept": "image/*"})
         response = self.front.getresponse()
         response.read()
         if response.status != 200:

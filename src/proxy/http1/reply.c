@@ -168,6 +168,12 @@ static ssize_t on_read(void *context, uint64_t position, char *bytes, size_t siz
     if (count == READ_BROKEN && is_http_1_0(connection))
         setsockopt(connection->fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0},
                    sizeof(struct linger));
+    /* After an error the library closes the socket only when it looks for time-outs, and of the
+     * connections with the usual one it looks at the oldest alone. */
+    if (count == READ_BROKEN) {
+        MHD_set_connection_option(connection->handle, MHD_CONNECTION_OPTION_TIMEOUT, 1U);
+        connection->shared->daemon_has_work = true;
+    }
     return count == READ_BROKEN ? MHD_CONTENT_READER_END_WITH_ERROR
            : count == READ_END  ? MHD_CONTENT_READER_END_OF_STREAM
                                 : count;

@@ -66,7 +66,7 @@ static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_pla
     return fetch->services->store && fetch->config->settings.variants && fetch_is(fetch, "GET") &&
            !plan->head->transform_refusal && plan->length != LENGTH_UNKNOWN &&
            plan->length <= LONGEST_GATHERED_BYTES && format->has_variants &&
-           !format_is_streamed(format);
+           !format_is_streamed(format) && (plan->shareable || format->kind != MEDIA_TEXT);
 }
 
 static void on_head(void *context, struct response_head *head)
@@ -316,6 +316,8 @@ static struct fetch *create(struct origin_thread *thread, const struct fetch_ord
     fetch->url = xstrdup(order->url);
     fetch->host = host ? xstrdup(host) : NULL;
     forwarding_copy_request(order->fields, &fetch->fields);
+    if (order->whole)
+        fields_remove_each(&fetch->fields, (const char *const[]){"Range", "If-Range", NULL});
     if (order->client)
         fetch->client = *order->client;
     fetch->body_length = order->body_length;

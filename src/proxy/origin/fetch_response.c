@@ -6,6 +6,7 @@
 #include "http/range.h"
 #include "http/validators.h"
 #include "http/vary.h"
+#include "proxy/origin/cookies.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/purge.h"
 #include "proxy/origin/ranged_files.h"
@@ -49,9 +50,15 @@ static char *selection_of(const struct fields *response, const struct fields *re
     return selection.size ? buffer_take_text(&selection) : xstrdup("");
 }
 
+enum sharing {
+    SHARED,
+    KEPT_FROM_OTHERS,
+    KEPT_FOR_COOKIE, /* which says nothing against what is stored for others */
+};
+
 /* Sets the times and the freshness, and says whether other users may be shown it. */
-static bool assess(const struct fetch *fetch, struct object *object, bool from_parent,
-                   int64_t now_ms)
+static enum sharing assess(const struct fetch *fetch, struct object *object, bool from_parent,
+                           int64_t now_ms)
 {
     struct freshness *freshness = &object->freshness;
     object->gateway = config_is_reverse(fetch->config);
@@ -64,18 +71,26 @@ static bool assess(const struct fetch *fetch, struct object *object, bool from_p
         !forwarding_varies_on_ours(&object->fields) &&
         !fields_get(&object->fields, "Strata-Quality");
     fields_remove(&object->fields, "Set-Cookie");
-    if (shareable) {
-        const struct lifetime_facts facts = {
-            .lifetime_s = freshness->lifetime_seconds,
-            .is_explicit = freshness->is_explicit || freshness->control.no_cache,
-            .date_s = freshness->date_seconds,
-            .last_modified_s =
-                freshness->last_modified_seconds > 0 ? freshness->last_modified_seconds : 0,
-            .from_parent = from_parent};
-        freshness->lifetime_seconds =
-            consistency_lifetime(fetch->services->consistency, fetch->url, &facts);
-    }
-    return shareable;
+    if (!shareable)
+        return KEPT_FROM_OTHERS;
+    if (cookies_may_matter(fetch->config, &fetch->fields, object))
+        return KEPT_FOR_COOKIE;
+    const struct lifetime_facts facts = {
+        .lifetime_s = freshness->lifetime_seconds,
+        .is_explicit = freshness->is_explicit || freshness->control.no_cache,
+        .date_s = freshness->date_seconds,
+        .last_modified_s =
+            freshness->last_modified_seconds > 0 ? freshness->last_modified_seconds : 0,
+        .from_parent = from_parent};
+    freshness->lifetime_seconds =
+        consistency_lifetime(fetch->services->consistency, fetch->url, &facts);
+    return SHARED;
+}
+
+static void forget_url(const struct fetch *fetch)
+{
+    held_copies_release(fetch->thread->side->held, fetch->url, false);
+    store_purge(fetch->services->store, fetch->url, false);
 }
 
 static void accept_validation(struct fetch *fetch, const struct fields *update, bool from_parent,
@@ -84,16 +99,23 @@ static void accept_validation(struct fetch *fetch, const struct fields *update, 
     const struct services *services = fetch->services;
     struct object *object = object_copy(fetch->outdated);
     validators_update(&object->fields, update);
-    plan->shareable = assess(fetch, object, from_parent, now_ms);
+    const enum sharing sharing = assess(fetch, object, from_parent, now_ms);
+    plan->shareable = sharing == SHARED;
     char *selection = selection_of(&object->fields, &fetch->fields);
     const bool same_vary = strcmp(selection, object->selection) == 0;
     free(object->selection);
     object->selection = selection;
     object_seal(object);
-    if (plan->shareable && same_vary && !fetch->must_not_store)
+    if (sharing == KEPT_FOR_COOKIE) {
+        /* The new fields would reach others, through a variant that is made from it. */
+        object_release(&object);
+        object = object_retain(fetch->outdated);
+    } else if (plan->shareable && same_vary && !fetch->must_not_store) {
         store_refresh(services->store, object);
-    else if (!cache_control_of_request(&fetch->fields).no_store)
-        store_purge(services->store, fetch->url, false);
+    } else if (!cache_control_of_request(&fetch->fields).no_store) {
+        forget_url(fetch);
+        object->id.serial = 0;
+    }
     plan->validated = object;
     plan->head = object_retain(object);
     plan->length = (int64_t)object->body->size;
@@ -157,16 +179,20 @@ static void handle_partial(const struct fetch *fetch, struct object *head, int64
         return;
     head->representation.original_length = size;
     if (range.length == size && plan->length == (int64_t)size &&
-        range_is_everything(fields_get(&fetch->asked, "Range"))) {
+        range_shape_of(fields_get(&fetch->asked, "Range")) == RANGE_EVERYTHING) {
         head->status = 200;
         fields_remove(&head->fields, "Content-Range");
         return;
     }
-    if (!fetch->cacheable || fetch->outdated || size > fetch_size_limit(fetch, (int64_t)size))
+    /* Or each range of a player that cannot have the recoded copy would come from the origin. */
+    const bool restores = fetch->outdated && fetch->outdated->representation.form == FORM_RECODED &&
+                          format_is_streamed(object_format(fetch->outdated));
+    if (!fetch->cacheable || (fetch->outdated && !restores) ||
+        size > fetch_size_limit(fetch, (int64_t)size))
         return;
     struct object *whole = object_copy(head);
     whole->status = 200;
-    plan->wants_whole = assess(fetch, whole, false, now_ms) &&
+    plan->wants_whole = assess(fetch, whole, false, now_ms) == SHARED &&
                         whole->freshness.lifetime_seconds > 0 &&
                         !memo_has(&fetch->thread->side->unshareable, head->id.url_hash) &&
                         !fields_get(&fetch->fields, "Authorization");
@@ -185,7 +211,7 @@ static bool supersedes(const struct fetch *fetch, const struct object *head)
            head->status == 410;
 }
 
-static void plan_storing(struct fetch *fetch, struct fetch_plan *plan)
+static void plan_storing(struct fetch *fetch, enum sharing sharing, struct fetch_plan *plan)
 {
     const struct services *services = fetch->services;
     const struct object *head = plan->head;
@@ -199,8 +225,8 @@ static void plan_storing(struct fetch *fetch, struct fetch_plan *plan)
         memo_remove(&fetch->thread->side->unshareable, head->id.url_hash);
     else if (fetch->joinable && head->status < 500)
         memo_add(&fetch->thread->side->unshareable, head->id.url_hash);
-    if (!plan->storing && supersedes(fetch, head)) {
-        store_purge(services->store, fetch->url, false);
+    if (!plan->storing && sharing != KEPT_FOR_COOKIE && supersedes(fetch, head)) {
+        forget_url(fetch);
         consistency_note_change(services->consistency, fetch->url, false);
     }
 }
@@ -238,11 +264,12 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
         handle_partial(fetch, head, now_ms, plan);
     if (status == 204)
         plan->length = 0;
-    plan->shareable = assess(fetch, head, from_parent, now_ms);
+    const enum sharing sharing = assess(fetch, head, from_parent, now_ms);
+    plan->shareable = sharing == SHARED;
     plan->head = object_seal(head);
     purge_after_response(fetch->thread->side, fetch->method, fetch->host, head);
     if (fetch->cacheable)
-        plan_storing(fetch, plan);
+        plan_storing(fetch, sharing, plan);
     return true;
 }
 

@@ -23,6 +23,7 @@ struct fetch_order {
     bool cacheable;          /* the response may be stored, if it allows that itself */
     bool joinable;           /* it does not depend on the client's credentials or conditions */
     struct object *outdated; /* what is stored and could not be used, or NULL */
+    bool whole;              /* leave out the client's range */
     bool validates;          /* ask whether `outdated` still holds */
 };
 

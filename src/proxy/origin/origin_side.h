@@ -20,6 +20,7 @@ struct origin_side {
 
     struct memo unshareable;    /* URLs whose responses were lately not for storing */
     struct memo ranged_files;   /* see ranged_files.h */
+    struct memo whole_segments; /* likewise */
     struct memo read_playlists; /* checksums of those that have been searched for such files */
 };
 

@@ -4,6 +4,7 @@
 #include "base/hash.h"
 #include "codecs/video/manifest.h"
 #include "proxy/origin/purge.h"
+#include "proxy/origin/target.h"
 
 static const char kept_reason[] = "a playlist addresses it by byte range, or it is encrypted or "
                                   "depends on an init segment";
@@ -11,6 +12,7 @@ static const char kept_reason[] = "a playlist addresses it by byte range, or it 
 struct reading {
     struct origin_side *side;
     const char *base;
+    const char *host;
 };
 
 /* A copy that is stored already is marked, or dropped if it has been recoded. */
@@ -27,22 +29,43 @@ static void protect_stored(struct origin_side *side, const char *url, const char
     object_release(&stored);
 }
 
+static void add(struct origin_side *side, const char *url, const char *reason)
+{
+    memo_add(&side->ranged_files, hash_text(url));
+    protect_stored(side, url, reason);
+}
+
+void ranged_files_add(struct origin_side *side, const char *url)
+{
+    if (ranged_files_listing(side, hash_text(url)) != LISTED_TO_KEEP)
+        add(side, url, "players ask for it by byte range");
+}
+
+static bool key_of(const struct reading *reading, const char *reference, struct buffer *key)
+{
+    if (target_related(services_config(reading->side->services), reading->base, reading->host,
+                       reference, key))
+        return true;
+    buffer_truncate(key, 0);
+    return url_resolve(reading->base, reference, key);
+}
+
 static bool note_reference(void *context, const struct manifest_reference *reference)
 {
     const struct reading *reading = context;
     const char *reason = manifest_reference_keep_reason(reference);
     struct buffer url = {0};
-    if (reason && url_resolve(reading->base, reference->uri, &url)) {
-        if (url_same_origin(reading->base, buffer_text(&url)))
-            buffer_append_text(&url, reading->base + strcspn(reading->base, "#"));
-        memo_add(&reading->side->ranged_files, hash_text(buffer_text(&url)));
-        protect_stored(reading->side, buffer_text(&url), reason);
+    if (key_of(reading, reference->uri, &url)) {
+        if (reason)
+            add(reading->side, buffer_text(&url), reason);
+        else if (reference->kind == REFERENCE_SEGMENT)
+            memo_add(&reading->side->whole_segments, hash_text(buffer_text(&url)));
     }
     buffer_free(&url);
     return true;
 }
 
-void ranged_files_read(struct origin_side *side, const struct object *object)
+void ranged_files_read(struct origin_side *side, const struct object *object, const char *host)
 {
     if (object_format(object)->kind != MEDIA_PLAYLIST || !side->services->store)
         return;
@@ -51,19 +74,21 @@ void ranged_files_read(struct origin_side *side, const struct object *object)
     if (!memo_has(&side->read_playlists, key) && object->body->size <= MANIFEST_MAX_BYTES &&
         body_append(object->body, &text)) {
         manifest_each_reference(buffer_span(&text), note_reference,
-                                &(struct reading){side, object->url});
+                                &(struct reading){side, object->url, host});
         memo_add(&side->read_playlists, key);
     }
     buffer_free(&text);
 }
 
-bool ranged_files_include(const struct origin_side *side, uint64_t url_hash)
+enum listing ranged_files_listing(const struct origin_side *side, uint64_t url_hash)
 {
-    return memo_has(&side->ranged_files, url_hash);
+    return memo_has(&side->ranged_files, url_hash)     ? LISTED_TO_KEEP
+           : memo_has(&side->whole_segments, url_hash) ? LISTED_WHOLE
+                                                       : NOT_LISTED;
 }
 
 void ranged_files_mark(const struct origin_side *side, struct object *object)
 {
-    if (ranged_files_include(side, object->id.url_hash))
+    if (ranged_files_listing(side, object->id.url_hash) == LISTED_TO_KEEP)
         object->kept_reason = xstrdup(kept_reason);
 }

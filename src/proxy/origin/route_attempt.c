@@ -142,6 +142,8 @@ static void prepare_fields(const struct route_attempt *attempt, struct fields *f
     fields_add_all(fields, attempt->order.fields);
     if (strcmp(attempt->order.method, "GET") != 0 && strcmp(attempt->order.method, "HEAD") != 0)
         etag_restore(fields);
+    else if (etag_is_in_if_match(fields))
+        fields_remove(fields, "If-Match");
     forwarding_count_hop(attempt->order.method, fields);
     forwarding_finish_request(&forwarding, attempt->order.client, fields);
     consistency_prepare_request(services->consistency, attempt->order.url, hop, fields);

@@ -29,6 +29,13 @@ bool etag_checksum(const char *etag, uint64_t *checksum)
     return end == etag + own_length;
 }
 
+bool etag_is_in_if_match(const struct fields *request)
+{
+    const char *tags = fields_get(request, "If-Match");
+    uint64_t checksum;
+    return tags && etag_checksum(tags, &checksum);
+}
+
 void etag_restore(struct fields *request)
 {
     struct buffer restored = {0};

@@ -13,6 +13,8 @@ enum {
 const char *etag_of(const struct object *object, char text[ETAG_TEXT_SIZE]);
 /* Whether the ETag is one of ours, and then of which body. */
 bool etag_checksum(const char *etag, uint64_t *checksum);
+/* Whether a request's If-Match starts with one of ours, which no origin could judge. */
+bool etag_is_in_if_match(const struct fields *request);
 /* Puts the origin's tags back in a request's If-Match. */
 void etag_restore(struct fields *request);
 

@@ -67,7 +67,7 @@ enum step adapting_start(struct request *request)
                        : deliver(request);
         request->object = object_retain(progress->object);
     }
-    ranged_files_read(parts->origin, request->object);
+    ranged_files_read(parts->origin, request->object, fields_get(request->fields, "Host"));
     if (!wants_variant(request, request->object))
         return deliver(request);
     variant_request(parts->variants, request->object, &request->decision.profile,
@@ -81,7 +81,9 @@ enum step adapting_await(struct request *request)
     if (!variant_take(request->thread->parts.variants, &request->adapting.waiter, request->object,
                       &variant))
         return wait_until_deadline(request);
-    if (variant && !continuity_is_on_original(&request->download)) {
+    /* A player cannot be sent to a copy that is not kept. */
+    if (variant && (variant->id.serial ||
+                    request_decision(request, variant)->redirect.kind == NAMES_NOTHING)) {
         object_release(&request->object);
         request->object = object_retain(variant);
     }

@@ -5,10 +5,10 @@
 #include "http/range.h"
 #include "http/validators.h"
 #include "proxy/origin/fetch_reader.h"
+#include "proxy/origin/ranged_files.h"
 #include "proxy/recoding/etag.h"
 #include "proxy/request/conditions.h"
-#include "proxy/request/fetching.h"
-#include "proxy/request/lookup.h"
+#include "proxy/request/named_copy.h"
 #include "proxy/request/reply_fields.h"
 
 #include <assert.h>
@@ -226,7 +226,7 @@ static bool send_conditional(struct request *request, struct object *object, int
         send_once(request, 304, reply_of_head(request, length), object, SHAPE_NOT_MODIFIED);
         return true;
     }
-    return request->demands.range && length != LENGTH_UNKNOWN &&
+    return request_decision(request, object)->honours_range && length != LENGTH_UNKNOWN &&
            validators_range_applies(request->fields, etag, &object->freshness) &&
            send_ranges(request, object, (uint64_t)length);
 }
@@ -237,9 +237,10 @@ static void send_plain_hit(struct request *request, struct object *object)
     const struct decision *decision = request_decision(request, object);
     /* Whatever the fields depend on beside the object. The strings are static. */
     const uint64_t age = (uint64_t)freshness_age_ms(&object->freshness, request->now_ms) / 1000;
-    const uint64_t key =
-        hash_mix(hash_mix(object->instance + (age << 40)) + (uintptr_t)decision->detail +
-                 (uintptr_t)request->exchange->transport + ((uintptr_t)decision->vary << 17));
+    const uint64_t key = hash_mix(
+        hash_mix(object->instance + (age << 40) + ((uint64_t)decision->offers_ranges << 39)) +
+        (uintptr_t)decision->detail + (uintptr_t)request->exchange->transport +
+        ((uintptr_t)decision->vary << 17));
     struct reply *reply = prepared_replies_find(prepared, key, object->instance);
     if (!reply) {
         reply = reply_of_body(request, object->body, (struct range){0, object->body->size});
@@ -280,21 +281,54 @@ static bool head_fits(const struct request *request, const struct object *object
         field_bytes(&object->fields) + field_bytes(request->fetching.progress.cookies));
 }
 
+/* A name is honoured for nothing but the clip that it was made for, or it would be a second URL for
+ * any page. */
+static bool is_other_than_named(const struct request *request, const struct object *object)
+{
+    const struct copy_name name = request->admission.name;
+    return name.kind == NAMES_ORIGINAL && object->status < 300 &&
+           (!format_is_streamed(object_format(object)) ||
+            object->representation.original_length != name.number);
+}
+
+/* Records what later requests for the URL must know of this answer. */
+static void leave_trace(struct request *request, struct object *object,
+                        const struct decision *decision)
+{
+    const struct request_parts *parts = &request->thread->parts;
+    const struct admission *admission = &request->admission;
+    const struct format *format = object_format(object);
+    if (decision->trace == TRACE_SENT_CHANGED)
+        history_note_changed(parts->history, admission->history_key, format->kind, request->now_ms);
+    request->answer.reads_original = decision->trace == TRACE_READS_ORIGINAL;
+    if (request->answer.reads_original)
+        history_note_reading(parts->history, admission->history_key, request->now_ms);
+    /* What is not stored may be private, and a held copy is for whoever names it. */
+    if (object->id.serial && object->representation.form != FORM_ORIGINAL &&
+        (decision->redirect.kind == NAMES_CHANGED_COPY || named_copy_is_asked(request)))
+        held_copies_add(parts->held, object, request->now_ms);
+    if (format->kind == MEDIA_SEGMENT && admission->uses_cache && !decision->profile.refusal &&
+        request->demands.tag != TAG_OF_OURS &&
+        range_shape_of(request->demands.range) == RANGE_CLOSED)
+        ranged_files_add(parts->origin, admission->url);
+}
+
 enum step delivery_send(struct request *request)
 {
     const struct admission *admission = &request->admission;
     const struct fetching *fetching = &request->fetching;
-    struct object *object = request->object ? request->object : fetching->progress.head;
+    struct object *object = request_answer_object(request);
     const struct decision *decision = request_decision(request, object);
     assert(decision->verdict != VERDICT_FETCH_ORIGINAL && (object->body || fetching->reader.fetch));
-    /* Another of the client's requests may have set its pin while this one waited. */
-    request->download.now_ms = request->now_ms;
-    if (admission->is_get && !continuity_pin(&request->download, object, decision)) {
-        if (request->lookups.count != 1)
-            return lookup_refuse_lost_bytes(request);
-        fetching_leave(request);
-        return STEP_LOOK_UP;
-    }
+    if (is_other_than_named(request, object))
+        return named_copy_is_gone(request);
+    if (request->demands.tag == TAG_OF_OURS && (admission->is_get || admission->is_head) &&
+        object->status < 300 && !conditions_hold(request->fields, object))
+        return request_refuse(request, 412, "The copy that If-Match names is gone.");
+    leave_trace(request, object, decision);
+    request->answer.redirect = decision->redirect;
+    if (decision->redirect.kind != NAMES_NOTHING)
+        return STEP_REDIRECT;
     struct prefetch *prefetch = request->services->prefetch;
     if (admission->is_get && admission->uses_cache && prefetch)
         prefetch_note_request(prefetch, request_client(request), admission->url,

@@ -2,11 +2,12 @@
 
 #include "base/clock.h"
 #include "http/range.h"
-#include "http/vary.h"
+#include "proxy/origin/cookies.h"
 #include "proxy/origin/fetch.h"
 #include "proxy/origin/fetch_reader.h"
 #include "proxy/request/conditions.h"
 #include "proxy/request/lookup.h"
+#include "proxy/request/named_copy.h"
 
 #include <assert.h>
 
@@ -49,11 +50,13 @@ enum step fetching_start(struct request *request)
         return request_refuse(request, 504,
                               "It is not in the cache, and only-if-cached was asked.");
     /* Validating replaces the client's own range and conditions, which are then applied here. */
-    const char *range = request->demands.range;
-    const bool whole = fetching->validates || !range || range_is_everything(range);
+    const enum range_shape shape = range_shape_of(request->demands.range);
+    const bool whole = fetching->validates || request->demands.fetches_whole ||
+                       shape == RANGE_NONE || shape == RANGE_EVERYTHING;
     const bool unconditional =
         fetching->validates || !has_any(request, "If-None-Match", "If-Modified-Since");
     const bool may_join = can_share(request) && !admission->control.no_cache && !fetching->alone &&
+                          !named_copy_is_asked(request) &&
                           request->lookups.count <= MOST_LOOKUPS_BEFORE_FETCHING_ALONE &&
                           !memo_has(&origin->unshareable, admission->url_hash);
     const struct fetch_order order = {
@@ -67,6 +70,7 @@ enum step fetching_start(struct request *request)
                                       request_is(request, "POST")),
         .joinable = can_share(request) && whole && unconditional,
         .outdated = fetching->outdated,
+        .whole = request->demands.fetches_whole,
         .validates = fetching->validates,
     };
     /* An older fetch that ends later must not undo a reload. */
@@ -132,23 +136,17 @@ static enum step handle_failure(struct request *request)
                           "The origin gave no usable answer.");
 }
 
-static bool matches_vary(const struct request *request, const struct object *head)
-{
-    struct buffer *selection = &request->thread->scratch;
-    vary_select(&head->fields, request->fields, selection);
-    return strcmp(buffer_text(selection), head->selection) == 0;
-}
-
 /* A follower takes another's response only if it could have taken it from the cache. */
 static enum step judge_shared_response(struct request *request)
 {
     const struct fetch_progress *progress = &request->fetching.progress;
     const struct object *head = progress->head;
     if (!progress->shareable || !lookup_may_see(request, head) ||
+        cookies_may_matter(request->config, request->fields, head) ||
         freshness_reuse(&head->freshness, &request->admission.control, request->now_ms) ==
             REUSE_AFTER_VALIDATION)
         return start_over(request, true);
-    if (progress->validated || !matches_vary(request, head))
+    if (progress->validated || !request_matches_vary(request, head))
         return start_over(request, false);
     services_count(request->services, COUNTER_COLLAPSED, 1);
     request->record.outcome = OUTCOME_MISS;
@@ -172,9 +170,14 @@ enum step fetching_await(struct request *request)
         return fall_back(request);
     if (fetching->follows)
         return judge_shared_response(request);
+    request->demands.is_personal =
+        progress->cookies->count || (!progress->shareable && !progress->validated);
+    request->decided_instance = 0;
     /* The 304 may have brought no-transform, say. */
     if (progress->validated &&
         request_decision(request, progress->object)->verdict == VERDICT_FETCH_ORIGINAL) {
+        if (named_copy_is_asked(request))
+            return named_copy_is_gone(request);
         fetching_leave(request);
         fetching->validates = false;
         fetching->alone = true;
@@ -184,5 +187,6 @@ enum step fetching_await(struct request *request)
     request->record.outcome = progress->validated ? OUTCOME_REVALIDATED
                               : is_miss           ? OUTCOME_MISS
                                                   : OUTCOME_PASS;
-    return STEP_ADAPT;
+    return named_copy_is_asked(request) && !progress->validated && status < 300 ? STEP_CONFIRM_COPY
+                                                                                : STEP_ADAPT;
 }

@@ -4,6 +4,7 @@
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/target.h"
 #include "proxy/request/local.h"
+#include "proxy/request/named_copy.h"
 
 /* NULL unless the firewall sent the client to us. */
 static const struct address *intercepted_from(const struct request *request)
@@ -71,12 +72,28 @@ static enum step first_step(struct request *request)
         reads && !head->body_length && request->services->store && !admission->ruling.no_cache;
     if (admission->uses_cache)
         return STEP_LOOK_UP;
+    if (admission->name.kind == NAMES_CHANGED_COPY)
+        return named_copy_is_gone(request);
     if (request_is(request, "PURGE"))
         return STEP_PURGE;
     if (forwarding_ends_here(head->method, request->fields))
         return STEP_ANSWER_LOCALLY;
     request->fetching.reason = reads ? FORWARD_BYPASS : FORWARD_METHOD;
     return STEP_FETCH;
+}
+
+/* The target without the name of a copy. Valid until the thread's scratch buffer is used again. */
+static const char *plain_target(struct request *request)
+{
+    struct admission *admission = &request->admission;
+    const struct request_head *head = &request->exchange->head;
+    struct buffer *plain = &request->thread->scratch;
+    if ((!admission->is_get && !admission->is_head) || head->body_length ||
+        !request->services->store)
+        return head->target;
+    buffer_truncate(plain, 0);
+    admission->name = copy_name_read(head->target, config_is_reverse(request->config), plain);
+    return admission->name.kind == NAMES_NOTHING ? head->target : buffer_text(plain);
 }
 
 static enum step admit(struct request *request, struct buffer *key)
@@ -96,7 +113,8 @@ static enum step admit(struct request *request, struct buffer *key)
 
     if (!intercepted_from(request) && local_is_health_check(head->target))
         return STEP_ANSWER_LOCALLY;
-    switch (target_resolve(request->config, head->target, host, intercepted_from(request), key)) {
+    switch (target_resolve(request->config, plain_target(request), host, intercepted_from(request),
+                           key)) {
     case TARGET_LOCAL:
         return STEP_ANSWER_LOCALLY;
     case TARGET_MALFORMED:
@@ -108,6 +126,24 @@ static enum step admit(struct request *request, struct buffer *key)
     }
     set_url(request, key);
     return check_policy(request, first_step(request));
+}
+
+static struct circumstances circumstances_of(struct request *request)
+{
+    struct admission *admission = &request->admission;
+    struct circumstances circumstances = {.is_get = admission->is_get, .name = admission->name};
+    if (!admission->url || !request->services->store || (!admission->is_get && !admission->is_head))
+        return circumstances;
+    admission->history_key =
+        history_key(admission->url_hash, fields_get(request->fields, "User-Agent"));
+    circumstances.past =
+        history_recall(request->thread->parts.history, admission->history_key, request->now_ms);
+    circumstances.name_fits = admission->uses_cache && admission->name.kind == NAMES_NOTHING &&
+                              copy_name_fits(request->exchange->head.target);
+    circumstances.has_picture_extension =
+        circumstances.past.may_have_forgotten && fields_get(request->fields, "Range") &&
+        format_by_extension(admission->url)->kind == MEDIA_PICTURE;
+    return circumstances;
 }
 
 static void read_demands(struct request *request)
@@ -122,16 +158,8 @@ static void read_demands(struct request *request)
                                             .recodes = settings->recode != RECODE_OFF,
                                             .no_recode = admission->ruling.no_recode,
                                             .no_cache = admission->ruling.no_cache};
-    request->demands = demands_of(&rules, request->fields, &admission->control,
-                                  admission->is_get ? fields_get(request->fields, "Range") : NULL);
-    request->download = (struct download){.playback = request->thread->parts.playback,
-                                          .held = request->thread->parts.held,
-                                          .url = admission->url,
-                                          .url_hash = admission->url_hash,
-                                          .fields = request->fields,
-                                          .client = request_client(request),
-                                          .user = admission->user,
-                                          .demands = &request->demands};
+    const struct circumstances circumstances = circumstances_of(request);
+    request->demands = demands_of(&rules, request->fields, &admission->control, &circumstances);
 }
 
 enum step gate_admit(struct request *request, struct buffer *key)

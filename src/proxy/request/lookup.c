@@ -1,12 +1,18 @@
 #include "proxy/request/lookup.h"
 
 #include "http/validators.h"
+#include "proxy/origin/cookies.h"
 #include "proxy/origin/fetch.h"
 #include "proxy/origin/ranged_files.h"
 #include "proxy/request/conditions.h"
+#include "proxy/request/named_copy.h"
 #include "store/object_file.h"
 
 #include <assert.h>
+
+enum {
+    MOST_COPIES_SEARCHED = 16
+};
 
 static bool has_credentials(const struct request *request)
 {
@@ -23,72 +29,110 @@ static bool fetch_beside(const struct request *request, enum fetch_purpose purpo
                                                           .outdated = request->object});
 }
 
+static struct lookup lookup_for(const struct request *request)
+{
+    return (struct lookup){.url = request->admission.url,
+                           .url_hash = request->admission.url_hash,
+                           .request = request->fields,
+                           .scratch = &request->thread->scratch,
+                           .now_ms = request->now_ms};
+}
+
+/* Takes over `object`, which may be NULL. */
+static void set_object(struct request *request, struct object *object, uint32_t unchecked)
+{
+    object_release(&request->object);
+    request->object = object;
+    request->lookups.unchecked = unchecked;
+}
+
 /* `counts` says whether the policy is to take it for a use. */
-static void find_object(struct request *request, bool counts)
+static void find_best(struct request *request, bool counts)
 {
     const struct admission *admission = &request->admission;
     struct store *store = request->services->store;
-    struct lookup lookup = {.url = admission->url,
-                            .url_hash = admission->url_hash,
-                            .request = request->fields,
-                            .scratch = &request->thread->scratch,
-                            .now_ms = request->now_ms,
-                            .counts = counts,
-                            .wants = WANTS_UNDECIDED};
-    object_release(&request->object);
-    request->object = store_lookup(store, &lookup);
+    struct lookup lookup = lookup_for(request);
+    lookup.counts = counts;
+    lookup.wants = WANTS_UNDECIDED;
+    struct object *object = store_lookup(store, &lookup);
     if (lookup.must_decide) {
         lookup.variant_id = negotiate_variant(&request->demands, format_by_id(lookup.format_id),
                                               lookup.original_length);
         lookup.wants = lookup.variant_id ? WANTS_VARIANT : WANTS_MAIN_COPY;
-        request->object = store_lookup(store, &lookup);
+        object = store_lookup(store, &lookup);
     }
-    request->lookups.unchecked = lookup.unchecked;
-    request->fetching.reason = request->object    ? NOT_FORWARDED
-                               : lookup.url_known ? FORWARD_VARY_MISS
-                                                  : FORWARD_URI_MISS;
+    set_object(request, object, lookup.unchecked);
+    request->fetching.reason = lookup.url_known ? FORWARD_VARY_MISS : FORWARD_URI_MISS;
     if (lookup.wants_restore &&
         (!request->object || has_credentials(request) || admission->control.no_store ||
          !fetch_beside(request, FETCH_ORIGINAL)))
         store_restore_ended(store, admission->url_hash);
 }
 
-enum step lookup_refuse_lost_bytes(struct request *request)
+static bool is_changed_body(const struct object *object, uint64_t checksum)
 {
-    services_count(request->services, COUNTER_LOST_PLAYBACKS, 1);
-    return request_refuse(request, 409,
-                          "The bytes that this download began on are gone. Start it again.");
+    return object && object->representation.form != FORM_ORIGINAL &&
+           object->body->checksum == checksum;
+}
+
+/* Leaves the request's object as it is unless that body is stored. */
+static bool find_body(struct request *request, uint64_t checksum)
+{
+    if (is_changed_body(request->object, checksum))
+        return true;
+    struct store *store = request->services->store;
+    uint32_t ids[MOST_COPIES_SEARCHED];
+    const size_t count =
+        store_variant_ids(store, request->admission.url_hash, ids, MOST_COPIES_SEARCHED);
+    for (size_t i = 0; i < count; i++) {
+        struct lookup lookup = lookup_for(request);
+        lookup.wants = ids[i] ? WANTS_VARIANT : WANTS_MAIN_COPY;
+        lookup.variant_id = ids[i];
+        struct object *object = store_lookup(store, &lookup);
+        if (is_changed_body(object, checksum)) {
+            set_object(request, object, lookup.unchecked);
+            return true;
+        }
+        object_release(&object);
+    }
+    return false;
+}
+
+static void find_object(struct request *request, bool counts)
+{
+    find_best(request, counts);
+    uint64_t checksum;
+    if (demands_name_body(&request->demands, &checksum) && !find_body(request, checksum) &&
+        named_copy_is_asked(request))
+        set_object(request, named_copy_find_held(request, request->object), 0);
+    const struct object *object = request->object;
+    if (object && object->representation.form == FORM_VARIANT && !named_copy_is_asked(request) &&
+        request_decision(request, object)->verdict == VERDICT_FETCH_ORIGINAL) {
+        struct lookup lookup = lookup_for(request);
+        struct object *main_copy = store_lookup(request->services->store, &lookup);
+        set_object(request, main_copy, lookup.unchecked);
+    }
+    if (request->object)
+        request->fetching.reason = NOT_FORWARDED;
 }
 
 enum step lookup_find(struct request *request)
 {
     const struct admission *admission = &request->admission;
     const struct origin_side *origin = request->thread->parts.origin;
+    struct demands *demands = &request->demands;
     assert(admission->uses_cache && !request->fetching.reader.fetch);
     const bool first = request->lookups.count++ == 0;
     if (first && admission->is_get)
         consistency_note_request(request->services->consistency, admission->url, request->fields,
                                  request_client(request));
     object_release(&request->fetching.outdated);
-    request->fetching.validates = request->fetching.follows = request->demands.keeps_copy = false;
-    request->demands.addressed_by_range = ranged_files_include(origin, admission->url_hash);
+    request->fetching.validates = request->fetching.follows = false;
+    demands->keeps_copy = demands->is_personal = false;
+    demands->listing = ranged_files_listing(origin, admission->url_hash);
     request->decided_instance = 0;
     request->lookups.generation = fetch_table_generation(&origin->fetches, admission->url_hash);
     find_object(request, first);
-
-    const uint64_t found = request->object ? request->object->instance : 0;
-    request->download.now_ms = request->now_ms;
-    const enum continuation continuation =
-        admission->is_get ? continuity_resume(&request->download, &request->object)
-                          : CONTINUE_FREELY;
-    if (continuation == CONTINUE_IMPOSSIBLE)
-        return lookup_refuse_lost_bytes(request);
-    request->lookups.continues = continuation == CONTINUE_WITH_OBJECT;
-    if (request->object && request->object->instance != found)
-        request->lookups.unchecked = 0;
-    if (request->demands.needs_original && request->object &&
-        request->object->representation.form == FORM_VARIANT)
-        find_object(request, false);
     return request->lookups.unchecked ? STEP_CHECK_BODY : STEP_JUDGE;
 }
 
@@ -153,14 +197,17 @@ enum step lookup_judge(struct request *request)
         request->fetching.reason = FORWARD_REQUEST;
     }
     const struct object *object = request->object;
-    if (!object)
-        return STEP_FETCH;
-    if (request->lookups.continues)
-        return lookup_serve_stored(request, OUTCOME_HIT);
-    const enum verdict verdict = request_decision(request, object)->verdict;
-    if (verdict == VERDICT_FETCH_ORIGINAL || verdict == VERDICT_FETCH_BETTER_SOURCE ||
-        !conditions_hold(request->fields, object))
-        return go_upstream(request, FORWARD_REQUEST, false);
+    const enum verdict verdict =
+        object ? request_decision(request, object)->verdict : VERDICT_FETCH_ORIGINAL;
+    const bool is_unfit = verdict == VERDICT_FETCH_ORIGINAL ||
+                          verdict == VERDICT_FETCH_BETTER_SOURCE ||
+                          !conditions_hold(request->fields, object);
+    if (is_unfit && named_copy_is_asked(request))
+        return named_copy_is_gone(request);
+    if (is_unfit)
+        return object ? go_upstream(request, FORWARD_REQUEST, false) : STEP_FETCH;
+    if (cookies_may_matter(request->config, request->fields, object))
+        return go_upstream(request, FORWARD_REQUEST, true);
     if (consistency_must_revalidate(request->services->consistency, admission->url,
                                     object->request_ms))
         return go_upstream(request, FORWARD_STALE, true);

@@ -15,7 +15,5 @@ void lookup_free(struct request *request);
 bool lookup_may_see(const struct request *request, const struct object *object);
 /* Has the request answered from its object, without the origin. */
 enum step lookup_serve_stored(struct request *request, enum outcome outcome);
-/* Refuses a download whose bytes are gone. */
-enum step lookup_refuse_lost_bytes(struct request *request);
 
 #endif

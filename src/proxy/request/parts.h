@@ -2,15 +2,15 @@
 #ifndef STRATA_PROXY_REQUEST_PARTS_H
 #define STRATA_PROXY_REQUEST_PARTS_H
 
+#include "proxy/negotiation/history.h"
 #include "proxy/origin/origin_side.h"
-#include "proxy/recoding/pins.h"
 #include "proxy/recoding/variants.h"
 
 struct request_parts {
     struct services *services;
     struct origin_side *origin;
     struct variants *variants; /* NULL in pure mode */
-    struct playback *playback;
+    struct history *history;
     struct held_copies *held;
 };
 

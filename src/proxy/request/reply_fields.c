@@ -141,9 +141,11 @@ void reply_add_object_fields(struct reply *reply, struct request *request,
 {
     struct buffer *value = &request->thread->scratch;
     const bool from_cache = request->fetching.reason == NOT_FORWARDED || request->fetching.follows;
+    const bool offers_ranges = request_decision(request, object)->offers_ranges;
     for (size_t i = 0; i < object->fields.count; i++) {
         const struct field *field = &object->fields.items[i];
-        if (!is_replaced(field, object, shape, from_cache))
+        if (!is_replaced(field, object, shape, from_cache) &&
+            (offers_ranges || !field_is(field, "Accept-Ranges")))
             reply_add(reply, field->name, field->value);
     }
     const struct fields *cookies = request->fetching.progress.cookies;
@@ -151,7 +153,10 @@ void reply_add_object_fields(struct reply *reply, struct request *request,
         reply_add(reply, cookies->items[i].name, cookies->items[i].value);
     if (is_changed(object))
         add_changed_fields(reply, request, object, shape);
-    if (object->status == 200 && object->id.serial && !fields_get(&object->fields, "Accept-Ranges"))
+    if (!offers_ranges)
+        reply_add(reply, "Accept-Ranges", "none");
+    else if (object->status == 200 && object->id.serial &&
+             !fields_get(&object->fields, "Accept-Ranges"))
         reply_add(reply, "Accept-Ranges", "bytes");
     if (from_cache) {
         char age[24];

@@ -7,16 +7,18 @@
  *                                      |                   |
  *                                      +-----> adapt <-----+
  *                                                +-> await variant -+
- *                                                +------------------+-> deliver
+ *                                                +------------------+-> deliver -> redirect
+ *
+ * A request whose URL names a changed copy goes from await origin through confirm copy, unless the
+ * origin answered 304.
  *
  * The ways back:
  *   check body   -> look up   the body is damaged, and has been removed
  *   fetch        -> look up   a fetch of the URL ended just now
  *   await origin -> look up   another request's response is not for this one
  *   await origin -> fetch     a 304 has made the stored copy unfit, as by no-transform
- *   deliver      -> look up   meanwhile the client has begun on another representation
  *
- * Look up, fetch, await origin and deliver may also end in refuse. */
+ * Judge, fetch, await origin, confirm copy and deliver may also end in refuse. */
 #include "proxy/request/request.h"
 
 #include "base/alloc.h"
@@ -29,6 +31,7 @@
 #include "proxy/request/gate.h"
 #include "proxy/request/local.h"
 #include "proxy/request/lookup.h"
+#include "proxy/request/named_copy.h"
 #include "proxy/request/record.h"
 #include "proxy/request/tunnel.h"
 
@@ -68,9 +71,11 @@ static const struct {
     [STEP_JUDGE] = {"judge", lookup_judge},
     [STEP_FETCH] = {"fetch", fetching_start},
     [STEP_AWAIT_ORIGIN] = {"await origin", fetching_await},
+    [STEP_CONFIRM_COPY] = {"confirm copy", named_copy_confirm},
     [STEP_ADAPT] = {"adapt", adapting_start},
     [STEP_AWAIT_VARIANT] = {"await variant", adapting_await},
     [STEP_DELIVER] = {"deliver", delivery_send},
+    [STEP_REDIRECT] = {"redirect", named_copy_redirect},
 };
 
 static enum step take_step(struct request *request)
@@ -166,8 +171,10 @@ static void on_end(struct exchange *exchange, bool completed)
     struct request *request = request_of(exchange);
     struct requests *requests = CONTAINER_OF(request->thread, struct requests, thread);
     record_request(request, completed);
-    if (!completed)
-        continuity_note_abort(&request->download, request->record.finished_ms);
+    /* A player may take longer over one response than the history would remember it for. */
+    if (request->answer.reads_original)
+        history_note_reading(request->thread->parts.history, request->admission.history_key,
+                             request->record.finished_ms);
     fetching_leave(request);
     adapting_leave(request);
     lookup_free(request);

@@ -3,7 +3,8 @@
 #ifndef STRATA_PROXY_REQUEST_STATE_H
 #define STRATA_PROXY_REQUEST_STATE_H
 
-#include "proxy/negotiation/continuity.h"
+#include "http/vary.h"
+#include "proxy/negotiation/negotiation.h"
 #include "proxy/request/parts.h"
 #include "proxy/request/prepared_replies.h"
 
@@ -18,9 +19,11 @@ enum step {
     STEP_JUDGE,
     STEP_FETCH,
     STEP_AWAIT_ORIGIN,
+    STEP_CONFIRM_COPY,
     STEP_ADAPT,
     STEP_AWAIT_VARIANT,
     STEP_DELIVER,
+    STEP_REDIRECT,
     /* Not steps, but what one may end in. */
     STEP_WAIT, /* suspend, and take the same step again on waking */
     STEP_DONE,
@@ -48,6 +51,8 @@ struct request_thread {
 struct admission {
     const char *url; /* the cache key; NULL unless the request is for upstream */
     uint64_t url_hash;
+    struct copy_name name; /* that was taken off the URL */
+    uint64_t history_key;
     const char *user;
     bool is_get;
     bool is_head;
@@ -61,7 +66,6 @@ struct lookups {
     unsigned generation; /* see fetch_start() */
     uint32_t unchecked;  /* see struct lookup */
     struct body_check *check;
-    bool continues; /* the client is in mid-download of the object */
 };
 
 struct fetching {
@@ -86,6 +90,8 @@ struct answer {
     const char *refusal_cause; /* what went wrong upstream, or NULL */
     uint64_t stream_start;
     struct multipart *multipart;
+    struct copy_name redirect; /* to the plain URL if it names nothing */
+    bool reads_original;       /* see history_note_reading() */
 };
 
 struct request {
@@ -102,7 +108,6 @@ struct request {
 
     struct admission admission;
     struct demands demands;
-    struct download download;
     struct object *object; /* what it is to be answered from, once that is whole */
     struct decision decision;
     uint64_t decided_instance; /* of the object that `decision` is for; 0 for none */
@@ -140,6 +145,19 @@ static inline const struct decision *request_decision(struct request *request,
         request->decision = negotiate(&request->demands, object);
     request->decided_instance = object->instance;
     return &request->decision;
+}
+
+static inline bool request_matches_vary(const struct request *request, const struct object *object)
+{
+    struct buffer *selection = &request->thread->scratch;
+    vary_select(&object->fields, request->fields, selection);
+    return strcmp(buffer_text(selection), object->selection) == 0;
+}
+
+/* What it is answered from: the object, or else the head of a response that is still coming. */
+static inline struct object *request_answer_object(const struct request *request)
+{
+    return request->object ? request->object : request->fetching.progress.head;
 }
 
 /* Arranges an error response, and returns STEP_REFUSE. `text` is static. */

@@ -27,10 +27,11 @@ static bool read_action(const char *action, struct ruling *ruling)
     if (read_floor(action, "floor=", 1, &ruling->floors.ssim) ||
         read_floor(action, "perceptual-floor=", 100, &ruling->floors.ssimulacra2))
         return true;
-    bool *flag = strcasecmp(action, "block") == 0       ? &ruling->block
-                 : strcasecmp(action, "no-cache") == 0  ? &ruling->no_cache
-                 : strcasecmp(action, "no-recode") == 0 ? &ruling->no_recode
-                                                        : NULL;
+    bool *flag = strcasecmp(action, "block") == 0                ? &ruling->block
+                 : strcasecmp(action, "no-cache") == 0           ? &ruling->no_cache
+                 : strcasecmp(action, "no-recode") == 0          ? &ruling->no_recode
+                 : strcasecmp(action, "cache-with-cookies") == 0 ? &ruling->cache_with_cookies
+                                                                 : NULL;
     if (flag)
         *flag = true;
     return flag != NULL;
@@ -52,8 +53,9 @@ bool rules_add(struct rules *rules, const char *text, struct buffer *error)
     }
     if (*action)
         buffer_printf(error, "'%s' is no action; ", action);
-    buffer_append_text(error, "write a pattern, then block, no-cache, no-recode, floor=SSIM (0 to "
-                              "1) or perceptual-floor=SCORE (0 to 100)");
+    buffer_append_text(error,
+                       "write a pattern, then block, no-cache, no-recode, cache-with-cookies, "
+                       "floor=SSIM (0 to 1) or perceptual-floor=SCORE (0 to 100)");
     free(rule.pattern);
     return false;
 }
@@ -75,6 +77,7 @@ struct ruling rules_judge(const struct rules *rules, const char *url)
             continue;
         ruling.block |= rule->ruling.block;
         ruling.no_cache |= rule->ruling.no_cache;
+        ruling.cache_with_cookies |= rule->ruling.cache_with_cookies;
         ruling.no_recode |= rule->ruling.no_recode;
         if (ruling.floors.ssim < 0)
             ruling.floors.ssim = rule->ruling.floors.ssim;

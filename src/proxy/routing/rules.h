@@ -11,6 +11,7 @@ struct ruling {
     bool block;
     bool no_cache;
     bool no_recode;
+    bool cache_with_cookies;
     struct floors floors;
 };
 

@@ -363,8 +363,8 @@ static const struct option_row access_rows[] = {
      .offset = AT(rules),
      .placeholder = "\"PATTERN ACTION...\"",
      .validate = check_rule,
-     .help = "For a host or URL pattern with * wildcards: block, no-cache, no-recode, floor=SSIM "
-             "or perceptual-floor=SCORE."},
+     .help = "For a host or URL pattern with * wildcards: block, no-cache, no-recode, "
+             "cache-with-cookies, floor=SSIM or perceptual-floor=SCORE."},
     {0},
 };
 

@@ -93,10 +93,10 @@ def _fill(folder, site, scratch):
 
 
 def _pack(folder):
-    """The file of pins is large, and nearly all zeros."""
-    for pins in folder.glob("pins"):
-        pins.with_suffix(".gz").write_bytes(gzip.compress(pins.read_bytes(), mtime=0))
-        pins.unlink()
+    """The history of downloads is large, and nearly all zeros."""
+    for history in *folder.glob("pins"), *folder.glob("downloads"):
+        history.with_suffix(".gz").write_bytes(gzip.compress(history.read_bytes(), mtime=0))
+        history.unlink()
 
 
 def unpack(release, folder):

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 from .waiting import TIMEOUT
 
+# As they ask for a picture in a page.
+_ACCEPT = {"Accept": "image/png,image/svg+xml,image/*;q=0.8,*/*;q=0.5"}
 BROWSER = {"User-Agent": "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) "
-                         "Chrome/120.0.0.0 Safari/537.36"}
+                         "Chrome/120.0.0.0 Safari/537.36", **_ACCEPT}
 PHONE = {"User-Agent": "Mozilla/5.0 (Linux; Android 13; Pixel 7) AppleWebKit/537.36 "
-                       "(KHTML, like Gecko) Chrome/120.0.0.0 Mobile Safari/537.36"}
+                       "(KHTML, like Gecko) Chrome/120.0.0.0 Mobile Safari/537.36", **_ACCEPT}
 
 
 def field_pairs(headers):
