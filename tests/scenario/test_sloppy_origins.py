@@ -244,6 +244,17 @@ def test_a_part_is_never_stored_as_the_whole(rig, asked, status, stated, framing
     assert wait_until(lambda: rig.stored("/a")) == b"12345678"
 
 
+@pytest.mark.parametrize("line", [
+    "Content-Range: bytes 0-3/*", "Content-Range: bytes=0-3/8", "Content-Range: bytes 0-8/8",
+    "Content-Type: multipart/byteranges; boundary=x",
+])
+def test_a_200_that_may_be_a_part_is_not_stored(cleanup, start_strata, line):
+    rig = Rig(cleanup, start_strata)
+    response, connection = rig.ask("/a", headers={"Range": "bytes=0-"})
+    connection.send(cacheable(b"body", line))
+    assert (response.result().body, rig.stored("/a")) == (b"body", None)
+
+
 def test_a_whole_body_under_a_stray_content_range_is_whole(rig):
     response, connection = rig.ask("/a")
     connection.send(cacheable(b"body", "Content-Range: bytes 0-1/4"))

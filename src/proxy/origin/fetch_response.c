@@ -167,6 +167,19 @@ static bool is_part(const struct object *head, int64_t length)
     return (comparable ? (uint64_t)length : range.length) < size;
 }
 
+/* An answer to a range that looks like a part, but does not say which. */
+static bool may_be_part(const struct fetch *fetch, const struct object *head)
+{
+    static const char multipart[] = "multipart/byteranges";
+    const char *stated = fields_get(&head->fields, "Content-Range");
+    const char *type = fields_get(&head->fields, "Content-Type");
+    struct range range;
+    uint64_t size;
+    return fields_get(&fetch->asked, "Range") &&
+           ((stated && !range_parse_content_range(stated, &range, &size)) ||
+            (type && strncasecmp(type, multipart, strlen(multipart)) == 0));
+}
+
 /* A 206 whose length shows that it has every byte is the whole response. Of any other, the whole is
  * fetched beside it. */
 static void handle_partial(const struct fetch *fetch, struct object *head, int64_t now_ms,
@@ -265,7 +278,7 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
     if (status == 204)
         plan->length = 0;
     const enum sharing sharing = assess(fetch, head, from_parent, now_ms);
-    plan->shareable = sharing == SHARED;
+    plan->shareable = sharing == SHARED && !may_be_part(fetch, head);
     plan->head = object_seal(head);
     purge_after_response(fetch->thread->side, fetch->method, fetch->host, head);
     if (fetch->cacheable)
