@@ -164,6 +164,9 @@ static void read_demands(struct request *request)
 
 enum step gate_admit(struct request *request, struct buffer *key)
 {
+    request->admission.visitor =
+        balancers_identify(&request->config->access.balancers, &request->exchange->client->address,
+                           request->config->settings.tls_key != NULL, request->fields);
     request->admission.is_get = request_is(request, "GET");
     request->admission.is_head = !request->admission.is_get && request_is(request, "HEAD");
     const enum step step = admit(request, key);

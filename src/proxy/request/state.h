@@ -7,6 +7,7 @@
 #include "proxy/negotiation/negotiation.h"
 #include "proxy/request/parts.h"
 #include "proxy/request/prepared_replies.h"
+#include "proxy/routing/balancers.h"
 
 enum step {
     STEP_REFUSE,
@@ -49,6 +50,7 @@ struct request_thread {
 };
 
 struct admission {
+    struct visitor visitor;
     const char *url; /* the cache key; NULL unless the request is for upstream */
     uint64_t url_hash;
     struct copy_name name; /* that was taken off the URL */
@@ -123,7 +125,7 @@ struct request {
 
 static inline const struct address *request_client(const struct request *request)
 {
-    return &request->exchange->client->address;
+    return &request->admission.visitor.address;
 }
 
 static inline bool request_is(const struct request *request, const char *method)

@@ -13,6 +13,7 @@ struct networks {
 struct access_rules {
     struct networks clients;
     struct networks purgers;
+    struct networks balancers;    /* believed about the clients behind them */
     struct networks destinations; /* internal ones that every client may reach */
     struct networks own;          /* this machine's addresses */
     struct address admin;

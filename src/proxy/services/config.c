@@ -24,6 +24,7 @@ static bool parse_lists(struct config *config, struct buffer *error)
     const struct settings *settings = &config->settings;
     add_networks(&config->access.clients, &settings->allow);
     add_networks(&config->access.purgers, &settings->purge_from);
+    add_networks(&config->access.balancers, &settings->trust_forwarded);
     add_networks(&config->access.destinations, &settings->allow_destinations);
     networks_add_own_addresses(&config->access.own);
     config->access.admin = settings->admin.address;

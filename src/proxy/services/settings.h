@@ -54,6 +54,7 @@ struct settings {
     int64_t playback_hold_ms;
 
     struct text_list allow;
+    struct text_list trust_forwarded;
     struct text_list allow_destinations;
     bool allow_admin_destination;
     struct text_list purge_from;
