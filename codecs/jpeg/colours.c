@@ -59,18 +59,26 @@ VECTOR_PART uint8_t clamp_level(int16_t value)
     return (uint8_t)(positive > 255 ? 255 : positive);
 }
 
-/* JFIF's factors in 16 fractional bits, rounded as libjpeg rounds. */
+/* The rounded product with a factor of 16 fractional bits, in steps that suit 16-bit vectors. */
+VECTOR_PART int16_t times(int16_t value, int16_t factor)
+{
+    const int16_t doubled = (int16_t)(((int16_t)(2 * value) * factor) >> 16);
+    return (int16_t)((int16_t)(doubled + 1) >> 1);
+}
+
+/* JFIF's factors, rounded as libjpeg rounds. */
 VECTOR_PART void ycbcr_to_rgb(const uint8_t *const planes[], size_t count, uint8_t *const rgb[3])
 {
     const uint8_t *ys = planes[0], *cbs = planes[1], *crs = planes[2];
     uint8_t *reds = rgb[0], *greens = rgb[1], *blues = rgb[2];
 #pragma omp simd
     for (size_t i = 0; i < count; i++) {
-        const int cb = cbs[i] - 128;
-        const int cr = crs[i] - 128;
-        reds[i] = clamp_level((int16_t)(ys[i] + ((91881 * cr + 32768) >> 16)));
-        greens[i] = clamp_level((int16_t)(ys[i] + ((32768 - 22554 * cb - 46802 * cr) >> 16)));
-        blues[i] = clamp_level((int16_t)(ys[i] + ((116130 * cb + 32768) >> 16)));
+        const int16_t cb = (int16_t)(cbs[i] - 128);
+        const int16_t cr = (int16_t)(crs[i] - 128);
+        const int16_t green = (int16_t)((32768 - 22554 * cb + 18734 * cr) >> 16);
+        reds[i] = clamp_level((int16_t)(ys[i] + cr + times(cr, 26345)));
+        greens[i] = clamp_level((int16_t)(ys[i] - cr + green));
+        blues[i] = clamp_level((int16_t)(ys[i] + 2 * cb + times(cb, -14942)));
     }
 }
 

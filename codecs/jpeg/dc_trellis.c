@@ -14,8 +14,8 @@ enum {
 };
 
 /* What a difference of 1 takes more than none, and each doubling of it. */
-static const float BITS_OF_DIFFERENCE = 2.01F;
-static const float BITS_OF_DOUBLING = 0.71F;
+static const float BITS_OF_DIFFERENCE = 2.06F;
+static const float BITS_OF_DOUBLING = 0.917F;
 
 /* A block, with the two values around its exact one. */
 struct link {

@@ -1,7 +1,7 @@
 #include "codecs/jpeg/forecast.h"
 
 #include "codecs/jpeg/trellis.h"
-#include "codecs/quality/ssim.h"
+#include "codecs/jpeg/vectors.h"
 
 #include <math.h>
 
@@ -27,9 +27,9 @@ struct fit {
 };
 
 static const struct fit FITS[] = {
-    [GRID_LUMA] = {1.05F, 0.981F, {8.88F, 2.14F, 0.0843F, 2.07F, 1.71F, 0.936F, 0.0245F, 0}},
-    [GRID_BLUE_CHROMA] = {1.16F, 1.08F, {0, 1.21F, 0, 0, 0, 0.0422F, 0.181F, 0.0243F}},
-    [GRID_RED_CHROMA] = {1.16F, 1.09F, {0, 0, 0, 0, 0, 0.000967F, 0.395F, 0.109F}},
+    [GRID_LUMA] = {1.03F, 0.986F, {7.12F, 0, 0.112F, 1.69F, 2.12F, 1.62F, 0.0658F, 0}},
+    [GRID_BLUE_CHROMA] = {1.12F, 1.09F, {0, 0, 0, 0, 0.723F, 0.0242F, 0, 0.0303F}},
+    [GRID_RED_CHROMA] = {1.11F, 1.09F, {0, 0, 0.113F, 0, 0, 0, 0.279F, 0.00408F}},
 };
 
 /* Between neighbours. A DC takes a bit for each halving of its step under this. */
@@ -38,6 +38,8 @@ static const float USUAL_DC_SPREAD = 128;
  * power of its size, against that of the usual one in the fit. */
 static const float FITTED_BLOCKS = 8000;
 static const float SIZE_POWER = 0.025F;
+/* Both pictures are rounded to whole levels, and differently once they differ. */
+static const float ROUNDING_VARIANCE = 0.15F;
 /* Twice the variance that halves an error's weight at half the size. */
 static const float HALVED_CONSTANT = 78;
 
@@ -81,7 +83,8 @@ static struct outcome try_block(const struct survey *survey, const struct trelli
     for (size_t kind = 0; kind < VARIANCE_KINDS; kind++)
         outcome.errors[kind] = fabsf(block->variances[kind] - gains[kind]);
     const float steps = outcome.dc_error / (float)survey->grid.across;
-    outcome.loss = (outcome.errors[VARIANCE_LOCAL] + steps) /
+    const float error = outcome.errors[VARIANCE_LOCAL] + steps;
+    outcome.loss = (error + lesser(error, ROUNDING_VARIANCE)) /
                    (block->variances[VARIANCE_LOCAL] + variance_after + SSIM_CONTRAST_CONSTANT);
     return outcome;
 }

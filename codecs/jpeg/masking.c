@@ -24,32 +24,32 @@ struct profile {
     float tile_power;
 };
 
-static const struct profile LUMA = {.dropped = 0.958F,
-                                    .dropped_growth = 0.408F,
-                                    .kept_error = 0.172F,
-                                    .own_share = 0.409F,
-                                    .fine_masking = 0.938F,
-                                    .coarse_masking = 0.786F,
-                                    .ssim_masking = 0.845F,
-                                    .risk_gain = 0.605F,
-                                    .risk_power = 1.52F,
-                                    .blur_gain = 0.177F,
-                                    .blur_power = 0.694F,
-                                    .tile_gain = 1,
-                                    .tile_power = 3};
-static const struct profile CHROMA = {.dropped = 0.8F,
-                                      .dropped_growth = 0.7F,
-                                      .kept_error = 0.278F,
-                                      .own_share = 0.398F,
-                                      .fine_masking = 0.433F,
-                                      .coarse_masking = 0.518F,
-                                      .ssim_masking = 0.833F,
-                                      .risk_gain = 0.15F,
-                                      .risk_power = 0.793F,
-                                      .blur_gain = 0.216F,
-                                      .blur_power = 0.818F,
-                                      .tile_gain = 1.43F,
-                                      .tile_power = 3.9F};
+static const struct profile LUMA = {.dropped = 0.921F,
+                                    .dropped_growth = 0.482F,
+                                    .kept_error = 0.253F,
+                                    .own_share = 0.441F,
+                                    .fine_masking = 0.959F,
+                                    .coarse_masking = 0.813F,
+                                    .ssim_masking = 0.801F,
+                                    .risk_gain = 0.684F,
+                                    .risk_power = 1.73F,
+                                    .blur_gain = 0.175F,
+                                    .blur_power = 0.579F,
+                                    .tile_gain = 1.56F,
+                                    .tile_power = 2.83F};
+static const struct profile CHROMA = {.dropped = 1.51F,
+                                      .dropped_growth = 0.888F,
+                                      .kept_error = 0.281F,
+                                      .own_share = 0.267F,
+                                      .fine_masking = 0.501F,
+                                      .coarse_masking = 0.456F,
+                                      .ssim_masking = 0.905F,
+                                      .risk_gain = 0.263F,
+                                      .risk_power = 1.26F,
+                                      .blur_gain = 0.0969F,
+                                      .blur_power = 0.68F,
+                                      .tile_gain = 1.01F,
+                                      .tile_power = 4.62F};
 /* The variance, in grey levels, that halves what an error counts for in SSIMULACRA 2. */
 static const float HALVING_VARIANCE = 39;
 /* The part of each neighbour in a blur. Across blocks, it is like that measure's window at a

@@ -18,6 +18,10 @@ static const float COARSENESS_OF_LOSS = 150;
 /* The finest keeps every old step. Beyond the coarsest, a sky breaks into wide bands. */
 static const float FINEST = 0.1F;
 static const float COARSEST = 40;
+/* A plain background flatters the score, and would let the edges of a product turn to stairs. So
+ * coarseness passes this only under a low floor, and then by so much of what is usual there. */
+static const float SAFE_COARSENESS = 21;
+static const float MOST_OF_USUAL = 1.55F;
 static const float GENTLEST_TILT = 0.15F;
 /* SSIM alone would allow banding and bled colour. So without a perceptual floor the tilt stays
  * here, and the coarseness under this many times the loss that is allowed. */
@@ -26,8 +30,7 @@ static const float UNSCORED_COARSENESS = 190;
 /* Tiles and chroma are forecast less surely, and care for them costs few bytes. Until they have
  * been measured, their losses are taken to be so much larger. */
 static const float TILE_CAUTION = 1.04F;
-static const float CHROMA_CAUTION = 1.07F;
-static const float FIRST_TILT = 0.85F;
+static const float CHROMA_CAUTION = 1.1F;
 /* The usual powers by which both losses go with the coarseness, the error with the tilt, and the
  * ratio of the two with the tilt. */
 static const float COARSENESS_POWER = 0.9F;
@@ -72,20 +75,24 @@ void planner_init(struct planner *planner, const struct survey *surveys, unsigne
                   struct limits limits)
 {
     *planner = (struct planner){.component_count = count};
-    const float tilt = isinf(limits.error) ? UNSCORED_TILT : isinf(limits.loss) ? 1 : FIRST_TILT;
+    const float usual = planner_usual_coarseness(limits);
+    const float tilt = isinf(limits.error) ? UNSCORED_TILT : 1;
     float lumas = 0;
     for (unsigned i = 0; i < count; i++) {
         struct component_plan *plan = &planner->components[i];
         plan->survey = &surveys[i];
         plan->chosen =
-            forecast_make(plan->survey, (struct setting){planner_usual_coarseness(limits),
-                                                         is_luma(plan) ? tilt : 1});
+            forecast_make(plan->survey, (struct setting){usual, is_luma(plan) ? tilt : 1});
         plan->mean_gain = is_luma(plan) ? 1 : CHROMA_CAUTION;
         plan->tile_gain = plan->mean_gain * TILE_CAUTION;
         lumas += is_luma(plan) ? 1.0F : 0.0F;
     }
-    /* Red, green and blue are each forecast as luma, and share its part. */
+    /* Red, green and blue are each forecast as luma, and share its part. Their errors partly
+     * cancel. */
     planner->error_gain = 1 / lumas;
+    planner->coarsest = isinf(limits.error) ? UNSCORED_COARSENESS * limits.loss
+                                            : fmaxf(SAFE_COARSENESS, MOST_OF_USUAL * usual);
+    planner->coarsest = clamp(planner->coarsest * sqrtf(lumas), FINEST, COARSEST);
 }
 
 static float chroma_error(const struct planner *planner)
@@ -131,12 +138,18 @@ static void balance(const struct goal *goal)
     for (int round = 0; round < TILTING_ROUNDS; round++) {
         const struct setting from = chosen->setting;
         const float ratio = excess.loss - excess.error;
-        const float wanted =
+        const float balancing =
             fabsf(ratio) < ROUGHLY_NEAR ? 0 : -ratio / (powers.loss - powers.error);
+        /* No tilt is wanted beyond the one that meets SSIM at the coarsest. */
+        const float at_coarsest =
+            excess.loss + COARSENESS_POWER * logf(goal->coarsest / from.coarseness);
+        const float wanted = fmaxf(balancing, -(at_coarsest + NEAR_ENOUGH) / powers.loss);
         const float tilt =
             clamp(from.tilt * expf(clamp(wanted, -LONGEST_MOVE, LONGEST_MOVE)), GENTLEST_TILT, 1);
         const float tilting = logf(tilt / from.tilt);
-        if (tilt == from.tilt && fabsf(worse_of(excess)) < CHROMA_LAG)
+        const bool can_scale =
+            worse_of(excess) > 0 ? from.coarseness > FINEST : from.coarseness < goal->coarsest;
+        if (fabsf(tilting) < NEAR_ENOUGH && (fabsf(worse_of(excess)) < CHROMA_LAG || !can_scale))
             return;
         const float expected =
             fmaxf(excess.loss + powers.loss * tilting, excess.error + powers.error * tilting);
@@ -235,10 +248,9 @@ static struct goal goal_of_luma(const struct planner *planner, struct component_
     const float of_chroma = chroma_error(planner);
     const float of_lumas = forecast_error(planner) - of_chroma;
     const float part = of_lumas > 0 ? fmaxf(plan->chosen.error / of_lumas, 0.01F) : 1;
-    const float coarsest = isinf(limits.error) ? UNSCORED_COARSENESS * limits.loss : COARSEST;
     return (struct goal){.plan = plan,
                          .limits = {limits.loss, part * limits.error / planner->error_gain},
-                         .coarsest = clamp(coarsest, FINEST, COARSEST),
+                         .coarsest = planner->coarsest,
                          .other_error = part * of_chroma};
 }
 

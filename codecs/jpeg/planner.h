@@ -22,6 +22,7 @@ struct component_plan {
 struct planner {
     struct component_plan components[JPEG_MAX_COMPONENTS];
     unsigned component_count;
+    float coarsest; /* that luma may become */
     float error_gain;
 };
 

@@ -9,21 +9,29 @@
 
 #include <math.h>
 
-/* The share of the allowed loss that each try aims at. The first leaves room for the forecast's
- * error. The second is corrected by a measurement, and the later ones follow misses. */
-static const float FIRST_AIM = 0.97F;
-static const float SECOND_AIM = 0.99F;
-static const float LATER_AIMS[] = {0.98F, 0.94F, 0.86F, 0.7F, 0.4F, 0.1F};
-/* A result that uses this share of what a floor allows is kept. Measuring again would cost a third
- * as much CPU time again, and save under a twentieth of the bytes. */
-static const float CLOSE_ENOUGH = 0.92F;
-/* Nor is it bettered for less than this share of its bits. */
+/* The share of the allowed loss that a try aims at, after so many misses. All but the first try are
+ * corrected by a measurement. */
+static const float AIMS[] = {0.98F, 0.985F, 0.97F, 0.93F, 0.85F, 0.7F, 0.4F, 0.1F};
+/* A result that uses this share of what a floor allows is kept: the first, and one after a miss.
+ * Measuring again would cost a third as much CPU time again, and save a twentieth of the bytes. */
+static const float CLOSE_ENOUGH = 0.91F;
+static const float CLOSE_AFTER_MISS = 0.82F;
+/* Where a miss was overcorrected, the last try stays further from the floor. */
+static const float AIM_AFTER_MISS = 0.93F;
+/* No result is bettered for less than this share of its bits. */
 static const float WORTH_MEASURING = 0.02F;
-/* Chroma is halved if the SSIM that this alone loses is under so much of the usual coarseness. */
-static const float HALVING_LOSS = 0.003F;
+/* Chroma is halved if the SSIM that this alone loses is under so much of the usual coarseness. That
+ * is given up if the error is then measured at so many times its limit, or after so many misses. */
+static const float HALVING_LOSS = 0.0035F;
+static const float HALVING_ERROR = 1.6F;
 enum {
-    /* With a result in hand, the search ends after so many tries. */
-    POLISHING_TRIES = 2
+    HALVING_MISSES = 3
+};
+
+struct floors {
+    double ssim;
+    double perceptual;
+    struct limits limits; /* the same, as losses */
 };
 
 static struct rung rung_of(const struct trial *trial, const struct source *source)
@@ -45,53 +53,71 @@ static void correct(struct planner *planner, const struct trial *trial, const st
     planner_correct(planner, scores, ssimulacra2_error_of_score(trial->ssimulacra2));
 }
 
-static struct limits limits_of(double floor, double perceptual_floor)
+static struct floors floors_of(double floor, double perceptual_floor)
 {
-    return (struct limits){
-        .loss = floor > 0 ? (float)(1 - floor) : INFINITY,
-        .error = perceptual_floor > 0
-                     ? (float)ssimulacra2_error_of_score(perceptual_floor + SSIMULACRA2_MARGIN)
-                     : INFINITY,
-    };
+    const double error = ssimulacra2_error_of_score(perceptual_floor + SSIMULACRA2_MARGIN);
+    return (struct floors){floor,
+                           perceptual_floor,
+                           {floor > 0 ? (float)(1 - floor) : INFINITY,
+                            perceptual_floor > 0 ? (float)error : INFINITY}};
 }
 
-/* Leaves the cheapest trial that met the floors in `best`, and returns whether there was one. */
-static bool search(struct requantiser *requantiser, const struct survey surveys[], double floor,
-                   double perceptual_floor)
+/* Returns the bits that the chosen settings should take. */
+static float choose(struct planner *planner, struct limits limits, float aim)
+{
+    planner_choose(planner, (struct limits){limits.loss * aim, limits.error * aim});
+    float bits = 0;
+    for (unsigned i = 0; i < planner->component_count; i++)
+        bits += planner->components[i].chosen.bits;
+    return bits;
+}
+
+/* Runs the chosen settings, and sets the shares of the limits that they used. If they met the
+ * floors, they become the best, and this returns true. */
+static bool measure(struct requantiser *requantiser, struct planner *planner,
+                    const struct floors *floors, struct limits *shares)
 {
     const struct source *source = requantiser->bench.source;
-    const struct limits limits = limits_of(floor, perceptual_floor);
+    struct trial *trial = &requantiser->latest;
+    struct setting settings[JPEG_MAX_COMPONENTS];
+    for (unsigned i = 0; i < planner->component_count; i++)
+        settings[i] = planner->components[i].chosen.setting;
+    trial_run(&requantiser->bench, settings, trial);
+    requantiser->measurements++;
+    correct(planner, trial, source);
+    const struct rung rung = rung_of(trial, source);
+    shares->loss = (float)(1 - rung.floor_met) / floors->limits.loss;
+    shares->error = (float)ssimulacra2_error_of_score(rung.ssimulacra2) / floors->limits.error;
+    if (rung.floor_met < floors->ssim || !ssimulacra2_meets(rung.ssimulacra2, floors->perceptual))
+        return false;
+    trial_copy(&requantiser->best, trial);
+    return true;
+}
+
+/* Tries until the floors are met, and once more if that was by far. Returns whether they were. */
+static bool search(struct requantiser *requantiser, const struct survey surveys[],
+                   const struct floors *floors)
+{
     trial_bench_use(&requantiser->bench, surveys);
     trial_free(&requantiser->latest);
     struct planner planner;
-    planner_init(&planner, surveys, source->facts.component_count, limits);
-    float best_bits = INFINITY;
-    for (size_t tries = 0;
-         tries < (isinf(best_bits) ? 2 + ARRAY_LENGTH(LATER_AIMS) : POLISHING_TRIES); tries++) {
-        const float aim = tries == 0 ? FIRST_AIM : tries == 1 ? SECOND_AIM : LATER_AIMS[tries - 2];
-        planner_choose(&planner, (struct limits){limits.loss * aim, limits.error * aim});
-        struct setting settings[JPEG_MAX_COMPONENTS];
-        float bits = 0;
-        for (unsigned i = 0; i < planner.component_count; i++) {
-            settings[i] = planner.components[i].chosen.setting;
-            bits += planner.components[i].chosen.bits;
+    planner_init(&planner, surveys, requantiser->bench.source->facts.component_count,
+                 floors->limits);
+    struct limits shares;
+    for (size_t misses = 0; misses < ARRAY_LENGTH(AIMS); misses++) {
+        const float bits = choose(&planner, floors->limits, AIMS[misses]);
+        if (measure(requantiser, &planner, floors, &shares)) {
+            if (fmaxf(shares.loss, shares.error) < (misses ? CLOSE_AFTER_MISS : CLOSE_ENOUGH) &&
+                choose(&planner, floors->limits, misses ? AIM_AFTER_MISS : AIMS[0]) <
+                    (1 - WORTH_MEASURING) * bits)
+                measure(requantiser, &planner, floors, &shares);
+            return true;
         }
-        if (bits >= (1 - WORTH_MEASURING) * best_bits)
-            break;
-        struct trial *trial = &requantiser->latest;
-        trial_run(&requantiser->bench, settings, trial);
-        requantiser->measurements++;
-        correct(&planner, trial, source);
-        const struct rung rung = rung_of(trial, source);
-        if (rung.floor_met < floor || !ssimulacra2_meets(rung.ssimulacra2, perceptual_floor))
-            continue;
-        trial_copy(&requantiser->best, trial);
-        best_bits = bits;
-        if (1 - rung.floor_met >= CLOSE_ENOUGH * limits.loss ||
-            ssimulacra2_error_of_score(rung.ssimulacra2) >= CLOSE_ENOUGH * limits.error)
+        if (requantiser->bench.changed.samples.halved_chroma &&
+            (shares.error > HALVING_ERROR || misses == HALVING_MISSES))
             break;
     }
-    return !isinf(best_bits);
+    return false;
 }
 
 /* Fills the surveys of Cb and Cr, and returns whether they hold enough of the picture. */
@@ -109,11 +135,11 @@ static bool survey_halved_chroma(struct survey surveys[], struct source *source,
 }
 
 /* With 4:2:0 where that is promising, and failing that with the source's own sampling. */
-static bool search_samplings(struct requantiser *requantiser, double floor, double perceptual_floor)
+static bool search_samplings(struct requantiser *requantiser, const struct floors *floors)
 {
     struct source *source = requantiser->bench.source;
     const unsigned count = source->facts.component_count;
-    const struct limits limits = limits_of(floor, perceptual_floor);
+    const struct limits limits = floors->limits;
     struct grid grids[JPEG_MAX_COMPONENTS];
     grids_of_source(grids, source);
     struct survey *surveys = source_allocate(source, count * sizeof *surveys);
@@ -121,13 +147,13 @@ static bool search_samplings(struct requantiser *requantiser, double floor, doub
     if (halving_is_possible(grids, source) &&
         survey_halved_chroma(surveys, source, grids, limits)) {
         surveys[0].grid.unit_width = surveys[0].grid.unit_height = 2;
-        if (search(requantiser, surveys, floor, perceptual_floor))
+        if (search(requantiser, surveys, floors))
             return true;
         surveys[0].grid = grids[0];
     }
     for (unsigned i = 1; i < count; i++)
         survey_make(&surveys[i], source, &grids[i], planner_usual_coarseness(limits));
-    return search(requantiser, surveys, floor, perceptual_floor);
+    return search(requantiser, surveys, floors);
 }
 
 static void study(struct trial_bench *bench, const struct trial *trial, struct rung *rung)
@@ -146,7 +172,8 @@ bool requantise(struct requantiser *requantiser, struct source *source, struct p
     if (options->floor >= 1 || perceptual_floor + SSIMULACRA2_MARGIN >= 100)
         return false;
     trial_bench_open(&requantiser->bench, source, padding, studies || perceptual_floor > 0);
-    if (!search_samplings(requantiser, options->floor, perceptual_floor))
+    const struct floors floors = floors_of(options->floor, perceptual_floor);
+    if (!search_samplings(requantiser, &floors))
         return false;
     *rung = rung_of(&requantiser->best, source);
     if (studies)

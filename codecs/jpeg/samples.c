@@ -1,6 +1,7 @@
 #include "codecs/jpeg/samples.h"
 
 #include "codecs/jpeg/colours.h"
+#include "codecs/jpeg/vectors.h"
 
 /* A row of samples, and the neighbouring row that makes up a quarter of the result. */
 struct blend {
@@ -8,18 +9,19 @@ struct blend {
     const uint8_t *far;
 };
 
-static uint16_t blended(struct blend rows, size_t x)
+VECTOR_PART uint16_t blended(struct blend rows, size_t x)
 {
     return (uint16_t)(3 * rows.near[x] + rows.far[x]);
 }
 
-static uint8_t between(uint16_t near, uint16_t far, uint16_t rounding)
+VECTOR_PART uint8_t between(uint16_t near, uint16_t far, uint16_t rounding)
 {
     return (uint8_t)((uint16_t)(3 * near + far + rounding) >> 4);
 }
 
 /* The rounding alternates as libjpeg's does. */
-static void double_row(struct blend rows, bool doubled_down, size_t width, uint8_t *restrict out)
+VECTOR_PART void double_row(struct blend rows, bool doubled_down, size_t width,
+                            uint8_t *restrict out)
 {
     const uint16_t even_rounding = doubled_down ? 8 : 4;
     const uint16_t odd_rounding = doubled_down ? 7 : 8;
@@ -31,6 +33,12 @@ static void double_row(struct blend rows, bool doubled_down, size_t width, uint8
     }
     if (width % 2 == 0)
         out[width - 1] = between(blended(rows, last), blended(rows, last), odd_rounding);
+}
+
+WITH_AVX2 static void double_row_avx2(struct blend rows, bool doubled_down, size_t width,
+                                      uint8_t *restrict out)
+{
+    double_row(rows, doubled_down, width, out);
 }
 
 /* libjpeg interpolates when it doubles, and repeats samples for larger factors. */
@@ -54,6 +62,8 @@ const uint8_t *samples_row(const struct samples *samples, unsigned component, si
     if (across > 2 || down > 2)
         for (size_t x = 0; x < width; x++)
             out[x] = near[x / across];
+    else if (across == 2 && has_avx2())
+        double_row_avx2(rows, down == 2, width, out);
     else if (across == 2)
         double_row(rows, down == 2, width, out);
     else

@@ -24,51 +24,45 @@ struct profile {
     float coarse_fall;
     float dc_price; /* over that of the lowest frequencies */
     float ssim_price;
-    float diagonal; /* how much further out a diagonal frequency counts */
     /* The model by which steps are compared: bits for a value of 1, at the DC and more for each
      * unit of frequency, and bits for each doubling of the value. */
     float bits_of_one;
     float bits_of_frequency;
     float bits_of_doubling;
-    float dc_bits;     /* for halving the DC's step */
-    float step_growth; /* of all bits with frequency */
+    float dc_bits; /* for halving the DC's step */
 };
 
 static const struct profile LUMA = {.fine_price = 1.59F,
-                                    .fine_reach = 6.91F,
-                                    .fine_fall = 1.6F,
+                                    .fine_reach = 7.92F,
+                                    .fine_fall = 1.49F,
                                     .coarse_price = 24.4F,
-                                    .coarse_reach = 1.29F,
-                                    .coarse_fall = 3.79F,
-                                    .dc_price = 1.65F,
-                                    .ssim_price = 2.22F,
-                                    .diagonal = 0.0467F,
-                                    .bits_of_one = 5.06F,
-                                    .bits_of_frequency = 0.485F,
-                                    .bits_of_doubling = 1.06F,
-                                    .dc_bits = 0.806F,
-                                    .step_growth = 0.0395F};
-static const struct profile CHROMA = {.fine_price = 0.172F,
-                                      .fine_reach = 2.1F,
-                                      .fine_fall = 2.24F,
-                                      .coarse_price = 1.49F,
-                                      .coarse_reach = 0.914F,
-                                      .coarse_fall = 2.73F,
-                                      .dc_price = 4.87F,
-                                      .ssim_price = 1.23F,
-                                      .diagonal = 0.216F,
-                                      .bits_of_one = 9.34F,
-                                      .bits_of_frequency = 0.145F,
-                                      .bits_of_doubling = 1.85F,
-                                      .dc_bits = 1.56F,
-                                      .step_growth = 0.0253F};
+                                    .coarse_reach = 1.17F,
+                                    .coarse_fall = 4.42F,
+                                    .dc_price = 1.31F,
+                                    .ssim_price = 2.45F,
+                                    .bits_of_one = 3.88F,
+                                    .bits_of_frequency = 0.179F,
+                                    .bits_of_doubling = 1.7F,
+                                    .dc_bits = 0.984F};
+static const struct profile CHROMA = {.fine_price = 0.12F,
+                                      .fine_reach = 1.5F,
+                                      .fine_fall = 2.09F,
+                                      .coarse_price = 1.32F,
+                                      .coarse_reach = 0.8F,
+                                      .coarse_fall = 2.46F,
+                                      .dc_price = 3.34F,
+                                      .ssim_price = 0.5F,
+                                      .bits_of_one = 5.37F,
+                                      .bits_of_frequency = 0.16F,
+                                      .bits_of_doubling = 1.52F,
+                                      .dc_bits = 0.9F};
 /* What the fine and the coarse prices of Cr are multiplied by, against those of Cb. */
-static const float RED_FINE_GAIN = 2.38F;
-static const float RED_COARSE_GAIN = 0.6F;
+static const float RED_FINE_GAIN = 2.83F;
+static const float RED_COARSE_GAIN = 0.35F;
 /* A sample that covers more pixels has higher prices, by this power of its area. */
-static const float AREA_POWER = 1.45F;
+static const float AREA_POWER = 1.47F;
 /* SSIM sees even an error in the DC, as a step between blocks. */
-static const float SSIM_AT_BORDERS = 0.346F;
+static const float SSIM_AT_BORDERS = 0.461F;
 /* The steps that are tried, as multiples of the one that suits the mean mask. */
 static const float LEAST_TRIED = 0.4F;
 static const float MOST_TRIED = 1.7F;
@@ -128,12 +122,11 @@ static UINT16 choose_step(const struct survey *survey, const struct profile *pro
 {
     const unsigned old_step = survey->grid.steps[i];
     const float frequency = grid_frequency(&survey->grid, i);
-    const float growth = 1 + profile->step_growth * frequency;
     struct place place;
     place.histogram = &survey->histograms[i];
     place.old_step = (float)old_step;
     place.bits_of_one = profile->bits_of_one + profile->bits_of_frequency * frequency;
-    place.bits_of_doubling = profile->bits_of_doubling * growth;
+    place.bits_of_doubling = profile->bits_of_doubling;
     memset(place.prices, 0, (size_t)place.histogram->end * sizeof *place.prices);
     float mean_price = 0;
     for (size_t concern = 0; concern < CONCERNS; concern++) {
@@ -176,9 +169,7 @@ void steps_choose(const struct survey *survey, struct setting setting, struct st
     const float coarse = scale * profile->coarse_price * (red ? RED_COARSE_GAIN : 1);
     const float ssim = scale * profile->ssim_price * (1 / (setting.tilt * setting.tilt) - 1);
     for (size_t i = 0; i < DCTSIZE2; i++) {
-        const size_t u = i % DCTSIZE, v = i / DCTSIZE;
-        const float slant = i > 0 ? (float)(2 * u * v) / (float)(u * u + v * v) : 0;
-        const float frequency = grid_frequency(grid, i) * (1 + profile->diagonal * slant);
+        const float frequency = grid_frequency(grid, i);
         float *prices = steps->prices[i];
         prices[CONCERN_FINE] =
             fine / (1 + powf(frequency / profile->fine_reach, profile->fine_fall));
