@@ -1,11 +1,13 @@
-"""Scores and sizes of finished JPEG files, and mozjpeg as a peer, for photo-quality.py."""
+"""Scores and sizes of finished JPEG files, and mozjpeg as a peer, for the photo benchmarks."""
 import functools
 import hashlib
 import json
 import math
 import subprocess
 import sys
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from PIL import Image, JpegImagePlugin
@@ -37,12 +39,22 @@ class Scores:
         return self.floor_met >= floor and self.ssimulacra2 >= perceptual_floor
 
 
-def prepare() -> None:
+def build_scorer() -> None:
     subprocess.run(["cmake", "--build", BUILD, "--target", "score-photo"], check=True,
                    stdout=subprocess.DEVNULL)
-    if not (PEERS / "node_modules/sharp").exists():
-        PEERS.mkdir(exist_ok=True)
-        subprocess.run(["npm", "install", "--silent", "--prefix", PEERS, SHARP], check=True)
+
+
+def digest(*paths: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
+
+
+def remembered(name: str, compute: Callable[[], list[float]]) -> list[float]:
+    """The peers are slow, so their results are kept in the build folder."""
+    memo = PEERS / "results" / f"{name}.json"
+    if not memo.exists():
+        memo.parent.mkdir(parents=True, exist_ok=True)
+        memo.write_text(json.dumps(compute()))
+    return list(json.loads(memo.read_text()))
 
 
 def picture_bytes(path: Path) -> int:
@@ -60,6 +72,8 @@ def score(original: Path, changed: Path) -> Scores:
 @functools.cache
 def encoder() -> "subprocess.Popen[str]":
     """It ends when this program's end closes its input."""
+    if not (PEERS / "node_modules/sharp").exists():
+        subprocess.run(["npm", "install", "--silent", "--prefix", PEERS, SHARP], check=True)
     return subprocess.Popen(["node", "-e", ENCODER], cwd=PEERS, text=True, stdin=subprocess.PIPE,
                             stdout=subprocess.PIPE)
 
@@ -76,16 +90,13 @@ def mozjpeg_encode(photo: Path, out: Path, quality: int, sampling: str) -> None:
 
 
 def mozjpeg_at(photo: Path, quality: int, sampling: str) -> Scores:
-    """Encoding is slow, so results are remembered in the build folder."""
-    digest = hashlib.sha256(photo.read_bytes()).hexdigest()[:16]
-    memo = PEERS / "results" / f"{digest}-{quality}-{sampling}.json"
-    if not memo.exists():
-        memo.parent.mkdir(exist_ok=True)
-        out = memo.with_suffix(".jpg")
-        mozjpeg_encode(photo, out, quality, sampling)
-        memo.write_text(json.dumps(vars(score(photo, out))))
-        out.unlink()
-    return Scores(**json.loads(memo.read_text()))
+    def compute() -> list[float]:
+        with tempfile.NamedTemporaryFile(suffix=".jpg") as out:
+            mozjpeg_encode(photo, Path(out.name), quality, sampling)
+            return list(astuple(score(photo, Path(out.name))))
+
+    floor_met, ssimulacra2, size = remembered(f"{digest(photo)}-{quality}-{sampling}", compute)
+    return Scores(floor_met, ssimulacra2, int(size))
 
 
 def mozjpeg_bytes(photo: Path, floor: float, perceptual_floor: float) -> int:

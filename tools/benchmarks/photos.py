@@ -4,6 +4,7 @@
 usage: photos.py [FOLDER]    (by default, the shared corpus of photos)
 
 jpegtran takes one file for each process, so the cost of starting it is measured and taken off.
+Each time is the least of three runs.
 """
 import os
 import shutil
@@ -16,8 +17,11 @@ from resource import struct_rusage
 from PIL import Image
 from servers import BUILD, ROOT, scratch
 
-GOALS = ["--layers 6", "--ladder ijg --floor 0.95", "--ladder ijg --floor 0.90",
-         "--ladder tuned --floor 0.95", "--ladder tuned --floor 0.90"]
+PROXY_FLOORS = "--floor 0.90 --perceptual-floor 60"
+SHRINK_FLOORS = "--floor 0.95 --perceptual-floor 75"
+GOALS = [PROXY_FLOORS, SHRINK_FLOORS, "--floor 0.90", "--layers 6", "--ladder ijg --floor 0.90",
+         "--ladder tuned --floor 0.90", f"--ladder tuned {PROXY_FLOORS}"]
+REPEATS = 3
 LARGE_SIZE = (8660, 5774)
 RECODE_TOOL = BUILD / "bin" / "recode-tool"
 
@@ -51,32 +55,36 @@ def jpegtran_seconds(photos: list[Path], out: Path) -> float:
                for path in photos)
 
 
-def shrink(goal: str, photos: list[Path], out: Path) -> struct_rusage:
+def shrink(goal: str, photos: list[Path], out: Path, tool: Path = RECODE_TOOL) -> struct_rusage:
     shutil.rmtree(out, ignore_errors=True)
-    return usage_of([RECODE_TOOL, "shrink", "-j", "1", *goal.split(), "-o", out, *photos])
+    return usage_of([tool, "shrink", "-j", "1", *goal.split(), "-o", out, *photos])
 
 
-def make_large(photo: Path, path: Path) -> None:
+def make_large(photo: Path, path: Path, sampling: str) -> None:
     tile = Image.open(photo).convert("RGB")
     large = Image.new("RGB", LARGE_SIZE)
     for top in range(0, large.height, tile.height):
         for left in range(0, large.width, tile.width):
             large.paste(tile, (left, top))
-    large.save(path, quality=92)
+    large.save(path, quality=92, subsampling=sampling)
 
 
 def main() -> None:
     photos = list_photos()
     with scratch() as work:
-        make_large(photos[0], work / "large.jpg")
-        peer = jpegtran_seconds(photos, work / "peer.jpg")
-        print("| Command | CPU seconds | Ratio to jpegtran | Peak memory at 50 MP |")
-        print("|---|---|---|---|")
-        print(f"| `jpegtran -progressive` | {peer:.2f} | 1 | |")
+        large = {sampling: work / f"large-{sampling[2]}.jpg" for sampling in ("4:2:0", "4:4:4")}
+        for sampling, path in large.items():
+            make_large(photos[0], path, sampling)
+        peer = min(jpegtran_seconds(photos, work / "peer.jpg") for _ in range(REPEATS))
+        print("| Command | CPU seconds | Ratio to jpegtran | Peak memory at 50 MP, 4:2:0 | 4:4:4 |")
+        print("|---|---|---|---|---|")
+        print(f"| `jpegtran -progressive` | {peer:.2f} | 1 | | |")
         for goal in GOALS:
-            ours = seconds(shrink(goal, photos, work / "out"))
-            memory = shrink(goal, [work / "large.jpg"], work / "out").ru_maxrss / 1024
-            print(f"| `shrink {goal}` | {ours:.2f} | {ours / peer:.2f} | {memory:.0f} MiB |")
+            ours = min(seconds(shrink(goal, photos, work / "out")) for _ in range(REPEATS))
+            memory = [f"{shrink(goal, [path], work / 'out').ru_maxrss / 1024:.0f} MiB"
+                      for path in large.values()]
+            print(f"| `shrink {goal}` | {ours:.2f} | {ours / peer:.2f} | {' | '.join(memory)} |",
+                  flush=True)
 
 
 if __name__ == "__main__":
