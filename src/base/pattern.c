@@ -26,6 +26,11 @@ static bool glob_matches(const char *pattern, const char *text, size_t length, s
     return !pattern[strspn(pattern, "*")];
 }
 
+bool wildcards_match(const char *pattern, const char *text, size_t length)
+{
+    return glob_matches(pattern, text, length, 0);
+}
+
 bool pattern_matches_url(const char *pattern, const char *url)
 {
     const char *scheme_end = strstr(url, "://");

@@ -3,6 +3,10 @@
 #define STRATA_BASE_PATTERN_H
 
 #include <stdbool.h>
+#include <stddef.h>
+
+/* A star stands for any run of characters. Letter case counts. */
+bool wildcards_match(const char *pattern, const char *text, size_t length);
 
 /* A star stands for any run of characters. `url` is in normal form (http/url.h).
  *   with a scheme     matches the whole URL

@@ -82,6 +82,14 @@ void fields_set(struct fields *fields, const char *name, const char *value)
     push(fields, field);
 }
 
+void fields_replace_value(struct fields *fields, size_t index, const char *value)
+{
+    assert(!fields->borrowed && index < fields->count);
+    const struct field old = fields->items[index];
+    fields->items[index] = make_field(whole(old.name), whole(value));
+    free((char *)old.name);
+}
+
 void fields_remove(struct fields *fields, const char *name)
 {
     const size_t length = strlen(name);

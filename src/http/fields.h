@@ -44,6 +44,8 @@ bool fields_add_line(struct fields *fields, const char *line, size_t length);
 void fields_add_all(struct fields *fields, const struct fields *more);
 /* Replaces every line of that name. `value` may be one of them. */
 void fields_set(struct fields *fields, const char *name, const char *value);
+/* Keeps the line's name and place. */
+void fields_replace_value(struct fields *fields, size_t index, const char *value);
 void fields_remove(struct fields *fields, const char *name);
 /* `names` ends with NULL. */
 void fields_remove_each(struct fields *fields, const char *const *names);

@@ -7,9 +7,7 @@
 #include <stdio.h>
 
 enum {
-    HTTP_PORT = 80,
-    HTTPS_PORT = 443,
-    LONGEST_HOST = 255,
+    LONGEST_HOST = 255
 };
 
 static bool is_name(struct token host)

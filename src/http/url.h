@@ -6,6 +6,11 @@
 
 #include "http/fields.h"
 
+enum {
+    HTTP_PORT = 80,
+    HTTPS_PORT = 443,
+};
+
 /* Borrows from the text that it was parsed from. */
 struct url {
     bool secure;

@@ -17,11 +17,17 @@ static void append_folded(struct buffer *out, struct token text)
             buffer_append_byte(out, (uint8_t)tolower((unsigned char)text.text[i]));
 }
 
+static const char site_name[] = "strata-site";
+
 void vary_names(const struct fields *response, struct buffer *out)
 {
     struct field_list list = field_list_start(response, "Vary");
     for (struct token name; field_list_next(&list, &name);) {
         append_folded(out, name);
+        buffer_append_byte(out, '\n');
+    }
+    if (fields_get(response, SITE_FIELD)) {
+        buffer_append_text(out, site_name);
         buffer_append_byte(out, '\n');
     }
 }
@@ -45,8 +51,9 @@ static bool is_preference(const char *name)
 /* In these, a comma is data and not a separator. */
 static bool is_opaque(const char *name)
 {
-    return strcmp(name, "cookie") == 0 || strcmp(name, "authorization") == 0 ||
-           strcmp(name, "user-agent") == 0 || strcmp(name, "referer") == 0;
+    return strcmp(name, site_name) == 0 || strcmp(name, "cookie") == 0 ||
+           strcmp(name, "authorization") == 0 || strcmp(name, "user-agent") == 0 ||
+           strcmp(name, "referer") == 0;
 }
 
 static void append_members(const char *name, const struct fields *request, struct buffer *out)

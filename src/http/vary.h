@@ -4,6 +4,10 @@
 
 #include "http/fields.h"
 
+/* Strata's own field for the public site of a request. A response that has it varies on it, though
+ * its Vary does not say so. Only peers ever see it. */
+#define SITE_FIELD "Strata-Site"
+
 /* Appends the names in the response's Vary, in lower case, each followed by a newline. */
 void vary_names(const struct fields *response, struct buffer *out);
 /* Appends the request's values for those names, in a form that is the same for requests that mean

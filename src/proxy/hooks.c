@@ -2,10 +2,10 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
+#include "http/vary.h"
 #include "proxy/origin/fetch.h"
 #include "proxy/origin/purge.h"
-
-static const struct fields no_fields;
+#include "proxy/routing/query.h"
 
 static struct origin_side *origin_of(const struct hook_context *context)
 {
@@ -25,6 +25,16 @@ static struct object *peek(const struct hook_context *context, const char *url,
     return object;
 }
 
+/* What a request with no fields of its own would find. */
+static struct object *peek_plainly(const struct hook_context *context, const char *url)
+{
+    struct fields fields = {0};
+    usual_sites_add_field(origin_of(context)->usual_sites, url, &fields);
+    struct object *object = peek(context, url, &fields);
+    fields_free(&fields);
+    return object;
+}
+
 static bool is_fresh(const struct object *object)
 {
     return object && freshness_is_fresh(&object->freshness, clock_wall_ms());
@@ -32,7 +42,7 @@ static bool is_fresh(const struct object *object)
 
 static bool holds_fresh(void *context, const char *url)
 {
-    struct object *object = peek(context, url, &no_fields);
+    struct object *object = peek_plainly(context, url);
     const bool held = is_fresh(object) && object->representation.form == FORM_ORIGINAL;
     object_release(&object);
     return held;
@@ -61,7 +71,7 @@ struct index_watcher hooks_for_index(struct services *services)
 
 static bool revalidate(void *context, const char *url)
 {
-    struct object *object = peek(context, url, &no_fields);
+    struct object *object = peek_plainly(context, url);
     const bool stored = object != NULL;
     if (stored)
         fetch_again(origin_of(context), object, FETCH_REVALIDATION);
@@ -81,6 +91,15 @@ struct consistency_hooks hooks_for_consistency(struct hook_context *context)
     return (struct consistency_hooks){.context = context, .revalidate = revalidate, .purge = purge};
 }
 
+static bool has_ignored_parameter(const struct config *config, const char *url)
+{
+    struct buffer key = {0};
+    buffer_append_text(&key, url);
+    const bool found = query_remove_ignored(&config->settings.ignore_query, &key, NULL);
+    buffer_free(&key);
+    return found;
+}
+
 static bool prefetch_url(void *context, const char *url, const struct address *client)
 {
     struct origin_side *origin = origin_of(context);
@@ -88,17 +107,18 @@ static bool prefetch_url(void *context, const char *url, const struct address *c
     const struct ruling ruling = config_ruling(config, url);
     const char *path;
     if (!origin->services->store || ruling.block || ruling.no_cache ||
-        memo_has(&origin->unshareable, hash_text(url)) ||
+        has_ignored_parameter(config, url) || memo_has(&origin->unshareable, hash_text(url)) ||
         (config_is_reverse(config) && !origins_locate(&config->origins, url, &path)))
         return false;
     struct fields fields = {0};
+    usual_sites_add_field(origin->usual_sites, url, &fields);
+    const char *site = fields_get(&fields, SITE_FIELD);
+    const bool secure = strncmp(site ? site : url, "https:", strlen("https:")) == 0;
     fields_add(&fields, "User-Agent", "Strata/" STRATA_VERSION);
     fields_add(&fields, "Sec-Purpose", "prefetch");
     /* As browsers send it, or a response that varies on it would be of no use to them. */
     fields_add(&fields, "Accept-Encoding",
-               strncmp(url, "https:", strlen("https:")) == 0 || config->settings.tls_key
-                   ? "gzip, deflate, br, zstd"
-                   : "gzip, deflate");
+               secure || config->settings.tls_key ? "gzip, deflate, br, zstd" : "gzip, deflate");
     struct object *object = peek(context, url, &fields);
     const bool started =
         !is_fresh(object) &&

@@ -28,6 +28,9 @@ static const struct figure pending_jobs = {"pending_jobs", FIGURE_GAUGE,
 static const struct figure connections = {"connections", FIGURE_GAUGE, "Open client connections."};
 static const struct figure running_fetches = {"running_fetches", FIGURE_GAUGE,
                                               "Requests upstream in progress."};
+static const struct figure servers_down = {
+    "origin_servers_down", FIGURE_GAUGE,
+    "Origin servers that failed their last request or health check."};
 
 static struct services *services_of(const struct inspected *inspected)
 {
@@ -51,6 +54,7 @@ static void report_figures(void *context, struct report *report)
         report->add(report, &counters[i], (double)services->counters[i]);
     report->add(report, &connections, (double)connection_limits_count(parts->limits));
     report->add(report, &running_fetches, (double)parts->origin->fetches.running);
+    report->add(report, &servers_down, (double)servers_count_down(parts->origin->servers));
     access_log_report(services->access_log, report);
     cluster_report(services->cluster, report);
     consistency_report(services->consistency, report);

@@ -1,10 +1,28 @@
-/* One text as a request's target, an origin and a rule. No target may leave the reverse proxy's
- * origin. Nothing is fetched. */
+/* One text as a request's target, a mapped field, an origin and a rule. No target may leave the
+ * reverse proxy's origin. Nothing is fetched. */
 #include "base/alloc.h"
 #include "proxy/origin/target.h"
+#include "proxy/routing/mapping.h"
 
 #include <assert.h>
 #include <stdlib.h>
+
+static void map_fields(const struct origin *origin, const char *text)
+{
+    static const char *const names[] = {"Location", "Link",        "Refresh", "Set-Cookie",
+                                        "Origin",   "Destination", "If",      "X-Pingback"};
+    const struct mapping mapping = {.server = origin->servers,
+                                    .origin = origin,
+                                    .site = "https://public.test",
+                                    .path = "/",
+                                    .maps_referrers = true};
+    struct fields fields = {0};
+    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
+        fields_add(&fields, names[i], text);
+    mapping_to_origin(&mapping, &fields);
+    mapping_to_public(&mapping, &fields);
+    fields_free(&fields);
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -17,9 +35,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct fields fields = {0};
     origins_add(&config.origins, base, &error);
     if (target_resolve(&config, text, "public.test", NULL, &key) == TARGET_REMOTE) {
-        assert(!target_upstream(&config, buffer_text(&key), &url, &fields));
+        assert(!target_upstream(&config, buffer_text(&key), config.origins.items->servers, NULL,
+                                &url, &fields));
         assert(strncmp(buffer_text(&url), base, strlen(base)) == 0);
     }
+    map_fields(config.origins.items, text);
     origins_add(&config.origins, text, &error);
     rules_add(&config.rules, text, &error);
     rules_judge(&config.rules, base);

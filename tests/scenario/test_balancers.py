@@ -1,7 +1,7 @@
 """Behind a balancer: whose word counts on the client's address, scheme and host."""
 
 import pytest
-from harness import wait_until
+from harness import Reply, wait_until
 
 BALANCER = "127.0.0.1"
 STRANGER = "127.0.0.9"
@@ -46,3 +46,50 @@ def test_access_rules_judge_the_client_and_not_its_balancer(start_strata, origin
     strata = start_strata(origin=origin.base, trust_forwarded=BALANCER,
                           allow="127.0.0.0/8,203.0.113.0/24")
     assert strata.request(method, "/a", {"X-Forwarded-For": client}).status == status
+
+
+@pytest.mark.parametrize("fields", [
+    {"X-Forwarded-For": "198.51.100.1, 203.0.113.7", "X-Forwarded-Proto": "https",
+     "X-Forwarded-Host": "www.test"},
+    {"Forwarded": "for=203.0.113.7;proto=https;host=www.test"},
+], ids=["X-Forwarded", "Forwarded"])
+def test_the_origin_is_told_what_a_balancer_says_but_not_what_a_stranger_does(start_strata, origin,
+                                                                              fields):
+    strata = start_strata(origin=origin.base, trust_forwarded=BALANCER, allow=EVERYONE)
+    for source in (BALANCER, STRANGER):
+        with strata.client(source=source) as client:
+            client.get("/", {"Host": "inner.test", "Strata-Site": "https://evil.test", **fields})
+    believed, doubted = (
+        [request.headers[f"X-Forwarded-{name}"].split(", ")[-1] for name in ("For", "Proto", "Host")]
+        for request in origin.requests)
+    assert believed == ["203.0.113.7", "https", "www.test"]
+    assert doubted == [STRANGER, "http", "inner.test"]
+    assert origin.requests[0].headers["X-Forwarded-For"] == "203.0.113.7"
+    assert not any("Forwarded" in r.headers or "Strata-Site" in r.headers for r in origin.requests)
+
+
+@pytest.mark.parametrize("preserve_host", [False, True])
+def test_a_stored_redirect_to_https_makes_no_loop(start_strata, origin, preserve_host):
+    def answer(request):
+        fields = {"Cache-Control": "max-age=60"}
+        if request.headers["X-Forwarded-Proto"] == "https":
+            return Reply(b"secure", fields)
+        return Reply(b"", {**fields, "Location": f"https://{request.headers['Host']}/a"}, 301)
+
+    origin.route("/a", answer)
+    strata = start_strata(origin=origin.base, trust_forwarded=BALANCER, preserve_host=preserve_host)
+    for hit in (False, True):
+        plain, secure = (strata.get("/a", {"Host": "www.test", "X-Forwarded-Proto": scheme})
+                         for scheme in ("http", "https"))
+        assert (plain.status, plain.headers["Location"]) == (301, "https://www.test/a")
+        assert (secure.body, plain.hit, secure.hit) == (b"secure", hit, hit)
+
+
+def test_a_forwarded_host_does_not_override_one_that_has_an_origin(start_strata, start_origin):
+    shop, staff = start_origin(), start_origin()
+    strata = start_strata(origin=[f"shop.test={shop.base}", f"staff.test={staff.base}"],
+                          trust_forwarded=BALANCER)
+    strata.get("/", {"Host": "shop.test", "X-Forwarded-Host": "staff.test"})
+    strata.get("/", {"Host": "cache.internal", "X-Forwarded-Host": "shop.test"})
+    assert [request.headers["X-Forwarded-Host"] for request in shop.requests] == ["shop.test"] * 2
+    assert not staff.requests

@@ -135,7 +135,7 @@ def test_a_reverse_proxy_goes_only_to_its_origins(start_strata, start_origin):
         )
         assert strata.get("/a", {"Host": "blog.test"}).body == b"blog"
     assert [(r.headers["Host"], r.headers["X-Forwarded-Host"]) for r in shop.requests] == [
-        (shop.authority, None)
+        (shop.authority, "shop.test:8080")
     ]
     assert strata.get("/moved", {"Host": "shop.test"}).headers["Location"] == "/a"
     assert strata.get("/%2e%2E/secret", {"Host": "shop.test"}).status == 400

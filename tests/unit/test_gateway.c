@@ -74,7 +74,8 @@ START_TEST(an_intercepted_key_is_fetched_from_where_the_client_went)
     struct fields fields = {0};
     ck_assert_int_eq(target_resolve(&config, "/a#198.51.100.9:80", "Bank.test", &server, &key),
                      TARGET_REMOTE);
-    ck_assert_str_eq(target_upstream(&config, buffer_text(&key), &url, &fields), "198.51.100.7:80");
+    ck_assert_str_eq(target_upstream(&config, buffer_text(&key), NULL, NULL, &url, &fields),
+                     "198.51.100.7:80");
     ck_assert_str_eq(buffer_text(&url), "http://bank.test/a");
 
     /* Nor can a plain client write such a key. */

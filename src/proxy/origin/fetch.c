@@ -39,6 +39,7 @@ static void destroy(struct fetch *fetch)
     pthread_mutex_destroy(&fetch->lock);
     free(fetch->method);
     free(fetch->url);
+    free(fetch->query);
     free(fetch->host);
     free(fetch);
 }
@@ -256,6 +257,7 @@ static void ask(struct fetch *fetch)
     const struct route_order order = {
         .method = fetch->method,
         .url = fetch->url,
+        .query = fetch->query,
         .fields = &fetch->asked,
         .client = fetch_client(fetch),
         .body_length = fetch->body_length,
@@ -267,6 +269,8 @@ static void ask(struct fetch *fetch)
 static void begin(struct fetch *fetch)
 {
     fetch->started = true;
+    if (fetch->purpose == FETCH_FOR_CLIENT)
+        usual_sites_note(fetch->thread->side->usual_sites, fetch->url, &fetch->fields);
     ask(fetch);
 }
 
@@ -314,6 +318,7 @@ static struct fetch *create(struct origin_thread *thread, const struct fetch_ord
     fetch->purpose = order->purpose;
     fetch->method = xstrdup(order->method);
     fetch->url = xstrdup(order->url);
+    fetch->query = order->query ? xstrdup(order->query) : NULL;
     fetch->host = host ? xstrdup(host) : NULL;
     forwarding_copy_request(order->fields, &fetch->fields);
     if (order->whole)

@@ -37,7 +37,10 @@ static void tidy_fields(struct fetch *fetch, struct fields *fields, int64_t now_
     fields_remove(fields, "Content-Length");
     if (!fields_get(fields, "Date"))
         fields_add(fields, "Date", date_format(now_ms / 1000, date));
-    target_rewrite_location(fetch->config, fetch->url, fields);
+    fields_remove(fields, SITE_FIELD);
+    const char *site = fields_get(&fetch->fields, SITE_FIELD);
+    if (site)
+        fields_add(fields, SITE_FIELD, site);
     for (size_t i = 0; i < fields->count; i++)
         if (field_is(&fields->items[i], "Set-Cookie"))
             fields_add(&fetch->cookies, fields->items[i].name, fields->items[i].value);
@@ -53,8 +56,16 @@ static char *selection_of(const struct fields *response, const struct fields *re
 enum sharing {
     SHARED,
     KEPT_FROM_OTHERS,
-    KEPT_FOR_COOKIE, /* which says nothing against what is stored for others */
+    KEPT_FOR_REQUEST, /* which says nothing against what is stored for others */
 };
+
+/* An ignored parameter may be just what a redirect removes or a firewall refuses. And an origin
+ * that was not told the public site may redirect to the very URL that clients use. */
+static bool may_be_for_request_alone(const struct fetch *fetch, const struct object *response)
+{
+    const bool lacks_site = response->gateway && !fields_get(&fetch->fields, SITE_FIELD);
+    return response->status >= 300 && (fetch->query || (lacks_site && response->status < 400));
+}
 
 /* Sets the times and the freshness, and says whether other users may be shown it. */
 static enum sharing assess(const struct fetch *fetch, struct object *object, bool from_parent,
@@ -73,8 +84,9 @@ static enum sharing assess(const struct fetch *fetch, struct object *object, boo
     fields_remove(&object->fields, "Set-Cookie");
     if (!shareable)
         return KEPT_FROM_OTHERS;
-    if (cookies_may_matter(fetch->config, &fetch->fields, object))
-        return KEPT_FOR_COOKIE;
+    if (cookies_may_matter(fetch->config, &fetch->fields, object) ||
+        may_be_for_request_alone(fetch, object))
+        return KEPT_FOR_REQUEST;
     const struct lifetime_facts facts = {
         .lifetime_s = freshness->lifetime_seconds,
         .is_explicit = freshness->is_explicit || freshness->control.no_cache,
@@ -93,12 +105,27 @@ static void forget_url(const struct fetch *fetch)
     store_purge(fetch->services->store, fetch->url, false);
 }
 
+/* A copy that was fetched for no site serves them all, so it takes nothing that could name one. */
+static void update_fields(struct fields *stored, const struct fields *update)
+{
+    static const char *const neutral[] = {
+        "Age",     "Cache-Control", "CDN-Cache-Control", "Date", "ETag",
+        "Expires", "Last-Modified", "Set-Cookie",        "Vary", NULL};
+    const bool serves_all = fields_get(update, SITE_FIELD) && !fields_get(stored, SITE_FIELD);
+    struct fields taken = {.borrowed = true};
+    for (size_t i = 0; i < update->count; i++)
+        if (!serves_all || field_is_among(&update->items[i], neutral))
+            fields_add(&taken, update->items[i].name, update->items[i].value);
+    validators_update(stored, &taken);
+    fields_free(&taken);
+}
+
 static void accept_validation(struct fetch *fetch, const struct fields *update, bool from_parent,
                               int64_t now_ms, struct fetch_plan *plan)
 {
     const struct services *services = fetch->services;
     struct object *object = object_copy(fetch->outdated);
-    validators_update(&object->fields, update);
+    update_fields(&object->fields, update);
     const enum sharing sharing = assess(fetch, object, from_parent, now_ms);
     plan->shareable = sharing == SHARED;
     char *selection = selection_of(&object->fields, &fetch->fields);
@@ -106,7 +133,7 @@ static void accept_validation(struct fetch *fetch, const struct fields *update, 
     free(object->selection);
     object->selection = selection;
     object_seal(object);
-    if (sharing == KEPT_FOR_COOKIE) {
+    if (sharing == KEPT_FOR_REQUEST) {
         /* The new fields would reach others, through a variant that is made from it. */
         object_release(&object);
         object = object_retain(fetch->outdated);
@@ -238,7 +265,7 @@ static void plan_storing(struct fetch *fetch, enum sharing sharing, struct fetch
         memo_remove(&fetch->thread->side->unshareable, head->id.url_hash);
     else if (fetch->joinable && head->status < 500)
         memo_add(&fetch->thread->side->unshareable, head->id.url_hash);
-    if (!plan->storing && sharing != KEPT_FOR_COOKIE && supersedes(fetch, head)) {
+    if (!plan->storing && sharing != KEPT_FOR_REQUEST && supersedes(fetch, head)) {
         forget_url(fetch);
         consistency_note_change(services->consistency, fetch->url, false);
     }

@@ -25,6 +25,7 @@ struct fetch {
     enum fetch_purpose purpose;
     char *method;
     char *url;
+    char *query;
     char *host; /* the client's Host, or NULL */
     struct fields fields;
     struct address client; /* AF_UNSPEC for the operator */

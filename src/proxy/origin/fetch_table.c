@@ -63,6 +63,10 @@ static void attach(struct fetch *fetch, struct reader *reader)
 static bool asks_alike(const struct fetch *fetch, const struct fetch_order *order)
 {
     const struct object *known = fetch->progress.head ? fetch->progress.head : order->outdated;
+    const char *their_site = fields_get(&fetch->fields, SITE_FIELD);
+    const char *our_site = fields_get(order->fields, SITE_FIELD);
+    if (their_site && our_site && strcmp(their_site, our_site) != 0)
+        return false;
     if (!known)
         return true;
     struct buffer theirs = {0};

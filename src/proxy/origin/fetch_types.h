@@ -17,6 +17,7 @@ struct fetch_order {
     enum fetch_purpose purpose;
     const char *method;
     const char *url;
+    const char *query; /* as the client wrote it, if `url` lacks a part of it; else NULL */
     const struct fields *fields;  /* the client's */
     const struct address *client; /* NULL for the operator */
     int64_t body_length;

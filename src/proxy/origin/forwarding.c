@@ -1,5 +1,8 @@
 #include "proxy/origin/forwarding.h"
 
+#include "http/url.h"
+#include "http/vary.h"
+
 static const char node_prefix[] = " strata-";
 
 bool forwarding_is_loop(const char *via_name, const struct fields *request)
@@ -16,6 +19,10 @@ void forwarding_copy_request(const struct fields *request, struct fields *out)
     fields_remove_hop_by_hop(out);
     fields_remove(out, "Host");
     fields_remove(out, "Expect");
+    /* It is not the client's, which must not be able to remove it through Connection. */
+    const char *site = fields_get(request, SITE_FIELD);
+    if (site)
+        fields_set(out, SITE_FIELD, site);
     /* The transfer states the length of a body that it sends, but not that there is none. */
     const char *length = fields_get(request, "Content-Length");
     fields_remove(out, "Content-Length");
@@ -49,22 +56,12 @@ void forwarding_count_hop(const char *method, struct fields *request)
 /* Carriers and browsers keep inventing identifying fields, so only known ones go through. */
 static bool is_anonymous(const struct field *field)
 {
-    static const char *const names[] = {"Accept",
-                                        "Accept-Encoding",
-                                        "Authorization",
-                                        "Cache-Control",
-                                        "Depth",
-                                        "Destination",
-                                        "Max-Forwards",
-                                        "Origin",
-                                        "Overwrite",
-                                        "Pragma",
-                                        "Range",
-                                        "Sec-Purpose",
-                                        "Content-*",
-                                        "If-*",
-                                        "Access-Control-Request-*",
-                                        NULL};
+    static const char *const names[] = {
+        "Accept",    "Accept-Encoding", "Authorization", "Cache-Control",
+        "Depth",     "Destination",     "Max-Forwards",  "Origin",
+        "Overwrite", "Pragma",          "Range",         "Sec-Purpose",
+        SITE_FIELD,  "Content-*",       "If-*",          "Access-Control-Request-*",
+        NULL};
     return field_is_among(field, names);
 }
 
@@ -96,22 +93,37 @@ static void append_member(struct fields *fields, const char *name, const char *f
     buffer_free(&value);
 }
 
+/* A peer other than Strata would cache the answer to X-Forwarded-Host for every host, so peers get
+ * only the SITE_FIELD. */
+static void name_site(const struct forwarding *forwarding, struct fields *request)
+{
+    struct url site = {.secure = forwarding->secure_listener};
+    const bool known = forwarding->site && url_parse(forwarding->site, &site);
+    if (known || site.secure)
+        fields_add(request, "X-Forwarded-Proto", site.secure ? "https" : "http");
+    if (!known || !forwarding->reaches_origin)
+        return;
+    fields_remove(request, SITE_FIELD);
+    fields_add_format(request, "X-Forwarded-Host", "%.*s", (int)site.authority.length,
+                      site.authority.text);
+}
+
 void forwarding_finish_request(const struct forwarding *forwarding, const struct address *client,
                                struct fields *request)
 {
     /* Origins trust these from their own gateway, and they are no part of the cache key. */
-    static const char *const spoofable[] = {
-        "Forwarded",          "X-Forwarded-Host",  "X-Forwarded-Port",
-        "X-Forwarded-Prefix", "X-Forwarded-Proto", "X-Forwarded-Scheme",
-        "X-Original-URL",     "X-Rewrite-URL",     NULL};
+    static const char *const spoofable[] = {"Forwarded",         "X-Forwarded-Host",
+                                            "X-Forwarded-Port",  "X-Forwarded-Prefix",
+                                            "X-Forwarded-Proto", "X-Forwarded-Scheme",
+                                            "X-Forwarded-Ssl",   "X-Original-URL",
+                                            "X-Rewrite-URL",     NULL};
     char address[ADDRESS_TEXT_SIZE];
     fields_remove_each(request, spoofable);
     if (forwarding->anonymise)
         anonymise(request);
     else if (client && forwarding->forwarded_for)
         append_member(request, "X-Forwarded-For", address_format_host(client, address), "");
-    if (forwarding->secure_listener)
-        fields_add(request, "X-Forwarded-Proto", "https");
+    name_site(forwarding, request);
     append_member(request, "Via", "1.1 ", forwarding->via_name);
 }
 

@@ -11,6 +11,8 @@ struct forwarding {
     bool anonymise;
     bool forwarded_for;
     bool secure_listener;
+    const char *site;    /* the address of the request's public site, or NULL */
+    bool reaches_origin; /* no peer will read the request */
 };
 
 /* Whether the request has been through this node before. */

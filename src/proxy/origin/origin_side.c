@@ -11,6 +11,8 @@ struct origin_side *origin_side_create(struct services *services, struct held_co
     side->held = held;
     side->resolver = resolver_create();
     side->trust = trust_create(services_config(services)->ca_file);
+    side->servers = servers_create(&services_config(services)->origins);
+    side->usual_sites = usual_sites_create();
     fetch_table_init(&side->fetches);
     return side;
 }
@@ -20,6 +22,8 @@ void origin_side_destroy(struct origin_side *side)
     fetch_table_free(&side->fetches);
     resolver_destroy(side->resolver);
     trust_destroy(side->trust);
+    servers_destroy(side->servers);
+    usual_sites_destroy(side->usual_sites);
     free(side->threads);
     free(side);
 }
@@ -27,8 +31,10 @@ void origin_side_destroy(struct origin_side *side)
 struct origin_thread *origin_thread_create(struct origin_side *side, struct loop *loop)
 {
     struct origin_thread *thread = xmalloc(sizeof *thread);
-    *thread =
-        (struct origin_thread){side, loop, upstream_create(loop, side->resolver, side->trust)};
+    *thread = (struct origin_thread){
+        .side = side, .loop = loop, .upstream = upstream_create(loop, side->resolver, side->trust)};
+    if (!side->thread_count)
+        thread->checks = health_checks_start(side->services, side->servers, loop, thread->upstream);
     side->threads =
         xreallocarray(side->threads, side->thread_count + 1, sizeof(struct origin_thread *));
     side->threads[side->thread_count++] = thread;
@@ -37,6 +43,7 @@ struct origin_thread *origin_thread_create(struct origin_side *side, struct loop
 
 void origin_thread_destroy(struct origin_thread *thread)
 {
+    health_checks_stop(thread->checks);
     upstream_destroy(thread->upstream);
     free(thread);
 }

@@ -4,6 +4,8 @@
 
 #include "base/memo.h"
 #include "proxy/origin/fetch_table.h"
+#include "proxy/origin/health_checks.h"
+#include "proxy/origin/usual_sites.h"
 #include "proxy/recoding/held_copies.h"
 #include "proxy/services/services.h"
 #include "upstream/upstream.h"
@@ -14,6 +16,8 @@ struct origin_side {
     struct held_copies *held;
     struct resolver *resolver; /* NULL if it could not start, and then no thread may be made */
     struct trust *trust;
+    struct servers *servers;
+    struct usual_sites *usual_sites;
     struct fetch_table fetches;
     struct origin_thread **threads; /* to run the fetches that no client started */
     size_t thread_count;
@@ -28,6 +32,7 @@ struct origin_thread {
     struct origin_side *side;
     struct loop *loop;
     struct upstream *upstream;
+    struct health_checks *checks; /* the first thread's alone */
 };
 
 /* The arguments outlive the result, here and below. */

@@ -5,6 +5,7 @@
 #include "codecs/video/manifest.h"
 #include "proxy/origin/purge.h"
 #include "proxy/origin/target.h"
+#include "proxy/routing/query.h"
 
 static const char kept_reason[] = "a playlist addresses it by byte range, or it is encrypted or "
                                   "depends on an init segment";
@@ -47,7 +48,11 @@ static bool key_of(const struct reading *reading, const char *reference, struct 
                        reference, key))
         return true;
     buffer_truncate(key, 0);
-    return url_resolve(reading->base, reference, key);
+    if (!url_resolve(reading->base, reference, key))
+        return false;
+    query_remove_ignored(&services_config(reading->side->services)->settings.ignore_query, key,
+                         NULL);
+    return true;
 }
 
 static bool note_reference(void *context, const struct manifest_reference *reference)

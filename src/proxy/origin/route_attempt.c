@@ -2,9 +2,12 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "http/vary.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/target.h"
 #include "proxy/recoding/etag.h"
+#include "proxy/routing/mapping.h"
+#include "proxy/routing/site.h"
 
 #include <stdlib.h>
 
@@ -22,7 +25,17 @@ struct route_attempt {
     struct transfer *transfer;
     bool committed; /* a response or an upload has begun, so no other hop can take over */
     bool false_hit;
+    bool answered; /* a server's head has come */
+    struct buffer site;
+    struct mapping mapping; /* its origin and server are NULL in a forward proxy */
+    uint64_t tried_servers;
 };
+
+static void destroy(struct route_attempt *attempt)
+{
+    buffer_free(&attempt->site);
+    free(attempt);
+}
 
 const struct hop *route_attempt_hop(const struct route_attempt *attempt)
 {
@@ -47,6 +60,44 @@ static void commit_to_answer(struct route_attempt *attempt)
     cluster_hop_ended(attempt->services->cluster, route_attempt_hop(attempt), HOP_ANSWERED);
 }
 
+static bool chooses_server(const struct route_attempt *attempt)
+{
+    const struct origin *origin = attempt->mapping.origin;
+    return origin && origin->server_count > 1 && route_attempt_hop(attempt)->kind == HOP_DIRECT;
+}
+
+static void note_server(const struct route_attempt *attempt, const char *failure)
+{
+    if (chooses_server(attempt) && !attempt->services->stopping)
+        servers_note_request(attempt->thread->side->servers, attempt->config,
+                             attempt->mapping.server, failure);
+}
+
+/* False if the hop has no server left to try. Peers are always asked for the first one's URL, so
+ * that they keep one copy. */
+static bool choose_server(struct route_attempt *attempt)
+{
+    struct mapping *mapping = &attempt->mapping;
+    if (chooses_server(attempt))
+        mapping->server =
+            servers_choose(attempt->thread->side->servers, attempt->config, mapping->origin,
+                           attempt->order.client, &attempt->tried_servers);
+    else
+        mapping->server = mapping->origin ? mapping->origin->servers : NULL;
+    return mapping->server || !mapping->origin;
+}
+
+/* False if nothing is left to try. */
+static bool move_on(struct route_attempt *attempt)
+{
+    if (chooses_server(attempt) && choose_server(attempt))
+        return true;
+    if (attempt->hop_index + 1 == attempt->route.count)
+        return false;
+    attempt->hop_index++;
+    return choose_server(attempt);
+}
+
 static void on_head(void *context, struct response_head *head)
 {
     struct route_attempt *attempt = context;
@@ -59,6 +110,10 @@ static void on_head(void *context, struct response_head *head)
     commit_to_answer(attempt);
     if (kind != HOP_DIRECT)
         head->source = (struct address){0};
+    attempt->answered = true;
+    note_server(attempt, NULL);
+    if (attempt->mapping.server)
+        mapping_to_public(&attempt->mapping, &head->fields);
     attempt->events->head(attempt->context, head);
 }
 
@@ -118,16 +173,22 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
                           attempt->false_hit ? HOP_FALSE_HIT
                           : error            ? HOP_FAILED
                                              : HOP_ANSWERED);
+    if (error && !attempt->answered)
+        note_server(attempt, detail);
     if (!attempt->committed && transfer_may_be_repeated(attempt->transfer) &&
-        (error || attempt->false_hit) && !services->stopping &&
-        attempt->hop_index + 1 < attempt->route.count) {
-        attempt->hop_index++;
+        (error || attempt->false_hit) && !services->stopping && move_on(attempt)) {
         start_hop(attempt);
         return;
     }
     attempt->events->ended(attempt->context, attempt->false_hit ? TRANSFER_UNREACHABLE : error,
                            detail);
-    free(attempt);
+    destroy(attempt);
+}
+
+static bool is_secure(const struct route_attempt *attempt)
+{
+    const struct origin_server *server = attempt->mapping.server;
+    return strncmp(server ? server->base : attempt->order.url, "https:", strlen("https:")) == 0;
 }
 
 static void prepare_fields(const struct route_attempt *attempt, struct fields *fields)
@@ -138,8 +199,13 @@ static void prepare_fields(const struct route_attempt *attempt, struct fields *f
     const struct forwarding forwarding = {.via_name = services->via_name,
                                           .anonymise = settings->anonymise,
                                           .forwarded_for = settings->forwarded_for,
-                                          .secure_listener = settings->tls_key != NULL};
+                                          .secure_listener = settings->tls_key != NULL,
+                                          .site = attempt->mapping.site,
+                                          .reaches_origin =
+                                              hop->kind == HOP_DIRECT || is_secure(attempt)};
     fields_add_all(fields, attempt->order.fields);
+    if (attempt->mapping.server)
+        mapping_to_origin(&attempt->mapping, fields);
     if (strcmp(attempt->order.method, "GET") != 0 && strcmp(attempt->order.method, "HEAD") != 0)
         etag_restore(fields);
     else if (etag_is_in_if_match(fields))
@@ -167,7 +233,9 @@ static void start_hop(struct route_attempt *attempt)
     struct fields fields = {0};
     struct buffer url = {0};
     prepare_fields(attempt, &fields);
-    const char *pinned = target_upstream(attempt->config, attempt->order.url, &url, &fields);
+    const char *pinned =
+        target_upstream(attempt->config, attempt->order.url, attempt->mapping.server,
+                        hop->kind == HOP_SIBLING ? NULL : attempt->order.query, &url, &fields);
     const struct transfer_order order = {
         .method = attempt->order.method,
         .url = buffer_text(&url),
@@ -205,6 +273,7 @@ static void on_route_known(struct task *task)
     struct route_attempt *attempt = CONTAINER_OF(task, struct route_attempt, task);
     const bool stopping = attempt->services->stopping;
     if (attempt->events && !stopping && !names_forbidden_address(attempt)) {
+        choose_server(attempt);
         start_hop(attempt);
         return;
     }
@@ -212,13 +281,26 @@ static void on_route_known(struct task *task)
         attempt->events->ended(attempt->context,
                                stopping ? TRANSFER_UNREACHABLE : TRANSFER_FORBIDDEN,
                                "Strata is stopping");
-    free(attempt);
+    destroy(attempt);
 }
 
 static void on_route_ready(void *context)
 {
     struct route_attempt *attempt = context;
     loop_post(attempt->thread->loop, &attempt->task);
+}
+
+static void prepare_mapping(struct route_attempt *attempt)
+{
+    const struct config *config = attempt->config;
+    const char *site = fields_get(attempt->order.fields, SITE_FIELD);
+    if (site)
+        site_address(site, address_port(&attempt->services->listening), &attempt->site);
+    attempt->mapping = (struct mapping){.site = site ? buffer_text(&attempt->site) : NULL,
+                                        .preserves_host = config->origins.preserve_host,
+                                        .maps_referrers = config->settings.map_referrers};
+    attempt->mapping.origin =
+        origins_locate(&config->origins, attempt->order.url, &attempt->mapping.path);
 }
 
 struct route_attempt *route_attempt_start(struct origin_thread *thread,
@@ -232,6 +314,7 @@ struct route_attempt *route_attempt_start(struct origin_thread *thread,
     attempt->order = *order;
     attempt->events = events;
     attempt->context = context;
+    prepare_mapping(attempt);
     task_init(&attempt->task, on_route_known);
     if (attempt->services->stopping ||
         cluster_route(attempt->services->cluster, order->method, order->url, order->ask_siblings,
@@ -252,7 +335,7 @@ void route_attempt_cancel(struct route_attempt *attempt)
     if (!attempt->transfer) /* its task is still to come, and frees it */
         return;
     transfer_cancel(attempt->transfer);
-    free(attempt);
+    destroy(attempt);
 }
 
 bool route_attempt_is_uploading_after_answer(const struct route_attempt *attempt)

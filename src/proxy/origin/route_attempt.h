@@ -1,5 +1,6 @@
-/* A request's way upstream: the route that the cluster plans, tried hop by hop until one answers.
- * It runs on one serving thread, and its events are those of the transfer that answers. */
+/* A request's way upstream: the route that the cluster plans, tried hop by hop, and at the last
+ * server by server, until one answers. It runs on one serving thread, and its events are those of
+ * the transfer that answers. */
 #ifndef STRATA_PROXY_ORIGIN_ROUTE_ATTEMPT_H
 #define STRATA_PROXY_ORIGIN_ROUTE_ATTEMPT_H
 
@@ -10,6 +11,7 @@
 struct route_order {
     const char *method;
     const char *url;              /* a cache key; see target.h */
+    const char *query;            /* see struct fetch_order */
     const struct fields *fields;  /* from forwarding_copy_request() */
     const struct address *client; /* NULL for the operator's own requests */
     int64_t body_length;

@@ -1,5 +1,10 @@
 #include "proxy/origin/target.h"
 
+#include "base/alloc.h"
+#include "proxy/routing/query.h"
+
+#include <stdlib.h>
+
 static bool has_forbidden_character(const char *target)
 {
     unsigned found = 0;
@@ -36,11 +41,13 @@ static bool climbs(const char *path)
 static bool leaves_base(const struct config *config, const struct url *url, const char *key)
 {
     const char *path;
-    struct url base;
     if (!strstr(url->path, "..") && !strchr(url->path, '%'))
         return false;
     const struct origin *origin = origins_locate(&config->origins, key, &path);
-    return origin && url_parse(origin->base, &base) && *base.path && climbs(url->path);
+    for (size_t i = 0; origin && i < origin->server_count; i++)
+        if (*origin->servers[i].url.path)
+            return climbs(url->path);
+    return false;
 }
 
 enum target_kind target_resolve(const struct config *config, const char *target, const char *host,
@@ -71,47 +78,65 @@ enum target_kind target_resolve(const struct config *config, const char *target,
     return TARGET_REMOTE;
 }
 
-bool target_related(const struct config *config, const char *key, const char *host,
-                    const char *reference, struct buffer *related)
+/* A client resolves a reference against the public path, which lacks the origin's own. */
+static bool resolve_publicly(const char *key, const char *path, const char *reference,
+                             struct buffer *related)
+{
+    static const char site[] = "http://site.invalid";
+    char *base = xasprintf("%s%s", site, path);
+    struct buffer resolved = {0};
+    const bool within =
+        url_resolve(base, reference, &resolved) && url_same_origin(base, buffer_text(&resolved));
+    if (within) {
+        buffer_append(related, key, (size_t)(path - key));
+        buffer_append_text(related, buffer_text(&resolved) + strlen(site));
+    }
+    buffer_free(&resolved);
+    free(base);
+    return within;
+}
+
+static bool find_related(const struct config *config, const char *key, const char *host,
+                         const char *reference, struct buffer *related)
 {
     struct url url;
+    const char *path;
     if (config_is_reverse(config) && host && url_parse(reference, &url) &&
         token_is(url.authority, host))
         return origins_key(&config->origins, &url, related);
+    if (origins_locate(&config->origins, key, &path) &&
+        resolve_publicly(key, path, reference, related))
+        return true;
     if (!url_resolve(key, reference, related) || !url_same_origin(key, buffer_text(related)))
         return false;
     buffer_append_text(related, key + strcspn(key, "#"));
     return true;
 }
 
-const char *target_upstream(const struct config *config, const char *key, struct buffer *url,
-                            struct fields *fields)
+bool target_related(const struct config *config, const char *key, const char *host,
+                    const char *reference, struct buffer *related)
 {
-    const char *path;
-    const struct origin *origin = origins_locate(&config->origins, key, &path);
-    struct url asked;
-    if (!origin) {
-        const char *pinned = strchr(key, '#');
-        buffer_append(url, key, strcspn(key, "#"));
-        return pinned ? pinned + 1 : NULL;
-    }
-    buffer_append_text(url, origin->base);
-    buffer_append_text(url, path);
-    if (config->origins.preserve_host && url_parse(key, &asked))
-        fields_add_format(fields, "Host", "%.*s", (int)asked.authority.length,
-                          asked.authority.text);
-    return NULL;
+    if (!find_related(config, key, host, reference, related))
+        return false;
+    query_remove_ignored(&config->settings.ignore_query, related, NULL);
+    return true;
 }
 
-void target_rewrite_location(const struct config *config, const char *key, struct fields *response)
+const char *target_upstream(const struct config *config, const char *key,
+                            const struct origin_server *server, const char *query,
+                            struct buffer *url, struct fields *fields)
 {
-    const char *location = fields_get(response, "Location");
-    const char *path;
-    const struct origin *origin = location ? origins_locate(&config->origins, key, &path) : NULL;
-    if (!origin || strncasecmp(location, origin->base, strlen(origin->base)) != 0)
-        return;
-    const char *rest = location + strlen(origin->base);
-    /* "//host" would name another site. */
-    if (!*rest || (rest[0] == '/' && rest[1] != '/' && rest[1] != '\\'))
-        fields_set(response, "Location", *rest ? rest : "/");
+    const char *path = key;
+    const char *pinned = strchr(key, '#');
+    struct url asked;
+    if (server) {
+        origins_locate(&config->origins, key, &path);
+        buffer_append_text(url, server->base);
+    }
+    buffer_append(url, path, strcspn(path, query ? "?#" : "#"));
+    buffer_append_text(url, query ? query : "");
+    if (server && config->origins.preserve_host && url_parse(key, &asked))
+        fields_add_format(fields, "Host", "%.*s", (int)asked.authority.length,
+                          asked.authority.text);
+    return pinned ? pinned + 1 : NULL;
 }

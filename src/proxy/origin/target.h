@@ -22,11 +22,11 @@ enum target_kind target_resolve(const struct config *config, const char *target,
  * `host` is the client's Host field or NULL. */
 bool target_related(const struct config *config, const char *key, const char *host,
                     const char *reference, struct buffer *related);
-/* Appends the URL to ask for, and adds Host to `fields` if that URL does not give it. Returns the
- * ADDRESS:PORT to connect to, which points into `key`, or NULL. */
-const char *target_upstream(const struct config *config, const char *key, struct buffer *url,
-                            struct fields *fields);
-/* In reverse mode, makes a Location that names the origin relative, so clients stay with us. */
-void target_rewrite_location(const struct config *config, const char *key, struct fields *response);
+/* Appends the URL to ask for, and adds Host to `fields` if that URL does not give it. `server` is
+ * one of the key's origin, or NULL if it has none. `query`, unless NULL, replaces the key's.
+ * Returns the ADDRESS:PORT to connect to, which points into `key`, or NULL. */
+const char *target_upstream(const struct config *config, const char *key,
+                            const struct origin_server *server, const char *query,
+                            struct buffer *url, struct fields *fields);
 
 #endif

@@ -62,6 +62,7 @@ enum step fetching_start(struct request *request)
     const struct fetch_order order = {
         .method = request->exchange->head.method,
         .url = admission->url,
+        .query = admission->query,
         .fields = request->fields,
         .client = request_client(request),
         .body_length = request->exchange->head.body_length,

@@ -5,6 +5,8 @@
 #include "proxy/origin/target.h"
 #include "proxy/request/local.h"
 #include "proxy/request/named_copy.h"
+#include "proxy/request/public_site.h"
+#include "proxy/routing/query.h"
 
 /* NULL unless the firewall sent the client to us. */
 static const struct address *intercepted_from(const struct request *request)
@@ -13,12 +15,21 @@ static const struct address *intercepted_from(const struct request *request)
     return server->any.sa_family == AF_UNSPEC ? NULL : server;
 }
 
-static void set_url(struct request *request, const struct buffer *key)
+static void set_url(struct request *request, struct request_room *room)
 {
     struct admission *admission = &request->admission;
+    struct buffer *key = &room->key;
+    admission->ruling = config_ruling(request->config, buffer_text(key));
+    buffer_truncate(&room->query, 0);
+    if (query_remove_ignored(&request->config->settings.ignore_query, key, &room->query))
+        admission->query = buffer_text(&room->query);
     admission->url = buffer_text(key);
     admission->url_hash = hash_bytes(admission->url, key->size, 0);
-    admission->ruling = config_ruling(request->config, admission->url);
+    /* Each fetch is noted too, but a full cache may see few of those. */
+    if (!request->thread->has_noted_site)
+        usual_sites_note(request->thread->parts.origin->usual_sites, admission->url,
+                         request->fields);
+    request->thread->has_noted_site = true;
 }
 
 static bool authenticate(struct request *request)
@@ -44,7 +55,7 @@ static enum step check_policy(struct request *request, enum step next)
     return next;
 }
 
-static enum step admit_tunnel(struct request *request, struct buffer *key)
+static enum step admit_tunnel(struct request *request, struct request_room *room)
 {
     const struct request_head *head = &request->exchange->head;
     struct url url = {.path = ""};
@@ -53,8 +64,8 @@ static enum step admit_tunnel(struct request *request, struct buffer *key)
     if (!url_parse_authority((struct token){head->target, strlen(head->target)}, &url) ||
         !strchr(url.host.text + url.host.length, ':') || head->body_length)
         return request_refuse(request, 400, "CONNECT takes HOST:PORT, and no body.");
-    url_format(&url, key);
-    set_url(request, key);
+    url_format(&url, &room->key);
+    set_url(request, room);
     const enum step step = check_policy(request, STEP_TUNNEL);
     if (step == STEP_TUNNEL && !config_allows_tunnel_to(request->config, url.port))
         return request_refuse(request, 403,
@@ -96,7 +107,7 @@ static const char *plain_target(struct request *request)
     return admission->name.kind == NAMES_NOTHING ? head->target : buffer_text(plain);
 }
 
-static enum step admit(struct request *request, struct buffer *key)
+static enum step admit(struct request *request, struct request_room *room)
 {
     const struct request_head *head = &request->exchange->head;
     const char *host = fields_get(request->fields, "Host");
@@ -109,12 +120,14 @@ static enum step admit(struct request *request, struct buffer *key)
     if (!networks_contain(&request->config->access.clients, request_client(request)))
         return request_refuse(request, 403, "Your address may not use this proxy; see allow.");
     if (!request->admission.is_get && request_is(request, "CONNECT"))
-        return admit_tunnel(request, key);
+        return admit_tunnel(request, room);
 
     if (!intercepted_from(request) && local_is_health_check(head->target))
         return STEP_ANSWER_LOCALLY;
-    switch (target_resolve(request->config, plain_target(request), host, intercepted_from(request),
-                           key)) {
+    public_site_mark(request, room);
+    switch (target_resolve(request->config, plain_target(request),
+                           fields_get(request->fields, "Host"), intercepted_from(request),
+                           &room->key)) {
     case TARGET_LOCAL:
         return STEP_ANSWER_LOCALLY;
     case TARGET_MALFORMED:
@@ -124,7 +137,7 @@ static enum step admit(struct request *request, struct buffer *key)
     case TARGET_REMOTE:
         break;
     }
-    set_url(request, key);
+    set_url(request, room);
     return check_policy(request, first_step(request));
 }
 
@@ -162,14 +175,15 @@ static void read_demands(struct request *request)
     request->demands = demands_of(&rules, request->fields, &admission->control, &circumstances);
 }
 
-enum step gate_admit(struct request *request, struct buffer *key)
+enum step gate_admit(struct request *request, struct request_room *room)
 {
+    buffer_truncate(&room->key, 0);
     request->admission.visitor =
         balancers_identify(&request->config->access.balancers, &request->exchange->client->address,
                            request->config->settings.tls_key != NULL, request->fields);
     request->admission.is_get = request_is(request, "GET");
     request->admission.is_head = !request->admission.is_get && request_is(request, "HEAD");
-    const enum step step = admit(request, key);
+    const enum step step = admit(request, room);
     read_demands(request);
     return step;
 }

@@ -4,8 +4,8 @@
 
 #include "proxy/request/state.h"
 
-/* Fills in the admission and the demands, and returns the first step. Sends nothing. The cache key
- * is written to the empty `key`, which lives as long as the request. */
-enum step gate_admit(struct request *request, struct buffer *key);
+/* Fills in the admission and the demands, and returns the first step. Sends nothing. `room` lives
+ * as long as the request. */
+enum step gate_admit(struct request *request, struct request_room *room);
 
 #endif

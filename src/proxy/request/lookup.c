@@ -164,6 +164,9 @@ bool lookup_may_see(const struct request *request, const struct object *object)
     if (has_credentials(request) && !control->is_public && !control->must_revalidate &&
         control->s_maxage == DIRECTIVE_ABSENT)
         return false;
+    /* A redirect may be the one that added the ignored parameter, or may have to pass it on. */
+    if (request->admission.query && object->status / 100 == 3)
+        return false;
     return config_is_reverse(request->config) ||
            object->source_address.any.sa_family == AF_UNSPEC ||
            access_allows_destination(&request->config->access, request_client(request),

@@ -22,7 +22,8 @@ static bool is_replaced(const struct field *field, const struct object *object,
                         enum reply_shape shape, bool from_cache)
 {
     const struct representation *representation = &object->representation;
-    if (field_is(field, "Vary") || field_is(field, "Via") || field_is(field, "Cache-Status"))
+    if (field_is(field, "Vary") || field_is(field, "Via") || field_is(field, "Cache-Status") ||
+        field_is(field, SITE_FIELD))
         return true;
     if (field_is(field, "Age"))
         return from_cache;

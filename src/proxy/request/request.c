@@ -43,10 +43,9 @@ enum {
     LONGEST_KEPT_KEY_BYTES = 2048,
 };
 
-/* Used again for later requests, so that a hit allocates nothing. */
 struct request_memory {
     struct request request;
-    struct buffer key;
+    struct request_room room;
 };
 
 struct requests {
@@ -137,8 +136,7 @@ static void on_begin(struct exchange_handler *handler, struct exchange *exchange
     request->fetching.reader.loop = request_loop(request);
     request->fetching.reader.wake = &request->wake;
     adapting_init(request);
-    buffer_truncate(&memory->key, 0);
-    request->step = gate_admit(request, &memory->key);
+    request->step = gate_admit(request, &memory->room);
 
     /* The rest waits for the whole request, since an earlier answer closes the connection. That is
      * just what a malformed one needs, and it spares a refused client the sending of its body. */
@@ -162,7 +160,11 @@ static void on_body(struct exchange *exchange, struct span bytes)
 
 static void free_memory(struct request_memory *memory)
 {
-    buffer_free(&memory->key);
+    buffer_free(&memory->room.key);
+    buffer_free(&memory->room.query);
+    buffer_free(&memory->room.host);
+    buffer_free(&memory->room.site);
+    fields_free(&memory->room.fields);
     free(memory);
 }
 
@@ -188,7 +190,7 @@ static void on_end(struct exchange *exchange, bool completed)
 
     struct request_memory *memory = CONTAINER_OF(request, struct request_memory, request);
     if (requests->spare_count < MOST_SPARE_REQUESTS &&
-        memory->key.capacity <= LONGEST_KEPT_KEY_BYTES)
+        memory->room.key.capacity <= LONGEST_KEPT_KEY_BYTES)
         requests->spares[requests->spare_count++] = memory;
     else
         free_memory(memory);
@@ -221,6 +223,7 @@ struct exchange_handler *requests_handler(struct requests *requests)
 
 void requests_tick(struct requests *requests)
 {
+    requests->thread.has_noted_site = false;
     prepared_replies_sweep(requests->thread.prepared);
 }
 

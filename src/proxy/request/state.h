@@ -47,11 +47,23 @@ struct request_thread {
     struct origin_thread *origin;
     struct prepared_replies *prepared;
     struct buffer scratch; /* for use within one call */
+    bool has_noted_site;   /* since the last tick */
+};
+
+/* What a request's members point into. It is used again for later requests, so that a hit allocates
+ * nothing. */
+struct request_room {
+    struct buffer key;
+    struct buffer query;
+    struct buffer host;
+    struct buffer site;
+    struct fields fields;
 };
 
 struct admission {
     struct visitor visitor;
-    const char *url; /* the cache key; NULL unless the request is for upstream */
+    const char *url;   /* the cache key; NULL unless the request is for upstream */
+    const char *query; /* see struct fetch_order */
     uint64_t url_hash;
     struct copy_name name; /* that was taken off the URL */
     uint64_t history_key;
@@ -101,7 +113,7 @@ struct request {
     struct services *services;
     const struct config *config;
     struct exchange *exchange;
-    const struct fields *fields; /* the head's */
+    const struct fields *fields; /* the head's, but see public_site.h */
     enum step step;
     struct task wake;
     bool body_ended;

@@ -1,6 +1,7 @@
 #include "proxy/routing/origins.h"
 
 #include "base/alloc.h"
+#include "base/words.h"
 
 #include <stdlib.h>
 
@@ -15,42 +16,78 @@ static const struct origin *find(const struct origins *origins, const struct tok
     return NULL;
 }
 
+static struct origin *obtain(struct origins *origins, const struct token *host)
+{
+    const struct origin *known = find(origins, host);
+    if (known)
+        return &origins->items[known - origins->items];
+    origins->items = xreallocarray(origins->items, origins->count + 1, sizeof *origins->items);
+    origins->items[origins->count] =
+        (struct origin){.host = host ? xstrndup(host->text, host->length) : NULL};
+    return &origins->items[origins->count++];
+}
+
+static bool add_server(struct origins *origins, const struct token *host, const struct url *url,
+                       bool is_backup, struct buffer *error)
+{
+    struct origin *origin = obtain(origins, host);
+    if (origin->server_count == ORIGIN_MOST_SERVERS) {
+        buffer_printf(error, "a site may have at most %d servers", ORIGIN_MOST_SERVERS);
+        return false;
+    }
+    struct buffer base = {0};
+    url_format(url, &base);
+    if (base.data[base.size - 1] == '/')
+        buffer_truncate(&base, base.size - 1);
+    origin->servers =
+        xreallocarray(origin->servers, origin->server_count + 1, sizeof *origin->servers);
+    struct origin_server *server = &origin->servers[origin->server_count++];
+    *server = (struct origin_server){
+        .base = buffer_take_text(&base), .is_backup = is_backup, .number = origins->server_count++};
+    url_parse(server->base, &server->url);
+    origin->base = origin->servers[0].base;
+    return true;
+}
+
 bool origins_add(struct origins *origins, const char *text, struct buffer *error)
 {
     const size_t name_length = strcspn(text, "=/");
     const bool named = text[name_length] == '=';
     const struct token name = token_trim(text, name_length);
-    const char *address = named ? text + name_length + 1 : text;
+    char *words = xstrdup(named ? text + name_length + 1 : text);
+    char *rest = words;
+    const char *address = words_next(&rest);
+    const char *option = words_next(&rest);
     struct url url;
     struct url public = {0};
-    if (!url_parse(address + strspn(address, " "), &url) || strpbrk(url.path, "?# ") ||
-        (named && (!url_parse_authority(name, &public) || public.host.length != name.length))) {
-        buffer_append_text(error, "expected a URL such as http://127.0.0.1:8080, or HOST=URL");
-        return false;
-    }
-    if (find(origins, named ? &name : NULL)) {
-        buffer_append_text(error, "that host already has an origin; give each further origin as "
-                                  "HOST=URL");
-        return false;
-    }
-    struct buffer base = {0};
-    url_format(&url, &base);
-    if (base.data[base.size - 1] == '/')
-        buffer_truncate(&base, base.size - 1);
-    origins->items = xreallocarray(origins->items, origins->count + 1, sizeof *origins->items);
-    origins->items[origins->count++] =
-        (struct origin){named ? xstrndup(name.text, name.length) : NULL, buffer_take_text(&base)};
-    return true;
+    const bool sound =
+        url_parse(address, &url) && !strpbrk(url.path, "?#") &&
+        (!*option || strcasecmp(option, "backup") == 0) && !*words_next(&rest) &&
+        (!named || (url_parse_authority(name, &public) && public.host.length == name.length));
+    if (!sound)
+        buffer_append_text(error, "expected a URL such as http://127.0.0.1:8080, or HOST=URL, and "
+                                  "then at most the word backup");
+    const bool added = sound && add_server(origins, named ? &name : NULL, &url, *option, error);
+    free(words);
+    return added;
 }
 
 void origins_free(struct origins *origins)
 {
     for (size_t i = 0; i < origins->count; i++) {
-        free(origins->items[i].host);
-        free(origins->items[i].base);
+        const struct origin *origin = &origins->items[i];
+        for (size_t j = 0; j < origin->server_count; j++)
+            free(origin->servers[j].base);
+        free(origin->servers);
+        free(origin->host);
     }
     free(origins->items);
     *origins = (struct origins){0};
+}
+
+const struct origin *origins_named(const struct origins *origins, struct token host)
+{
+    return find(origins, &host);
 }
 
 const struct origin *origins_default(const struct origins *origins)
@@ -69,7 +106,7 @@ bool origins_key(const struct origins *origins, const struct url *asked, struct 
     } else if (named) {
         struct url portless = *asked;
         portless.secure = false;
-        portless.port = 80;
+        portless.port = HTTP_PORT;
         url_format(&portless, key);
     } else {
         buffer_append_text(key, origin->base);

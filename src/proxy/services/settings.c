@@ -40,6 +40,22 @@ static bool check_port(const char *text, struct buffer *problem)
     return false;
 }
 
+static bool check_path(const char *text, struct buffer *problem)
+{
+    if (!*text || (text[0] == '/' && !strpbrk(text, " \t\r\n#")))
+        return true;
+    buffer_append_text(problem, "expected a path such as /healthz");
+    return false;
+}
+
+static bool check_parameter(const char *text, struct buffer *problem)
+{
+    if (!strpbrk(text, " \t=&?#;^|\\"))
+        return true;
+    buffer_append_text(problem, "expected names with commas between them, such as fbclid,utm_*");
+    return false;
+}
+
 static bool check_cache_options(const struct cache_options *options, struct buffer *problem)
 {
     char error[CACHE_ERROR_SIZE];
@@ -66,6 +82,8 @@ static const char *const log_levels[] = {[LOG_LEVEL_ERROR] = "error",
                                          NULL};
 static const char *const ladders[] = {
     [LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", [LADDER_REQUANTISED] = "requantised", NULL};
+static const char *const balances[] = {
+    [BALANCE_IN_TURN] = "round-robin", [BALANCE_BY_CLIENT] = "client", NULL};
 static const char *const audiences[] = {
     [LOSSY_CLIENTS_DISPLAY] = "display", [LOSSY_CLIENTS_ALL] = "all", NULL};
 
@@ -79,17 +97,45 @@ static const struct option_row serving_rows[] = {
     {.name = "origin",
      .type = OPTION_LIST,
      .offset = AT(origins),
-     .placeholder = "[HOST=]URL",
+     .placeholder = "\"[HOST=]URL [backup]\"",
      .validate = check_origin,
      .needs_restart = true,
      .help = "Be a reverse proxy for this server; without it, a forward proxy. With HOST=, it "
-             "serves that host name alone."},
+             "serves that host name alone. Several for one host share its requests."},
+    {.name = "origin-balance",
+     .type = OPTION_CHOICE,
+     .offset = AT(origin_balance),
+     .default_text = "round-robin",
+     .choices = balances,
+     .help =
+         "Whether a site's servers take requests in turn, or each client address stays with one."},
+    {.name = "origin-check",
+     .type = OPTION_TEXT,
+     .offset = AT(origin_check),
+     .placeholder = "PATH",
+     .validate = check_path,
+     .needs_restart = true,
+     .help = "Ask each origin server for this path, and avoid those that answer 400 or more, or "
+             "nothing."},
+    {.name = "origin-check-interval",
+     .type = OPTION_DURATION,
+     .offset = AT(origin_check_interval_ms),
+     .default_text = "5s",
+     .min = 10,
+     .help =
+         "The time between those checks, and for which a server that failed a request is avoided."},
     {.name = "preserve-host",
      .type = OPTION_BOOL,
      .offset = AT(preserve_host),
      .default_text = "off",
      .needs_restart = true,
      .help = "In reverse mode, send the client's Host to the origin, and cache each host apart."},
+    {.name = "map-referrers",
+     .type = OPTION_BOOL,
+     .offset = AT(map_referrers),
+     .default_text = "on",
+     .help = "In reverse mode, make an Origin or Referer that names the public site name the "
+             "origin. Turn it off for an application that knows its public address."},
     {.name = "intercept",
      .type = OPTION_BOOL,
      .offset = AT(intercept),
@@ -180,6 +226,15 @@ static const struct option_row cache_rows[] = {
      .default_text = "512M",
      .help = "Larger objects pass through uncached, as do those of unknown length past a quarter "
              "of the cache."},
+    {.name = "ignore-query",
+     .type = OPTION_LIST,
+     .offset = AT(ignore_query),
+     .default_text = "CMCD",
+     .comma_separated = true,
+     .placeholder = "NAME",
+     .validate = check_parameter,
+     .help = "Query parameters, with * wildcards, that are left out of the cache key. The origin "
+             "still gets them."},
     {.name = "policy",
      .type = OPTION_TEXT,
      .offset = AT(policy),

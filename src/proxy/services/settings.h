@@ -12,10 +12,19 @@
 #include "media/workers.h"
 #include "prefetch/settings.h"
 
+enum balance {
+    BALANCE_IN_TURN,
+    BALANCE_BY_CLIENT,
+};
+
 struct settings {
     struct address listen;
     struct text_list origins;
+    enum balance origin_balance;
+    char *origin_check;
+    int64_t origin_check_interval_ms;
     bool preserve_host;
+    bool map_referrers;
     bool intercept;
     bool pure;
     bool anonymise;
@@ -32,6 +41,7 @@ struct settings {
     uint64_t cache_size;
     uint64_t memory_size;
     uint64_t max_object_size;
+    struct text_list ignore_query;
     char *policy;
     struct text_list policy_options;
     char *admission;
