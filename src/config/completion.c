@@ -10,7 +10,8 @@ static void append_value_case(const struct option_row *row, struct buffer *out)
         buffer_printf(out, " | -%c", row->short_name);
     buffer_append_text(out, ") words='");
     value_append_choices(row, " ", out);
-    buffer_printf(out, "' files=%s ;;\n", row->type == OPTION_PATH ? "-f" : "''");
+    buffer_printf(out, "' files=%s ;;\n",
+                  row->type == OPTION_PATH || row->lists_paths ? "-f" : "''");
 }
 
 static void append_command(const struct option_program *program,

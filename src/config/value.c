@@ -200,6 +200,15 @@ static bool add_items(const struct option_row *row, struct text_list *list, cons
     return true;
 }
 
+static bool add_path(const struct option_row *row, struct text_list *list, const char *text,
+                     const char *folder, struct buffer *problem)
+{
+    char *path = resolve_path(row, text, folder);
+    const bool added = add_items(row, list, path, problem);
+    free(path);
+    return added;
+}
+
 static bool store(const struct option_row *row, void *field, const char *text, const char *folder,
                   struct buffer *problem)
 {
@@ -230,7 +239,8 @@ static bool store(const struct option_row *row, void *field, const char *text, c
     case OPTION_ADDRESS:
         return set_address(row, field, text, problem);
     case OPTION_LIST:
-        return add_items(row, field, text, problem);
+        return row->lists_paths && *text ? add_path(row, field, text, folder, problem)
+                                         : add_items(row, field, text, problem);
     }
     return false;
 }

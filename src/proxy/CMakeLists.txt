@@ -4,7 +4,7 @@ strata_library(proxy
     SOURCES ${sources}
     LINKS strata_store strata_media strata_manifest strata_admin strata_config strata_cluster
           strata_prefetch strata_consistency strata_upstream
-    PACKAGES libmicrohttpd libcurl gnutls libcrypt)
+    PACKAGES libmicrohttpd libcurl gnutls libnghttp2 libcrypt)
 
 add_executable(strata main.c)
 target_link_libraries(strata PRIVATE strata_proxy)
@@ -17,4 +17,7 @@ add_dependencies(strata strata-worker)
 strata_unit_test(gateway LINKS strata_proxy)
 strata_unit_test(http1 LINKS strata_proxy)
 strata_unit_test(negotiation LINKS strata_proxy)
+strata_unit_test(reception LINKS strata_proxy)
+strata_fuzz_target(client_hello LINKS strata_proxy)
+strata_fuzz_target(proxy_protocol LINKS strata_proxy)
 strata_fuzz_target(target LINKS strata_proxy)

@@ -118,7 +118,7 @@ static bool prefetch_url(void *context, const char *url, const struct address *c
     fields_add(&fields, "Sec-Purpose", "prefetch");
     /* As browsers send it, or a response that varies on it would be of no use to them. */
     fields_add(&fields, "Accept-Encoding",
-               secure || config->settings.tls_key ? "gzip, deflate, br, zstd" : "gzip, deflate");
+               secure || config->certificates.count ? "gzip, deflate, br, zstd" : "gzip, deflate");
     struct object *object = peek(context, url, &fields);
     const bool started =
         !is_fresh(object) &&

@@ -119,7 +119,7 @@ static bool assemble(struct proxy *proxy, struct config *config)
 {
     const struct settings *settings = &config->settings;
     const struct origin *origin = origins_default(&config->origins);
-    proxy->listener = listener_create(&proxy->services, proxy->limits);
+    proxy->listener = listener_create(&proxy->services);
     if (!proxy->listener)
         return false;
     proxy->services.cluster =
@@ -148,7 +148,7 @@ static void announce(const struct proxy *proxy)
     char address[ADDRESS_TEXT_SIZE];
     log_info("listening on %s", address_format(&proxy->services.listening, address));
     if (config_is_reverse(config))
-        log_info("try it with: curl -i %s://%s/", config->settings.tls_key ? "https" : "http",
+        log_info("try it with: curl -i %s://%s/", config->certificates.count ? "https" : "http",
                  address);
     else
         log_info(

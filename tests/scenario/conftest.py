@@ -9,6 +9,7 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import SANITIZED, Origin, Strata, run, time_limit  # noqa: E402
+from harness.secure_site import SecureSite  # noqa: E402
 
 for _name in list(os.environ):
     if _name.lower().endswith("_proxy"):
@@ -66,6 +67,11 @@ def start_strata(cleanup, tmp_path):
 def strata(start_strata):
     """A forward proxy with default settings."""
     return start_strata()
+
+
+@pytest.fixture
+def secure_site(cleanup, tmp_path):
+    return SecureSite(tmp_path, cleanup)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ enum {
 };
 
 static struct loop *loop;
+static struct transport_setup setup;
 static struct http1_server *server;
 static int client_fd;
 static struct exchange *current;
@@ -61,12 +62,16 @@ static void set_up(void)
     struct client client = {0};
     int fds[2];
     loop = loop_create();
-    server = http1_create(&(struct http1_options){
-        .loop = loop, .handler = &handler, .max_header_bytes = 4096, .closed = on_closed});
+    setup = (struct transport_setup){.loop = loop,
+                                     .handler = &handler,
+                                     .lingering = lingering_create(loop),
+                                     .max_header_bytes = 4096,
+                                     .closed = on_closed};
+    server = http1_create(&setup, false);
     ck_assert(address_parse("127.0.0.1:1", &client.address));
     ck_assert_int_eq(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds), 0);
     client_fd = fds[0];
-    http1_adopt(server, fds[1], &client);
+    http1_adopt(server, fds[1], &client, NULL);
 }
 
 static void tear_down(void)
@@ -74,6 +79,7 @@ static void tear_down(void)
     http1_stop(server);
     ck_assert_int_eq(events.data[events.size - 1], 'C');
     http1_destroy(server);
+    lingering_destroy(setup.lingering);
     loop_destroy(loop);
     close(client_fd);
     buffer_free(&events);
@@ -149,7 +155,7 @@ START_TEST(a_stop_ends_an_exchange_that_waits)
     send_text(client_fd, "GET / HTTP/1.1\r\nHost: h\r\n\r\n");
     run_until(&events, "BP");
     struct http1_server *stopped = server;
-    server = http1_create(&(struct http1_options){.loop = loop, .max_header_bytes = 4096});
+    server = http1_create(&setup, false);
     http1_stop(stopped);
     http1_destroy(stopped);
     ck_assert_str_eq(buffer_text(&events), "BPXC");

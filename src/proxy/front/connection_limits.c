@@ -33,16 +33,18 @@ void connection_limits_destroy(struct connection_limits *limits)
     free(limits);
 }
 
-unsigned connection_limits_admit(struct connection_limits *limits, const struct settings *settings,
+unsigned connection_limits_admit(struct connection_limits *limits, const struct config *config,
                                  const struct address *client)
 {
+    const struct settings *settings = &config->settings;
     const uint64_t key = address_hash_host(client);
     unsigned refusal = 0;
     pthread_mutex_lock(&limits->lock);
     struct client_count *count = (struct client_count *)table_find(&limits->clients, key);
     if (limits->connections >= settings->max_connections) {
         refusal = 503;
-    } else if (count && count->connections >= settings->max_client_connections) {
+    } else if (count && count->connections >= settings->max_client_connections &&
+               !networks_contain(&config->access.balancers, client)) {
         refusal = 429;
     } else {
         if (!count) {

@@ -2,7 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/log.h"
-#include "proxy/http1/server.h"
+#include "proxy/front/reception.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -15,11 +15,14 @@ enum {
 
 struct front {
     struct services *services;
-    struct connection_limits *limits;
     struct loop *loop;
     struct origin_thread *origin;
     struct requests *requests;
+    struct lingering *lingering;
     struct http1_server *http1;
+    struct http1_server *secure_http1;
+    struct http2_server *http2;
+    struct reception *reception;
     struct timer tick;
     struct task stop;
     bool stopped;
@@ -30,9 +33,14 @@ struct front {
 static void on_tick(struct timer *timer)
 {
     struct front *front = CONTAINER_OF(timer, struct front, tick);
-    http1_tick(front->http1, front->services->draining
-                                 ? DRAINING_TUNNEL_IDLE_MS
-                                 : services_config(front->services)->settings.tunnel_timeout_ms);
+    const int64_t tunnel_idle_ms =
+        front->services->draining ? DRAINING_TUNNEL_IDLE_MS
+                                  : services_config(front->services)->settings.tunnel_timeout_ms;
+    reception_tick(front->reception);
+    http1_tick(front->http1, tunnel_idle_ms);
+    http1_tick(front->secure_http1, tunnel_idle_ms);
+    http2_tick(front->http2);
+    lingering_tick(front->lingering);
     requests_tick(front->requests);
     timer_start(front->loop, timer, TICK_MS);
 }
@@ -45,12 +53,15 @@ static void on_stop(struct task *task)
 static void on_closed(void *context, const struct client *client)
 {
     const struct front *front = context;
-    connection_limits_release(front->limits, &client->address);
+    reception_release(front->reception, client);
 }
 
 static void break_off(struct front *front)
 {
+    reception_stop(front->reception);
     http1_stop(front->http1);
+    http1_stop(front->secure_http1);
+    http2_stop(front->http2);
     upstream_abort_all(front->origin->upstream);
 }
 
@@ -59,42 +70,61 @@ static void *serve(void *argument)
     struct front *front = argument;
     loop_claim(front->loop);
     timer_start(front->loop, &front->tick, TICK_MS);
-    while (!front->stopped)
-        loop_turn(front->loop, http1_run(front->http1) ? 0 : TICK_MS);
+    while (!front->stopped) {
+        const bool busy = http1_run(front->http1);
+        loop_turn(front->loop, http1_run(front->secure_http1) || busy ? 0 : TICK_MS);
+    }
     break_off(front);
     loop_unclaim(front->loop);
     return NULL;
 }
 
-static struct http1_server *create_http1(struct front *front)
+/* Sets `reception` if all of them could be made. */
+static void create_transports(struct front *front, struct connection_limits *limits)
 {
-    const struct config *config = services_config(front->services);
-    const struct settings *settings = &config->settings;
-    return http1_create(&(struct http1_options){
-        .loop = front->loop,
-        .handler = requests_handler(front->requests),
-        .max_header_bytes = settings->max_header_size,
-        .idle_timeout_ms = settings->idle_timeout_ms,
-        .certificate = settings->tls_key ? buffer_text(&config->certificate) : NULL,
-        .key = settings->tls_key ? buffer_text(&config->key) : NULL,
-        .closed = on_closed,
-        .context = front});
+    const struct settings *settings = &services_config(front->services)->settings;
+    front->lingering = lingering_create(front->loop);
+    const struct transport_setup setup = {.loop = front->loop,
+                                          .handler = requests_handler(front->requests),
+                                          .lingering = front->lingering,
+                                          .draining = &front->services->draining,
+                                          .max_header_bytes = settings->max_header_size,
+                                          .idle_timeout_ms = settings->idle_timeout_ms,
+                                          .closed = on_closed,
+                                          .context = front};
+    front->http1 = http1_create(&setup, false);
+    if (!front->http1)
+        return;
+    front->secure_http1 = http1_create(&setup, true);
+    if (!front->secure_http1) {
+        http1_stop(front->http1);
+        http1_destroy(front->http1);
+        return;
+    }
+    front->http2 = http2_create(&setup);
+    front->reception =
+        reception_create(&(struct reception_parts){.services = front->services,
+                                                   .limits = limits,
+                                                   .loop = front->loop,
+                                                   .lingering = front->lingering,
+                                                   .http1 = front->http1,
+                                                   .secure_http1 = front->secure_http1,
+                                                   .http2 = front->http2});
 }
 
 struct front *front_create(const struct request_parts *parts, struct connection_limits *limits)
 {
     struct front *front = xcalloc(1, sizeof *front);
     front->services = parts->services;
-    front->limits = limits;
     front->loop = loop_create();
     timer_init(&front->tick, on_tick);
     task_init(&front->stop, on_stop);
     if (front->loop) {
         front->origin = origin_thread_create(parts->origin, front->loop);
         front->requests = requests_create(parts, front->origin);
-        front->http1 = create_http1(front);
+        create_transports(front, limits);
     }
-    if (front->http1)
+    if (front->reception)
         return front;
     log_error("cannot start a serving thread: %s", strerror(errno));
     front_destroy(front);
@@ -121,9 +151,14 @@ void front_stop(struct front *front)
 
 void front_destroy(struct front *front)
 {
-    if (front->http1)
+    if (front->reception) {
+        reception_destroy(front->reception);
         http1_destroy(front->http1);
+        http1_destroy(front->secure_http1);
+        http2_destroy(front->http2);
+    }
     if (front->loop) {
+        lingering_destroy(front->lingering);
         requests_destroy(front->requests);
         origin_thread_destroy(front->origin);
         loop_destroy(front->loop);
@@ -143,5 +178,5 @@ bool front_has_requests(const struct front *front)
 
 void front_adopt(struct front *front, int fd, const struct client *client)
 {
-    http1_adopt(front->http1, fd, client);
+    reception_take(front->reception, fd, client);
 }

@@ -3,7 +3,6 @@
 #include "base/alloc.h"
 #include "base/listen.h"
 #include "base/log.h"
-#include "proxy/http1/server.h"
 
 #include <errno.h>
 #include <netinet/tcp.h>
@@ -21,7 +20,6 @@ enum {
 
 struct listener {
     struct services *services;
-    struct connection_limits *limits;
     struct watch watch;
     struct timer pause;
     struct task closing;
@@ -33,20 +31,6 @@ struct listener {
 static struct loop *loop_of(const struct listener *listener)
 {
     return front_loop(listener->fronts[0]);
-}
-
-static void turn_away(const struct listener *listener, int fd, unsigned status)
-{
-    static const char text[] = "Strata: Too many connections; see max-client-connections and "
-                               "max-connections.\n";
-    struct fields fields = {.borrowed = true};
-    fields_add(&fields, "Content-Type", "text/plain");
-    fields_add(&fields, "Retry-After", "1");
-    services_count(listener->services, COUNTER_REFUSED_CONNECTIONS, 1);
-    if (!services_config(listener->services)->settings.tls_key)
-        http1_turn_away(fd, status, &fields, (struct span){(const uint8_t *)text, strlen(text)});
-    fields_free(&fields);
-    close(fd);
 }
 
 /* AF_UNSPEC unless the firewall redirected the connection. */
@@ -84,11 +68,6 @@ static bool accept_one(struct listener *listener)
         return false;
     }
     address_from_socket(&raw.any, &client.address);
-    const unsigned refusal = connection_limits_admit(listener->limits, settings, &client.address);
-    if (refusal) {
-        turn_away(listener, fd, refusal);
-        return true;
-    }
     if (settings->intercept)
         client.intercepted = original_destination(fd, &client.address);
     front_adopt(listener->fronts[listener->next_front++ % listener->front_count], fd, &client);
@@ -120,7 +99,7 @@ static void on_closing(struct task *task)
     listener->watch.fd = -1;
 }
 
-struct listener *listener_create(struct services *services, struct connection_limits *limits)
+struct listener *listener_create(struct services *services)
 {
     services->listening = services_config(services)->settings.listen;
     const int on = 1;
@@ -132,7 +111,6 @@ struct listener *listener_create(struct services *services, struct connection_li
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
     struct listener *listener = xcalloc(1, sizeof *listener);
     listener->services = services;
-    listener->limits = limits;
     listener->watch = (struct watch){.ready = on_ready, .fd = fd};
     timer_init(&listener->pause, on_pause_over);
     task_init(&listener->closing, on_closing);

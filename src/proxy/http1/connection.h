@@ -3,8 +3,8 @@
 #define STRATA_PROXY_HTTP1_CONNECTION_H
 
 #include "base/alloc.h"
-#include "base/loop.h"
-#include "proxy/transport/transport.h"
+#include "proxy/tls/tls_server.h"
+#include "proxy/transport/setup.h"
 
 #include <gnutls/gnutls.h>
 #include <microhttpd.h>
@@ -19,9 +19,7 @@ enum {
 
 /* What the connections of one server have in common. */
 struct http1_shared {
-    struct loop *loop;
-    struct exchange_handler *handler;
-    size_t max_header_bytes;
+    struct transport_setup setup;
     bool secure;
     bool daemon_has_work; /* MHD_run() is due */
 };
@@ -29,10 +27,10 @@ struct http1_shared {
 /* It has one exchange at a time. The buffers last from one to the next, to save allocations. */
 struct connection {
     struct list node;
-    struct task arrival;
     struct http1_shared *shared;
     struct MHD_Connection *handle;
     int fd;
+    struct tls_server *tls; /* or NULL */
     bool paced;
     struct client client;
     struct buffer target;

@@ -93,9 +93,8 @@ void head_finish(struct connection *connection, const char *method, const char *
             ->header_size;
     head->fault = find_fault(connection, head);
     head->fault_status = head->fault ? 400 : 0;
-    if (current->head_bytes > connection->shared->max_header_bytes) {
-        head->fault = "The request's header is over max-header-size.";
-        head->fault_status = 431;
-    }
+    const size_t limit = connection->shared->setup.max_header_bytes;
+    if (current->head_bytes > limit)
+        request_head_refuse_size(head, connection->target.size > limit);
     head->more_follows = head->body_length || current->may_be_tunnel;
 }

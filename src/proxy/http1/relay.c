@@ -123,7 +123,7 @@ static void take_over(struct task *task)
     if (connection->current.aborted)
         return;
     connection_suspend(connection);
-    connection->shared->handler->proceed(&connection->current.exchange);
+    connection->shared->setup.handler->proceed(&connection->current.exchange);
 }
 
 struct relay *relay_create(struct connection *connection)
@@ -131,7 +131,7 @@ struct relay *relay_create(struct connection *connection)
     assert(!connection->shared->secure);
     struct relay *relay = xcalloc(1, sizeof *relay);
     relay->connection = connection;
-    relay->loop = connection->shared->loop;
+    relay->loop = connection->shared->setup.loop;
     relay->client = (struct side){{.ready = on_ready, .fd = connection->fd}, .relay = relay};
     relay->server = (struct side){{.ready = on_ready, .fd = -1}, .relay = relay};
     relay->active_ms = clock_monotonic_ms();

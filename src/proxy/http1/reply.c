@@ -39,7 +39,7 @@ static bool is_http_1_0(const struct connection *connection)
 static struct connection *own_connection(const struct exchange *exchange)
 {
     struct connection *connection = connection_of(exchange);
-    assert(connection->current.begun && loop_is_ours(connection->shared->loop));
+    assert(connection->current.begun && loop_is_ours(connection->shared->setup.loop));
     return connection;
 }
 
@@ -72,7 +72,7 @@ static void resume(struct exchange *exchange)
     if (!current->relay)
         connection_resume(connection);
     else if (current->suspended && !current->answered)
-        connection->shared->handler->proceed(exchange);
+        connection->shared->setup.handler->proceed(exchange);
 }
 
 static ssize_t write_beside_library(const struct connection *connection, struct span bytes)
@@ -147,7 +147,7 @@ static bool has_room_for_head(const struct exchange *exchange, size_t field_byte
     const struct connection *connection = own_connection(exchange);
     return connection->current.head_bytes + connection->fields.count * NOTE_BYTES_PER_FIELD +
                field_bytes + HEAD_MARGIN_BYTES <=
-           connection->shared->max_header_bytes + CONNECTION_SPARE_BYTES;
+           connection->shared->setup.max_header_bytes + CONNECTION_SPARE_BYTES;
 }
 
 static uint64_t library_length(int64_t length)

@@ -6,6 +6,7 @@
 #include "proxy/http1/reply.h"
 
 #include <assert.h>
+#include <gnutls/abstract.h>
 #include <limits.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
@@ -19,7 +20,6 @@ enum {
 
 struct http1_server {
     struct http1_shared shared;
-    struct http1_options options;
     struct MHD_Daemon *daemon; /* NULL once stopped */
     struct watch daemon_watch;
     struct connection *arriving; /* within MHD_add_connection(), until the library has taken it */
@@ -36,7 +36,7 @@ static void end_request(struct connection *connection, bool completed)
 {
     struct current_request *current = &connection->current;
     if (current->begun)
-        connection->shared->handler->end(&current->exchange, completed);
+        connection->shared->setup.handler->end(&current->exchange, completed);
     server_of(connection)->relay_count -= current->relay != NULL;
     relay_free(current->relay);
     *current = (struct current_request){0};
@@ -57,7 +57,7 @@ static void *on_request_line(void *context, const char *target, struct MHD_Conne
 static void begin_request(struct connection *connection, const char *method, const char *version)
 {
     struct current_request *current = &connection->current;
-    struct exchange_handler *handler = connection->shared->handler;
+    struct exchange_handler *handler = connection->shared->setup.handler;
     current->exchange.transport = &http1_transport;
     current->exchange.client = &connection->client;
     head_finish(connection, method, version);
@@ -87,9 +87,9 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, 
     else if (current->relay)
         relay_take_early_bytes(current->relay, bytes);
     else if (bytes.size)
-        connection->shared->handler->body(&current->exchange, bytes);
+        connection->shared->setup.handler->body(&current->exchange, bytes);
     else
-        connection->shared->handler->proceed(&current->exchange);
+        connection->shared->setup.handler->proceed(&current->exchange);
     return current->aborted ? MHD_NO : MHD_YES;
 }
 
@@ -119,9 +119,10 @@ static void on_request_ended(void *context, struct MHD_Connection *handle, void 
 
 static void free_connection(struct connection *connection)
 {
-    const struct http1_options *options = &server_of(connection)->options;
+    const struct transport_setup *setup = &connection->shared->setup;
     end_request(connection, false);
-    options->closed(options->context, &connection->client);
+    setup->closed(setup->context, &connection->client);
+    tls_server_destroy(connection->tls);
     list_remove(&connection->node);
     buffer_free(&connection->target);
     fields_free(&connection->fields);
@@ -138,35 +139,30 @@ static void on_connection(void *context, struct MHD_Connection *handle, void **s
     }
     assert(server->arriving);
     server->arriving->handle = handle;
+    if (server->shared.secure)
+        tls_server_join_session(server->arriving->tls, connection_tls_session(server->arriving),
+                                server->arriving->fd);
     list_push_back(&server->connections, &server->arriving->node);
     *socket_context = server->arriving;
     server->arriving = NULL;
 }
 
-static void on_arrival(struct task *task)
+void http1_adopt(struct http1_server *server, int fd, const struct client *client,
+                 struct tls_server *tls)
 {
-    struct connection *connection = CONTAINER_OF(task, struct connection, arrival);
-    struct http1_server *server = server_of(connection);
-    const struct address address = connection->client.address;
-    server->arriving = connection;
-    if (server->daemon)
-        MHD_add_connection(server->daemon, connection->fd, &address.any, address_length(&address));
-    else
-        close(connection->fd);
+    assert(server->daemon && server->shared.secure == (tls != NULL));
+    struct connection *connection = server->arriving = xmalloc(sizeof *connection);
+    *connection = (struct connection){.shared = &server->shared,
+                                      .fd = fd,
+                                      .tls = tls,
+                                      .client = *client,
+                                      .fields.borrowed = true};
+    list_init(&connection->node);
+    MHD_add_connection(server->daemon, fd, &client->address.any, address_length(&client->address));
     if (server->arriving) /* the library did not take it */
         free_connection(server->arriving);
     server->arriving = NULL;
     server->shared.daemon_has_work = true;
-}
-
-void http1_adopt(struct http1_server *server, int fd, const struct client *client)
-{
-    struct connection *connection = xmalloc(sizeof *connection);
-    *connection = (struct connection){
-        .shared = &server->shared, .fd = fd, .client = *client, .fields.borrowed = true};
-    list_init(&connection->node);
-    task_init(&connection->arrival, on_arrival);
-    loop_post(server->shared.loop, &connection->arrival);
 }
 
 static void on_daemon_ready(struct watch *watch, uint32_t events)
@@ -205,7 +201,7 @@ void http1_stop(struct http1_server *server)
     for (struct list *node = server->connections.next; node != &server->connections;
          node = node->next)
         connection_abort(CONTAINER_OF(node, struct connection, node));
-    loop_watch(server->shared.loop, &server->daemon_watch, 0);
+    loop_watch(server->shared.setup.loop, &server->daemon_watch, 0);
     MHD_run(server->daemon);
     MHD_stop_daemon(server->daemon);
     server->daemon = NULL;
@@ -217,9 +213,27 @@ void http1_destroy(struct http1_server *server)
     free(server);
 }
 
+/* The library starts only with a source of certificates, but each session is given its own. */
+/* NOLINTBEGIN(readability-non-const-parameter): the library fixes the signature */
+static int no_certificate(gnutls_session_t session, const gnutls_datum_t *issuers, int issuer_count,
+                          const gnutls_pk_algorithm_t *algorithms, int algorithm_count,
+                          gnutls_pcert_st **chain, unsigned *chain_length, gnutls_privkey_t *key)
+{
+    (void)session;
+    (void)issuers;
+    (void)issuer_count;
+    (void)algorithms;
+    (void)algorithm_count;
+    (void)chain;
+    (void)chain_length;
+    (void)key;
+    return -1;
+}
+/* NOLINTEND(readability-non-const-parameter) */
+
 static struct MHD_Daemon *start_daemon(struct http1_server *server)
 {
-    const struct http1_options *given = &server->options;
+    const struct transport_setup *given = &server->shared.setup;
     const bool secure = server->shared.secure;
     struct MHD_OptionItem options[] = {
         {MHD_OPTION_CONNECTION_LIMIT, INT_MAX, NULL},
@@ -230,9 +244,6 @@ static struct MHD_Daemon *start_daemon(struct http1_server *server)
 #if LIBRARY_CHECKS_LINES
         {MHD_OPTION_CLIENT_DISCIPLINE_LVL, 1, NULL},
 #endif
-        {secure ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, (char *)given->certificate},
-        {MHD_OPTION_HTTPS_MEM_KEY, 0, (char *)given->key},
-        {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
         {MHD_OPTION_END, 0, NULL},
     };
     unsigned flags = MHD_USE_EPOLL | MHD_USE_TURBO | MHD_USE_NO_LISTEN_SOCKET |
@@ -241,20 +252,17 @@ static struct MHD_Daemon *start_daemon(struct http1_server *server)
     /* Without it, MHD_add_connection() only queues the socket for the next MHD_run(). */
     flags |= MHD_USE_NO_THREAD_SAFETY;
 #endif
-    return MHD_start_daemon(flags, 0, NULL, NULL, on_request, server, MHD_OPTION_URI_LOG_CALLBACK,
-                            on_request_line, server, MHD_OPTION_NOTIFY_COMPLETED, on_request_ended,
-                            server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
-                            MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+    return MHD_start_daemon(
+        flags, 0, NULL, NULL, on_request, server, MHD_OPTION_URI_LOG_CALLBACK, on_request_line,
+        server, MHD_OPTION_NOTIFY_COMPLETED, on_request_ended, server, MHD_OPTION_NOTIFY_CONNECTION,
+        on_connection, server, MHD_OPTION_ARRAY, options,
+        secure ? MHD_OPTION_HTTPS_CERT_CALLBACK : MHD_OPTION_END, no_certificate, MHD_OPTION_END);
 }
 
-struct http1_server *http1_create(const struct http1_options *options)
+struct http1_server *http1_create(const struct transport_setup *setup, bool secure)
 {
     struct http1_server *server = xcalloc(1, sizeof *server);
-    server->options = *options;
-    server->shared = (struct http1_shared){.loop = options->loop,
-                                           .handler = options->handler,
-                                           .max_header_bytes = options->max_header_bytes,
-                                           .secure = options->key != NULL};
+    server->shared = (struct http1_shared){.setup = *setup, .secure = secure};
     list_init(&server->connections);
     server->daemon = start_daemon(server);
     if (!server->daemon) {
@@ -264,16 +272,13 @@ struct http1_server *http1_create(const struct http1_options *options)
     server->daemon_watch = (struct watch){
         .ready = on_daemon_ready,
         .fd = MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd};
-    loop_watch(options->loop, &server->daemon_watch, EPOLLIN);
+    loop_watch(setup->loop, &server->daemon_watch, EPOLLIN);
     return server;
 }
 
 void http1_turn_away(int fd, unsigned status, const struct fields *fields, struct span body)
 {
-    char request[4096];
     struct buffer text = {0};
-    /* Closing with the request unread would reset the connection, and lose the answer. */
-    recv(fd, request, sizeof request, 0);
     head_text_append_last(&text, status, fields, body);
     send(fd, text.data, text.size, MSG_NOSIGNAL);
     buffer_free(&text);

@@ -196,13 +196,13 @@ static void prepare_fields(const struct route_attempt *attempt, struct fields *f
     const struct services *services = attempt->services;
     const struct settings *settings = &attempt->config->settings;
     const struct hop *hop = route_attempt_hop(attempt);
-    const struct forwarding forwarding = {.via_name = services->via_name,
-                                          .anonymise = settings->anonymise,
-                                          .forwarded_for = settings->forwarded_for,
-                                          .secure_listener = settings->tls_key != NULL,
-                                          .site = attempt->mapping.site,
-                                          .reaches_origin =
-                                              hop->kind == HOP_DIRECT || is_secure(attempt)};
+    const struct forwarding forwarding = {
+        .via_name = services->via_name,
+        .anonymise = settings->anonymise,
+        .forwarded_for = settings->forwarded_for,
+        .secure_listener = attempt->config->certificates.count > 0,
+        .site = attempt->mapping.site,
+        .reaches_origin = hop->kind == HOP_DIRECT || is_secure(attempt)};
     fields_add_all(fields, attempt->order.fields);
     if (attempt->mapping.server)
         mapping_to_origin(&attempt->mapping, fields);

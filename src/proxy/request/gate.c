@@ -180,7 +180,7 @@ enum step gate_admit(struct request *request, struct request_room *room)
     buffer_truncate(&room->key, 0);
     request->admission.visitor =
         balancers_identify(&request->config->access.balancers, &request->exchange->client->address,
-                           request->config->settings.tls_key != NULL, request->fields);
+                           request->exchange->client->secure, request->fields);
     request->admission.is_get = request_is(request, "GET");
     request->admission.is_head = !request->admission.is_get && request_is(request, "HEAD");
     const enum step step = admit(request, room);

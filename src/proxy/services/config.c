@@ -1,16 +1,13 @@
 #include "proxy/services/config.h"
 
 #include "base/alloc.h"
-#include "base/file.h"
 #include "base/log.h"
+#include "proxy/tls/pem.h"
 
-#include <errno.h>
-#include <gnutls/gnutls.h>
 #include <stdlib.h>
 
 enum {
-    EXIT_USAGE = 2,
-    LONGEST_PEM_BYTES = 16 << 20,
+    EXIT_USAGE = 2
 };
 
 static void add_networks(struct networks *networks, const struct text_list *texts)
@@ -44,9 +41,11 @@ static bool parse_lists(struct config *config, struct buffer *error)
 static const char *find_conflict(const struct config *config)
 {
     const struct settings *settings = &config->settings;
-    if (!settings->tls_certificate != !settings->tls_key)
-        return "tls-cert and tls-key go together";
-    if (settings->tls_certificate && !config_is_reverse(config))
+    if (settings->tls_certificates.count != settings->tls_keys.count)
+        return "tls-cert and tls-key go together: give one key for each certificate";
+    if (settings->proxy_protocol && !settings->trust_forwarded.count)
+        return "proxy-protocol needs the balancers' addresses: give trust-forwarded too";
+    if (settings->tls_certificates.count && !config_is_reverse(config))
         return "tls-cert is for reverse mode: give an origin too";
     if (settings->intercept && config_is_reverse(config))
         return "intercept and origin are different modes: give one of them";
@@ -55,29 +54,14 @@ static const char *find_conflict(const struct config *config)
     return NULL;
 }
 
-static bool read_pem(const char *setting, const char *path, struct buffer *out,
-                     struct buffer *error)
+static bool load_certificates(struct config *config, struct buffer *error)
 {
-    if (!path || file_read(path, LONGEST_PEM_BYTES, out))
-        return true;
-    buffer_printf(error, "cannot read %s %s: %s", setting, path, strerror(errno));
-    return false;
-}
-
-static bool check_key_pair(const struct config *config, struct buffer *error)
-{
-    gnutls_certificate_credentials_t credentials;
-    if (!config->settings.tls_key || gnutls_certificate_allocate_credentials(&credentials) != 0)
-        return true;
-    const int result = gnutls_certificate_set_x509_key_mem(
-        credentials,
-        &(gnutls_datum_t){config->certificate.data, (unsigned)config->certificate.size},
-        &(gnutls_datum_t){config->key.data, (unsigned)config->key.size}, GNUTLS_X509_FMT_PEM);
-    gnutls_certificate_free_credentials(credentials);
-    if (result < 0)
-        buffer_printf(error, "tls-cert and tls-key are no usable pair: %s",
-                      gnutls_strerror(result));
-    return result >= 0;
+    const struct settings *settings = &config->settings;
+    for (size_t i = 0; i < settings->tls_keys.count; i++)
+        if (!certificates_add(&config->certificates, settings->tls_certificates.items[i],
+                              settings->tls_keys.items[i], error))
+            return false;
+    return true;
 }
 
 static bool load_files(struct config *config, struct buffer *error)
@@ -87,12 +71,10 @@ static bool load_files(struct config *config, struct buffer *error)
     const char *inherited = getenv("SSL_CERT_FILE");
     config->ca_file =
         settings->origin_ca || !inherited || !*inherited ? settings->origin_ca : inherited;
-    const bool readable = read_pem("origin-ca", settings->origin_ca, &authorities, error);
-    buffer_free(&authorities);
-    if (!readable ||
-        !read_pem("tls-cert", settings->tls_certificate, &config->certificate, error) ||
-        !read_pem("tls-key", settings->tls_key, &config->key, error) ||
-        !check_key_pair(config, error))
+    const bool readable =
+        !settings->origin_ca || pem_read("origin-ca", settings->origin_ca, &authorities, error);
+    pem_free(&authorities);
+    if (!readable || !load_certificates(config, error))
         return false;
     if (settings->password_file) {
         config->passwords = passwords_load(settings->password_file, error);
@@ -157,8 +139,7 @@ void config_free(struct config *config)
         rules_free(&config->rules);
         passwords_free(config->passwords);
         devices_free(config->devices);
-        buffer_free(&config->certificate);
-        buffer_free(&config->key);
+        certificates_free(&config->certificates);
         options_free(&config->options);
         free(config);
     }

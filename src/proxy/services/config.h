@@ -8,6 +8,7 @@
 #include "proxy/routing/passwords.h"
 #include "proxy/routing/rules.h"
 #include "proxy/services/settings.h"
+#include "proxy/tls/certificates.h"
 
 struct config {
     struct settings settings;
@@ -18,9 +19,8 @@ struct config {
     bool gives_floor;            /* by a setting, and not only by default */
     struct passwords *passwords; /* NULL if none are needed */
     struct devices *devices;
-    const char *ca_file;       /* NULL for the system's authorities alone */
-    struct buffer certificate; /* PEM; both empty without TLS */
-    struct buffer key;
+    const char *ca_file;              /* NULL for the system's authorities alone */
+    struct certificates certificates; /* none without TLS */
     struct config *older; /* the one that it replaced, which requests may still be using */
 };
 

@@ -29,8 +29,8 @@ struct settings {
     bool pure;
     bool anonymise;
     bool forwarded_for;
-    char *tls_certificate;
-    char *tls_key;
+    struct text_list tls_certificates;
+    struct text_list tls_keys;
     char *origin_ca;
     bool origin_http2;
     unsigned threads;
@@ -65,6 +65,7 @@ struct settings {
 
     struct text_list allow;
     struct text_list trust_forwarded;
+    bool proxy_protocol;
     struct text_list allow_destinations;
     bool allow_admin_destination;
     struct text_list purge_from;

@@ -17,6 +17,7 @@
 struct client {
     struct address address;
     struct address intercepted; /* where it meant to connect; AF_UNSPEC if to us */
+    bool secure;                /* it uses TLS, to us or to a balancer that says so */
 };
 
 struct request_head {
@@ -27,18 +28,28 @@ struct request_head {
     int64_t body_length; /* 0 for no body, or LENGTH_UNKNOWN */
     /* The client may send more, as a body or into a tunnel, so a refusal must not wait for it. */
     bool more_follows;
+    /* It holds its body back for a 100, which is sent as soon as the exchange is not suspended. */
+    bool awaits_continue;
     /* Unless 0, the request breaks the protocol or a limit, and is to be refused with this. */
     unsigned fault_status;
     const char *fault; /* a static sentence */
 };
+
+static inline void request_head_refuse_size(struct request_head *head, bool for_target_alone)
+{
+    head->fault = for_target_alone ? "The request's target is over max-header-size."
+                                   : "The request's header is over max-header-size.";
+    head->fault_status = for_target_alone ? 414 : 431;
+}
 
 /* The transport owns it and all that it points to, from begin() until end() returns. */
 struct exchange {
     const struct transport *transport;
     const struct client *client;
     struct request_head head;
-    uint64_t relayed_bytes; /* sent to the client after relay() */
-    void *owner;            /* the cache's own state */
+    const struct fields *trailers; /* from proceed() on; NULL if there are none */
+    uint64_t relayed_bytes;        /* sent to the client after relay() */
+    void *owner;                   /* the cache's own state */
 };
 
 /* The cache's side. */
@@ -72,6 +83,8 @@ struct reply_order {
     uint64_t offset;
     /* A count, or a READ_ result. READ_WAIT suspends the exchange. */
     ptrdiff_t (*read)(void *context, uint64_t position, void *bytes, size_t size);
+    /* NULL, or called after READ_END if the length is unknown. It may return NULL. */
+    const struct fields *(*trailers)(void *context);
     void *context;
 };
 
@@ -93,7 +106,8 @@ struct transport {
     void (*send_short)(struct exchange *exchange, unsigned status, const struct fields *fields,
                        struct span body);
     /* Answers a CONNECT or an upgrade, and then passes bytes both ways between the client and
-     * `server_fd`, which it takes over, until both have ended. */
+     * `server_fd`, which it takes over, until both have ended. NULL in a transport that lets no
+     * such request through. */
     void (*relay)(struct exchange *exchange, unsigned status, const struct fields *fields,
                   int server_fd);
 

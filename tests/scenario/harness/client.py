@@ -103,6 +103,13 @@ class RawConnection:
         self.socket = socket.create_connection((host, port), TIMEOUT)
         self.stream = self.socket.makefile("rb")
 
+    @classmethod
+    def over(cls, connection):
+        """Takes over a socket, such as one with TLS."""
+        raw = cls.__new__(cls)
+        raw.socket, raw.stream = connection, connection.makefile("rb")
+        return raw
+
     def send(self, data):
         self.socket.sendall(data.encode("latin-1") if isinstance(data, str) else data)
         return self

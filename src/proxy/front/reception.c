@@ -1,0 +1,239 @@
+#include "proxy/front/reception.h"
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/log.h"
+#include "proxy/front/proxy_protocol.h"
+#include "proxy/tls/client_hello.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+enum {
+    READ_BYTES = 4096
+};
+
+struct reception {
+    struct reception_parts parts;
+    struct list arrivals;
+    bool stopped;
+};
+
+struct arrival {
+    struct list node;
+    struct reception *reception;
+    struct task start;
+    struct watch watch;
+    struct client client;
+    bool admitted; /* the limits count it */
+    int64_t since_ms;
+    struct buffer received;
+};
+
+static const struct config *config_of(const struct arrival *arrival)
+{
+    return services_config(arrival->reception->parts.services);
+}
+
+static bool expects_tls(const struct arrival *arrival)
+{
+    return config_of(arrival)->certificates.count > 0;
+}
+
+/* Frees it, and returns its socket. */
+static int finish(struct arrival *arrival)
+{
+    const int fd = arrival->watch.fd;
+    loop_watch(arrival->reception->parts.loop, &arrival->watch, 0);
+    list_remove(&arrival->node);
+    buffer_free(&arrival->received);
+    free(arrival);
+    return fd;
+}
+
+static void drop(struct arrival *arrival)
+{
+    struct reception *reception = arrival->reception;
+    if (arrival->admitted)
+        reception_release(reception, &arrival->client);
+    lingering_close(reception->parts.lingering, finish(arrival));
+}
+
+static void refuse(struct arrival *arrival, unsigned status, const char *text)
+{
+    struct fields fields = {.borrowed = true};
+    fields_add(&fields, "Content-Type", "text/plain");
+    if (status != 400)
+        fields_add(&fields, "Retry-After", "1");
+    http1_turn_away(arrival->watch.fd, status, &fields,
+                    (struct span){(const uint8_t *)text, strlen(text)});
+    fields_free(&fields);
+    drop(arrival);
+}
+
+/* Appends what has come. False if the client has left. */
+static bool receive(struct arrival *arrival, int flags)
+{
+    struct buffer *received = &arrival->received;
+    const ssize_t count =
+        recv(arrival->watch.fd, buffer_reserve(received, READ_BYTES), READ_BYTES, flags);
+    buffer_commit(received, count > 0 ? (size_t)count : 0);
+    return count > 0 || (count < 0 && (errno == EAGAIN || errno == EINTR));
+}
+
+static void await(struct arrival *arrival, void (*ready)(struct watch *, uint32_t))
+{
+    arrival->watch.ready = ready;
+    loop_watch(arrival->reception->parts.loop, &arrival->watch, EPOLLIN);
+}
+
+static void start_tls(struct arrival *arrival, const struct client_hello *hello)
+{
+    const struct reception_parts *parts = &arrival->reception->parts;
+    const struct certificates *certificates = &config_of(arrival)->certificates;
+    if (!certificates->count) { /* a reload has taken them away */
+        drop(arrival);
+        return;
+    }
+    struct tls_server *tls = tls_server_create(
+        certificates_choose(certificates, hello->server_name), &arrival->received);
+    struct client client = arrival->client;
+    client.secure = true;
+    if (hello->offers_http2)
+        http2_adopt(parts->http2, finish(arrival), &client, tls);
+    else
+        http1_adopt(parts->secure_http1, finish(arrival), &client, tls);
+}
+
+static void on_hello(struct watch *watch, uint32_t events)
+{
+    (void)events;
+    struct arrival *arrival = CONTAINER_OF(watch, struct arrival, watch);
+    struct client_hello hello;
+    const bool open = receive(arrival, 0);
+    const enum hello_result result = client_hello_read(buffer_span(&arrival->received), &hello);
+    if (result == HELLO_READ)
+        start_tls(arrival, &hello);
+    else if (result == HELLO_NOT_TLS)
+        refuse(arrival, 400, "Strata: This port speaks HTTPS, and the request came without TLS.\n");
+    else if (result == HELLO_MALFORMED || !open)
+        drop(arrival);
+    else
+        await(arrival, on_hello);
+}
+
+static void admit(struct arrival *arrival)
+{
+    const struct reception_parts *parts = &arrival->reception->parts;
+    const struct client client = arrival->client;
+    const unsigned refusal =
+        connection_limits_admit(parts->limits, config_of(arrival), &client.address);
+    arrival->admitted = !refusal;
+    if (refusal)
+        services_count(parts->services, COUNTER_REFUSED_CONNECTIONS, 1);
+    if (refusal && expects_tls(arrival))
+        drop(arrival);
+    else if (refusal)
+        refuse(arrival, refusal,
+               "Strata: Too many connections; see max-client-connections and max-connections.\n");
+    else if (expects_tls(arrival))
+        on_hello(&arrival->watch, EPOLLIN);
+    else
+        http1_adopt(parts->http1, finish(arrival), &client, NULL);
+}
+
+/* What follows the header must stay in the socket for libmicrohttpd, so it is only peeked at. */
+static void on_proxy_header(struct watch *watch, uint32_t events)
+{
+    (void)events;
+    struct arrival *arrival = CONTAINER_OF(watch, struct arrival, watch);
+    struct buffer *received = &arrival->received;
+    struct proxy_header header;
+    const size_t known = received->size;
+    const bool open = receive(arrival, MSG_PEEK);
+    const enum proxy_header_result result = proxy_header_read(buffer_span(received), &header);
+    const size_t fresh = (result == PROXY_HEADER_READ ? header.size : received->size) - known;
+    if (!open || (fresh && recv(watch->fd, received->data + known, fresh, 0) != (ssize_t)fresh)) {
+        drop(arrival);
+    } else if (result == PROXY_HEADER_MALFORMED) {
+        char address[ADDRESS_TEXT_SIZE];
+        log_warning("%s began a connection with no valid PROXY header; see proxy-protocol",
+                    address_format_host(&arrival->client.address, address));
+        refuse(arrival, 400, "Strata: A balancer's connection must begin with a PROXY header.\n");
+    } else if (result == PROXY_HEADER_INCOMPLETE) {
+        await(arrival, on_proxy_header);
+    } else {
+        if (header.client.any.sa_family != AF_UNSPEC)
+            arrival->client.address = header.client;
+        arrival->client.secure = header.secure;
+        buffer_truncate(received, 0);
+        admit(arrival);
+    }
+}
+
+static void on_start(struct task *task)
+{
+    struct arrival *arrival = CONTAINER_OF(task, struct arrival, start);
+    const struct config *config = config_of(arrival);
+    list_push_back(&arrival->reception->arrivals, &arrival->node);
+    if (arrival->reception->stopped)
+        drop(arrival);
+    else if (config->settings.proxy_protocol &&
+             networks_contain(&config->access.balancers, &arrival->client.address))
+        on_proxy_header(&arrival->watch, EPOLLIN);
+    else
+        admit(arrival);
+}
+
+void reception_take(struct reception *reception, int fd, const struct client *client)
+{
+    struct arrival *arrival = xmalloc(sizeof *arrival);
+    *arrival = (struct arrival){.reception = reception,
+                                .watch.fd = fd,
+                                .client = *client,
+                                .since_ms = clock_monotonic_ms()};
+    task_init(&arrival->start, on_start);
+    loop_post(reception->parts.loop, &arrival->start);
+}
+
+void reception_release(struct reception *reception, const struct client *client)
+{
+    connection_limits_release(reception->parts.limits, &client->address);
+}
+
+struct reception *reception_create(const struct reception_parts *parts)
+{
+    struct reception *reception = xmalloc(sizeof *reception);
+    *reception = (struct reception){.parts = *parts};
+    list_init(&reception->arrivals);
+    return reception;
+}
+
+/* The oldest is first. */
+static void drop_those_before(struct reception *reception, int64_t time_ms)
+{
+    for (struct list *node; (node = list_first(&reception->arrivals)) &&
+                            CONTAINER_OF(node, struct arrival, node)->since_ms < time_ms;)
+        drop(CONTAINER_OF(list_pop_front(&reception->arrivals), struct arrival, node));
+}
+
+void reception_tick(struct reception *reception)
+{
+    const struct settings *settings = &services_config(reception->parts.services)->settings;
+    drop_those_before(reception, clock_monotonic_ms() - settings->idle_timeout_ms);
+}
+
+void reception_stop(struct reception *reception)
+{
+    reception->stopped = true;
+    drop_those_before(reception, INT64_MAX);
+}
+
+void reception_destroy(struct reception *reception)
+{
+    assert(list_is_empty(&reception->arrivals));
+    free(reception);
+}

@@ -1,0 +1,22 @@
+/* What a serving thread gives each of its transports. What it points to outlives them. */
+#ifndef STRATA_PROXY_TRANSPORT_SETUP_H
+#define STRATA_PROXY_TRANSPORT_SETUP_H
+
+#include "proxy/transport/lingering.h"
+#include "proxy/transport/transport.h"
+
+#include <stdatomic.h>
+
+struct transport_setup {
+    struct loop *loop;
+    struct exchange_handler *handler;
+    struct lingering *lingering;
+    const atomic_bool *draining; /* the process ends as soon as no exchange is left */
+    size_t max_header_bytes;
+    int64_t idle_timeout_ms;
+    /* Once for each adopted client. */
+    void (*closed)(void *context, const struct client *client);
+    void *context;
+};
+
+#endif
