@@ -102,3 +102,16 @@ bool file_make_directories(const char *path)
     errno = error;
     return !error;
 }
+
+/* Permissions alone do not tell, least of all for root. */
+bool file_can_create_in(const char *directory)
+{
+    char *path = xasprintf("%s/.strata-probe-XXXXXX", directory);
+    const int fd = mkostemp(path, O_CLOEXEC);
+    if (fd >= 0) {
+        unlink(path);
+        close(fd);
+    }
+    free(path);
+    return fd >= 0;
+}

@@ -16,5 +16,7 @@ bool file_read_at(int fd, void *data, size_t size, uint64_t offset);
 bool file_write_at(int fd, struct span contents, uint64_t offset);
 /* Creates the directory and any missing parents. */
 bool file_make_directories(const char *path);
+/* Whether a file could be made in that directory. Leaves none. */
+bool file_can_create_in(const char *directory);
 
 #endif

@@ -1,4 +1,4 @@
-/* URL patterns, as operators write them in rules. Any thread. */
+/* URL patterns, as operators write them in rules; docs/access.md has their forms. Any thread. */
 #ifndef STRATA_BASE_PATTERN_H
 #define STRATA_BASE_PATTERN_H
 
@@ -7,12 +7,7 @@
 
 /* A star stands for any run of characters. Letter case counts. */
 bool wildcards_match(const char *pattern, const char *text, size_t length);
-
-/* A star stands for any run of characters. `url` is in normal form (http/url.h).
- *   with a scheme     matches the whole URL
- *   leading slash     matches the path and query on any host
- *   another slash     matches the URL after its scheme
- *   no slash          matches the host, in any letter case, with or without its port */
+/* `url` is in normal form (http/url.h), or is a path alone. */
 bool pattern_matches_url(const char *pattern, const char *url);
 
 #endif

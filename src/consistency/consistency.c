@@ -47,8 +47,13 @@ static const struct consistency_rule *rule_for(const struct consistency *consist
 {
     static const struct consistency_rule as_http_says = {.method = METHOD_HTTP,
                                                          .allocation = COPY_ALWAYS};
+    const struct consistency_hooks *hooks = &consistency->hooks;
+    const char *path = consistency->rule_count && hooks->public_path
+                           ? hooks->public_path(hooks->context, url)
+                           : NULL;
     for (size_t i = 0; i < consistency->rule_count; i++)
-        if (pattern_matches_url(consistency->rules[i].pattern, url))
+        if (pattern_matches_url(consistency->rules[i].pattern, url) ||
+            (path && pattern_matches_url(consistency->rules[i].pattern, path)))
             return &consistency->rules[i];
     return &as_http_says;
 }

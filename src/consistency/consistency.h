@@ -1,7 +1,8 @@
 /* How long copies are trusted, by URL pattern, and the call-backs that keep children's copies
  * valid. Any thread may call, between consistency_create() and consistency_destroy(). URLs are in
- * normal form (http/url.h), and every argument is only borrowed. No call runs a hook itself, so
- * the caller may hold locks. With no rule and no child, every call returns at once. */
+ * normal form (http/url.h), and every argument is only borrowed. No call runs a hook but
+ * public_path, so the caller may hold locks. With no rule and no child, every call returns at once.
+ */
 #ifndef STRATA_CONSISTENCY_CONSISTENCY_H
 #define STRATA_CONSISTENCY_CONSISTENCY_H
 
@@ -18,6 +19,8 @@ struct consistency_hooks {
     /* Removes the URL, or all that start with it, with their variants. It need not call
      * consistency_note_change(). */
     void (*purge)(void *context, const char *url, bool prefix);
+    /* May be NULL, and may be called within any call. The URL's path as clients see it, or NULL. */
+    const char *(*public_path)(void *context, const char *url);
 };
 
 /* `cluster` outlives it. Create it before the proxy listens. Never NULL. */

@@ -1,6 +1,7 @@
 #include "consistency/settings.h"
 
 #include "base/alloc.h"
+#include "base/pattern_check.h"
 #include "base/units.h"
 #include "base/words.h"
 #include "consistency/window.h"
@@ -93,6 +94,8 @@ bool consistency_rule_parse(const char *text, struct consistency_rule *rule, str
     char *rest = xstrdup(text + strspn(text, " \t"));
     *rule =
         (struct consistency_rule){.pattern = words_next(&rest), .factor = 0.1, .max_ms = DAY_MS};
+    if (!pattern_check(rule->pattern, problem))
+        return false;
     int method = words_choose(words_next(&rest), method_names, "method after the pattern", problem);
     if (method < 0)
         return false;

@@ -211,6 +211,22 @@ static char *default_program(void)
     return xasprintf("%s/../libexec/strata/strata-worker", path);
 }
 
+static bool can_run(const char *program)
+{
+    if (access(program, X_OK) == 0)
+        return true;
+    log_error("cannot run the worker program %s: %m", program);
+    return false;
+}
+
+bool workers_check(void)
+{
+    char *program = default_program();
+    const bool runs = can_run(program);
+    free(program);
+    return runs;
+}
+
 static unsigned default_worker_count(void)
 {
     cpu_set_t cores;
@@ -287,12 +303,11 @@ struct workers *workers_start(const struct worker_settings *settings, const char
     pool->stop_fd = eventfd(0, EFD_CLOEXEC);
     pthread_mutex_init(&pool->lock, NULL);
     init_lanes(pool);
-    if (access(pool->program, X_OK) != 0)
-        log_error("cannot run the worker program %s: %m", pool->program);
-    else if (pool->stop_fd < 0 || !start_runners(pool))
+    if (can_run(pool->program)) {
+        if (pool->stop_fd >= 0 && start_runners(pool))
+            return pool;
         log_error("cannot start the worker pool: out of threads or file descriptors");
-    else
-        return pool;
+    }
     workers_free(pool);
     return NULL;
 }

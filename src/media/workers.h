@@ -13,6 +13,8 @@ struct workers;
 /* `program` is the worker's path, or NULL for ../libexec/strata/strata-worker beside the running
  * program. Logs the cause and returns NULL if it is not there. */
 struct workers *workers_start(const struct worker_settings *settings, const char *program);
+/* Whether the usual worker program is there; logs the cause if not. */
+bool workers_check(void);
 /* Copies the job and takes over its descriptor, which it closes even when it returns false. Any
  * thread; never blocks and never calls done() itself. False, and done() will not run, when the
  * lane's queue is full, the video budget is spent or the pool is stopping. */

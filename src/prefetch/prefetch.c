@@ -212,6 +212,14 @@ static bool read_lists(const struct prefetch_settings *settings, const char *ori
             lists_read_log(settings->log_path, origin, settings->log_top, urls));
 }
 
+bool prefetch_check(const struct prefetch_settings *settings, const char *origin)
+{
+    struct text_list listed = {0};
+    const bool readable = read_lists(settings, origin, &listed);
+    lists_free(&listed);
+    return readable;
+}
+
 struct prefetch *prefetch_create(const struct prefetch_settings *settings, const char *origin,
                                  struct prefetch_hooks hooks)
 {

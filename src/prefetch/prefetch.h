@@ -35,6 +35,8 @@ struct prefetch_hooks {
  * returns NULL if a list cannot be read. */
 struct prefetch *prefetch_create(const struct prefetch_settings *settings, const char *origin,
                                  struct prefetch_hooks hooks);
+/* Whether that would succeed; logs the cause if not. */
+bool prefetch_check(const struct prefetch_settings *settings, const char *origin);
 /* No hook is called after this; the other calls stay harmless until prefetch_destroy(). */
 void prefetch_stop(struct prefetch *prefetch);
 void prefetch_destroy(struct prefetch *prefetch);

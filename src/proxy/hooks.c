@@ -86,9 +86,18 @@ static void purge(void *context, const char *url, bool prefix)
         purge_here(hooks->origin, url, prefix);
 }
 
+static const char *public_path(void *context, const char *url)
+{
+    const char *path;
+    const struct origins *origins = &services_config(origin_of(context)->services)->origins;
+    const struct origin *origin = origins_locate(origins, url, &path);
+    return origin && *origin->servers[0].url.path ? path : NULL;
+}
+
 struct consistency_hooks hooks_for_consistency(struct hook_context *context)
 {
-    return (struct consistency_hooks){.context = context, .revalidate = revalidate, .purge = purge};
+    return (struct consistency_hooks){
+        .context = context, .revalidate = revalidate, .purge = purge, .public_path = public_path};
 }
 
 static bool has_ignored_parameter(const struct config *config, const char *url)

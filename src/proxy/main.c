@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "policies/registry.h"
 #include "proxy/proxy.h"
+#include "proxy/start_check.h"
 
 #include <curl/curl.h>
 #include <signal.h>
@@ -74,6 +75,8 @@ static int serve(struct config *config, int argc, char **argv)
     const sigset_t signals = block_signals();
     raise_descriptor_limit();
     log_set_level((enum log_level)config->settings.log_level);
+    if (!config->settings.pure)
+        start_check_disk(config, LOG_LEVEL_WARNING);
     struct proxy *proxy = proxy_start(config);
     if (!proxy)
         return EXIT_FAILURE;
@@ -107,7 +110,8 @@ int main(int argc, char **argv)
     if (!config)
         return status;
     if (config->settings.check_config || config->settings.list_policies) {
-        status = answer_question(&config->settings);
+        if (config->settings.list_policies || start_check(config))
+            status = answer_question(&config->settings);
         config_free(config);
         return status;
     }

@@ -110,11 +110,8 @@ static bool take_lock(const struct directory *directory)
     return true;
 }
 
-static bool claim(const struct directory *directory, struct buffer *error)
+static bool is_usable(const struct directory *directory, struct buffer *error)
 {
-    if (!take_lock(directory))
-        return errno == EWOULDBLOCK ? refuse(directory, "is in use by another process", error)
-                                    : refuse_for_errno(directory, "cannot be locked", error);
     if (faccessat(directory->fd, ".", W_OK, AT_EACCESS) != 0)
         return refuse_for_errno(directory, "is not writable", error);
     const unsigned long version = read_format(directory);
@@ -124,14 +121,59 @@ static bool claim(const struct directory *directory, struct buffer *error)
                       FORMAT_VERSION);
         return false;
     }
-    if (version)
-        return true;
-    if (!holds_nothing(directory))
-        return refuse(directory,
-                      "holds other files and no Strata format marker; give --cache-dir an empty "
-                      "or new directory",
-                      error);
-    return write_marker(directory) || refuse_for_errno(directory, "is not writable", error);
+    return version || holds_nothing(directory) ||
+           refuse(directory,
+                  "holds other files and no Strata format marker; give --cache-dir an empty "
+                  "or new directory",
+                  error);
+}
+
+static bool claim(const struct directory *directory, struct buffer *error)
+{
+    if (!take_lock(directory))
+        return errno == EWOULDBLOCK ? refuse(directory, "is in use by another process", error)
+                                    : refuse_for_errno(directory, "cannot be locked", error);
+    return is_usable(directory, error) && (read_format(directory) || write_marker(directory) ||
+                                           refuse_for_errno(directory, "is not writable", error));
+}
+
+/* The path itself or the nearest parent that exists, for the caller to free. */
+static char *existing_part(const char *path)
+{
+    char *part = xasprintf("%s%s", path[0] == '/' ? "/." : "./", path);
+    struct stat status;
+    for (char *slash; lstat(part, &status) != 0 && errno == ENOENT && (slash = strrchr(part, '/'));)
+        *slash = '\0';
+    return part;
+}
+
+bool directory_check(const char *path, struct buffer *error)
+{
+    char *existing = existing_part(path);
+    struct directory directory = {.path = xstrdup(path),
+                                  .fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
+    bool sound;
+    if (directory.fd < 0) {
+        sound = (errno == ENOENT && file_can_create_in(existing)) ||
+                refuse_for_errno(&directory, "cannot be created or opened", error);
+    } else {
+        sound =
+            is_usable(&directory, error) &&
+            (file_can_create_in(path) || refuse_for_errno(&directory, "is not writable", error));
+        close(directory.fd);
+    }
+    free(directory.path);
+    free(existing);
+    return sound;
+}
+
+uint64_t directory_volume_bytes(const char *path)
+{
+    char *existing = existing_part(path);
+    struct statvfs volume;
+    const bool known = statvfs(existing, &volume) == 0;
+    free(existing);
+    return known ? (uint64_t)volume.f_blocks * volume.f_frsize : 0;
 }
 
 static bool open_folders(struct directory *directory, struct buffer *error)

@@ -13,6 +13,10 @@ struct directory;
  * NULL; a directory of a newer format, or of somebody's other files, is left untouched. */
 struct directory *directory_open(const char *path, struct buffer *error);
 void directory_close(struct directory *directory);
+/* Whether opening it would succeed once it is not locked. Changes nothing. */
+bool directory_check(const char *path, struct buffer *error);
+/* The size of the file system that holds it, or would; 0 if unknown. */
+uint64_t directory_volume_bytes(const char *path);
 
 /* The path of a file at the top, for the caller to free. */
 char *directory_path(const struct directory *directory, const char *name);

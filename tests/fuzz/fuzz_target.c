@@ -42,7 +42,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     map_fields(config.origins.items, text);
     origins_add(&config.origins, text, &error);
     rules_add(&config.rules, text, &error);
-    rules_judge(&config.rules, base);
+    rules_judge(&config.rules, base, text);
 
     origins_free(&config.origins);
     rules_free(&config.rules);

@@ -47,7 +47,7 @@ def test_the_settings_reference_is_current():
                                     "packaging/debian/strata.conf"])
 def test_the_sample_settings_are_valid(sample, tmp_path):
     run("strata", "--config", ROOT / sample, "--check-config", "--cache-dir", tmp_path / "cache",
-        "--access-log", "off")
+        "--access-log", "off", "--cache-size", "1M")
 
 
 def test_a_wrong_flag_or_line_is_named_with_the_nearest_right_one(tmp_path):

@@ -106,7 +106,7 @@ START_TEST(every_matching_rule_applies_and_the_first_floor_wins)
     ck_assert(rules_add(&rules, " /art/*\tfloor=0.99", &error));
     ck_assert(rules_add(&rules, "*.test No-Cache floor=0.5 perceptual-floor=70", &error));
     ck_assert(!rules_add(&rules, "a.test", &error) && !rules_add(&rules, "a.test floor=2", &error));
-    const struct ruling art = rules_judge(&rules, "http://a.test/art/1");
+    const struct ruling art = rules_judge(&rules, "http://a.test/art/1", NULL);
     ck_assert(art.no_cache && !art.block && art.floors.ssim == 0.99);
     ck_assert(art.floors.ssimulacra2 == 70);
     ck_assert(!rules_add(&rules, "a.test perceptual-floor=101", &error));

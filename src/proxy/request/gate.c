@@ -19,7 +19,7 @@ static void set_url(struct request *request, struct request_room *room)
 {
     struct admission *admission = &request->admission;
     struct buffer *key = &room->key;
-    admission->ruling = config_ruling(request->config, buffer_text(key));
+    admission->ruling = config_ruling_for(request->config, buffer_text(key), request->fields);
     buffer_truncate(&room->query, 0);
     if (query_remove_ignored(&request->config->settings.ignore_query, key, &room->query))
         admission->query = buffer_text(&room->query);

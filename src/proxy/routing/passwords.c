@@ -2,11 +2,12 @@
 
 #include "base/alloc.h"
 #include "base/hash.h"
+#include "base/log.h"
 #include "base/table.h"
 #include "base/text.h"
 #include "http/fields.h"
+#include "proxy/routing/password_hash.h"
 
-#include <crypt.h>
 #include <gnutls/crypto.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -28,6 +29,7 @@ struct passwords {
     struct table accounts;
     uint8_t key[DIGEST_BYTES];
     pthread_mutex_t lock;
+    size_t weak_hashes;
 };
 
 static const char *add_account(struct passwords *passwords, struct token line)
@@ -38,10 +40,13 @@ static const char *add_account(struct passwords *passwords, struct token line)
     struct account *account = xcalloc(1, sizeof *account);
     account->user = xstrndup(line.text, (size_t)(colon - line.text));
     account->hash = xstrndup(colon + 1, line.length - strlen(account->user) - 1);
+    account->hash[strcspn(account->hash, ":")] = '\0'; /* a comment may follow */
     account->node.key = hash_text(account->user);
     table_insert(&passwords->accounts, &account->node);
-    if (account->hash[0] != '$' || crypt_checksalt(account->hash) == CRYPT_SALT_INVALID)
-        return "not a hash that crypt(3) knows; make one with 'openssl passwd -6' or 'htpasswd -B'";
+    const enum hash_strength strength = password_hash_strength(account->hash);
+    passwords->weak_hashes += strength == HASH_WEAK;
+    if (strength == HASH_UNKNOWN)
+        return "not a hash of a known kind; make one with 'htpasswd -B' or 'openssl passwd -6'";
     return NULL;
 }
 
@@ -68,6 +73,10 @@ struct passwords *passwords_load(const char *path, struct buffer *error)
         at += length + (at[length] != '\0');
     }
     buffer_free(&text);
+    if (!problem && passwords->weak_hashes)
+        log_warning("%s has weak hashes ($apr1$, $1$, SHA-1 or DES) for %zu of its users; make "
+                    "them anew with 'htpasswd -B'",
+                    path, passwords->weak_hashes);
     if (!problem)
         return passwords;
     buffer_printf(error, "%s:%zu: %s", path, number, problem);
@@ -92,17 +101,6 @@ void passwords_free(struct passwords *passwords)
     free(passwords);
 }
 
-static bool hashes_to(const char *password, const char *hash)
-{
-    struct crypt_data *work = xcalloc(1, sizeof *work);
-    const char *result = crypt_rn(password, hash, work, sizeof *work);
-    const bool same =
-        result && strlen(result) == strlen(hash) && gnutls_memcmp(result, hash, strlen(hash)) == 0;
-    explicit_bzero(work, sizeof *work);
-    free(work);
-    return same;
-}
-
 static bool proves(struct passwords *passwords, struct account *account, const char *password)
 {
     uint8_t digest[DIGEST_BYTES];
@@ -112,7 +110,7 @@ static bool proves(struct passwords *passwords, struct account *account, const c
     pthread_mutex_lock(&passwords->lock);
     const bool known = gnutls_memcmp(digest, account->proven, sizeof digest) == 0;
     pthread_mutex_unlock(&passwords->lock);
-    if (known || !hashes_to(password, account->hash))
+    if (known || !password_hash_matches(account->hash, password))
         return known;
     pthread_mutex_lock(&passwords->lock);
     memcpy(account->proven, digest, sizeof digest);

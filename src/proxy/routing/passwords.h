@@ -1,5 +1,4 @@
-/* Basic proxy authentication against a file of "user:hash" lines, with any hash that crypt(3)
- * takes. Any thread. */
+/* Basic proxy authentication against a file of "user:hash" lines. Any thread. */
 #ifndef STRATA_PROXY_ROUTING_PASSWORDS_H
 #define STRATA_PROXY_ROUTING_PASSWORDS_H
 

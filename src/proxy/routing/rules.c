@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/pattern.h"
+#include "base/pattern_check.h"
 #include "base/words.h"
 
 #include <stdlib.h>
@@ -41,7 +42,10 @@ bool rules_add(struct rules *rules, const char *text, struct buffer *error)
 {
     struct rule rule = {xstrdup(text + strspn(text, " \t")), {.floors = {-1, -1}}};
     char *rest = rule.pattern;
-    words_next(&rest);
+    if (!pattern_check(words_next(&rest), error)) {
+        free(rule.pattern);
+        return false;
+    }
     const char *action = words_next(&rest);
     const bool has_action = *action != '\0';
     while (*action && read_action(action, &rule.ruling))
@@ -60,6 +64,14 @@ bool rules_add(struct rules *rules, const char *text, struct buffer *error)
     return false;
 }
 
+bool rules_name_front_page(const struct rules *rules)
+{
+    for (size_t i = 0; i < rules->count; i++)
+        if (strcmp(rules->items[i].pattern, "/") == 0)
+            return true;
+    return false;
+}
+
 void rules_free(struct rules *rules)
 {
     for (size_t i = 0; i < rules->count; i++)
@@ -68,12 +80,13 @@ void rules_free(struct rules *rules)
     *rules = (struct rules){0};
 }
 
-struct ruling rules_judge(const struct rules *rules, const char *url)
+struct ruling rules_judge(const struct rules *rules, const char *url, const char *alias)
 {
     struct ruling ruling = {.floors = {-1, -1}};
     for (size_t i = 0; i < rules->count; i++) {
         const struct rule *rule = &rules->items[i];
-        if (!pattern_matches_url(rule->pattern, url))
+        if (!pattern_matches_url(rule->pattern, url) &&
+            !(alias && pattern_matches_url(rule->pattern, alias)))
             continue;
         ruling.block |= rule->ruling.block;
         ruling.no_cache |= rule->ruling.no_cache;

@@ -22,8 +22,11 @@ struct rules {
 
 /* Reads "PATTERN ACTION..."; on failure appends the cause to `error`. */
 bool rules_add(struct rules *rules, const char *text, struct buffer *error);
+/* Whether a pattern is a slash alone, which in nginx would stand for every path. */
+bool rules_name_front_page(const struct rules *rules);
 void rules_free(struct rules *rules);
-/* Each floor is that of the first rule that sets it, or else negative. */
-struct ruling rules_judge(const struct rules *rules, const char *url);
+/* Each floor is that of the first rule that sets it, or else negative. A rule may match `alias`
+ * instead of `url`, unless that is NULL. */
+struct ruling rules_judge(const struct rules *rules, const char *url, const char *alias);
 
 #endif

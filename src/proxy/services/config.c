@@ -2,6 +2,8 @@
 
 #include "base/alloc.h"
 #include "base/log.h"
+#include "http/vary.h"
+#include "proxy/routing/site.h"
 #include "proxy/tls/pem.h"
 
 #include <stdlib.h>
@@ -29,6 +31,8 @@ static bool parse_lists(struct config *config, struct buffer *error)
     config->origins.preserve_host = settings->preserve_host;
     for (size_t i = 0; i < settings->rules.count; i++)
         rules_add(&config->rules, settings->rules.items[i], error);
+    if (rules_name_front_page(&config->rules))
+        log_warning("a rule for / matches the front page alone; write /* for every path, or =/");
     for (size_t i = 0; i < settings->origins.count; i++) {
         if (!origins_add(&config->origins, settings->origins.items[i], error)) {
             buffer_printf(error, " (origin %s)", settings->origins.items[i]);
@@ -145,9 +149,33 @@ void config_free(struct config *config)
     }
 }
 
+/* The URL as a client of a reverse proxy writes it, or its path alone if no site is known. */
+static void append_public_url(const struct config *config, const char *key,
+                              const struct fields *fields, struct buffer *url)
+{
+    const char *path;
+    if (!origins_locate(&config->origins, key, &path))
+        return;
+    const char *site = fields ? fields_get(fields, SITE_FIELD) : NULL;
+    if (site)
+        site_address(site, address_port(&config->settings.listen), url);
+    buffer_append_text(url, path);
+}
+
 struct ruling config_ruling(const struct config *config, const char *url)
 {
-    struct ruling ruling = rules_judge(&config->rules, url);
+    return config_ruling_for(config, url, NULL);
+}
+
+struct ruling config_ruling_for(const struct config *config, const char *url,
+                                const struct fields *fields)
+{
+    struct buffer public = {0};
+    if (config->rules.count)
+        append_public_url(config, url, fields, &public);
+    struct ruling ruling =
+        rules_judge(&config->rules, url, public.size ? buffer_text(&public) : NULL);
+    buffer_free(&public);
     struct floors *floors = &ruling.floors;
     const bool settings_apply =
         config->gives_floor || (floors->ssim < 0 && floors->ssimulacra2 < 0);

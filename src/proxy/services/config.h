@@ -39,6 +39,9 @@ static inline bool config_is_reverse(const struct config *config)
 /* The floors that rules and settings give for a URL. If they give just one, the other is zero; if
  * none, both are the defaults. */
 struct ruling config_ruling(const struct config *config, const char *url);
+/* Rules may then also name the public site, which is in a request's or an object's `fields`. */
+struct ruling config_ruling_for(const struct config *config, const char *url,
+                                const struct fields *fields);
 
 bool config_allows_tunnel_to(const struct config *config, uint16_t port);
 /* The cache directory, given or by default, for the caller to free. */

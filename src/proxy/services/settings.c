@@ -198,7 +198,7 @@ static const struct option_row serving_rows[] = {
     {.name = "check-config",
      .type = OPTION_BOOL,
      .offset = AT(check_config),
-     .help = "Check the settings and the files that they name, then exit."},
+     .help = "Check the settings, and the files, folders and addresses that they name, then exit."},
     {0},
 };
 
@@ -431,7 +431,7 @@ static const struct option_row access_rows[] = {
      .offset = AT(rules),
      .placeholder = "\"PATTERN ACTION...\"",
      .validate = check_rule,
-     .help = "For a host or URL pattern with * wildcards: block, no-cache, no-recode, "
+     .help = "For a host, path, file name or URL with * wildcards: block, no-cache, no-recode, "
              "cache-with-cookies, floor=SSIM or perceptual-floor=SCORE."},
     {0},
 };
