@@ -145,6 +145,12 @@ enum reuse freshness_reuse(const struct freshness *freshness, const struct cache
     return REUSE_AFTER_VALIDATION;
 }
 
+bool freshness_was_reusable(const struct freshness *freshness)
+{
+    const struct cache_control plain = cache_control_of_request(&(struct fields){0});
+    return freshness_reuse(freshness, &plain, freshness->response_ms) != REUSE_AFTER_VALIDATION;
+}
+
 bool freshness_allows_fallback(const struct freshness *freshness,
                                const struct cache_control *request, bool unreachable,
                                int64_t now_ms)

@@ -29,6 +29,8 @@ int64_t freshness_age_ms(const struct freshness *freshness, int64_t now_ms);
 bool freshness_is_fresh(const struct freshness *freshness, int64_t now_ms);
 enum reuse freshness_reuse(const struct freshness *freshness, const struct cache_control *request,
                            int64_t now_ms);
+/* Whether a plain request that had waited for the response could have used it. */
+bool freshness_was_reusable(const struct freshness *freshness);
 /* Whether the stored response may stand in for a failed validation. The origin was either
  * `unreachable`, or answered with a server error, which needs stale-if-error. */
 bool freshness_allows_fallback(const struct freshness *freshness,

@@ -233,7 +233,7 @@ def ask_at_once(strata, origin, fields_of, answer, count=12):
 @pytest.mark.threads
 @pytest.mark.parametrize("size", [100, 3_000_000])
 def test_concurrent_misses_share_one_fetch(start_strata, origin, size):
-    strata = start_strata(log_level="debug")
+    strata = start_strata(log_level="debug", share_wait="1h")
     body = bytes(range(250)) * (size // 250 + 1)
     reply = Reply(body, {"Cache-Control": "max-age=60", "Set-Cookie": "a=b"})
     responses = ask_at_once(strata, origin, lambda number: {}, lambda request: reply)

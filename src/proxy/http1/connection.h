@@ -3,6 +3,7 @@
 #define STRATA_PROXY_HTTP1_CONNECTION_H
 
 #include "base/alloc.h"
+#include "proxy/http1/departures.h"
 #include "proxy/tls/tls_server.h"
 #include "proxy/transport/setup.h"
 
@@ -20,6 +21,7 @@ enum {
 /* What the connections of one server have in common. */
 struct http1_shared {
     struct transport_setup setup;
+    struct departures departures;
     bool secure;
     bool daemon_has_work; /* MHD_run() is due */
 };
@@ -31,6 +33,7 @@ struct connection {
     struct MHD_Connection *handle;
     int fd;
     struct tls_server *tls; /* or NULL */
+    struct departure departure;
     bool paced;
     struct client client;
     struct buffer target;
@@ -63,9 +66,13 @@ static inline gnutls_session_t connection_tls_session(const struct connection *c
 
 static inline void connection_suspend(struct connection *connection)
 {
-    if (!connection->current.suspended)
-        MHD_suspend_connection(connection->handle);
+    if (connection->current.suspended)
+        return;
+    MHD_suspend_connection(connection->handle);
     connection->current.suspended = true;
+    /* A relay watches the socket itself. */
+    if (!connection->current.relay)
+        departure_expect(&connection->shared->departures, &connection->departure);
 }
 
 static inline void connection_resume(struct connection *connection)
@@ -73,6 +80,7 @@ static inline void connection_resume(struct connection *connection)
     if (!connection->current.suspended)
         return;
     connection->current.suspended = false;
+    departure_forget(&connection->shared->departures, &connection->departure);
     MHD_resume_connection(connection->handle);
     connection->shared->daemon_has_work = true;
 }

@@ -123,6 +123,7 @@ static void free_connection(struct connection *connection)
     end_request(connection, false);
     setup->closed(setup->context, &connection->client);
     tls_server_destroy(connection->tls);
+    departure_forget(&connection->shared->departures, &connection->departure);
     list_remove(&connection->node);
     buffer_free(&connection->target);
     fields_free(&connection->fields);
@@ -147,6 +148,12 @@ static void on_connection(void *context, struct MHD_Connection *handle, void **s
     server->arriving = NULL;
 }
 
+static void on_departure(struct watch *watch, uint32_t events)
+{
+    (void)events;
+    connection_abort(CONTAINER_OF(watch, struct connection, departure.watch));
+}
+
 void http1_adopt(struct http1_server *server, int fd, const struct client *client,
                  struct tls_server *tls)
 {
@@ -158,6 +165,7 @@ void http1_adopt(struct http1_server *server, int fd, const struct client *clien
                                       .client = *client,
                                       .fields.borrowed = true};
     list_init(&connection->node);
+    departure_init(&connection->departure, fd, on_departure);
     MHD_add_connection(server->daemon, fd, &client->address.any, address_length(&client->address));
     if (server->arriving) /* the library did not take it */
         free_connection(server->arriving);
@@ -191,6 +199,7 @@ void http1_tick(struct http1_server *server, int64_t tunnel_idle_ms)
         if (relay)
             relay_close_if_idle(relay, tunnel_idle_ms);
     }
+    departures_tick(&server->shared.departures);
     server->shared.daemon_has_work = true; /* for its idle timeouts */
 }
 
@@ -264,6 +273,7 @@ struct http1_server *http1_create(const struct transport_setup *setup, bool secu
     struct http1_server *server = xcalloc(1, sizeof *server);
     server->shared = (struct http1_shared){.setup = *setup, .secure = secure};
     list_init(&server->connections);
+    departures_init(&server->shared.departures, setup->loop);
     server->daemon = start_daemon(server);
     if (!server->daemon) {
         free(server);

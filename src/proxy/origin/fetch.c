@@ -19,6 +19,11 @@ enum {
     /* Up to this, a response that is not stored is still gathered, so that it can get a variant. */
     LONGEST_GATHERED_BYTES = 2 << 20,
     SLOW_READER_GRACE_MS = 2000,
+    /* An upload that pauses, or goes on and on, is a stream that the origin should see now. */
+    HELD_UPLOAD_PAUSE_MS = 1000,
+    LONGEST_UPLOAD_HOLD_MS = 10000,
+    /* With no more than this to come, a response is worth storing though its client has gone. */
+    NEARLY_STORED_BYTES = 8 << 20,
 };
 
 static void destroy(struct fetch *fetch)
@@ -26,6 +31,7 @@ static void destroy(struct fetch *fetch)
     assert(fetch->over && !fetch->listed && !fetch->attempt && !fetch->spool_readers);
     loop_cancel(fetch->loop, &fetch->service);
     timer_stop(&fetch->slow_reader_timer);
+    timer_stop(&fetch->held_upload_timer);
     spool_free(fetch->spool);
     object_release(&fetch->outdated);
     object_release(&fetch->progress.head);
@@ -91,6 +97,7 @@ static void on_head(void *context, struct response_head *head)
     pthread_mutex_lock(&fetch->lock);
     struct fetch_progress *progress = &fetch->progress;
     progress->phase = plan.validated ? FETCH_COMPLETE : FETCH_STREAMING;
+    fetch->active_ms = clock_monotonic_ms();
     progress->head = plan.head;
     progress->object = plan.validated;
     progress->validated = plan.validated != NULL;
@@ -142,6 +149,7 @@ static bool on_data(void *context, struct span bytes)
     fetch->deadlocked = !taken && fetch->body_length && !fetch->upload_ended;
     if (taken) {
         buffer_append(&fetch->window, bytes.data, bytes.size);
+        fetch->active_ms = clock_monotonic_ms();
         fetch->progress.received += bytes.size;
         window_wake_readers(fetch, false);
     }
@@ -242,6 +250,17 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
     finish(fetch, error, detail);
 }
 
+/* Many applications read no body that lacks a length. Only the reader that started the fetch
+ * uploads, and it is on this thread. */
+static int64_t length_to_state(struct fetch *fetch)
+{
+    if (fetch->body_length != LENGTH_UNKNOWN || !fetch->upload_ended)
+        return fetch->body_length;
+    if (!fetch->upload.size)
+        fields_add(&fetch->asked, "Content-Length", "0");
+    return (int64_t)fetch->upload.size;
+}
+
 static void ask(struct fetch *fetch)
 {
     static const struct transfer_events events = {
@@ -260,7 +279,7 @@ static void ask(struct fetch *fetch)
         .query = fetch->query,
         .fields = &fetch->asked,
         .client = fetch_client(fetch),
-        .body_length = fetch->body_length,
+        .body_length = length_to_state(fetch),
         .ask_siblings = fetch->joinable && !fetch->validates && !control.no_cache,
     };
     fetch->attempt = route_attempt_start(fetch->thread, &order, &events, fetch);
@@ -269,9 +288,45 @@ static void ask(struct fetch *fetch)
 static void begin(struct fetch *fetch)
 {
     fetch->started = true;
+    timer_stop(&fetch->held_upload_timer);
     if (fetch->purpose == FETCH_FOR_CLIENT)
         usual_sites_note(fetch->thread->side->usual_sites, fetch->url, &fetch->fields);
     ask(fetch);
+}
+
+static void on_upload_held_long(struct timer *timer)
+{
+    begin(CONTAINER_OF(timer, struct fetch, held_upload_timer));
+}
+
+static void begin_or_hold(struct fetch *fetch)
+{
+    if (fetch->body_length != LENGTH_UNKNOWN || fetch->upload_ended ||
+        fetch->upload.size > FETCH_HELD_UPLOAD_BYTES ||
+        clock_monotonic_ms() - fetch->created_ms >= LONGEST_UPLOAD_HOLD_MS)
+        begin(fetch);
+    else
+        timer_start(fetch->loop, &fetch->held_upload_timer, HELD_UPLOAD_PAUSE_MS);
+}
+
+static void cancel(struct fetch *fetch, const char *detail)
+{
+    timer_stop(&fetch->held_upload_timer);
+    fetch->started = true;
+    if (fetch->attempt)
+        route_attempt_cancel(fetch->attempt);
+    finish(fetch, TRANSFER_BROKEN, detail);
+}
+
+/* Whether it goes on with no reader. Needs the lock. */
+static bool is_for_cache(const struct fetch *fetch)
+{
+    const struct fetch_progress *progress = &fetch->progress;
+    const bool nearly_stored =
+        progress->storing && progress->length != LENGTH_UNKNOWN &&
+        (uint64_t)progress->length <= progress->received + NEARLY_STORED_BYTES;
+    return fetch->listed &&
+           (fetch->purpose != FETCH_FOR_CLIENT || !fetch->abandoned || nearly_stored);
 }
 
 /* Runs on the fetch's own thread whatever its readers, on theirs, have asked for. */
@@ -279,31 +334,30 @@ static void service(struct task *task)
 {
     struct fetch *fetch = CONTAINER_OF(task, struct fetch, service);
     if (!fetch->started)
-        begin(fetch);
+        begin_or_hold(fetch);
     pthread_mutex_lock(&fetch->lock);
     const bool unread = list_is_empty(&fetch->readers);
     const bool upload_broken = fetch->body_length && !fetch->upload_ended;
     const bool has_room = !fetch->paused || window_make_room(fetch);
+    const bool for_cache = is_for_cache(fetch);
     pthread_mutex_unlock(&fetch->lock);
     /* A client that was answered early can leave before the origin has all that it sent. */
-    const bool wanted = !upload_broken &&
-                        (fetch->listed ||
-                         (!fetch->over && route_attempt_is_uploading_after_answer(fetch->attempt)));
+    const bool wanted =
+        !upload_broken &&
+        (for_cache || (fetch->attempt && route_attempt_is_uploading_after_answer(fetch->attempt)));
 
     if (unread && fetch->over) {
         destroy(fetch);
     } else if (unread && !fetch->progress.validated && !wanted) {
-        route_attempt_cancel(fetch->attempt);
-        finish(fetch, TRANSFER_BROKEN, "Nobody wants it any more");
+        cancel(fetch, "Nobody wants it any more");
     } else if (!fetch->over && fetch->deadlocked && upload_broken) {
-        route_attempt_cancel(fetch->attempt);
-        finish(fetch, TRANSFER_BROKEN, "It answered too much before it had read the request");
-    } else if (!fetch->over && has_room) {
+        cancel(fetch, "It answered too much before it had read the request");
+    } else if (fetch->attempt && has_room) {
         route_attempt_resume(fetch->attempt);
     }
 }
 
-/* It starts at begin(), or when its `service` task first runs. */
+/* It starts at begin_or_hold(), or when its `service` task first runs. */
 static struct fetch *create(struct origin_thread *thread, const struct fetch_order *order)
 {
     struct fetch *fetch = xcalloc(1, sizeof *fetch);
@@ -311,6 +365,8 @@ static struct fetch *create(struct origin_thread *thread, const struct fetch_ord
     fetch->node.key = hash_text(order->url);
     task_init(&fetch->service, service);
     timer_init(&fetch->slow_reader_timer, on_slow_readers);
+    timer_init(&fetch->held_upload_timer, on_upload_held_long);
+    fetch->created_ms = fetch->active_ms = clock_monotonic_ms();
     fetch->thread = thread;
     fetch->loop = thread->loop;
     fetch->services = thread->side->services;
@@ -351,7 +407,7 @@ enum fetch_role fetch_start(struct origin_thread *thread, const struct fetch_ord
         fetch_table_add(table, create(thread, order), reader);
     pthread_mutex_unlock(&table->lock);
     if (role == FETCH_LEADS)
-        begin(reader->fetch);
+        begin_or_hold(reader->fetch);
     return role;
 }
 

@@ -73,11 +73,22 @@ bool fetch_upload(struct reader *reader, struct span bytes)
     if (!fetch->over)
         buffer_append(&fetch->upload, bytes.data, bytes.size);
     fetch->upload_ended = !bytes.size;
-    const bool has_room = fetch->over || fetch->upload.size < FETCH_WINDOW_BYTES;
+    const size_t room = fetch->started ? FETCH_WINDOW_BYTES : FETCH_HELD_UPLOAD_BYTES + 1;
+    const bool has_room = fetch->over || fetch->upload.size < room;
     reader->wait = has_room ? READER_BUSY : READER_WAITS_FOR_PHASE;
     loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);
     return has_room;
+}
+
+void fetch_abandon(struct reader *reader)
+{
+    struct fetch *fetch = reader->fetch;
+    if (!fetch)
+        return;
+    pthread_mutex_lock(&fetch->lock);
+    fetch->abandoned = true;
+    pthread_mutex_unlock(&fetch->lock);
 }
 
 void fetch_leave(struct reader *reader)

@@ -13,6 +13,9 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
 /* For the reader that started it: takes the next bytes of the request's body, or its end if empty.
  * False, with a wake arranged, if the client should be held back. */
 bool fetch_upload(struct reader *reader, struct span bytes);
+/* Its client has gone. Once all readers have left, the fetch goes on only if it is nearly stored.
+ * Harmless if it follows none. */
+void fetch_abandon(struct reader *reader);
 /* Harmless if it follows none. No wake is posted afterwards. */
 void fetch_leave(struct reader *reader);
 

@@ -139,6 +139,8 @@ static void accept_validation(struct fetch *fetch, const struct fields *update, 
         object = object_retain(fetch->outdated);
     } else if (plan->shareable && same_vary && !fetch->must_not_store) {
         store_refresh(services->store, object);
+        if (freshness_was_reusable(&object->freshness))
+            memo_remove(&fetch->thread->side->unshareable, object->id.url_hash);
     } else if (!cache_control_of_request(&fetch->fields).no_store) {
         forget_url(fetch);
         object->id.serial = 0;
@@ -261,9 +263,9 @@ static void plan_storing(struct fetch *fetch, enum sharing sharing, struct fetch
     if (!is_get)
         fetch->must_not_store = false;
     plan->storing = plan->shareable && wants_storing(fetch, head, plan->length);
-    if (plan->storing)
+    if (plan->storing && freshness_was_reusable(&head->freshness))
         memo_remove(&fetch->thread->side->unshareable, head->id.url_hash);
-    else if (fetch->joinable && head->status < 500)
+    else if (fetch->joinable && head->status < 500 && !(fetch->query && head->status >= 300))
         memo_add(&fetch->thread->side->unshareable, head->id.url_hash);
     if (!plan->storing && sharing != KEPT_FOR_REQUEST && supersedes(fetch, head)) {
         forget_url(fetch);

@@ -9,13 +9,16 @@
 #include <pthread.h>
 
 enum {
-    FETCH_WINDOW_BYTES = STORE_MEMORY_BODY_BYTES
+    FETCH_WINDOW_BYTES = STORE_MEMORY_BODY_BYTES,
+    /* An upload of unknown length is held back up to here, in case it ends and so gets a length. */
+    FETCH_HELD_UPLOAD_BYTES = 1 << 20,
 };
 
 struct fetch {
     struct table_node node;
     struct task service; /* posted by readers, to have the fetch look at them again */
     struct timer slow_reader_timer;
+    struct timer held_upload_timer;
     struct origin_thread *thread;
     struct loop *loop; /* that thread's */
     struct services *services;
@@ -37,6 +40,7 @@ struct fetch {
     /* For the fetch's thread alone. */
     struct route_attempt *attempt;
     bool started;
+    int64_t created_ms;
     bool validates;
     bool must_restart; /* the response is being dropped, to ask again without conditions */
     bool listed;
@@ -54,6 +58,7 @@ struct fetch {
     uint64_t spooled;
     struct buffer window; /* holds those from `window_start` on */
     uint64_t window_start;
+    int64_t active_ms; /* when it began, or last heard from upstream */
     bool paused;
     bool over; /* nothing more will come from upstream */
 
@@ -62,6 +67,7 @@ struct fetch {
     unsigned spool_readers;
     struct buffer upload;
     bool upload_ended;
+    bool abandoned; /* a client has left before its answer was over */
 };
 
 static inline bool fetch_is(const struct fetch *fetch, const char *method)

@@ -1,5 +1,6 @@
 #include "proxy/origin/fetch_table.h"
 
+#include "base/clock.h"
 #include "base/hash.h"
 #include "http/framing.h"
 #include "http/vary.h"
@@ -79,6 +80,11 @@ static bool asks_alike(const struct fetch *fetch, const struct fetch_order *orde
     return alike;
 }
 
+static bool has_stalled(const struct fetch *fetch)
+{
+    return clock_monotonic_ms() - fetch->active_ms >= fetch->config->settings.share_wait_ms;
+}
+
 /* The next joinable fetch of the URL after `fetch`, or the first if NULL. Needs the table's lock.
  */
 static struct fetch *next_joinable(const struct fetch_table *table, const char *url,
@@ -100,7 +106,7 @@ bool fetch_table_join(const struct fetch_table *table, const struct fetch_order 
     bool fits = false;
     for (struct fetch *fetch = NULL; !fits && (fetch = next_joinable(table, order->url, fetch));) {
         pthread_mutex_lock(&fetch->lock);
-        fits = asks_alike(fetch, order);
+        fits = asks_alike(fetch, order) && !(reader && has_stalled(fetch));
         if (fits && reader)
             attach(fetch, reader);
         pthread_mutex_unlock(&fetch->lock);
@@ -132,7 +138,7 @@ bool fetch_table_join_at(struct fetch_table *table, const char *url, uint64_t po
     for (struct fetch *fetch = NULL; !fits && (fetch = next_joinable(table, url, fetch));) {
         pthread_mutex_lock(&fetch->lock);
         fits = fetch->progress.storing && fetch->progress.length != LENGTH_UNKNOWN &&
-               position < fetch->progress.received + NEARLY_THERE_BYTES;
+               position < fetch->progress.received + NEARLY_THERE_BYTES && !has_stalled(fetch);
         if (fits)
             attach(fetch, reader);
         pthread_mutex_unlock(&fetch->lock);

@@ -22,7 +22,7 @@ struct origin_side {
     struct origin_thread **threads; /* to run the fetches that no client started */
     size_t thread_count;
 
-    struct memo unshareable;    /* URLs whose responses were lately not for storing */
+    struct memo unshareable;    /* URLs whose responses were lately of no use to others */
     struct memo ranged_files;   /* see ranged_files.h */
     struct memo whole_segments; /* likewise */
     struct memo read_playlists; /* checksums of those that have been searched for such files */

@@ -4,11 +4,29 @@
 #include "proxy/origin/fetch_reader.h"
 #include "proxy/origin/ranged_files.h"
 
+enum {
+    /* A page is of use as it comes, so only one that ends at once is held for compressing. */
+    TEXT_HOLD_MS = 150
+};
+
 static void on_deadline(struct timer *timer)
 {
     struct request *request = CONTAINER_OF(timer, struct request, adapting.deadline);
     request->adapting.past_deadline = true;
     loop_post(request_loop(request), &request->wake);
+}
+
+static bool holds_text(const struct request *request)
+{
+    return !request->object && object_format(request->fetching.progress.head)->kind == MEDIA_TEXT;
+}
+
+static void start_deadline(struct request *request)
+{
+    const int64_t wait_ms = request->config->settings.variant_wait_ms;
+    request->adapting.holds_text = holds_text(request);
+    timer_start(request_loop(request), &request->adapting.deadline,
+                request->adapting.holds_text && wait_ms > TEXT_HOLD_MS ? TEXT_HOLD_MS : wait_ms);
 }
 
 void adapting_init(struct request *request)
@@ -38,9 +56,8 @@ static enum step wait_until_deadline(struct request *request)
         services_count(request->services, COUNTER_VARIANT_TIMEOUTS, 1);
         return deliver(request);
     }
-    if (list_is_empty(&adapting->deadline.node))
-        timer_start(request_loop(request), &adapting->deadline,
-                    request->config->settings.variant_wait_ms);
+    if (list_is_empty(&adapting->deadline.node) || adapting->holds_text != holds_text(request))
+        start_deadline(request);
     return STEP_WAIT;
 }
 

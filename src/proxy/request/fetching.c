@@ -1,5 +1,6 @@
 #include "proxy/request/fetching.h"
 
+#include "base/alloc.h"
 #include "base/clock.h"
 #include "http/range.h"
 #include "proxy/origin/cookies.h"
@@ -16,6 +17,20 @@ enum {
     MOST_LOOKUPS_BEFORE_FETCHING_ALONE = 4
 };
 
+static void on_patience_over(struct timer *timer)
+{
+    struct request *request = CONTAINER_OF(timer, struct request, fetching.patience);
+    request->fetching.out_of_patience = true;
+    loop_post(request_loop(request), &request->wake);
+}
+
+void fetching_init(struct request *request)
+{
+    request->fetching.reader.loop = request_loop(request);
+    request->fetching.reader.wake = &request->wake;
+    timer_init(&request->fetching.patience, on_patience_over);
+}
+
 static bool has_any(const struct request *request, const char *first, const char *second)
 {
     return fields_get(request->fields, first) || fields_get(request->fields, second);
@@ -29,6 +44,21 @@ static bool can_share(const struct request *request)
     return admission->uses_cache && admission->is_get && !admission->control.no_store &&
            !fields_get(request->fields, "Authorization") &&
            !has_any(request, "If-Match", "If-Unmodified-Since");
+}
+
+/* Waiting for a response that turns out to be somebody else's doubles the time to an answer. */
+static bool is_likely_shareable(const struct request *request)
+{
+    const struct object *outdated = request->fetching.outdated;
+    const char *accept = fields_get(request->fields, "Accept");
+    if (memo_has(&request->thread->parts.origin->unshareable, request->admission.url_hash))
+        return false;
+    if (outdated)
+        return freshness_was_reusable(&outdated->freshness) &&
+               !cookies_may_matter(request->config, request->fields, outdated);
+    /* With nothing known of it, a page for somebody with cookies is taken for a personal one. */
+    return !fields_get(request->fields, "Cookie") || request->admission.ruling.cache_with_cookies ||
+           !accept || strncasecmp(accept, "text/html", strlen("text/html")) != 0;
 }
 
 static bool join_download(struct request *request)
@@ -58,7 +88,7 @@ enum step fetching_start(struct request *request)
     const bool may_join = can_share(request) && !admission->control.no_cache && !fetching->alone &&
                           !named_copy_is_asked(request) &&
                           request->lookups.count <= MOST_LOOKUPS_BEFORE_FETCHING_ALONE &&
-                          !memo_has(&origin->unshareable, admission->url_hash);
+                          is_likely_shareable(request);
     const struct fetch_order order = {
         .method = request->exchange->head.method,
         .url = admission->url,
@@ -89,6 +119,8 @@ enum step fetching_start(struct request *request)
 
 void fetching_leave(struct request *request)
 {
+    timer_stop(&request->fetching.patience);
+    request->fetching.out_of_patience = false;
     fetch_leave(&request->fetching.reader);
     request->fetching.progress = (struct fetch_progress){0};
 }
@@ -98,6 +130,25 @@ static enum step start_over(struct request *request, bool alone)
     fetching_leave(request);
     request->fetching.alone |= alone;
     return STEP_LOOK_UP;
+}
+
+/* Those that were let down share once more, so that a slow origin is not rushed by them all. */
+static enum step try_another_fetch(struct request *request)
+{
+    const bool alone = request->fetching.was_let_down;
+    request->fetching.was_let_down = true;
+    return start_over(request, alone);
+}
+
+static enum step wait_for_head(struct request *request)
+{
+    struct fetching *fetching = &request->fetching;
+    if (fetching->out_of_patience)
+        return try_another_fetch(request);
+    if (fetching->follows && list_is_empty(&fetching->patience.node))
+        timer_start(request_loop(request), &fetching->patience,
+                    request->config->settings.share_wait_ms);
+    return STEP_WAIT;
 }
 
 static bool may_fall_back(struct request *request, bool unreachable)
@@ -129,6 +180,8 @@ static enum step handle_failure(struct request *request)
                                     "That is an internal address; see allow-destination.");
     if (may_fall_back(request, true))
         return fall_back(request);
+    if (fetching->follows && !fetching->was_let_down)
+        return try_another_fetch(request);
     request->record.outcome = OUTCOME_ERROR;
     request->answer.refusal_cause = fetching->progress.error_detail;
     /* RFC 9111 section 5.2.2.2 names 504 for a copy that may not be served unvalidated. */
@@ -160,7 +213,8 @@ enum step fetching_await(struct request *request)
     const struct fetch_progress *progress = &fetching->progress;
     fetching->progress = fetch_look(&fetching->reader);
     if (progress->phase == FETCH_WAITING)
-        return STEP_WAIT;
+        return wait_for_head(request);
+    timer_stop(&fetching->patience);
     request->now_ms = clock_wall_ms();
     if (!progress->head)
         return handle_failure(request);

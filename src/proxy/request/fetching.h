@@ -4,6 +4,7 @@
 
 #include "proxy/request/state.h"
 
+void fetching_init(struct request *request);
 /* Joins a fetch of the URL, or starts one. */
 enum step fetching_start(struct request *request);
 /* Takes the response, falls back on the outdated copy, or starts over. */

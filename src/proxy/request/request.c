@@ -15,7 +15,7 @@
  * The ways back:
  *   check body   -> look up   the body is damaged, and has been removed
  *   fetch        -> look up   a fetch of the URL ended just now
- *   await origin -> look up   another request's response is not for this one
+ *   await origin -> look up   another request's fetch stalls, fails or is not for this one
  *   await origin -> fetch     a 304 has made the stored copy unfit, as by no-transform
  *
  * Judge, fetch, await origin, confirm copy and deliver may also end in refuse. */
@@ -133,8 +133,7 @@ static void on_begin(struct exchange_handler *handler, struct exchange *exchange
                                 .record.outcome = OUTCOME_DENIED};
     atomic_fetch_add_explicit(&requests->in_progress, 1, memory_order_relaxed);
     task_init(&request->wake, on_wake);
-    request->fetching.reader.loop = request_loop(request);
-    request->fetching.reader.wake = &request->wake;
+    fetching_init(request);
     adapting_init(request);
     request->step = gate_admit(request, &memory->room);
 
@@ -177,6 +176,8 @@ static void on_end(struct exchange *exchange, bool completed)
     if (request->answer.reads_original)
         history_note_reading(request->thread->parts.history, request->admission.history_key,
                              request->record.finished_ms);
+    if (!completed)
+        fetch_abandon(&request->fetching.reader);
     fetching_leave(request);
     adapting_leave(request);
     lookup_free(request);

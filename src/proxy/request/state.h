@@ -86,8 +86,11 @@ struct fetching {
     enum forward_reason reason;
     struct object *outdated; /* stored, but not usable as it is */
     bool validates;
-    bool alone;   /* another request's fetch was of no use to it */
-    bool follows; /* another request's fetch */
+    bool alone;            /* another request's fetch was of no use to it */
+    bool follows;          /* another request's fetch */
+    struct timer patience; /* for that fetch's head */
+    bool out_of_patience;
+    bool was_let_down; /* by a fetch that stalled or failed */
     struct reader reader;
     struct fetch_progress progress;
 };
@@ -95,6 +98,7 @@ struct fetching {
 struct adapting {
     struct variant_waiter waiter;
     struct timer deadline;
+    bool holds_text; /* the deadline is the short one for a text's body */
     bool past_deadline;
 };
 

@@ -483,6 +483,12 @@ static const struct option_row limit_rows[] = {
      .default_text = "60s",
      .min = 1,
      .help = "An origin that is silent for this long gives 504, or a broken transfer."},
+    {.name = "share-wait",
+     .type = OPTION_DURATION,
+     .offset = AT(share_wait_ms),
+     .default_text = "3s",
+     .help =
+         "How long a request waits behind another's silent fetch of its URL before it asks anew."},
     {.name = "drain-timeout",
      .type = OPTION_DURATION,
      .offset = AT(drain_timeout_ms),

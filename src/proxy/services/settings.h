@@ -80,6 +80,7 @@ struct settings {
     int64_t tunnel_timeout_ms;
     int64_t connect_timeout_ms;
     int64_t origin_timeout_ms;
+    int64_t share_wait_ms;
     int64_t drain_timeout_ms;
 
     struct admin_settings admin;
