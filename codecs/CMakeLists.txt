@@ -1,6 +1,6 @@
 strata_library(codec SOURCES codec.c LINKS strata_base)
 strata_library(formats SOURCES format.c format_table.c LINKS strata_codec)
-strata_library(codecs SOURCES format_table.c LINKS strata_formats strata_image strata_video)
+strata_library(codecs SOURCES format_table.c LINKS strata_formats strata_graphics strata_video)
 target_compile_definitions(strata_codecs PRIVATE STRATA_WITH_CODECS)
 strata_unit_test(codecs LINKS strata_codecs strata_sample_photo)
 strata_unit_test(formats LINKS strata_codecs)

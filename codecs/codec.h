@@ -69,6 +69,7 @@ struct layer_options {
     unsigned fixed_layers; /* unless zero: the codec may give just this rung, unmeasured */
     double floor;          /* no rung under it is listed */
     bool strip_metadata;   /* orientation and colour profile stay even so */
+    bool may_convert;      /* a picture may become WebP; it lies in what was padding */
     double min_frame_rate; /* video */
     unsigned audio_kbps;   /* audio-only objects go down to this bit rate; 0 leaves them alone */
     double cpu_seconds;    /* video: start no re-encode that would run past this; 0 is no limit */
@@ -83,8 +84,11 @@ struct variant_options {
     bool baseline;          /* baseline JPEG or H.264 alone */
     bool webp;              /* the client takes WebP */
     bool keep_natural_size; /* the client did not ask for this width: its layout must not move */
-    double floor;           /* holds against the original brought to the variant's size */
-    double cpu_seconds;     /* video: as in layer_options */
+    /* These two lie in what was padding. */
+    bool must_convert;  /* the client cannot show the original, so the variant may be larger */
+    bool drop_credits;  /* a picture's creator, credit and copyright, which otherwise stay */
+    double floor;       /* holds against the original brought to the variant's size */
+    double cpu_seconds; /* video: as in layer_options */
 };
 
 struct variant_result {
@@ -107,7 +111,7 @@ struct codec_ops {
     /* Keeps `layers` layers of what layer() or an earlier cut() made, with no decoding. */
     enum codec_status (*cut)(struct span layered, unsigned layers, struct buffer *out,
                              struct codec_error *error);
-    /* Declines unless the result is smaller than the original. */
+    /* Declines unless the result is smaller than the original, or `must_convert` is set. */
     enum codec_status (*variant)(struct span original, const struct variant_options *options,
                                  struct buffer *out, struct variant_result *result,
                                  struct codec_error *error);

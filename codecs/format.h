@@ -17,6 +17,9 @@ enum format_id {
     FORMAT_PLAYLIST = 6,
     FORMAT_SEGMENT = 7,
     FORMAT_TEXT = 8,
+    FORMAT_WEBP = 9,
+    FORMAT_GIF = 10,
+    FORMAT_AVIF = 11,
     FORMAT_ID_LIMIT = 64, /* the store has six bits for it */
 };
 

@@ -3,11 +3,12 @@
  * The proxy must link no decoder, so this file is compiled twice: without the codecs to give
  * format_at(), and with them to give codec_at() and codec_find(). */
 #include "base/alloc.h"
+#include "base/span.h"
 #include "codecs/format.h"
+#include "codecs/graphics/graphics.h"
 #include "codecs/image/image.h"
+#include "codecs/signatures.h"
 #include "codecs/video/video.h"
-
-#include <string.h>
 
 #ifdef STRATA_WITH_CODECS
 #define CODEC(ops) (&(ops))
@@ -20,46 +21,31 @@ enum {
     TS_SYNC_BYTE = 0x47,
 };
 
-static bool has_at(struct span start, size_t offset, const char *magic)
-{
-    const size_t length = strlen(magic);
-    return start.size >= offset + length && memcmp(start.data + offset, magic, length) == 0;
-}
-
 static bool sniff_jpeg(struct span start)
 {
-    return has_at(start, 0, "\xff\xd8\xff");
-}
-
-static bool sniff_png(struct span start)
-{
-    return has_at(start, 0, "\x89PNG\r\n\x1a\n");
+    return span_has_at(start, 0, "\xff\xd8\xff");
 }
 
 static bool sniff_playlist(struct span start)
 {
-    return has_at(start, 0, "#EXTM3U");
+    return span_has_at(start, 0, "#EXTM3U");
 }
 
 /* The brands of MP4 files that are made of fragments, which playlists address by byte range. */
 static bool has_streaming_brand(struct span start)
 {
     static const char *const brands[] = {"iso5", "iso6", "dash", "cmfc", "cmf2", "msdh", "hlsf"};
-    if (!has_at(start, 4, "ftyp"))
-        return false;
-    const size_t box_size = (size_t)start.data[2] << 8 | start.data[3];
-    for (size_t offset = 8; offset < box_size; offset += 4)
-        for (size_t i = 0; i < ARRAY_LENGTH(brands); i++)
-            if (has_at(start, offset, brands[i]))
-                return true;
+    for (size_t i = 0; i < ARRAY_LENGTH(brands); i++)
+        if (signature_has_brand(start, brands[i]))
+            return true;
     return false;
 }
 
 static bool sniff_segment(struct span start)
 {
     const size_t third = 2 * (size_t)TS_PACKET_BYTES;
-    return has_streaming_brand(start) || has_at(start, 4, "styp") || has_at(start, 4, "moof") ||
-           has_at(start, 4, "sidx") ||
+    return has_streaming_brand(start) || span_has_at(start, 4, "styp") ||
+           span_has_at(start, 4, "moof") || span_has_at(start, 4, "sidx") ||
            (start.size > third && start.data[0] == TS_SYNC_BYTE &&
             start.data[TS_PACKET_BYTES] == TS_SYNC_BYTE && start.data[third] == TS_SYNC_BYTE);
 }
@@ -82,12 +68,45 @@ static const struct format png = {
     .id = FORMAT_PNG,
     .name = "PNG",
     .kind = MEDIA_PICTURE,
-    .types = "image/png image/x-png",
-    .extensions = "png",
-    .sniff = sniff_png,
+    .types = "image/png image/x-png image/apng",
+    .extensions = "png apng",
+    .sniff = signature_is_png,
     .has_variants = true,
     .least_variant_bytes = 8192,
     .codec = CODEC(png_codec),
+};
+
+static const struct format webp = {
+    .id = FORMAT_WEBP,
+    .name = "WebP",
+    .kind = MEDIA_PICTURE,
+    .types = "image/webp",
+    .extensions = "webp",
+    .sniff = signature_is_webp,
+    .has_variants = true,
+    .least_variant_bytes = 2048,
+    .codec = CODEC(webp_codec),
+};
+
+static const struct format gif = {
+    .id = FORMAT_GIF,
+    .name = "GIF",
+    .kind = MEDIA_PICTURE,
+    .types = "image/gif",
+    .extensions = "gif",
+    .sniff = signature_is_gif,
+    .codec = CODEC(gif_codec),
+};
+
+static const struct format avif = {
+    .id = FORMAT_AVIF,
+    .name = "AVIF",
+    .kind = MEDIA_PICTURE,
+    .types = "image/avif",
+    .extensions = "avif",
+    .sniff = signature_is_avif,
+    .has_variants = true,
+    .codec = CODEC(avif_codec),
 };
 
 static const struct format other_image = {
@@ -95,7 +114,7 @@ static const struct format other_image = {
     .name = "Other images",
     .kind = MEDIA_PICTURE,
     .types = "image/*",
-    .extensions = "gif webp avif svg ico bmp xbm tif tiff",
+    .extensions = "svg ico bmp xbm tif tiff",
 };
 
 static const struct format video = {
@@ -165,6 +184,9 @@ static const struct format other = {
 static const struct format *const FORMATS[] = {
     &jpeg,
     &png,
+    &webp,
+    &gif,
+    &avif,
     &other_image,
     &video,
     &audio,

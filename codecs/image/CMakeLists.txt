@@ -1,11 +1,11 @@
 strata_library(image
-    SOURCES appearance.c channels.c colour.c encode.c jpeg_codec.c jpeg_pixels.c natural_size.c
-            planes.c png_chunks.c png_codec.c raster.c resample.c shape.c structure.c variant.c
-            webp_pixels.c
+    SOURCES channels.c colour.c credits.c encode.c exif_writer.c gauge.c jpeg_codec.c jpeg_pixels.c
+            metadata.c natural_size.c planes.c raster.c resample.c shape.c structure.c variant.c
+            webp_extras.c webp_pixels.c xmp.c
     LINKS strata_jpeg strata_quality
-    PACKAGES lcms2 libexif libpng libwebp zlib)
+    PACKAGES lcms2 libexif libwebp libwebpmux libxml-2.0)
 # GCC vectorises loops of unknown length only at -O3.
-set_source_files_properties(appearance.c planes.c raster.c resample.c structure.c
+set_source_files_properties(gauge.c planes.c raster.c resample.c structure.c
                             PROPERTIES COMPILE_OPTIONS -O3)
 if(STRATA_SANITIZE OR STRATA_FUZZ)
     target_compile_definitions(strata_image PRIVATE STRATA_SANITIZED)

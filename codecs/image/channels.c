@@ -29,7 +29,7 @@ static size_t row_spacing(const struct raster *raster)
     return raster->height / SAMPLED_ROWS + 1;
 }
 
-static bool has_many_colours(const struct raster *raster)
+bool channels_have_many_colours(const struct raster *raster)
 {
     uint8_t seen[COLOUR_SET_BITS / 8] = {0};
     size_t count = 0;
@@ -45,8 +45,9 @@ static bool has_many_colours(const struct raster *raster)
     return count >= MIN_PHOTO_COLOURS;
 }
 
-/* Detail is a pixel's difference from its four neighbours, which no even gradient has. */
-static bool channels_share_detail(const struct raster *raster)
+/* Detail is a pixel's difference from its four neighbours, which no even gradient has. Counts the
+ * pairs of channels that share it. */
+static size_t count_sharing_pairs(const struct raster *raster)
 {
     const size_t stride = raster->width * RASTER_CHANNELS;
     double energies[COLOURS] = {0};
@@ -70,17 +71,24 @@ static bool channels_share_detail(const struct raster *raster)
         }
     }
     const double strongest = fmax(energies[0], fmax(energies[1], energies[2]));
-    for (size_t c = 0; c < COLOURS; c++)
-        if (energies[c] <= MIN_DETAIL_SHARE * strongest ||
-            products[c] <= MIN_CORRELATION * sqrt(energies[c] * energies[(c + 1) % COLOURS]))
-            return false;
-    return true;
+    size_t pairs = 0;
+    for (size_t c = 0; c < COLOURS; c++) {
+        const double next = energies[(c + 1) % COLOURS];
+        pairs += fmin(energies[c], next) > MIN_DETAIL_SHARE * strongest &&
+                 products[c] > MIN_CORRELATION * sqrt(energies[c] * next);
+    }
+    return pairs;
 }
 
 bool channels_show_colour_photo(const struct raster *raster)
 {
-    return channels_share_detail(raster) && has_many_colours(raster) &&
+    return count_sharing_pairs(raster) == COLOURS && channels_have_many_colours(raster) &&
            !channels_show_normal_map(raster);
+}
+
+bool channels_show_shading(const struct raster *raster)
+{
+    return count_sharing_pairs(raster) > 0 && !channels_show_normal_map(raster);
 }
 
 bool channels_are_grey(const struct raster *raster)

@@ -6,7 +6,8 @@
 #include <math.h>
 
 enum {
-    LEVELS = UINT8_MAX + 1
+    LEVELS = UINT8_MAX + 1,
+    SRGB_CURVE_TYPE = 4,
 };
 
 /* Under one step of eight bits. */
@@ -96,16 +97,33 @@ static bool apply_profile(struct raster *raster, enum colour_model model, struct
     return converted;
 }
 
-bool colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile)
+void colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile)
 {
     const bool converted = icc_profile.size > 0 && apply_profile(raster, model, icc_profile);
     if (model != COLOUR_INVERTED_CMYK)
-        return converted;
+        return;
     uint8_t *pixel = raster->pixels;
     for (size_t left = raster_pixel_count(raster); left > 0; left--, pixel += RASTER_CHANNELS) {
         for (size_t c = 0; !converted && c < RASTER_ALPHA; c++)
             pixel[c] = (uint8_t)((pixel[c] * pixel[RASTER_ALPHA] + UINT8_MAX / 2) / UINT8_MAX);
         pixel[RASTER_ALPHA] = UINT8_MAX;
     }
-    return converted;
+}
+
+void colour_make_profile(const float xy[8], struct buffer *icc_profile)
+{
+    static const double srgb_curve[] = {2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045};
+    const cmsCIExyYTRIPLE primaries = {{xy[0], xy[1], 1}, {xy[2], xy[3], 1}, {xy[4], xy[5], 1}};
+    cmsToneCurve *curve = cmsBuildParametricToneCurve(NULL, SRGB_CURVE_TYPE, srgb_curve);
+    if (!curve)
+        return;
+    cmsHPROFILE profile = cmsCreateRGBProfile(&(cmsCIExyY){xy[6], xy[7], 1}, &primaries,
+                                              (cmsToneCurve *[]){curve, curve, curve});
+    cmsUInt32Number size = 0;
+    if (profile && cmsSaveProfileToMem(profile, NULL, &size) &&
+        cmsSaveProfileToMem(profile, buffer_reserve(icc_profile, size), &size))
+        buffer_commit(icc_profile, size);
+    if (profile)
+        cmsCloseProfile(profile);
+    cmsFreeToneCurve(curve);
 }

@@ -11,7 +11,10 @@ enum colour_model {
 };
 
 /* Converts in place. Like a browser, ignores a profile that is empty, damaged or for another
- * model. Grey stays grey. Returns whether a profile changed the pixels. */
-bool colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile);
+ * model. Grey stays grey. */
+void colour_to_srgb(struct raster *raster, enum colour_model model, struct span icc_profile);
+/* Appends an ICC profile with sRGB's tone curve. `xy` holds the chromaticities of red, green, blue
+ * and white. Appends nothing if they make no colour space. */
+void colour_make_profile(const float xy[8], struct buffer *icc_profile);
 
 #endif

@@ -1,8 +1,7 @@
 #include "codecs/image/encode.h"
 
-#include "codecs/image/appearance.h"
+#include "codecs/image/gauge.h"
 #include "codecs/image/jpeg_pixels.h"
-#include "codecs/image/planes.h"
 #include "codecs/image/webp_pixels.h"
 #include "codecs/quality/ssimulacra2.h"
 
@@ -36,24 +35,10 @@ struct candidate {
 struct search {
     const struct raster *raster;
     const struct encode_plan *plan;
-    struct planes reference;
-    struct appearance *appearance; /* NULL if there is no perceptual floor */
+    struct gauge *gauge;
     struct candidate best;
     struct codec_error *error;
 };
-
-static double floor_met(const struct fidelity *fidelity)
-{
-    return fmin(fidelity->luma_floor_met, fidelity->chroma_floor_met);
-}
-
-static void measure(const struct search *search, const struct raster *decoded,
-                    struct candidate *candidate)
-{
-    struct planes planes = planes_create(decoded);
-    candidate->fidelity = planes_compare(&search->reference, &planes);
-    planes_free(&planes);
-}
 
 /* Clipping to RGB hides some of the error in saturated colours. The floor holds without that too.
  */
@@ -63,7 +48,7 @@ static enum codec_status measure_as_coded(const struct search *search, struct ca
     const enum codec_status status =
         jpeg_pixels_decode_planes(buffer_span(&candidate->bytes), &planes, search->error);
     if (status == CODEC_OK) {
-        const struct fidelity coded = planes_compare(&search->reference, &planes);
+        const struct fidelity coded = gauge_fidelity_of_planes(search->gauge, &planes);
         struct fidelity *shown = &candidate->fidelity;
         shown->luma_floor_met = fmin(shown->luma_floor_met, coded.luma_floor_met);
         shown->chroma_floor_met = fmin(shown->chroma_floor_met, coded.chroma_floor_met);
@@ -75,15 +60,16 @@ static enum codec_status measure_as_coded(const struct search *search, struct ca
 static void score(const struct search *search, const struct raster *decoded,
                   struct candidate *candidate)
 {
-    const bool worth_scoring =
-        search->appearance && floor_met(&candidate->fidelity) >= search->plan->floor;
-    candidate->score = worth_scoring ? appearance_score(search->appearance, decoded) : 0;
+    const bool worth_scoring = search->plan->perceptual_floor > 0 &&
+                               fidelity_floor_met(candidate->fidelity) >= search->plan->floor;
+    candidate->score = worth_scoring ? gauge_score(search->gauge, decoded) : 0;
 }
 
 static bool meets_floors(const struct search *search, const struct candidate *candidate)
 {
-    return floor_met(&candidate->fidelity) >= search->plan->floor &&
-           (!search->appearance || candidate->score >= search->plan->perceptual_floor);
+    return fidelity_floor_met(candidate->fidelity) >= search->plan->floor &&
+           (search->plan->perceptual_floor <= 0 ||
+            candidate->score >= search->plan->perceptual_floor);
 }
 
 static void keep(struct search *search, struct candidate *candidate, const char *content_type)
@@ -105,7 +91,7 @@ static unsigned raise_quality(unsigned quality, double loss, double allowed_loss
 static unsigned next_quality(const struct search *search, const struct candidate *candidate)
 {
     const struct encode_plan *plan = search->plan;
-    const double reached = floor_met(&candidate->fidelity);
+    const double reached = fidelity_floor_met(candidate->fidelity);
     if (reached < plan->floor)
         return raise_quality(candidate->quality, 1 - reached, 1 - plan->floor);
     return raise_quality(candidate->quality, ssimulacra2_error_of_score(candidate->score),
@@ -124,9 +110,9 @@ static enum codec_status try_jpeg(struct search *search, const struct jpeg_encod
         status =
             jpeg_pixels_decode(buffer_span(&candidate->bytes), 1, &decoded, NULL, search->error);
     if (status == CODEC_OK)
-        measure(search, &decoded, candidate);
+        candidate->fidelity = gauge_fidelity(search->gauge, &decoded);
     if (status == CODEC_OK && !encoding->grey &&
-        floor_met(&candidate->fidelity) >= search->plan->floor)
+        fidelity_floor_met(candidate->fidelity) >= search->plan->floor)
         status = measure_as_coded(search, candidate);
     if (status == CODEC_OK)
         score(search, &decoded, candidate);
@@ -143,6 +129,7 @@ static enum codec_status find_jpeg(struct search *search)
         .grey = plan->grey,
         .full_chroma = plan->line_art,
         .exif = plan->exif,
+        .xmp = plan->xmp,
     };
     struct candidate candidate = {0};
     enum codec_status status = CODEC_OK;
@@ -163,7 +150,7 @@ static enum codec_status find_jpeg(struct search *search)
             if (fidelity->luma_floor_met < plan->floor)
                 encoding.quality =
                     raise_quality(encoding.quality, 1 - fidelity->luma_floor_met, 1 - plan->floor);
-        } else if (floor_met(fidelity) >= plan->floor && !encoding.full_chroma &&
+        } else if (fidelity_floor_met(*fidelity) >= plan->floor && !encoding.full_chroma &&
                    encoding.quality >= FULL_CHROMA_QUALITY) {
             encoding.full_chroma = true;
         } else {
@@ -180,6 +167,19 @@ static size_t bytes_to_beat(const struct search *search)
     return best < search->plan->max_bytes ? best : search->plan->max_bytes;
 }
 
+/* Lossless if `planes` is NULL. */
+static enum codec_status make_webp(const struct search *search, struct webp_planes *planes,
+                                   struct candidate *candidate)
+{
+    buffer_truncate(&candidate->bytes, 0);
+    const enum codec_status status =
+        planes ? webp_planes_encode(planes, candidate->quality, &candidate->bytes, search->error)
+               : webp_pixels_encode_exact(search->raster, &candidate->bytes, search->error);
+    return status == CODEC_OK
+               ? webp_extras_add(&candidate->bytes, &search->plan->webp_extras, search->error)
+               : status;
+}
+
 static enum codec_status find_lossy_webp(struct search *search)
 {
     const double ssim = search->best.content_type ? search->best.fidelity.ssim - same_ssim : 0;
@@ -189,16 +189,15 @@ static enum codec_status find_lossy_webp(struct search *search)
     enum codec_status status = CODEC_OK;
     /* Each try is slow, so there are fewer when a JPEG is in hand. */
     const unsigned max_tries = search->best.content_type ? MAX_WEBP_TRIES / 2 : MAX_WEBP_TRIES;
-    for (unsigned tries = 0; tries < max_tries; tries++) {
+    struct webp_planes *planes = webp_planes_create(search->raster, false);
+    for (unsigned tries = 0; planes && tries < max_tries; tries++) {
         struct raster decoded = {0};
-        buffer_truncate(&candidate.bytes, 0);
-        status =
-            webp_pixels_encode(search->raster, candidate.quality, &candidate.bytes, search->error);
+        status = make_webp(search, planes, &candidate);
         if (status != CODEC_OK || candidate.bytes.size > bytes_to_beat(search))
             break;
         status = webp_pixels_decode(buffer_span(&candidate.bytes), &decoded, search->error);
         if (status == CODEC_OK) {
-            measure(search, &decoded, &candidate);
+            candidate.fidelity = gauge_fidelity(search->gauge, &decoded);
             score(search, &decoded, &candidate);
         }
         raster_free(&decoded);
@@ -215,6 +214,7 @@ static enum codec_status find_lossy_webp(struct search *search)
             met ? raise_quality(candidate.quality, 1 - candidate.fidelity.ssim, 1 - ssim)
                 : next_quality(search, &candidate);
     }
+    webp_planes_destroy(planes);
     buffer_free(&candidate.bytes);
     return status;
 }
@@ -222,10 +222,9 @@ static enum codec_status find_lossy_webp(struct search *search)
 static enum codec_status find_lossless_webp(struct search *search)
 {
     struct candidate candidate = {.fidelity = {1, 1, 1},
-                                  .score = search->plan->perceptual_floor > 0 ? ENCODE_PERFECT_SCORE
-                                                                              : 0};
-    const enum codec_status status =
-        webp_pixels_encode(search->raster, WEBP_PIXELS_LOSSLESS, &candidate.bytes, search->error);
+                                  .score =
+                                      search->plan->perceptual_floor > 0 ? GAUGE_PERFECT_SCORE : 0};
+    const enum codec_status status = make_webp(search, NULL, &candidate);
     if (status == CODEC_OK && candidate.bytes.size <= bytes_to_beat(search))
         keep(search, &candidate, "image/webp");
     buffer_free(&candidate.bytes);
@@ -235,14 +234,11 @@ static enum codec_status find_lossless_webp(struct search *search)
 static enum codec_status find_lossy(struct search *search)
 {
     const struct encode_plan *plan = search->plan;
-    search->reference = planes_create(search->raster);
-    if (plan->perceptual_floor > 0)
-        search->appearance = appearance_create(search->raster);
+    search->gauge = gauge_create(search->raster);
     enum codec_status status = plan->jpeg ? find_jpeg(search) : CODEC_OK;
     if (status == CODEC_OK && plan->webp)
         status = find_lossy_webp(search);
-    appearance_destroy(search->appearance);
-    planes_free(&search->reference);
+    gauge_destroy(search->gauge);
     return status;
 }
 
@@ -251,7 +247,7 @@ enum codec_status encode_smallest(const struct raster *raster, const struct enco
 {
     struct search search = {.raster = raster, .plan = plan, .error = error};
     const struct candidate *best = &search.best;
-    enum codec_status status = plan->lossless ? CODEC_OK : find_lossy(&search);
+    enum codec_status status = find_lossy(&search);
     /* Lossy WebP always halves chroma, which can keep a transparent picture under a floor. */
     if (status == CODEC_OK && !best->content_type && !plan->jpeg)
         status = find_lossless_webp(&search);

@@ -4,22 +4,20 @@
 #define STRATA_CODECS_IMAGE_ENCODE_H
 
 #include "codecs/image/raster.h"
-
-enum {
-    ENCODE_PERFECT_SCORE = 100
-};
+#include "codecs/image/webp_extras.h"
 
 struct encode_plan {
     bool jpeg; /* the formats allowed */
     bool webp;
     bool grey;
     bool line_art;
-    bool lossless;    /* WebP alone can be */
     unsigned quality; /* where to start; it is raised until the floors are met */
     double floor;
     double perceptual_floor; /* zero is none */
     size_t max_bytes;
-    struct span exif; /* for a JPEG */
+    struct span exif; /* these two are for a JPEG */
+    struct span xmp;
+    struct webp_extras webp_extras;
 };
 
 /* Where a variant goes, as in codec_variant(). */

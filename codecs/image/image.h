@@ -1,5 +1,5 @@
-/* The codecs of still pictures. Their variants are decoded, scaled down and encoded afresh for one
- * class of device. The contract of codecs/codec.h applies. */
+/* The codec of JPEG. Its variants are decoded, scaled down and encoded afresh for one class of
+ * device. The contract of codecs/codec.h applies. */
 #ifndef STRATA_CODECS_IMAGE_H
 #define STRATA_CODECS_IMAGE_H
 
@@ -7,7 +7,5 @@
 
 /* Its layers are the work of codecs/jpeg. */
 extern const struct codec_ops jpeg_codec;
-/* Offers variant() and describe(); a PNG has no layers. */
-extern const struct codec_ops png_codec;
 
 #endif

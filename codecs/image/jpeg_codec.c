@@ -1,4 +1,5 @@
 /* jpeg_codec, of image.h. */
+#include "base/span.h"
 #include "codecs/image/channels.h"
 #include "codecs/image/image.h"
 #include "codecs/image/jpeg_pixels.h"
@@ -44,6 +45,21 @@ static struct dimensions find_natural_size(struct span file, struct dimensions p
         if (jpeg_segment_is(&segment, MARKER_APP1, "Exif"))
             return natural_size_read(segment.payload, pixels);
     return pixels;
+}
+
+static void read_metadata(struct span file, struct metadata *metadata)
+{
+    static const char resources_label[] = "Photoshop 3.0";
+    for (struct jpeg_segment segment = {0}; jpeg_next_segment(file, &segment);) {
+        if (jpeg_segment_is(&segment, MARKER_APP1, "Exif")) {
+            metadata_set_exif(metadata, segment.payload);
+        } else if (jpeg_segment_is(&segment, MARKER_APP1, JPEG_XMP_LABEL)) {
+            metadata_set_once(&metadata->xmp, span_after(segment.payload, sizeof JPEG_XMP_LABEL));
+        } else if (jpeg_segment_is(&segment, MARKER_APP13, resources_label)) {
+            const struct span part = span_after(segment.payload, sizeof resources_label);
+            buffer_append(&metadata->iptc, part.data, part.size);
+        }
+    }
 }
 
 static enum colour_model model_of(enum jpeg_colours colours)
@@ -117,7 +133,10 @@ static enum codec_status variant_perceptual(struct span original,
     if (status != CODEC_OK)
         return status;
 
+    struct metadata metadata = {0};
+    read_metadata(original, &metadata);
     struct picture picture = {
+        .metadata = &metadata,
         .pixels = {facts.width, facts.height},
         .orientation = facts.orientation,
         .model = model_of(facts.colours),
@@ -129,6 +148,7 @@ static enum codec_status variant_perceptual(struct span original,
         status = variant_make(&picture, options, perceptual_floor,
                               &(struct encode_output){out, result, ssimulacra2}, error);
     picture_free(&picture);
+    metadata_free(&metadata);
     return status;
 }
 

@@ -165,6 +165,8 @@ static enum codec_status encode(void *context)
     jpeg_start_compress(encoder, TRUE);
     if (encoding->exif.size > 0)
         jpeg_write_marker(encoder, MARKER_APP1, encoding->exif.data, (unsigned)encoding->exif.size);
+    if (encoding->xmp.size > 0)
+        jpeg_write_marker(encoder, MARKER_APP1, encoding->xmp.data, (unsigned)encoding->xmp.size);
     while (encoder->next_scanline < encoder->image_height) {
         JSAMPROW rows[ROWS_AT_ONCE];
         jpeg_write_scanlines(encoder, rows,

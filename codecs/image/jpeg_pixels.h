@@ -9,7 +9,8 @@ struct jpeg_encoding {
     unsigned quality;
     bool grey;
     bool full_chroma;
-    struct span exif; /* may be empty */
+    struct span exif; /* the payloads of two segments; either may be empty */
+    struct span xmp;
 };
 
 /* Decodes at 1/`shrink` of the size, rounded down; `shrink` is 1, 2, 4 or 8. Four-component files

@@ -5,6 +5,11 @@
 
 #include "base/buffer.h"
 
+enum {
+    NATURAL_POINTS_PER_INCH = 72,
+    NATURAL_UNIT_INCH = 2,
+};
+
 struct dimensions {
     unsigned width;
     unsigned height;
@@ -12,7 +17,5 @@ struct dimensions {
 
 /* `exif` is the payload of an EXIF segment, and may be damaged. Both sizes are as stored. */
 struct dimensions natural_size_read(struct span exif, struct dimensions pixels);
-/* Appends the payload of an EXIF segment that gives a picture of `pixels` this natural size. */
-void natural_size_write(struct buffer *exif, struct dimensions pixels, struct dimensions natural);
 
 #endif

@@ -10,13 +10,24 @@ enum {
     MID_GREY = 128
 };
 
+double fidelity_floor_met(struct fidelity fidelity)
+{
+    return fmin(fidelity.luma_floor_met, fidelity.chroma_floor_met);
+}
+
+struct fidelity fidelity_worse(struct fidelity a, struct fidelity b)
+{
+    return (struct fidelity){fmin(a.ssim, b.ssim), fmin(a.luma_floor_met, b.luma_floor_met),
+                             fmin(a.chroma_floor_met, b.chroma_floor_met)};
+}
+
 /* JFIF's equations in 8-bit fixed point, which keeps every sum within 16 bits. */
-RASTER_VECTORISED static void split(const uint8_t *restrict pixel, size_t count,
+RASTER_VECTORISED static void split(const uint8_t *restrict pixel, size_t count, uint8_t level,
                                     uint8_t *restrict y, uint8_t *restrict cb, uint8_t *restrict cr)
 {
     for (size_t i = 0; i < count; i++, pixel += RASTER_CHANNELS) {
         const uint16_t alpha = (uint16_t)(pixel[RASTER_ALPHA] + (pixel[RASTER_ALPHA] >> 7));
-        const uint16_t backdrop = (uint16_t)(MID_GREY * (256 - alpha));
+        const uint16_t backdrop = (uint16_t)(level * (256 - alpha) + 128);
         const uint16_t r = (uint16_t)(pixel[0] * alpha + backdrop) >> 8;
         const uint16_t g = (uint16_t)(pixel[1] * alpha + backdrop) >> 8;
         const uint16_t b = (uint16_t)(pixel[2] * alpha + backdrop) >> 8;
@@ -26,11 +37,11 @@ RASTER_VECTORISED static void split(const uint8_t *restrict pixel, size_t count,
     }
 }
 
-struct planes planes_create(const struct raster *raster)
+struct planes planes_create(const struct raster *raster, uint8_t backdrop)
 {
     const size_t count = raster_pixel_count(raster);
     uint8_t *samples = xmalloc(PLANE_COUNT * count);
-    split(raster->pixels, count, samples, samples + count, samples + 2 * count);
+    split(raster->pixels, count, backdrop, samples, samples + count, samples + 2 * count);
     return (struct planes){samples, raster->width, raster->height};
 }
 

@@ -20,8 +20,12 @@ struct fidelity {
     double chroma_floor_met;
 };
 
-/* Takes the picture as it looks on mid-grey, so that invisible pixels do not count. */
-struct planes planes_create(const struct raster *raster);
+double fidelity_floor_met(struct fidelity fidelity);
+/* The lower of each measure. */
+struct fidelity fidelity_worse(struct fidelity a, struct fidelity b);
+
+/* Takes the picture as it looks on a grey backdrop of this level. */
+struct planes planes_create(const struct raster *raster, uint8_t backdrop);
 /* Both have one size, at least SSIM_WINDOW each way. */
 struct fidelity planes_compare(const struct planes *original, const struct planes *changed);
 void planes_free(struct planes *planes);

@@ -12,16 +12,34 @@ enum {
     ORIENT_BLOCK = 32,
 };
 
-enum codec_status raster_create(struct raster *raster, size_t width, size_t height,
-                                struct codec_error *error)
+enum codec_status raster_check_size(size_t width, size_t height, struct codec_error *error)
 {
     if ((uint64_t)width * height > RASTER_MAX_MEGAPIXELS * UINT64_C(1000000))
         return codec_stop(error, CODEC_DECLINED, "is over the limit of %d decoded megapixels",
                           RASTER_MAX_MEGAPIXELS);
+    return CODEC_OK;
+}
+
+enum codec_status raster_create(struct raster *raster, size_t width, size_t height,
+                                struct codec_error *error)
+{
+    const enum codec_status status = raster_check_size(width, height, error);
+    if (status != CODEC_OK)
+        return status;
     *raster = (struct raster){malloc(width * height * RASTER_CHANNELS), width, height};
     if (!raster->pixels)
         return codec_stop(error, CODEC_FAILED, "needs more memory than is available");
     return CODEC_OK;
+}
+
+enum codec_status raster_copy(struct raster *copy, const struct raster *original,
+                              struct codec_error *error)
+{
+    const enum codec_status status =
+        copy->pixels ? CODEC_OK : raster_create(copy, original->width, original->height, error);
+    if (status == CODEC_OK)
+        memcpy(copy->pixels, original->pixels, raster_pixel_count(original) * RASTER_CHANNELS);
+    return status;
 }
 
 void raster_free(struct raster *raster)
@@ -84,25 +102,41 @@ bool raster_is_opaque(const struct raster *raster)
     return all == UINT8_MAX;
 }
 
-bool raster_is_line_art(const struct raster *raster)
+/* Of the steps from a pixel to the next. */
+struct step_counts {
+    size_t flat;
+    size_t soft;
+    size_t edges;
+};
+
+static struct step_counts count_steps(const struct raster *raster)
 {
-    size_t flat = 0;
-    size_t soft = 0;
-    size_t edges = 0;
+    struct step_counts counts = {0};
     for (size_t y = 0; y < raster->height; y += 3) {
         const uint8_t *pixel = raster_row(raster, y);
         for (size_t x = 1; x < raster->width; x++, pixel += RASTER_CHANNELS) {
             const unsigned step = raster_pixel_step(pixel, pixel + RASTER_CHANNELS);
-            flat += step == 0;
-            soft += step > 0 && step <= SOFT_STEP;
-            edges += step > SOFT_STEP;
+            counts.flat += step == 0;
+            counts.soft += step > 0 && step <= SOFT_STEP;
+            counts.edges += step > SOFT_STEP;
         }
     }
-    const bool mostly_flat = flat * 100 >= (flat + soft + edges) * MIN_FLAT_PERCENT;
-    if (mostly_flat)
-        return soft <= edges * MAX_SOFT_STEPS_PER_EDGE;
+    return counts;
+}
+
+bool raster_is_line_art(const struct raster *raster)
+{
+    const struct step_counts steps = count_steps(raster);
+    if (steps.flat * 100 >= (steps.flat + steps.soft + steps.edges) * MIN_FLAT_PERCENT)
+        return steps.soft <= steps.edges * MAX_SOFT_STEPS_PER_EDGE;
     /* Dense text or hatching. */
-    return flat >= edges && edges >= soft * MAX_SOFT_STEPS_PER_EDGE;
+    return steps.flat >= steps.edges && steps.edges >= steps.soft * MAX_SOFT_STEPS_PER_EDGE;
+}
+
+double raster_flat_share(const struct raster *raster)
+{
+    const struct step_counts steps = count_steps(raster);
+    return (double)steps.flat / (double)(steps.flat + steps.soft + steps.edges + 1);
 }
 
 void raster_premultiply(struct raster *raster)

@@ -50,9 +50,14 @@ static inline unsigned raster_pixel_step(const uint8_t *a, const uint8_t *b)
     return (unsigned)largest;
 }
 
-/* Leaves the pixels unset. Declines more than RASTER_MAX_MEGAPIXELS. */
+/* Declines more than RASTER_MAX_MEGAPIXELS. */
+enum codec_status raster_check_size(size_t width, size_t height, struct codec_error *error);
+/* Checks the size, and leaves the pixels unset. */
 enum codec_status raster_create(struct raster *raster, size_t width, size_t height,
                                 struct codec_error *error);
+/* `copy` is empty, or has the original's size. */
+enum codec_status raster_copy(struct raster *copy, const struct raster *original,
+                              struct codec_error *error);
 /* Leaves the raster empty. */
 void raster_free(struct raster *raster);
 
@@ -65,6 +70,8 @@ enum codec_status raster_orient(struct raster *raster, unsigned orientation,
 bool raster_is_opaque(const struct raster *raster);
 /* Whether it is mostly flat colour and hard edges, as diagrams, text and screenshots are. */
 bool raster_is_line_art(const struct raster *raster);
+/* The share of its pixels that are the same as their neighbour to the left. */
+double raster_flat_share(const struct raster *raster);
 /* Scale colour by alpha and back, so that filtering spreads no colour from invisible pixels. */
 void raster_premultiply(struct raster *raster);
 void raster_unpremultiply(struct raster *raster);

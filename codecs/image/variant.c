@@ -1,22 +1,16 @@
 #include "codecs/image/variant.h"
 
+#include "codecs/image/credits.h"
+#include "codecs/image/gauge.h"
 #include "codecs/image/resample.h"
 #include "codecs/image/webp_pixels.h"
+#include "codecs/jpeg/markers.h"
 #include "codecs/quality/ssim.h"
 
 enum {
     /* A picture that keeps its size must save this share of its bytes to be worth the loss. */
     MIN_SAVING_DIVISOR = 20,
 };
-
-/* Another program's scaling and colour conversion give a slightly different reference, so the
- * floors are passed by this share of the loss that they allow. */
-static const double FLOOR_MARGIN = 0.03;
-
-static double with_margin(double floor, double best)
-{
-    return floor > 0 ? floor + FLOOR_MARGIN * (best - floor) : 0;
-}
 
 static bool same_size(struct dimensions a, struct dimensions b)
 {
@@ -74,10 +68,7 @@ static enum codec_status prepare_pixels(struct picture *picture, struct dimensio
         if (status != CODEC_OK)
             return status;
     }
-    if (colour_to_srgb(&picture->raster, picture->model, buffer_span(&picture->icc_profile)) &&
-        picture->care == CARE_PIXELS)
-        return codec_stop(error, CODEC_DECLINED,
-                          "must keep its pixels, and has its own colour profile");
+    colour_to_srgb(&picture->raster, picture->model, buffer_span(&picture->icc_profile));
     return raster_orient(&picture->raster, picture->orientation, error);
 }
 
@@ -88,18 +79,49 @@ static struct encode_plan plan_for(const struct picture *picture,
     const bool scaled = !same_size(size, picture->pixels);
     const bool needs_exif = options->keep_natural_size && !same_size(size, picture->natural);
     const size_t saving = scaled ? 0 : picture->file_bytes / MIN_SAVING_DIVISOR;
+    const struct floors floors = gauge_aim((struct floors){options->floor, perceptual_floor});
     return (struct encode_plan){
-        .jpeg = !picture->transparent && picture->care != CARE_PIXELS,
+        .jpeg = !picture->transparent,
         .webp = options->webp && !needs_exif && size.width <= WEBP_PIXELS_MAX_SIDE &&
                 size.height <= WEBP_PIXELS_MAX_SIDE,
         .grey = picture->model == COLOUR_GREY,
         .line_art = picture->line_art,
-        .lossless = picture->care == CARE_PIXELS,
         .quality = options->quality,
-        .floor = with_margin(options->floor, 1),
-        .perceptual_floor = with_margin(perceptual_floor, ENCODE_PERFECT_SCORE),
-        .max_bytes = picture->file_bytes - saving - 1,
+        .floor = floors.ssim,
+        .perceptual_floor = floors.ssimulacra2,
+        .max_bytes = options->must_convert ? SIZE_MAX : picture->file_bytes - saving - 1,
     };
+}
+
+static enum codec_status encode_with_credits(const struct picture *picture,
+                                             const struct metadata *source, struct dimensions size,
+                                             struct encode_plan *plan,
+                                             const struct encode_output *output,
+                                             struct codec_error *error)
+{
+    struct metadata credits = {0};
+    credits_extract(source, &credits);
+    struct exif_fields fields = credits_exif_fields(source);
+    if (!same_size(size, picture->natural)) {
+        fields.pixels = oriented(size, picture->orientation);
+        fields.natural = oriented(picture->natural, picture->orientation);
+    }
+    struct buffer exif = {0};
+    struct buffer xmp = {0};
+    exif_write_segment(&fields, &exif);
+    if (credits.xmp.size > 0) {
+        buffer_append(&xmp, JPEG_XMP_LABEL, sizeof JPEG_XMP_LABEL);
+        buffer_append(&xmp, credits.xmp.data, credits.xmp.size);
+    }
+    plan->exif = buffer_span(&exif);
+    plan->xmp = buffer_span(&xmp);
+    plan->webp_extras = (struct webp_extras){
+        .exif = buffer_span(&credits.exif), .xmp = buffer_span(&credits.xmp), .recoded = true};
+    const enum codec_status status = encode_smallest(&picture->raster, plan, output, error);
+    buffer_free(&exif);
+    buffer_free(&xmp);
+    metadata_free(&credits);
+    return status;
 }
 
 enum codec_status variant_make(struct picture *picture, const struct variant_options *options,
@@ -111,20 +133,14 @@ enum codec_status variant_make(struct picture *picture, const struct variant_opt
         return codec_stop(error, CODEC_DECLINED, "is too small or too thin to measure");
     struct encode_plan plan = plan_for(picture, options, perceptual_floor, size);
     if (!plan.jpeg && !plan.webp)
-        return codec_stop(error, CODEC_DECLINED, "%s, and the client does not take WebP",
-                          picture->transparent ? "has transparency" : "must keep its pixels");
-    enum codec_status status = prepare_pixels(picture, size, error);
+        return codec_stop(error, CODEC_DECLINED,
+                          "has transparency, and the client does not take WebP");
+    const enum codec_status status = prepare_pixels(picture, size, error);
     if (status != CODEC_OK)
         return status;
-
-    struct buffer exif = {0};
-    if (!same_size(size, picture->natural))
-        natural_size_write(&exif, oriented(size, picture->orientation),
-                           oriented(picture->natural, picture->orientation));
-    plan.exif = buffer_span(&exif);
-    status = encode_smallest(&picture->raster, &plan, output, error);
-    buffer_free(&exif);
-    return status;
+    return encode_with_credits(picture,
+                               options->drop_credits ? &(struct metadata){0} : picture->metadata,
+                               size, &plan, output, error);
 }
 
 void picture_free(struct picture *picture)

@@ -1,17 +1,17 @@
-/* From a decoded picture to its variant: the part that JPEG and PNG sources share. The contract of
+/* From a decoded picture to its variant: the part that all sources share. The contract of
  * codecs/codec.h applies. */
 #ifndef STRATA_CODECS_IMAGE_VARIANT_H
 #define STRATA_CODECS_IMAGE_VARIANT_H
 
 #include "codecs/image/colour.h"
 #include "codecs/image/encode.h"
+#include "codecs/image/metadata.h"
 #include "codecs/image/natural_size.h"
 
 /* How much a variant may give up. */
 enum picture_care {
-    CARE_LOOKS,  /* it may have fewer pixels */
-    CARE_SIZE,   /* it keeps its size */
-    CARE_PIXELS, /* it keeps every pixel's value */
+    CARE_LOOKS, /* it may have fewer pixels */
+    CARE_SIZE,  /* it keeps its size */
 };
 
 /* Sizes are as stored, before orientation. */
@@ -23,6 +23,7 @@ struct picture {
     unsigned orientation;
     enum colour_model model;
     struct buffer icc_profile;
+    const struct metadata *metadata; /* borrowed; its credits go into the variant */
     enum picture_care care;
     bool transparent;
     bool line_art;

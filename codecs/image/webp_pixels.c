@@ -1,11 +1,21 @@
 #include "codecs/image/webp_pixels.h"
 
+#include "base/alloc.h"
+
 #include <webp/decode.h>
 #include <webp/encode.h>
 
 enum {
+    /* Method 4 leaves 3% fewer bytes at the same floors, for over twice the CPU time. */
     LOSSY_METHOD = 2,
-    LOSSLESS_LEVEL = 2,
+    /* Screenshots of text gain much from the higher level. Large pictures cannot afford it. */
+    LOSSLESS_LEVEL = 6,
+    QUICK_LOSSLESS_LEVEL = 2,
+    MAX_THOROUGH_PIXELS = 16 * 1000 * 1000,
+};
+
+struct webp_planes {
+    WebPPicture picture;
 };
 
 static int append(const uint8_t *data, size_t size, const WebPPicture *picture)
@@ -14,30 +24,101 @@ static int append(const uint8_t *data, size_t size, const WebPPicture *picture)
     return 1;
 }
 
-enum codec_status webp_pixels_encode(const struct raster *raster, unsigned quality,
+static struct webp_planes *create_empty(const struct raster *raster)
+{
+    struct webp_planes *planes = xcalloc(1, sizeof *planes);
+    if (!WebPPictureInit(&planes->picture)) {
+        free(planes);
+        return NULL;
+    }
+    planes->picture.width = (int)raster->width;
+    planes->picture.height = (int)raster->height;
+    planes->picture.writer = append;
+    return planes;
+}
+
+static struct webp_planes *abandon(struct webp_planes *planes)
+{
+    webp_planes_destroy(planes);
+    return NULL;
+}
+
+static struct webp_planes *import(const struct raster *raster, bool as_rgb)
+{
+    struct webp_planes *planes = create_empty(raster);
+    if (!planes)
+        return NULL;
+    planes->picture.use_argb = as_rgb;
+    return WebPPictureImportRGBA(&planes->picture, raster->pixels,
+                                 planes->picture.width * RASTER_CHANNELS)
+               ? planes
+               : abandon(planes);
+}
+
+static enum codec_status encode(struct webp_planes *planes, const WebPConfig *config,
+                                struct buffer *out, struct codec_error *error)
+{
+    if (!planes || !config)
+        return codec_stop(error, CODEC_FAILED, "libwebp cannot take it");
+    planes->picture.custom_ptr = out;
+    return WebPEncode(config, &planes->picture)
+               ? CODEC_OK
+               : codec_stop(error, CODEC_FAILED, "libwebp gave error %d",
+                            (int)planes->picture.error_code);
+}
+
+enum codec_status webp_pixels_encode_exact(const struct raster *raster, struct buffer *out,
+                                           struct codec_error *error)
+{
+    const int level =
+        raster_pixel_count(raster) <= MAX_THOROUGH_PIXELS ? LOSSLESS_LEVEL : QUICK_LOSSLESS_LEVEL;
+    WebPConfig config;
+    const bool configured = WebPConfigInit(&config) && WebPConfigLosslessPreset(&config, level);
+    config.exact = true;
+    struct webp_planes *planes = import(raster, true);
+    const enum codec_status status = encode(planes, configured ? &config : NULL, out, error);
+    webp_planes_destroy(planes);
+    return status;
+}
+
+struct webp_planes *webp_planes_create(const struct raster *raster, bool sharp_chroma)
+{
+    struct webp_planes *planes = import(raster, sharp_chroma);
+    return !planes || !sharp_chroma || WebPPictureSharpARGBToYUVA(&planes->picture)
+               ? planes
+               : abandon(planes);
+}
+
+struct webp_planes *webp_planes_of_lossy_file(struct span file, const struct raster *raster)
+{
+    struct webp_planes *planes = import(raster, false);
+    if (!planes)
+        return NULL;
+    const WebPPicture *picture = &planes->picture;
+    const size_t luma_bytes = (size_t)picture->y_stride * raster->height;
+    const size_t chroma_bytes = (size_t)picture->uv_stride * ((raster->height + 1) / 2);
+    return WebPDecodeYUVInto(file.data, file.size, picture->y, luma_bytes, picture->y_stride,
+                             picture->u, chroma_bytes, picture->uv_stride, picture->v, chroma_bytes,
+                             picture->uv_stride)
+               ? planes
+               : abandon(planes);
+}
+
+enum codec_status webp_planes_encode(struct webp_planes *planes, unsigned quality,
                                      struct buffer *out, struct codec_error *error)
 {
     WebPConfig config;
-    WebPPicture picture;
-    if (!WebPConfigInit(&config) || !WebPPictureInit(&picture))
-        return codec_stop(error, CODEC_FAILED, "libwebp is of the wrong version");
-    if (quality == WEBP_PIXELS_LOSSLESS) {
-        picture.use_argb = WebPConfigLosslessPreset(&config, LOSSLESS_LEVEL);
-        config.exact = true; /* a script can read the colour of invisible pixels */
-    } else {
-        config.quality = (float)quality;
-        config.method = LOSSY_METHOD;
-    }
-    picture.width = (int)raster->width;
-    picture.height = (int)raster->height;
-    picture.writer = append;
-    picture.custom_ptr = out;
-    const bool encoded =
-        WebPPictureImportRGBA(&picture, raster->pixels, picture.width * RASTER_CHANNELS) &&
-        WebPEncode(&config, &picture);
-    const int code = (int)picture.error_code;
-    WebPPictureFree(&picture);
-    return encoded ? CODEC_OK : codec_stop(error, CODEC_FAILED, "libwebp gave error %d", code);
+    const bool configured = WebPConfigInit(&config);
+    config.quality = (float)quality;
+    config.method = LOSSY_METHOD;
+    return encode(planes, configured ? &config : NULL, out, error);
+}
+
+void webp_planes_destroy(struct webp_planes *planes)
+{
+    if (planes)
+        WebPPictureFree(&planes->picture);
+    free(planes);
 }
 
 enum codec_status webp_pixels_decode(struct span file, struct raster *raster,
@@ -55,5 +136,5 @@ enum codec_status webp_pixels_decode(struct span file, struct raster *raster,
                                width * RASTER_CHANNELS))
             return CODEC_OK;
     }
-    return codec_stop(error, CODEC_FAILED, "libwebp cannot read what it wrote");
+    return codec_stop(error, CODEC_FAILED, "is damaged (libwebp cannot decode it)");
 }

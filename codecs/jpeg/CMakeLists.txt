@@ -1,6 +1,6 @@
 # What needs no decoder.
 strata_library(jpeg_markers
-    SOURCES cut.c describe.c facts.c markers.c metadata.c tiff.c
+    SOURCES cut.c describe.c facts.c markers.c metadata.c tiff.c trailer.c
     LINKS strata_codec)
 strata_library(jpeg_glue SOURCES glue.c LINKS strata_jpeg_markers PACKAGES libjpeg)
 strata_library(jpeg

@@ -5,7 +5,8 @@
 
 #include "codecs/codec.h"
 
-/* Keeps `layers` scans and closes the file. Fails if it has fewer, or is not progressive. */
+/* Keeps `layers` scans and what follows the picture. Fails if it has fewer, or is not progressive.
+ */
 enum codec_status jpeg_cut(struct span layered, unsigned layers, struct buffer *out,
                            struct codec_error *error);
 /* The size of what jpeg_cut() gives, or zero where it fails. */

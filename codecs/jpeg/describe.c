@@ -9,6 +9,15 @@ static const char *const COLOUR_NAMES[] = {
     [JPEG_COLOURS_CMYK] = "CMYK",       [JPEG_COLOURS_YCCK] = "YCCK",
 };
 
+static const char *const ATTACHMENT_NAMES[] = {
+    [JPEG_ATTACHMENT_TRAILER] = "a maker's data",
+    [JPEG_ATTACHMENT_PREVIEWS] = "previews",
+    [JPEG_ATTACHMENT_PICTURES] = "further pictures",
+    [JPEG_ATTACHMENT_GAIN_MAP] = "an HDR gain map",
+    [JPEG_ATTACHMENT_MOTION] = "a clip",
+    [JPEG_ATTACHMENT_BOXES] = "not examined",
+};
+
 static const char *mode_name(const struct jpeg_facts *facts)
 {
     if (facts->lossless_or_hierarchical)
@@ -54,6 +63,9 @@ enum codec_status jpeg_describe(struct span input, struct buffer *text, struct c
     if (status != CODEC_OK)
         return status;
     describe_frame(&facts, text);
+    if (facts.trailer_bytes > 0)
+        buffer_printf(text, "after the picture: %zu bytes, %s\n", facts.trailer_bytes,
+                      ATTACHMENT_NAMES[facts.attachment]);
     buffer_printf(text, "scans: %u\n", facts.scan_count);
     describe_scans(input, text);
     return CODEC_OK;

@@ -2,6 +2,7 @@
 
 #include "codecs/jpeg/markers.h"
 #include "codecs/jpeg/tiff.h"
+#include "codecs/jpeg/trailer.h"
 
 #include <string.h>
 
@@ -9,8 +10,6 @@ enum {
     COEFFICIENTS = 64,
     FRAME_HEAD_BYTES = 6,
     ADOBE_TRANSFORM_OFFSET = 11,
-    /* Writers leave a few stray bytes after EOI; no attachment is this short. */
-    STRAY_TRAILER_BYTES = 16,
 };
 
 struct survey {
@@ -122,7 +121,8 @@ static void read_metadata(struct survey *survey, const struct jpeg_segment *segm
         facts->orientation = tiff_exif_orientation(segment->payload);
     } else if (jpeg_segment_is(segment, MARKER_APP2, "ICC_PROFILE")) {
         facts->has_icc_profile = true;
-    } else if (jpeg_segment_is(segment, MARKER_APP11, "JP")) {
+    } else if (jpeg_segment_is(segment, MARKER_APP11, "JP") ||
+               (segment->marker == MARKER_APP1 && contains(segment->payload, XMP_PROVENANCE))) {
         raise_to(&facts->attachment, JPEG_ATTACHMENT_BOXES);
     } else if (jpeg_segment_is(segment, MARKER_APP14, "Adobe") &&
                segment->payload.size > ADOBE_TRANSFORM_OFFSET) {
@@ -131,18 +131,12 @@ static void read_metadata(struct survey *survey, const struct jpeg_segment *segm
     }
 }
 
-static bool is_padding(struct span trailer)
-{
-    size_t others = 0;
-    for (size_t i = 0; i < trailer.size && others <= STRAY_TRAILER_BYTES; i++)
-        others += trailer.data[i] != 0 && trailer.data[i] != 0xff && trailer.data[i] != ' ';
-    return others <= STRAY_TRAILER_BYTES;
-}
-
 static void read_trailer(struct survey *survey, struct span trailer)
 {
-    if (is_padding(trailer))
+    if (trailer.size == 0)
         return;
+    survey->facts->trailer_bytes = trailer.size;
+    survey->facts->trailer_is_fixed = jpeg_trailer_is_fixed(trailer);
     enum jpeg_attachment *attachment = &survey->facts->attachment;
     raise_to(attachment, JPEG_ATTACHMENT_TRAILER);
     raise_to(attachment, survey->announced);
@@ -195,35 +189,30 @@ enum codec_status jpeg_read_facts(struct span file, struct jpeg_facts *facts,
         return codec_stop(error, CODEC_FAILED, "is truncated or damaged: it has no end marker");
     if (facts->scan_count == 0)
         return codec_stop(error, CODEC_FAILED, "is damaged: it has no picture data");
-    read_trailer(&survey, (struct span){file.data + segment.end, file.size - segment.end});
+    read_trailer(&survey, jpeg_trailer(file));
     facts->colours = deduce_colours(&survey);
     for (size_t i = 0; i < facts->component_count; i++)
         facts->was_cut |= facts->progressive && survey.finished[i] != UINT64_MAX;
     return CODEC_OK;
 }
 
-static const char *attachment_reason(enum jpeg_attachment attachment, bool may_strip)
+static const char *attachment_reason(const struct jpeg_facts *facts, bool drops_trailer)
 {
-    switch (attachment) {
-    case JPEG_ATTACHMENT_NONE:
-        break;
-    case JPEG_ATTACHMENT_TRAILER:
-        return may_strip ? NULL : "has unknown data after the picture, which only stripping drops";
-    case JPEG_ATTACHMENT_PREVIEWS:
-        return may_strip ? NULL : "has previews after the picture, which only stripping drops";
-    case JPEG_ATTACHMENT_PICTURES:
-        return "holds further pictures, such as a depth map or a stereo pair";
-    case JPEG_ATTACHMENT_BOXES:
+    static const char *const lost[] = {
+        [JPEG_ATTACHMENT_PICTURES] = "holds further pictures, such as a depth map or a stereo pair",
+        [JPEG_ATTACHMENT_GAIN_MAP] = "has an HDR gain map",
+        [JPEG_ATTACHMENT_MOTION] = "is a motion photo",
+    };
+    if (facts->attachment == JPEG_ATTACHMENT_BOXES)
         return "has content credentials or JPEG XT layers";
-    case JPEG_ATTACHMENT_GAIN_MAP:
-        return "has an HDR gain map";
-    case JPEG_ATTACHMENT_MOTION:
-        return "is a motion photo";
-    }
-    return NULL;
+    if (drops_trailer)
+        return lost[facts->attachment];
+    return facts->trailer_is_fixed
+               ? "has data after the picture that cannot be moved, which only stripping drops"
+               : NULL;
 }
 
-enum codec_status jpeg_check_recodable(const struct jpeg_facts *facts, bool may_strip,
+enum codec_status jpeg_check_recodable(const struct jpeg_facts *facts, bool drops_trailer,
                                        struct codec_error *error)
 {
     const uint64_t pixels = (uint64_t)facts->width * facts->height;
@@ -245,6 +234,6 @@ enum codec_status jpeg_check_recodable(const struct jpeg_facts *facts, bool may_
     if (facts->scan_bytes * 8 < pixels / COEFFICIENTS)
         return codec_stop(error, facts->arithmetic ? CODEC_DECLINED : CODEC_FAILED,
                           "has too little data for its dimensions");
-    const char *reason = attachment_reason(facts->attachment, may_strip);
+    const char *reason = attachment_reason(facts, drops_trailer);
     return reason ? codec_stop(error, CODEC_DECLINED, "%s", reason) : CODEC_OK;
 }

@@ -20,15 +20,15 @@ enum jpeg_colours {
     JPEG_COLOURS_YCCK,
 };
 
-/* What a file carries that would not survive a change to its picture. Later ones take priority. */
+/* What a file carries beside its picture. Later ones take priority. */
 enum jpeg_attachment {
     JPEG_ATTACHMENT_NONE,
     JPEG_ATTACHMENT_TRAILER,  /* unknown bytes after the picture */
     JPEG_ATTACHMENT_PREVIEWS, /* smaller copies of it, as cameras add */
     JPEG_ATTACHMENT_PICTURES, /* a stereo pair, a depth map */
-    JPEG_ATTACHMENT_BOXES,    /* content credentials or JPEG XT layers */
     JPEG_ATTACHMENT_GAIN_MAP,
     JPEG_ATTACHMENT_MOTION,
+    JPEG_ATTACHMENT_BOXES, /* content credentials or JPEG XT layers, which need its exact bytes */
 };
 
 struct jpeg_component_facts {
@@ -54,14 +54,17 @@ struct jpeg_facts {
     unsigned orientation; /* EXIF's 1 to 8; 1 if it has none */
     bool has_icc_profile;
     enum jpeg_attachment attachment;
+    size_t trailer_bytes; /* see trailer.h */
+    bool trailer_is_fixed;
 };
 
 /* CODEC_FAILED unless the segments are whole from SOI to EOI, with one frame and a scan. */
 enum codec_status jpeg_read_facts(struct span file, struct jpeg_facts *facts,
                                   struct codec_error *error);
 /* Call before libjpeg sees the file. Refuses what is over the limits, what libjpeg cannot decode,
- * and attachments; `may_strip` accepts the loss of previews and unknown trailers. */
-enum codec_status jpeg_check_recodable(const struct jpeg_facts *facts, bool may_strip,
+ * and attachments that would be spoilt. With `drops_trailer`, previews and a maker's data may be
+ * lost. */
+enum codec_status jpeg_check_recodable(const struct jpeg_facts *facts, bool drops_trailer,
                                        struct codec_error *error);
 
 #endif

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "codecs/jpeg/cut.h"
 #include "codecs/jpeg/requantise.h"
+#include "codecs/jpeg/trailer.h"
 #include "codecs/jpeg/tune.h"
 
 #include <math.h>
@@ -182,6 +183,8 @@ static enum codec_status run_job(void *context)
     if (job->ladder->count > 0) {
         source_write(&job->source, &job->script, job->ladder->rungs[0].layers,
                      job->options->strip_metadata, job->layered);
+        if (!job->options->strip_metadata)
+            jpeg_keep_trailer(job->source.file, job->layered);
         size_rungs(job);
     }
     if (job->ladder->count == 0)

@@ -23,11 +23,16 @@ enum jpeg_marker {
     MARKER_APP1 = 0xe1,  /* EXIF, XMP */
     MARKER_APP2 = 0xe2,  /* ICC profile, multi-picture index */
     MARKER_APP11 = 0xeb, /* JUMBF boxes */
+    MARKER_APP13 = 0xed, /* Photoshop's resources, with IPTC */
     MARKER_APP14 = 0xee, /* Adobe colour transform */
     MARKER_APP15 = 0xef,
     MARKER_COMMENT = 0xfe,
     MARKER_PREFIX = 0xff,
 };
+
+#define JPEG_XMP_LABEL "http://ns.adobe.com/xap/1.0/"
+/* In the XMP of any format, this points to content credentials that are kept elsewhere. */
+#define XMP_PROVENANCE "dcterms:provenance"
 
 /* Zeroed, it stands before the first segment. */
 struct jpeg_segment {

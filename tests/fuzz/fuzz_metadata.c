@@ -1,6 +1,6 @@
 /* What recode-tool does with a file's metadata. The input is also tried as an EXIF segment. */
-#include "codecs/image/natural_size.h"
-#include "codecs/image/png_chunks.h"
+#include "codecs/graphics/png_chunks.h"
+#include "codecs/image/exif_writer.h"
 #include "codecs/jpeg/facts.h"
 #include "codecs/jpeg/metadata.h"
 #include "tools/recode-tool/position.h"
@@ -37,7 +37,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     buffer_append(&out, data, size % 65000);
     struct buffer original = jpeg_with_exif(&out);
     buffer_free(&out);
-    natural_size_write(&out, (struct dimensions){300, 200}, (struct dimensions){600, 400});
+    exif_write_segment(&(struct exif_fields){.pixels = {300, 200}, .natural = {600, 400}}, &out);
     struct buffer variant = jpeg_with_exif(&out);
     variant_metadata_restore(buffer_span(&original), &variant);
     assert(variant.size >= size % 65000);

@@ -1,4 +1,4 @@
-/* Makes a variant of the input as a PNG or a JPEG, and reads it as EXIF. */
+/* Makes a variant of the input as a JPEG, and reads it as EXIF. */
 #include "codecs/image/image.h"
 #include "codecs/image/natural_size.h"
 
@@ -19,9 +19,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct buffer out = {0};
     struct variant_result result;
     struct codec_error error;
-    const enum codec_status status =
-        png_codec.recognises(input) ? png_codec.variant(input, &options, &out, &result, &error)
-                                    : jpeg_codec.variant(input, &options, &out, &result, &error);
+    const enum codec_status status = jpeg_codec.variant(input, &options, &out, &result, &error);
     assert(status != CODEC_OK || out.size < size);
     buffer_free(&out);
     natural_size_read(input, (struct dimensions){100, 100});

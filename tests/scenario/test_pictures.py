@@ -6,6 +6,7 @@ import statistics
 
 import numpy as np
 import pytest
+from graphics import exiftool, tags
 from harness import PHONE, shared, wait_until
 from pictures import (CHROME_PHONE, DESKTOP, PATIENT, PDA, TABLET, WEBP, as_shown, colour_error,
                       cut_out, diagram, opened, photo, png, save, scene)
@@ -188,3 +189,14 @@ def test_real_photos_meet_the_byte_and_quality_targets(through):
             compare(np.asarray(luma.resize(variant.size, Image.LANCZOS), np.float32),
                     np.asarray(variant, np.float32))[0]
             for luma, variant in zip(lumas, shown)) >= least_ssim
+
+
+@pytest.mark.parametrize("client", [PDA, CHROME_PHONE], ids=["jpeg", "webp"])
+def test_a_variant_keeps_its_credits_and_no_other_metadata(through, client):
+    original = exiftool(photo(600, 300), "-EXIF:Artist=Ann", "-EXIF:Copyright=Ann 2026",
+                        "-IPTC:Credit=An Agency", "-XMP:Creator=Ann", "-EXIF:Model=Camera 7")
+    response = through(original, client)
+    found = tags(response.body)
+    assert response.quality and "Model" not in found
+    assert [found[name] for name in ("Artist", "Copyright", "Credit", "Creator")] == [
+        "Ann", "Ann 2026", "An Agency", "Ann"]

@@ -5,6 +5,7 @@ import subprocess
 from fractions import Fraction
 
 import pytest
+from graphics import with_chunk
 from harness import run, shared
 from pictures import (ORIENTATION, as_shown, case, colour_error, opened, photo, png, save, scene,
                       with_segment)
@@ -67,10 +68,11 @@ def test_a_variant_with_metadata_keeps_its_natural_size(shrink):
 @pytest.mark.parametrize("make", [lambda: camera_photo() + b"a maker's trailer, with a time in it",
                                   lambda: case("samsung-trailer.jpg")], ids=["generated", "real"])
 def test_a_variant_drops_a_trailer_only_when_stripping(shrink, make):
-    result, printed = shrink(make(), "--in-place --device phone")
-    assert result == make() and "after the picture" in printed
+    result, _ = shrink(make(), "--in-place --device phone")
+    assert len(result) < len(make()) and result[-30:] == make()[-30:]
+    assert opened(result).getexif()[MODEL] == opened(make()).getexif()[MODEL]
     result, _ = shrink(make(), "--in-place --device phone --strip")
-    assert len(result) < len(make()) and MODEL not in opened(result).getexif()
+    assert result.endswith(b"\xff\xd9") and MODEL not in opened(result).getexif()
 
 
 @pytest.mark.once
@@ -95,7 +97,7 @@ def test_every_goal_strips(shrink, goal):
 def located_png():
     text = PngImagePlugin.PngInfo()
     text.add_itxt("XML:com.adobe.xmp", XMP.decode()[29:], zip=True)
-    return png(scene(300, 200), exif=camera_exif(), pnginfo=text)
+    return with_chunk(png(scene(300, 200), exif=camera_exif(), pnginfo=text), b"stRA", b"")
 
 
 def already_recoded():
@@ -132,7 +134,7 @@ def clip(muxer, *flags):
 UNSTRIPPABLE = {
     "motion photo": lambda: camera_photo() + b"....ftypmp42........moov" * 2,
     "damaged": lambda: camera_photo()[:9000],
-    "webp": lambda: save(scene(90, 60), "WEBP", exif=camera_exif()),
+    "webp": lambda: save(scene(90, 8), "WEBP", exif=camera_exif()),
     "tiff": lambda: camera_exif("<")[6:],
     "sidecar": lambda: b"<exif:GPSLatitude>48,51.5N</exif:GPSLatitude>",
     "mp4": lambda: clip("mp4", "-movflags", "empty_moov"),
@@ -157,7 +159,7 @@ def test_a_hard_link_that_is_left_alone_is_reported(shrink, tmp_path):
 
 @pytest.mark.parametrize("body", [
     b"", b"The tag GPSLatitude holds +1.5-2 or so.", photo() + b"....ftypmp42........moov" * 2,
-    save(scene(90, 60), "WEBP", exif=camera_exif(latitude=0))],
+    save(scene(90, 8), "WEBP", exif=camera_exif(latitude=0))],
     ids=["empty", "text", "motion photo", "no fix"])
 def test_a_file_without_a_position_is_no_failure(shrink, body):
     assert shrink(body, "--strip -o out")[0] == body

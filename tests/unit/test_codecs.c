@@ -3,27 +3,52 @@
 #include "base/file.h"
 #include "base/hash.h"
 #include "codecs/codec.h"
+#include "codecs/signatures.h"
 #include "samples/photo.h"
 #include "tests/unit/unit.h"
 
+#include <avif/avif.h>
 #include <stdlib.h>
 #include <string.h>
 
 /* A new codec needs a row here. */
 static const struct {
     const char *codec;
-    const char *shared_path; /* NULL for a generated photo */
+    const char *shared_path; /* NULL for one that is made here */
 } SAMPLES[] = {
     {"jpeg", NULL},
     {"png", "corpus/odd/skimage-png-named-jpg.jpg"},
+    {"webp", "corpus/odd/wp2025-webp-named-jpg.jpg"},
+    {"gif", "corpus/graphics/mdn-hand-controller-target-ray.gif"},
+    {"avif", NULL},
     {"video", "corpus/video/androidx-bbb-h264-bpyramid.mp4"},
     {"audio", "corpus/video/mdn-t-rex-roar.mp3"},
 };
 
-static const struct layer_options LAYERING = {
-    .ladder = LADDER_TUNED, .floor = 0.85, .min_frame_rate = 12, .audio_kbps = 32};
+static const struct layer_options LAYERING = {.ladder = LADDER_TUNED,
+                                              .floor = 0.85,
+                                              .may_convert = true,
+                                              .min_frame_rate = 12,
+                                              .audio_kbps = 32};
 static const struct variant_options VARIANT = {
     .max_width = 120, .max_height = 120, .quality = 70, .video_kbps = 100, .floor = 0.7};
+
+static void make_avif(struct buffer *file)
+{
+    avifImage *image = avifImageCreate(64, 64, 8, AVIF_PIXEL_FORMAT_YUV400);
+    avifImageAllocatePlanes(image, AVIF_PLANES_YUV);
+    uint64_t seed = 1;
+    for (size_t i = 0; i < (size_t)image->yuvRowBytes[0] * image->height; i++)
+        image->yuvPlanes[0][i] = (uint8_t)random_next(&seed);
+    avifEncoder *encoder = avifEncoderCreate();
+    encoder->speed = AVIF_SPEED_FASTEST;
+    avifRWData made = AVIF_DATA_EMPTY;
+    ck_assert_int_eq(avifEncoderWrite(encoder, image, &made), AVIF_RESULT_OK);
+    buffer_append(file, made.data, made.size);
+    avifRWDataFree(&made);
+    avifEncoderDestroy(encoder);
+    avifImageDestroy(image);
+}
 
 /* False where the shared corpus is absent. */
 static bool load_sample(const struct codec_ops *codec, struct buffer *sample)
@@ -31,6 +56,10 @@ static bool load_sample(const struct codec_ops *codec, struct buffer *sample)
     size_t i = 0;
     while (strcmp(SAMPLES[i].codec, codec->name) != 0)
         ck_assert_msg(++i < ARRAY_LENGTH(SAMPLES), "no sample for the codec %s", codec->name);
+    if (strcmp(codec->name, "avif") == 0) {
+        make_avif(sample);
+        return true;
+    }
     if (!SAMPLES[i].shared_path) {
         sample_photo_make(&(struct sample_photo){.width = 320, .height = 240, .quality = 92},
                           sample);
@@ -57,7 +86,7 @@ static void check_rungs(const struct codec_ops *codec, struct span layered,
         ck_assert_int_eq(
             codec->cut(i ? buffer_span(&earlier) : layered, rung->layers, &cut, &error), CODEC_OK);
         ck_assert_uint_eq(cut.size, rung->bytes);
-        ck_assert_ptr_eq(codec_find(buffer_span(&cut)), codec);
+        ck_assert(codec_find(buffer_span(&cut)) == codec || signature_is_webp(buffer_span(&cut)));
         buffer_free(&earlier);
         earlier = cut;
     }

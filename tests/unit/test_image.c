@@ -211,19 +211,6 @@ START_TEST(what_would_grow_is_declined_and_what_is_cut_short_fails)
 }
 END_TEST
 
-START_TEST(a_png_that_claims_a_gigapixel_is_declined_unread)
-{
-    static const char bomb[] = "\x89PNG\r\n\x1a\n"
-                               "\0\0\0\rIHDR\0\0\x80\0\0\0\x80\0\x08\x02\0\0\0....\0\0\0\0IDAT....";
-    const struct variant_options options = {.max_width = 320, .quality = 60};
-    struct buffer out = {0};
-    struct variant_result result;
-    const struct span file = {(const uint8_t *)bomb, sizeof bomb - 1};
-    ck_assert_int_eq(png_codec.variant(file, &options, &out, &result, &error), CODEC_DECLINED);
-    ck_assert_ptr_nonnull(strstr(error.reason, "megapixels"));
-}
-END_TEST
-
 void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, resampling_moves_nothing_even_from_a_fractional_extent);
@@ -234,5 +221,4 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(
         tests, quality_rises_to_meet_the_perceptual_floor_and_the_score_is_the_measured_one, 0, 4);
     tcase_add_test(tests, what_would_grow_is_declined_and_what_is_cut_short_fails);
-    tcase_add_test(tests, a_png_that_claims_a_gigapixel_is_declined_unread);
 }

@@ -70,31 +70,38 @@ static const struct {
     enum jpeg_marker marker;
     struct span payload;
     struct span trailer;
-    const char *reason; /* NULL if it is recoded */
-    bool strippable;
+    const char *reason; /* why it is not stripped; or NULL */
+    bool is_signed;
 } ATTACHMENTS[] = {
     {MARKER_APP1, BYTES(XMP "hdrgm:Version"), BYTES(TRAILER), "gain map", false},
     {MARKER_APP2, BYTES("urn:iso:std:iso:ts:21496:-1"), BYTES(TRAILER), "gain map", false},
     {MARKER_APP1, BYTES(XMP "GCamera:MicroVideo"), BYTES(TRAILER), "motion photo", false},
     {MARKER_COMMENT, BYTES(""), BYTES("....ftypmp42........moov"), "motion photo", false},
-    {MARKER_APP11, BYTES("JP..jumbc2pa"), BYTES(""), "content credentials", false},
+    {MARKER_APP11, BYTES("JP..jumbc2pa"), BYTES(""), "content credentials", true},
+    {MARKER_APP11, BYTES("JP..jumbc2pa"), BYTES(TRAILER "hdrgm:"), "content credentials", true},
     {MARKER_APP2, BYTES(INDEX_BEFORE "\x02" INDEX_AFTER), BYTES(TRAILER), "stereo pair", false},
-    {MARKER_APP2, BYTES(INDEX_BEFORE "\x01" INDEX_AFTER), BYTES(TRAILER), "previews", true},
-    {MARKER_COMMENT, BYTES(""), BYTES(TRAILER), "unknown data", true},
-    {MARKER_APP1, BYTES(XMP "GCamera:MicroVideo"), BYTES(""), NULL, true}, /* a stale claim */
-    {MARKER_COMMENT, BYTES(""), BYTES("\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\r\n"), NULL, true},
+    {MARKER_APP2, BYTES(INDEX_BEFORE "\x01" INDEX_AFTER), BYTES(TRAILER), NULL, false},
+    {MARKER_COMMENT, BYTES(""), BYTES(TRAILER), NULL, false},
+    {MARKER_APP1, BYTES(XMP "GCamera:MicroVideo"), BYTES(""), NULL, false}, /* a stale claim */
 };
 
-START_TEST(what_a_change_would_destroy_is_left_alone)
+START_TEST(an_attachment_is_kept_and_only_stripping_drops_what_can_be_spared)
 {
+    const struct span trailer = ATTACHMENTS[_i].trailer;
     insert_segment(2, ATTACHMENTS[_i].marker, ATTACHMENTS[_i].payload);
-    buffer_append(&photo, ATTACHMENTS[_i].trailer.data, ATTACHMENTS[_i].trailer.size);
-    if (ATTACHMENTS[_i].reason)
+    buffer_append(&photo, trailer.data, trailer.size);
+    if (ATTACHMENTS[_i].is_signed) {
         assert_refused(CODEC_DECLINED, ATTACHMENTS[_i].reason);
-    else
+    } else {
         ck_assert_int_eq(layer((struct layer_options){.floor = 0.9}), CODEC_OK);
+        ck_assert_uint_eq(ladder.rungs[0].bytes, layered.size);
+        ck_assert_mem_eq(layered.data + layered.size - trailer.size, trailer.data, trailer.size);
+    }
+    const char *reason = ATTACHMENTS[_i].reason;
     ck_assert_int_eq(layer((struct layer_options){.floor = 0.9, .strip_metadata = true}),
-                     ATTACHMENTS[_i].strippable ? CODEC_OK : CODEC_DECLINED);
+                     reason ? CODEC_DECLINED : CODEC_OK);
+    ck_assert(reason ? strstr(error.reason, reason) != NULL
+                     : layered.data[layered.size - 1] == MARKER_EOI);
 }
 END_TEST
 
@@ -190,7 +197,7 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
-    tcase_add_loop_test(tests, what_a_change_would_destroy_is_left_alone, 0,
+    tcase_add_loop_test(tests, an_attachment_is_kept_and_only_stripping_drops_what_can_be_spared, 0,
                         ARRAY_LENGTH(ATTACHMENTS));
     tcase_add_test(tests, a_small_file_cannot_claim_a_huge_picture);
     tcase_add_test(tests, endless_scans_are_refused);

@@ -14,4 +14,4 @@ target_include_directories(recode-tool PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(recode-tool
                       PRIVATE strata_budget strata_codecs strata_config strata_media strata_metadata)
 strata_unit_test(budget LINKS strata_budget)
-strata_fuzz_target(metadata LINKS strata_image strata_metadata)
+strata_fuzz_target(metadata LINKS strata_graphics strata_metadata)

@@ -30,11 +30,18 @@ static char *resolve(const char *path)
 static struct destination in_place(const struct request *request, const struct item *item)
 {
     if (item->is_link && !request->follow_links)
-        return (struct destination){xstrdup(item->path), CONFLICT_SYMBOLIC_LINK};
+        return (struct destination){.path = xstrdup(item->path),
+                                    .conflict = CONFLICT_SYMBOLIC_LINK};
     const bool shared = S_ISREG(item->status.st_mode) && item->status.st_nlink > 1;
-    return (struct destination){resolve(item->path), shared && !request->split_hard_links
-                                                         ? CONFLICT_HARD_LINK
-                                                         : CONFLICT_NONE};
+    return (struct destination){
+        .path = resolve(item->path),
+        .conflict = shared && !request->split_hard_links ? CONFLICT_HARD_LINK : CONFLICT_NONE};
+}
+
+static void forbid_webp(struct destination *destination)
+{
+    free(destination->webp_path);
+    destination->webp_path = NULL;
 }
 
 static void mark_shared_paths(const struct items *items, struct destination *destinations)
@@ -50,6 +57,10 @@ static void mark_shared_paths(const struct items *items, struct destination *des
                     ? CONFLICT_REPEATED
                     : CONFLICT_CLASH;
     }
+    for (size_t i = 0; i < items->count; i++)
+        if (destinations[i].webp_path &&
+            tfind(&(struct destination){.path = destinations[i].webp_path}, &seen, compare_paths))
+            forbid_webp(&destinations[i]);
     tdestroy(seen, keep);
 }
 
@@ -68,6 +79,10 @@ static void mark_inputs(const struct items *items, struct destination *destinati
         if (S_ISREG(items->all[i].status.st_mode) && tfind(path, &inputs, compare_texts))
             destinations[i].conflict = CONFLICT_INPUT;
         free(path);
+        path = destinations[i].webp_path ? resolve(destinations[i].webp_path) : NULL;
+        if (path && tfind(path, &inputs, compare_texts))
+            forbid_webp(&destinations[i]);
+        free(path);
     }
     tdestroy(inputs, free);
 }
@@ -80,6 +95,8 @@ struct destination *destinations_plan(const struct request *request, const struc
             destinations[i].path = xasprintf("%s/%s", request->output, items->all[i].relative);
         else
             destinations[i] = in_place(request, &items->all[i]);
+        if (request->webp)
+            destinations[i].webp_path = xasprintf("%s.webp", destinations[i].path);
     }
     if (request->output)
         mark_inputs(items, destinations);
@@ -111,7 +128,9 @@ enum codec_status destination_check(const struct destination *destination,
 
 void destinations_free(struct destination *destinations, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         free(destinations[i].path);
+        free(destinations[i].webp_path);
+    }
     free(destinations);
 }

@@ -17,6 +17,7 @@ enum conflict {
 struct destination {
     char *path;
     enum conflict conflict;
+    char *webp_path; /* for a result that --webp has converted; NULL if another file needs it */
 };
 
 /* One for each item, to be given to destinations_free(). */

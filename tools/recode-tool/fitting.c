@@ -91,6 +91,7 @@ static void layer_item(void *context, size_t index)
     struct outcome *outcome = &file->outcome;
     outcome->status = input_read_layerable(item, &input, &outcome->error);
     outcome->is_media = input.is_media;
+    outcome->format = input.format;
     file->codec = input.codec;
     if (outcome->status == CODEC_OK) {
         const uint64_t marked_bytes = recoded_mark_read(item->path, buffer_span(&input.bytes));

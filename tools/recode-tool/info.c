@@ -20,7 +20,7 @@ static void print_indented(const char *lines)
 static enum codec_status try_shrinking(const struct item *item, struct buffer *text,
                                        struct codec_error *error)
 {
-    const struct request request = request_plain_shrink();
+    struct request request = request_plain_shrink();
     struct buffer out = {0};
     struct outcome outcome = {0};
     recode_to_rung(&request, item, &out, &outcome);
@@ -28,7 +28,16 @@ static enum codec_status try_shrinking(const struct item *item, struct buffer *t
     if (outcome.status == CODEC_OK)
         buffer_append_text(text, "recodable: yes\n");
     *error = outcome.error;
-    return outcome.status;
+    const enum codec_status status = outcome.status;
+    if (status == CODEC_DECLINED && outcome.format &&
+        (outcome.format->id == FORMAT_PNG || outcome.format->id == FORMAT_GIF)) {
+        request.webp = true;
+        recode_to_rung(&request, item, &out, &outcome);
+        buffer_free(&out);
+        if (outcome.status == CODEC_OK)
+            buffer_append_text(text, "recodable with --webp: yes\n");
+    }
+    return status;
 }
 
 static bool describe(const struct item *item)

@@ -1,6 +1,7 @@
 #include "tools/recode-tool/position.h"
 
 #include "base/alloc.h"
+#include "base/span.h"
 #include "codecs/jpeg/tiff.h"
 
 #include <ctype.h>
@@ -19,12 +20,6 @@ enum {
     COORDINATE_BYTES = 24,
     RATIONAL_BYTES = 8,
 };
-
-static struct span after(struct span bytes, size_t count)
-{
-    return count < bytes.size ? (struct span){bytes.data + count, bytes.size - count}
-                              : (struct span){0};
-}
 
 static uint64_t find_entry(struct span tiff, uint64_t directory, uint32_t tag)
 {
@@ -60,7 +55,7 @@ static bool tiff_has_position(struct span tiff)
 /* Canon's CR3 keeps the GPS directory as a TIFF block of its own. */
 static bool canon_box_has_position(struct span box)
 {
-    const struct span tiff = after(box, strlen("CMT4"));
+    const struct span tiff = span_after(box, strlen("CMT4"));
     return has_coordinates(tiff, tiff_first_directory(tiff));
 }
 
@@ -79,8 +74,8 @@ static bool starts_like(struct span text, const char *pattern)
 
 static bool xmp_has_value(struct span property)
 {
-    const struct span rest = after(property, strlen("Latitude"));
-    const struct span value = after(rest, starts_like(rest, ">") ? 1 : 2);
+    const struct span rest = span_after(property, strlen("Latitude"));
+    const struct span value = span_after(rest, starts_like(rest, ">") ? 1 : 2);
     return (starts_like(rest, ">") || starts_like(rest, "=\"") || starts_like(rest, "='")) &&
            (starts_like(value, "9") || starts_like(value, "~9"));
 }
@@ -93,7 +88,7 @@ static bool is_iso_6709(struct span text)
     size_t end = strlen("~99.9");
     while (end < text.size && isdigit(text.data[end]))
         end++;
-    const struct span longitude = after(text, end);
+    const struct span longitude = span_after(text, end);
     return starts_like(longitude, "~999.9") || starts_like(longitude, "~99.999") ||
            starts_like(longitude, "~9.999");
 }
@@ -126,11 +121,11 @@ bool position_in_bytes(struct span bytes)
 {
     for (size_t i = 0; i < ARRAY_LENGTH(SIGNS); i++) {
         const struct span mark = SIGNS[i].mark;
-        for (struct span rest = bytes; rest.size > 0; rest = after(rest, 1)) {
+        for (struct span rest = bytes; rest.size > 0; rest = span_after(rest, 1)) {
             const uint8_t *found = memmem(rest.data, rest.size, mark.data, mark.size);
             if (!found)
                 break;
-            rest = after(rest, (size_t)(found - rest.data));
+            rest = span_after(rest, (size_t)(found - rest.data));
             if (!SIGNS[i].check || SIGNS[i].check(rest))
                 return true;
         }

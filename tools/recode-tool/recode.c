@@ -1,6 +1,8 @@
 #include "tools/recode-tool/recode.h"
 
 #include "codecs/jpeg/facts.h"
+#include "codecs/jpeg/trailer.h"
+#include "codecs/signatures.h"
 #include "codecs/video/container.h"
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/recoded_mark.h"
@@ -55,6 +57,7 @@ void recode_to_rung(const struct request *request, const struct item *item, stru
     struct input input = {0};
     outcome->status = input_read_layerable(item, &input, &outcome->error);
     outcome->is_media = input.is_media;
+    outcome->format = input.format;
     if (outcome->status == CODEC_OK)
         outcome->status = cut_to_rung(request, &input, out, outcome);
     buffer_free(&input.bytes);
@@ -79,8 +82,8 @@ static bool is_same_format(struct span a, struct span b)
                            : format_by_content(a) == format_by_content(b);
 }
 
-/* The codec drops what follows a JPEG's picture, which only --strip allows. */
-static enum codec_status check_nothing_follows(struct span jpeg, struct codec_error *error)
+/* The codec drops what follows a JPEG's picture, and it is then put back. */
+static enum codec_status check_trailer_can_move(struct span jpeg, struct codec_error *error)
 {
     struct jpeg_facts facts;
     const enum codec_status status = jpeg_read_facts(jpeg, &facts, error);
@@ -98,20 +101,27 @@ static enum codec_status make_variant(const struct request *request, const struc
     if (recoded_mark_read(path, original) != 0)
         return codec_stop(&outcome->error, CODEC_DECLINED, "was already recoded");
     const bool keeps_metadata = input->format->id == FORMAT_JPEG && !request->strip;
+    struct variant_options options = goal->options;
+    options.drop_credits = keeps_metadata || request->strip;
+    options.webp =
+        input->format->id == FORMAT_WEBP || (request->webp && input->format->id != FORMAT_JPEG);
     struct variant_result result = {0};
     enum codec_status status =
-        keeps_metadata ? check_nothing_follows(original, &outcome->error) : CODEC_OK;
+        keeps_metadata ? check_trailer_can_move(original, &outcome->error) : CODEC_OK;
     if (status == CODEC_OK)
-        status = codec_variant(input->codec, original, &goal->options, goal->perceptual_floor, out,
+        status = codec_variant(input->codec, original, &options, goal->perceptual_floor, out,
                                &result, &outcome->score, &outcome->error);
     if (status != CODEC_OK)
         return status;
-    if (!is_same_format(original, buffer_span(out)))
+    if (!is_same_format(original, buffer_span(out)) &&
+        !(request->webp && signature_is_webp(buffer_span(out))))
         return codec_stop(&outcome->error, CODEC_DECLINED,
                           "would become %s, which its name would not match", result.content_type);
     outcome->ssim = result.ssim;
-    if (keeps_metadata)
+    if (keeps_metadata) {
         variant_metadata_restore(original, out);
+        jpeg_keep_trailer(original, out);
+    }
     recoded_mark_add_comment(out, original.size);
     return CODEC_OK;
 }
@@ -122,6 +132,7 @@ void recode_for_device(const struct request *request, const struct device_goal *
     struct input input = {0};
     outcome->status = input_read(item, &input, &outcome->error);
     outcome->is_media = input.is_media;
+    outcome->format = input.format;
     if (outcome->status == CODEC_OK)
         outcome->status = make_variant(request, goal, item->path, &input, out, outcome);
     buffer_free(&input.bytes);

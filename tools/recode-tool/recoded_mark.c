@@ -3,6 +3,7 @@
 #include "base/hash.h"
 #include "codecs/format.h"
 #include "codecs/jpeg/markers.h"
+#include "codecs/jpeg/trailer.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -83,7 +84,8 @@ void recoded_mark_add_comment(struct buffer *recoded, uint64_t original_bytes)
     struct buffer marked = {0};
     buffer_append(&marked, file.data, place);
     jpeg_append_segment(&marked, MARKER_COMMENT, (struct span){(const uint8_t *)text, length});
-    buffer_append(&marked, file.data + place, file.size - place);
+    buffer_append(&marked, file.data + place, file.size - jpeg_trailer(file).size - place);
+    jpeg_keep_trailer(file, &marked);
     buffer_free(recoded);
     *recoded = marked;
 }

@@ -41,7 +41,8 @@ static const struct option_row GOAL_ROWS[] = {
      .min = 1,
      .max = 100,
      .help = "Keep this many layers, whatever the quality. The ladder is then ijg unless given. "
-             "With requantised, this is the number of a rung that measure lists, from 1 to 7."},
+             "With requantised, and for any picture but a JPEG, this is the number of a rung that "
+             "measure lists, from 1 to 7."},
     {.name = "budget",
      .type = OPTION_TEXT,
      .offset = FIELD(budget),
@@ -127,6 +128,11 @@ static const struct option_row RECODING_ROWS[] = {
      .help = "How a JPEG gives up bytes: by dropping scans of the standard script (ijg) or of one "
              "chosen for the picture (tuned), or by coarser quantisation (requantised), which "
              "leaves the fewest. Without this flag, measure takes all three."},
+    {.name = "webp",
+     .type = OPTION_BOOL,
+     .offset = FIELD(webp),
+     .help = "Turn PNGs and GIFs into WebP, which is far smaller. A result gets .webp added to its "
+             "name, so this does not go with --in-place. Otherwise every file keeps its format."},
     {.name = "jobs",
      .short_name = 'j',
      .type = OPTION_UNSIGNED,
@@ -270,6 +276,8 @@ static bool check_destination(const struct request *request)
 {
     if (request->output && request->in_place)
         message_error("-o and --in-place cannot be used together");
+    else if (request->webp && request->in_place)
+        message_error("--webp changes the names of files, so it needs -o DIR, not --in-place");
     else if (!request->output && !request->in_place && !request->dry_run)
         message_error("say where the results go: -o DIR or --in-place (or try --dry-run)");
     else
@@ -308,6 +316,7 @@ struct layer_options request_layer_options(const struct request *request)
 {
     return (struct layer_options){.ladder = request->ladder,
                                   .strip_metadata = request->strip,
+                                  .may_convert = request->webp,
                                   .min_frame_rate = request->min_frame_rate,
                                   .audio_kbps = request->audio_kbps};
 }

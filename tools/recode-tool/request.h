@@ -31,6 +31,7 @@ struct request {
     bool ladder_given;
     double min_frame_rate;
     unsigned audio_kbps;
+    bool webp;
 
     enum goal goal;
     double floor;            /* of pictures; zero is none */

@@ -27,12 +27,39 @@ struct series series_down_to(struct floors lowest)
 
 bool series_applies(const struct input *input, const struct layer_options *options)
 {
-    return options->ladder == LADDER_REQUANTISED && input->format->has_ladder_kinds;
+    return input->format->has_ladder_kinds ? options->ladder == LADDER_REQUANTISED
+                                           : input->format->kind == MEDIA_PICTURE;
 }
 
 struct floors series_floors(const struct series *series, unsigned number)
 {
     return series->floors[(number < series->count ? number : series->count) - 1];
+}
+
+/* Adds it unless it is the rung above over again. */
+static enum codec_status add_rung(const struct series *series, unsigned number,
+                                  const struct input *input, const struct layer_options *options,
+                                  struct buffer *files, struct ladder *ladder,
+                                  struct codec_error *error)
+{
+    const struct floors floors = series_floors(series, number);
+    struct layer_options rung_options = *options;
+    rung_options.floor = floors.ssim;
+    if (options->purpose == LAYER_FOR_STEPS)
+        rung_options.purpose = LAYER_FOR_LAST_RUNG;
+    struct buffer file = {0};
+    struct ladder made;
+    const enum codec_status status =
+        codec_layer(input->codec, buffer_span(&input->bytes), &rung_options, floors.ssimulacra2,
+                    &file, &made, error);
+    if (status == CODEC_OK && (input->format->has_ladder_kinds || ladder->count == 0 ||
+                               ladder->rungs[ladder->count - 1].bytes != made.rungs[0].bytes)) {
+        made.rungs[0].layers = number;
+        ladder->rungs[ladder->count++] = made.rungs[0];
+        buffer_append(files, file.data, made.rungs[0].bytes);
+    }
+    buffer_free(&file);
+    return status;
 }
 
 enum codec_status series_make(const struct series *series, const struct input *input,
@@ -41,21 +68,16 @@ enum codec_status series_make(const struct series *series, const struct input *i
 {
     *ladder = (struct ladder){.total_layers = series->count};
     enum codec_status status = CODEC_OK;
-    /* Declining one rung, as no smaller, says nothing about those below. */
-    for (unsigned number = series->count; number > 0 && status != CODEC_FAILED; number--) {
-        const struct floors floors = series_floors(series, number);
-        struct layer_options rung_options = *options;
-        rung_options.floor = floors.ssim;
-        struct buffer file = {0};
-        struct ladder made;
-        status = codec_layer(input->codec, buffer_span(&input->bytes), &rung_options,
-                             floors.ssimulacra2, &file, &made, error);
-        if (status == CODEC_OK) {
-            made.rungs[0].layers = number;
-            ladder->rungs[ladder->count++] = made.rungs[0];
-            buffer_append(files, file.data, made.rungs[0].bytes);
-        }
-        buffer_free(&file);
+    /* Line art loses nothing under any floor, and one trial shows that. */
+    if (!input->format->has_ladder_kinds) {
+        status = add_rung(series, 1, input, options, files, ladder, error);
+        if (status != CODEC_OK || ladder->rungs[0].floor_met == 1)
+            return status;
+        ladder->count = 0;
+        buffer_truncate(files, 0);
     }
+    /* Declining one rung, as no smaller, says nothing about those below. */
+    for (unsigned number = series->count; number > 0 && status != CODEC_FAILED; number--)
+        status = add_rung(series, number, input, options, files, ladder, error);
     return status != CODEC_FAILED && ladder->count > 0 ? CODEC_OK : status;
 }

@@ -1,6 +1,7 @@
-/* The requantised ladder makes one rung at a time, for the floors that it is given. A series of
- * floors gives the tool a ladder to choose from. Its rungs are numbered from 1 at the bottom, in
- * the place of layers, and none is a cut of another. Any thread. */
+/* The requantised ladder makes one rung at a time, for the floors that it is given, and so do the
+ * codecs of other pictures than JPEG. A series of floors gives the tool a ladder to choose from.
+ * Its rungs are numbered from 1 at the bottom, in the place of layers, and none is a cut of
+ * another. Any thread. */
 #ifndef STRATA_RECODE_TOOL_SERIES_H
 #define STRATA_RECODE_TOOL_SERIES_H
 
@@ -18,7 +19,7 @@ extern const struct series USUAL_SERIES;
 
 /* The usual series, carried on down to `lowest` and with no floor under that. */
 struct series series_down_to(struct floors lowest);
-/* Whether the options would take this file down the requantised ladder. */
+/* Whether, with these options, the file gets one rung at a time. */
 bool series_applies(const struct input *input, const struct layer_options *options);
 /* A number beyond the series gives its last. */
 struct floors series_floors(const struct series *series, unsigned number);

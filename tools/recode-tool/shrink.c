@@ -1,5 +1,6 @@
 #include "base/alloc.h"
 #include "base/file.h"
+#include "codecs/signatures.h"
 #include "media/device.h"
 #include "tools/recode-tool/commands.h"
 #include "tools/recode-tool/fitting.h"
@@ -76,6 +77,12 @@ static bool make_output_folder(const struct request *request)
     return false;
 }
 
+static bool became_webp(const struct outcome *outcome, const struct buffer *out)
+{
+    return outcome->status == CODEC_OK && outcome->format->id != FORMAT_WEBP &&
+           signature_is_webp(buffer_span(out));
+}
+
 static void recode(const struct shrink *shrink, size_t index, struct buffer *out)
 {
     const struct item *item = &shrink->items.all[index];
@@ -89,6 +96,9 @@ static void recode(const struct shrink *shrink, size_t index, struct buffer *out
     outcome->new_bytes = out->size;
     if (outcome->status == CODEC_OK && outcome->new_bytes >= (uint64_t)item->status.st_size)
         outcome->status = codec_stop(&outcome->error, CODEC_DECLINED, "would not get smaller");
+    if (became_webp(outcome, out) && !shrink->destinations[index].webp_path)
+        outcome->status =
+            codec_stop(&outcome->error, CODEC_DECLINED, "would take another file's name as WebP");
     if (outcome->status == CODEC_DECLINED && shrink->request->strip) {
         buffer_free(out);
         outcome->stripped = strip_picture(item, out);
@@ -118,8 +128,9 @@ static void report_position(const struct item *item, const struct buffer *out,
 static bool store(const struct shrink *shrink, size_t index, const struct buffer *out)
 {
     const struct item *item = &shrink->items.all[index];
-    const char *path = shrink->destinations[index].path;
+    const struct destination *destination = &shrink->destinations[index];
     struct outcome *outcome = &shrink->outcomes[index];
+    const char *path = became_webp(outcome, out) ? destination->webp_path : destination->path;
     const bool recoded = is_changed(outcome);
     struct codec_error error;
     enum codec_status status = CODEC_OK;

@@ -1,6 +1,7 @@
 #include "tools/recode-tool/strip.h"
 
-#include "codecs/image/png_chunks.h"
+#include "codecs/graphics/png_chunks.h"
+#include "codecs/graphics/readers.h"
 #include "codecs/jpeg/facts.h"
 #include "codecs/jpeg/metadata.h"
 #include "tools/recode-tool/recoded_mark.h"
@@ -19,6 +20,16 @@ static bool strip_jpeg(const char *path, struct span file, struct buffer *out)
     return true;
 }
 
+static bool strip_png(struct span file, struct buffer *out)
+{
+    struct graphic graphic;
+    struct codec_error ignored;
+    const bool may_change =
+        graphic_read(&png_reader, file, &graphic, &ignored) != CODEC_FAILED && !graphic.is_signed;
+    graphic_free(&graphic);
+    return may_change && png_chunks_strip(file, out);
+}
+
 bool strip_picture(const struct item *item, struct buffer *out)
 {
     struct input input = {0};
@@ -27,7 +38,7 @@ bool strip_picture(const struct item *item, struct buffer *out)
     const struct span file = buffer_span(&input.bytes);
     const bool stripped = is_read &&
                           ((input.format->id == FORMAT_JPEG && strip_jpeg(item->path, file, out)) ||
-                           (input.format->id == FORMAT_PNG && png_chunks_strip(file, out))) &&
+                           (input.format->id == FORMAT_PNG && strip_png(file, out))) &&
                           out->size < file.size;
     buffer_free(&input.bytes);
     return stripped;

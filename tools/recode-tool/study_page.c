@@ -3,6 +3,7 @@
 #include "base/escape.h"
 #include "base/plot.h"
 #include "base/units.h"
+#include "codecs/jpeg/trailer.h"
 #include "tools/recode-tool/request.h"
 #include "tools/recode-tool/study.h"
 
@@ -43,7 +44,9 @@ static void append_ladder(const struct studied_file *file, size_t kind, struct b
                       isfinite(rung->psnr) ? rung->psnr : 0, (double)rung->ssimulacra2,
                       i ? "," : "");
     }
-    buffer_append_text(out, "],\"base64\":\"");
+    buffer_printf(
+        out, "],\"trailerBytes\":%zu,\"base64\":\"",
+        kind == LADDER_REQUANTISED ? 0 : jpeg_trailer(buffer_span(&file->layered[kind])).size);
     append_base64(out, buffer_span(&file->layered[kind]));
     buffer_append_text(out, "\"}");
 }
@@ -84,8 +87,7 @@ static void append_overview(const struct study *study, struct buffer *out)
     char size[UNITS_TEXT_SIZE];
     buffer_printf(out, "<p>Files measured: %zu (%s). In the viewer: %zu.%s</p>\n", measured,
                   units_format_size(bytes, size), shown,
-                  shown < measured ? " It shows only photos, as many as --viewer-size allows."
-                                   : "");
+                  shown < measured ? " It shows only JPEGs, as many as --viewer-size allows." : "");
 }
 
 void study_as_html(const struct study *study, struct buffer *out)

@@ -2,17 +2,18 @@
 #ifndef STRATA_RECODE_TOOL_SUMMARY_H
 #define STRATA_RECODE_TOOL_SUMMARY_H
 
-#include "codecs/codec.h"
+#include "codecs/format.h"
 #include "tools/recode-tool/walk.h"
 
 struct outcome {
     enum codec_status status;
     struct codec_error error;
     bool is_media;
-    bool stripped;      /* it was skipped, but lost its metadata */
-    uint64_t new_bytes; /* for CODEC_OK, or if it was stripped */
-    double ssim;        /* zero if not measured */
-    double score;       /* SSIMULACRA 2; likewise */
+    const struct format *format; /* the input's, for CODEC_OK */
+    bool stripped;               /* it was skipped, but lost its metadata */
+    uint64_t new_bytes;          /* for CODEC_OK, or if it was stripped */
+    double ssim;                 /* zero if not measured */
+    double score;                /* SSIMULACRA 2; likewise */
 };
 
 struct reason_count {
