@@ -1,16 +1,16 @@
 strata_library(video
     SOURCES audio.c boxes.c clip.c container.c decoder.c describe.c encode.c encoders.c
             frame_role.c frame_ssim.c hevc_metadata.c ladder.c layers.c libav.c
-            libav_versions.c verify_remux.c measure.c memory_io.c mux.c nal.c search.c track.c
-            transport.c variant.c video.c vpx_header.c
-    LINKS strata_codec Threads::Threads m
+            libav_versions.c verify_remux.c measure.c memory_io.c mux.c search.c track.c
+            variant.c video.c vpx_header.c
+    LINKS strata_codec strata_manifest Threads::Threads m
     PACKAGES libavformat libavcodec libavutil libswscale libswresample)
 set_source_files_properties(frame_ssim.c PROPERTIES COMPILE_OPTIONS "-O3;-fopenmp-simd")
 
 # The proxy links this one, so it must not need FFmpeg.
 strata_library(manifest
-    SOURCES dash.c hls.c manifest.c rendition.c
-    LINKS strata_base Threads::Threads
+    SOURCES box.c dash.c hls.c manifest.c nal.c rendition.c segment_start.c transport.c
+    LINKS strata_codec Threads::Threads
     PACKAGES libxml-2.0)
 
 add_executable(reencode-once EXCLUDE_FROM_ALL

@@ -8,9 +8,9 @@
 #include <pthread.h>
 #include <string.h>
 
-/* How deep each element lies under MPD. */
 enum {
-    REPRESENTATION_DEPTH = 3
+    REPRESENTATION_DEPTH = 3, /* under MPD */
+    LONGEST_URI_BYTES = 2048,
 };
 
 static const char spaces[] = " \t\r\n";
@@ -96,6 +96,12 @@ static struct rendition read_rendition(const xmlNode *node)
                      strcmp(inherited(node, "contentType"), "video") == 0,
     };
     rendition_read_codecs(&rendition, (struct span){(const uint8_t *)codecs, strlen(codecs)});
+    const xmlNode *base = child(node, "BaseURL");
+    const char *server = strstr(text_of(base != NULL ? base->children : NULL), "//");
+    if (server != NULL) {
+        rendition_confine(&rendition,
+                          (struct span){(const uint8_t *)server, 2 + strcspn(server + 2, "/")});
+    }
     return rendition;
 }
 
@@ -108,6 +114,59 @@ static void remove_element(xmlNode *node)
     }
     xmlUnlinkNode(node);
     xmlFreeNode(node);
+}
+
+/* A frame rate may be a fraction. */
+static double number_of(const char *text)
+{
+    char *end;
+    const double number = strtod(text, &end);
+    const double divisor = *end == '/' ? strtod(end + 1, NULL) : 1;
+    return divisor > 0 ? number / divisor : 0;
+}
+
+/* Brings a set's `bound`, if it has one, to the highest `name` of its representations, or to the
+ * lowest with a `sign` of -1. */
+static void update_bound(xmlNode *set, const char *bound, const char *name, int sign)
+{
+    const char *extreme = NULL;
+    for (xmlNode *node = child(set, "Representation"); node != NULL; node = next_alike(node)) {
+        const char *value = inherited(node, name);
+        if (value[0] == '\0') {
+            return;
+        }
+        if (extreme == NULL || sign * number_of(value) > sign * number_of(extreme)) {
+            extreme = value;
+        }
+    }
+    if (extreme != NULL && attribute(set, bound)[0] != '\0') {
+        xmlSetProp(set, (const xmlChar *)bound, (const xmlChar *)extreme);
+    }
+}
+
+static void update_bounds(xmlNode *set)
+{
+    static const char *const names[][3] = {{"width", "minWidth", "maxWidth"},
+                                           {"height", "minHeight", "maxHeight"},
+                                           {"bandwidth", "minBandwidth", "maxBandwidth"},
+                                           {"frameRate", "minFrameRate", "maxFrameRate"}};
+    for (size_t i = 0; i < ARRAY_LENGTH(names); i++) {
+        update_bound(set, names[i][1], names[i][0], -1);
+        update_bound(set, names[i][2], names[i][0], 1);
+    }
+}
+
+/* Whether a representation of the period names another, which must then stay. */
+static bool has_dependencies(const xmlNode *period)
+{
+    for (xmlNode *set = child(period, "AdaptationSet"); set != NULL; set = next_alike(set)) {
+        for (xmlNode *node = child(set, "Representation"); node != NULL; node = next_alike(node)) {
+            if (attribute(node, "dependencyId")[0] != '\0') {
+                return true;
+            }
+        }
+    }
+    return false;
 }
 
 /* Each set keeps a representation: sets differ in codec or role, and the player picks one. */
@@ -127,6 +186,9 @@ static size_t filter_set(xmlNode *set, const struct variant_options *options)
         }
         node = next;
     }
+    if (unwanted > 0) {
+        update_bounds(set);
+    }
     free(renditions);
     return unwanted;
 }
@@ -137,6 +199,9 @@ bool dash_filter(struct span text, const struct variant_options *options, struct
     size_t removed = 0;
     for (xmlNode *period = child(xmlDocGetRootElement(document), "Period"); period != NULL;
          period = next_alike(period)) {
+        if (has_dependencies(period)) {
+            continue;
+        }
         for (xmlNode *set = child(period, "AdaptationSet"); set != NULL; set = next_alike(set)) {
             removed += filter_set(set, options);
         }
@@ -152,6 +217,30 @@ bool dash_filter(struct span text, const struct variant_options *options, struct
     xmlFree(filtered);
     xmlFreeDoc(document);
     return size > 0;
+}
+
+/* Of an XML duration, as in "PT1M2.5S". Days and longer units are left out. */
+static double seconds_of(const char *duration)
+{
+    double seconds = 0;
+    const char *at = strchr(duration, 'T');
+    while (at != NULL && *at != '\0') {
+        char *unit;
+        const double number = strtod(at + 1, &unit);
+        seconds += number * (*unit == 'H' ? 3600 : *unit == 'M' ? 60 : 1);
+        at = unit;
+    }
+    return seconds > 0 ? seconds : 0;
+}
+
+bool dash_is_live(struct span text, double *update_seconds)
+{
+    xmlDoc *document = parse(text);
+    const xmlNode *root = xmlDocGetRootElement(document);
+    const bool is_live = strcmp(attribute(root, "type"), "dynamic") == 0;
+    *update_seconds = seconds_of(attribute(root, "minimumUpdatePeriod"));
+    xmlFreeDoc(document);
+    return is_live;
 }
 
 /* Resolves `reference` against `base`, which may itself be relative. Dot segments stay in. */
@@ -184,6 +273,9 @@ struct scope {
     struct buffer base;
     const xmlNode *list;
     bool has_template;
+    const char *media_template; /* empty if there is none, like the next */
+    const char *init_template;
+    bool indexed; /* the manifest, or a file beside the segments, gives offsets into them */
     bool encrypted;
 };
 
@@ -206,7 +298,7 @@ static void report(struct walk *walk, const struct scope *scope, const char *rel
     const size_t cost = scope->base.size + strlen(relative) + sizeof reference;
     walk->stopped = cost > walk->budget_bytes;
     if (!walk->stopped && uri.size > 0 &&
-        strcmp(reference.uri, buffer_text(&walk->last_uri)) != 0) {
+        (!reference.byte_range || strcmp(reference.uri, buffer_text(&walk->last_uri)) != 0)) {
         walk->stopped = !walk->visit(walk->context, &reference);
     }
     walk->budget_bytes -= walk->stopped ? 0 : cost;
@@ -214,39 +306,127 @@ static void report(struct walk *walk, const struct scope *scope, const char *rel
     walk->last_uri = uri;
 }
 
-static void walk_representation(struct walk *walk, const struct scope *scope)
+static bool is_named(const char *identifier, const char *name)
 {
-    if (scope->list == NULL) {
-        /* One file, in which the player finds its way by byte ranges. */
-        if (!scope->has_template) {
-            report(walk, scope, "",
-                   (struct manifest_reference){.kind = REFERENCE_SEGMENT, .byte_range = true});
+    return strcspn(identifier, "%$") == strlen(name) &&
+           strncmp(identifier, name, strlen(name)) == 0;
+}
+
+/* Fills in what the representation fixes. Returns how many placeholders it left, or -1 if it
+ * cannot. */
+static int fill_template(const char *text, const xmlNode *representation, struct buffer *out)
+{
+    int placeholders = 0;
+    for (const char *start; (start = strchr(text, '$')) != NULL && out->size < LONGEST_URI_BYTES;) {
+        const char *identifier = start + 1;
+        const char *end = strchr(identifier, '$');
+        buffer_append(out, text, (size_t)(start - text));
+        if (end == NULL) {
+            return -1;
         }
-        return;
+        if (end == identifier) {
+            buffer_append_byte(out, '$');
+        } else if (is_named(identifier, "RepresentationID")) {
+            buffer_append_text(out, attribute(representation, "id"));
+        } else if (is_named(identifier, "Bandwidth")) {
+            const char *format = identifier + strlen("Bandwidth");
+            const unsigned long width = *format == '%' ? strtoul(format + 1, NULL, 10) : 0;
+            buffer_printf(out, "%0*llu", (int)(width % 100),
+                          strtoull(attribute(representation, "bandwidth"), NULL, 10));
+        } else if (is_named(identifier, "Number") || is_named(identifier, "Time")) {
+            buffer_append_text(out, MANIFEST_PLACEHOLDER);
+            placeholders++;
+        } else {
+            return -1;
+        }
+        text = end + 1;
     }
+    buffer_append_text(out, text);
+    return out->size < LONGEST_URI_BYTES ? placeholders : -1;
+}
+
+static void walk_template(struct walk *walk, const struct scope *scope,
+                          const xmlNode *representation)
+{
+    struct buffer init = {0};
+    struct buffer media = {0};
+    const bool has_init =
+        fill_template(scope->init_template, representation, &init) == 0 && init.size > 0;
+    if (has_init) {
+        report(walk, scope, buffer_text(&init),
+               (struct manifest_reference){.kind = REFERENCE_INIT_SEGMENT});
+    }
+    if (fill_template(scope->media_template, representation, &media) == 1 && !walk->stopped) {
+        report(walk, scope, buffer_text(&media),
+               (struct manifest_reference){.kind = REFERENCE_SEGMENT,
+                                           .byte_range = scope->indexed,
+                                           .needs_init = has_init,
+                                           .is_template = true,
+                                           .is_first = true});
+    }
+    buffer_free(&init);
+    buffer_free(&media);
+}
+
+static bool is_indexed(const xmlNode *element)
+{
+    return attribute(element, "indexRange")[0] != '\0' || attribute(element, "index")[0] != '\0' ||
+           child(element, "RepresentationIndex") != NULL;
+}
+
+static void walk_list(struct walk *walk, const struct scope *scope)
+{
     const xmlNode *init = child(scope->list, "Initialization");
     if (init != NULL) {
         report(walk, scope, attribute(init, "sourceURL"),
                (struct manifest_reference){.kind = REFERENCE_INIT_SEGMENT,
                                            .byte_range = attribute(init, "range")[0] != '\0'});
     }
-    for (const xmlNode *segment = child(scope->list, "SegmentURL");
-         segment != NULL && !walk->stopped; segment = next_alike(segment)) {
-        report(
-            walk, scope, attribute(segment, "media"),
-            (struct manifest_reference){.kind = REFERENCE_SEGMENT,
-                                        .byte_range = attribute(segment, "mediaRange")[0] != '\0',
-                                        .needs_init = init != NULL});
+    const xmlNode *first = child(scope->list, "SegmentURL");
+    for (const xmlNode *segment = first; segment != NULL && !walk->stopped;
+         segment = next_alike(segment)) {
+        const bool ranged = attribute(segment, "mediaRange")[0] != '\0';
+        report(walk, scope, attribute(segment, "media"),
+               (struct manifest_reference){.kind = REFERENCE_SEGMENT,
+                                           .byte_range =
+                                               ranged || scope->indexed || is_indexed(segment),
+                                           .needs_init = init != NULL,
+                                           .is_first = segment == first});
     }
+}
+
+static void walk_representation(struct walk *walk, const struct scope *scope,
+                                const xmlNode *representation)
+{
+    if (scope->list != NULL) {
+        walk_list(walk, scope);
+    } else if (scope->has_template) {
+        walk_template(walk, scope, representation);
+    } else {
+        /* One file, in which the player finds its way by byte ranges. */
+        report(walk, scope, "",
+               (struct manifest_reference){.kind = REFERENCE_SEGMENT, .byte_range = true});
+    }
+}
+
+/* One that is too long to be real is taken as absent, which bounds the work on it. */
+static const char *template_or(const xmlNode *template, const char *name, const char *outer)
+{
+    const char *own = attribute(template, name);
+    return own[0] == '\0' ? outer : strlen(own) < LONGEST_URI_BYTES ? own : "";
 }
 
 static struct scope enter(const struct scope *outer, const xmlNode *element)
 {
     const xmlNode *list = child(element, "SegmentList");
+    const xmlNode *template = child(element, "SegmentTemplate");
     const xmlNode *base = child(element, "BaseURL");
     struct scope scope = {
         .list = list != NULL ? list : outer->list,
-        .has_template = outer->has_template || child(element, "SegmentTemplate") != NULL,
+        .has_template = outer->has_template || template != NULL,
+        .media_template = template_or(template, "media", outer->media_template),
+        .init_template = template_or(template, "initialization", outer->init_template),
+        .indexed = outer->indexed || is_indexed(list) || is_indexed(template),
         .encrypted = outer->encrypted || child(element, "ContentProtection") != NULL,
     };
     buffer_append_text(&scope.base, buffer_text(&outer->base));
@@ -262,7 +442,7 @@ static void walk_element(struct walk *walk, const struct scope *outer, const xml
                                                                   "Representation"};
     struct scope scope = enter(outer, element);
     if (depth == REPRESENTATION_DEPTH) {
-        walk_representation(walk, &scope);
+        walk_representation(walk, &scope, element);
     } else {
         for (const xmlNode *inner = child(element, inner_names[depth]);
              inner != NULL && !walk->stopped; inner = next_alike(inner)) {
@@ -276,7 +456,8 @@ void dash_each_reference(struct span text, manifest_visitor *visit, void *contex
 {
     xmlDoc *document = parse(text);
     struct walk walk = {.visit = visit, .context = context, .budget_bytes = MANIFEST_MAX_BYTES};
-    walk_element(&walk, &(struct scope){0}, xmlDocGetRootElement(document), 0);
+    walk_element(&walk, &(struct scope){.media_template = "", .init_template = ""},
+                 xmlDocGetRootElement(document), 0);
     buffer_free(&walk.last_uri);
     xmlFreeDoc(document);
 }

@@ -6,6 +6,7 @@
 
 bool dash_recognises(struct span text);
 bool dash_filter(struct span text, const struct variant_options *options, struct buffer *out);
+bool dash_is_live(struct span text, double *update_seconds);
 void dash_each_reference(struct span text, manifest_visitor *visit, void *context);
 
 #endif

@@ -4,6 +4,8 @@
 #include "codecs/video/vpx_header.h"
 
 enum {
+    AVCC_LENGTH_OFFSET = 4,
+    HVCC_LENGTH_OFFSET = 21,
     H264_SLICE = 1,
     H264_IDR_SLICE = 5,
     H264_PREFIX = 14,
@@ -12,11 +14,21 @@ enum {
     MPEG4_B_PICTURE = 2,
 };
 
+unsigned nal_length_bytes(const AVCodecParameters *parameters)
+{
+    const int offset =
+        parameters->codec_id == AV_CODEC_ID_HEVC ? HVCC_LENGTH_OFFSET : AVCC_LENGTH_OFFSET;
+    if (parameters->extradata_size <= offset || parameters->extradata[0] != 1) {
+        return NAL_START_CODES;
+    }
+    return (parameters->extradata[offset] & 3U) + 1;
+}
+
 static struct frame_role h264_role(struct nal_reader reader)
 {
     struct frame_role role = {0};
     for (struct span unit; nal_next(&reader, &unit);) {
-        const unsigned type = unit.data[0] & 0x1fU;
+        const unsigned type = nal_h264_type(unit);
         if (type == H264_PREFIX && unit.size >= 4 && (unit.data[1] & 0x80)) {
             role.temporal_id = unit.data[3] >> 5;
         } else if (type >= H264_SLICE && type <= H264_IDR_SLICE) {

@@ -16,6 +16,8 @@ struct frame_role {
     bool disposable;      /* no frame with the same or a lower id refers to it */
 };
 
+/* How the packets of an H.264 or HEVC stream frame their units, for a nal_reader. */
+unsigned nal_length_bytes(const AVCodecParameters *parameters);
 /* Zeroed, which means that it must stay, for an unknown codec or a header that cannot be read. */
 struct frame_role frame_role_of(const AVCodecParameters *parameters, struct span frame);
 

@@ -1,5 +1,6 @@
 #include "codecs/video/hevc_metadata.h"
 
+#include "codecs/video/frame_role.h"
 #include "codecs/video/nal.h"
 
 #include <libavutil/intreadwrite.h>

@@ -128,20 +128,51 @@ enum manifest_kind hls_recognise(struct span text)
     return kind;
 }
 
-static struct rendition read_rendition(struct span tag)
+/* Empty if there is none. */
+static struct span next_uri(struct span rest)
 {
+    struct line line;
+    while (next_line(&rest, &line) && !starts_with(line.text, stream_tag)) {
+        if (is_uri(line.text)) {
+            return line.text;
+        }
+    }
+    return (struct span){rest.data, 0};
+}
+
+/* Empty for a relative URI. */
+static struct span server_of(struct span uri)
+{
+    if (!take_prefix(&uri, "//") && !take_prefix(&uri, "http://") &&
+        !take_prefix(&uri, "https://")) {
+        uri.size = 0;
+    }
+    return take_until(&uri, '/');
+}
+
+/* `rest` is the text after the tag. */
+static struct rendition read_rendition(struct span tag, struct span rest)
+{
+    static const char *const confining[] = {"AUDIO",       "VIDEO",      "SUBTITLES",
+                                            "VIDEO-RANGE", "PATHWAY-ID", "CLOSED-CAPTIONS"};
     struct span bandwidth = attribute(tag, "BANDWIDTH");
     struct span resolution = attribute(tag, "RESOLUTION");
     const struct span codecs = attribute(tag, "CODECS");
     struct rendition rendition = {
         .bits_per_second = take_number(&bandwidth),
-        .has_video = resolution.size > 0 || codecs.size == 0,
+        .has_video = resolution.size > 0,
+        .is_unlabelled = resolution.size == 0 && codecs.size == 0,
     };
     rendition.width = take_number(&resolution);
     if (take_prefix(&resolution, "x")) {
         rendition.height = take_number(&resolution);
     }
     rendition_read_codecs(&rendition, codecs);
+    for (size_t i = 0; i < ARRAY_LENGTH(confining); i++) {
+        rendition_confine(&rendition, attribute(tag, confining[i]));
+    }
+    rendition_confine(&rendition, server_of(starts_with(tag, stream_tag) ? next_uri(rest)
+                                                                         : attribute(tag, "URI")));
     return rendition;
 }
 
@@ -159,7 +190,7 @@ static struct choice choose(struct span text, const char *tag,
     struct buffer list = {0};
     for (struct line line; next_line(&text, &line);) {
         if (starts_with(line.text, tag)) {
-            const struct rendition rendition = read_rendition(line.text);
+            const struct rendition rendition = read_rendition(line.text, text);
             buffer_append(&list, &rendition, sizeof rendition);
         }
     }
@@ -216,6 +247,35 @@ bool hls_filter(struct span text, const struct variant_options *options, struct 
     return filtered;
 }
 
+static bool has_ended(struct span text)
+{
+    for (struct line line; next_line(&text, &line);) {
+        if (equals(line.text, "#EXT-X-ENDLIST") || equals(line.text, "#EXT-X-PLAYLIST-TYPE:VOD")) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool hls_is_live(struct span text, double *update_seconds)
+{
+    *update_seconds = 0;
+    if (has_ended(text)) {
+        return false;
+    }
+    for (struct line line; next_line(&text, &line);) {
+        /* Parts come more often than lifetimes, which are in whole seconds, can tell. */
+        if (starts_with(line.text, "#EXT-X-PART-INF:")) {
+            *update_seconds = 0;
+            break;
+        }
+        if (take_prefix(&line.text, "#EXT-X-TARGETDURATION:")) {
+            *update_seconds = (double)take_number(&line.text);
+        }
+    }
+    return true;
+}
+
 struct walk {
     manifest_visitor *visit;
     void *context;
@@ -249,6 +309,8 @@ static bool walk_tag(struct walk *walk, struct span tag)
         walk->next.kind = REFERENCE_PLAYLIST;
     } else if (starts_with(tag, "#EXT-X-BYTERANGE:")) {
         walk->next.byte_range = true;
+    } else if (starts_with(tag, "#EXT-X-SKIP:")) {
+        walk->next.is_first = true;
     } else if (starts_with(tag, "#EXT-X-KEY:")) {
         walk->next.encrypted = !equals(attribute(tag, "METHOD"), "NONE");
     } else if (starts_with(tag, "#EXT-X-MAP:")) {
@@ -257,7 +319,9 @@ static bool walk_tag(struct walk *walk, struct span tag)
         reference.needs_init = false;
         reference.byte_range = attribute(tag, "BYTERANGE").size > 0;
         return report(walk, attribute(tag, "URI"), reference);
-    } else if (starts_with(tag, "#EXT-X-PART:") && attribute(tag, "BYTERANGE").size > 0) {
+    } else if ((starts_with(tag, "#EXT-X-PART:") && attribute(tag, "BYTERANGE").size > 0) ||
+               (starts_with(tag, "#EXT-X-PRELOAD-HINT:") &&
+                attribute(tag, "BYTERANGE-START").size > 0)) {
         reference.byte_range = true;
         return report(walk, attribute(tag, "URI"), reference);
     } else if (starts_with(tag, "#EXT-X-MEDIA:") || starts_with(tag, key_frame_stream_tag)) {
@@ -269,13 +333,16 @@ static bool walk_tag(struct walk *walk, struct span tag)
 
 void hls_each_reference(struct span text, manifest_visitor *visit, void *context)
 {
-    struct walk walk = {.visit = visit, .context = context, .next.kind = REFERENCE_SEGMENT};
+    struct walk walk = {
+        .visit = visit, .context = context, .next = {.kind = REFERENCE_SEGMENT, .is_first = true}};
+    const bool ended = has_ended(text);
     bool more = true;
     for (struct line line; more && next_line(&text, &line);) {
         if (is_uri(line.text)) {
+            walk.next.is_last = ended && next_uri(text).size == 0;
             more = report(&walk, line.text, walk.next);
             walk.next.kind = REFERENCE_SEGMENT;
-            walk.next.byte_range = false;
+            walk.next.byte_range = walk.next.is_first = false;
         } else {
             more = walk_tag(&walk, line.text);
         }

@@ -33,6 +33,18 @@ void manifest_each_reference(struct span text, manifest_visitor *visit, void *co
     }
 }
 
+bool manifest_is_live(struct span text, double *update_seconds)
+{
+    switch (manifest_recognise(text)) {
+    case MANIFEST_HLS_MEDIA:
+        return hls_is_live(text, update_seconds);
+    case MANIFEST_DASH:
+        return dash_is_live(text, update_seconds);
+    default:
+        return false;
+    }
+}
+
 const char *manifest_reference_keep_reason(const struct manifest_reference *reference)
 {
     if (reference->encrypted) {
@@ -41,8 +53,5 @@ const char *manifest_reference_keep_reason(const struct manifest_reference *refe
     if (reference->byte_range) {
         return "is addressed by byte range in a playlist";
     }
-    if (reference->kind == REFERENCE_INIT_SEGMENT) {
-        return "is an init segment";
-    }
-    return reference->needs_init ? "is a fragment that needs a separate init segment" : NULL;
+    return reference->kind == REFERENCE_INIT_SEGMENT ? "is an init segment" : NULL;
 }

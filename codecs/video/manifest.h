@@ -9,13 +9,17 @@
 enum manifest_kind manifest_recognise(struct span text);
 
 /* Appends the master playlist or DASH manifest, less the renditions that exceed max_height or
- * video_kbps, or that are not baseline H.264 when that is asked for. If none fits, the lightest
- * stays. False, with nothing appended, if there is nothing to remove or the text is malformed. */
+ * video_kbps, or that are not baseline H.264 when that is asked for. Where none fits in a set
+ * that a player may be confined to, its lightest stays. False, with nothing appended, if there is
+ * nothing to remove or the text is malformed. */
 bool manifest_filter(struct span text, const struct variant_options *options, struct buffer *out);
 
 /* Calls visit() for each URI in playing order, until it returns false. A file addressed by byte
- * range comes once for each run of ranges. DASH segment templates are not expanded. */
+ * range comes once for each run of ranges. */
 void manifest_each_reference(struct span text, manifest_visitor *visit, void *context);
+
+/* Whether it is that of a live stream. If so, `update_seconds` is how soon it may change. */
+bool manifest_is_live(struct span text, double *update_seconds);
 
 /* Why the file must stay as it is, as a static lower-case phrase, or NULL if it may be recoded. */
 const char *manifest_reference_keep_reason(const struct manifest_reference *reference);

@@ -9,6 +9,9 @@ enum {
     MANIFEST_MAX_BYTES = 4 << 20,
 };
 
+/* In the URI of a DASH template, this stands for the segment's number or time. */
+#define MANIFEST_PLACEHOLDER "$N$"
+
 enum manifest_kind {
     MANIFEST_NONE,
     MANIFEST_HLS_MASTER,
@@ -26,8 +29,11 @@ struct manifest_reference {
     const char *uri; /* may be relative to the manifest's URL; valid during the call */
     enum reference_kind kind;
     bool encrypted;
-    bool byte_range; /* the manifest gives offsets into the file, so its bytes must not move */
-    bool needs_init; /* a segment that decodes only after a separate init segment */
+    bool byte_range;  /* the manifest gives offsets into the file, so its bytes must not move */
+    bool needs_init;  /* a segment that decodes only after the init segment last reported */
+    bool is_template; /* all of a rendition's segments: `uri` has one MANIFEST_PLACEHOLDER */
+    bool is_first;    /* a segment that is not played after the one last reported */
+    bool is_last;     /* a segment after which the stream ends */
 };
 
 typedef bool manifest_visitor(void *context, const struct manifest_reference *reference);

@@ -3,20 +3,8 @@
 #include <string.h>
 
 enum {
-    START_CODE_BYTES = 3,
-    AVCC_LENGTH_OFFSET = 4,
-    HVCC_LENGTH_OFFSET = 21,
+    START_CODE_BYTES = 3
 };
-
-unsigned nal_length_bytes(const AVCodecParameters *parameters)
-{
-    const int offset =
-        parameters->codec_id == AV_CODEC_ID_HEVC ? HVCC_LENGTH_OFFSET : AVCC_LENGTH_OFFSET;
-    if (parameters->extradata_size <= offset || parameters->extradata[0] != 1) {
-        return NAL_START_CODES;
-    }
-    return (parameters->extradata[offset] & 3U) + 1;
-}
 
 static void skip(struct span *bytes, size_t count)
 {

@@ -4,7 +4,6 @@
 
 #include "base/buffer.h"
 
-#include <libavcodec/codec_par.h>
 #include <stdbool.h>
 
 enum {
@@ -17,10 +16,13 @@ struct nal_reader {
     unsigned length_bytes; /* before each unit, or NAL_START_CODES */
 };
 
-/* How the stream's packets frame their units. */
-unsigned nal_length_bytes(const AVCodecParameters *parameters);
 /* Gives the next unit, which has at least two bytes. False at the end or at bad framing. */
 bool nal_next(struct nal_reader *reader, struct span *unit);
+
+static inline unsigned nal_h264_type(struct span unit)
+{
+    return unit.data[0] & 0x1fU;
+}
 
 static inline unsigned nal_hevc_type(struct span unit)
 {

@@ -9,16 +9,21 @@ struct rendition {
     uint64_t width;
     uint64_t height;
     uint64_t bits_per_second;
+    /* Stands for all that may confine a player to some renditions: codecs, groups and server. */
+    uint64_t set;
     bool has_video;
+    bool is_unlabelled; /* it may be video or sound alone */
     bool is_h264;
     bool is_beyond_baseline; /* any video other than baseline H.264 */
     bool wanted;             /* set by renditions_choose() */
 };
 
-/* Notes what an RFC 6381 list such as "avc1.42c00d,mp4a.40.2" says about the video. */
+/* Notes what an RFC 6381 list such as "avc1.42c00d,mp4a.40.2" says, also in `set`. */
 void rendition_read_codecs(struct rendition *rendition, struct span codecs);
-/* Leaves at least one rendition with video wanted, if there is any, and all those without. Returns
- * how many are not wanted. */
+/* Makes `value` a part of what tells the rendition's set from others. */
+void rendition_confine(struct rendition *rendition, struct span value);
+/* Leaves video wanted in each set that has any, and all sound. For `baseline`, a set in another
+ * codec than H.264 may go whole. Returns how many are not wanted. */
 size_t renditions_choose(struct rendition renditions[], size_t count,
                          const struct variant_options *options);
 

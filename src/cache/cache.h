@@ -49,6 +49,8 @@ bool cache_resize(struct cache *cache, struct cache_entry *entry, uint64_t size,
 /* Cached pages hold `change` more links to this entry; negative when one leaves. */
 void cache_add_html_references(struct cache *cache, struct cache_entry *entry, int change);
 
+/* Makes the entry recodable, unless it is. The recode hook may run on it. */
+void cache_allow_recoding(struct cache *cache, struct cache_entry *entry, int64_t now_ms);
 /* The ends of a recode that was RECODE_STARTED. Both make room, and may evict this entry. */
 void cache_recode_finished(struct cache *cache, struct cache_entry *entry,
                            const struct recode_result *result, int64_t now_ms);

@@ -226,6 +226,17 @@ void cache_recode_failed(struct cache *cache, struct cache_entry *entry, int64_t
     cache_make_room(cache, 0);
 }
 
+void cache_allow_recoding(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
+{
+    if (entry->recodable || entry->recoding)
+        return;
+    cache->view.now_ms = now_ms;
+    entry->recodable = true;
+    cache->calls.changed(cache->policy, entry);
+    if (cache->recode == RECODE_EARLY)
+        cache_start_recode(cache, entry, RECODE_TO_FLOOR);
+}
+
 void cache_tick(struct cache *cache, int64_t now_ms)
 {
     cache->view.now_ms = now_ms;

@@ -13,7 +13,7 @@ static bool has_digest(const struct fields *response)
 }
 
 const char *transform_refusal(unsigned status, const struct fields *response,
-                              const struct cache_control *control)
+                              const struct cache_control *control, bool can_decode)
 {
     const char *disposition = fields_get(response, "Content-Disposition");
     const char *coding = fields_get(response, "Content-Encoding");
@@ -23,9 +23,9 @@ const char *transform_refusal(unsigned status, const struct fields *response,
         return "attachment";
     if (has_digest(response))
         return "digest";
-    if (coding && strcasecmp(coding, "identity") != 0)
-        return "content-encoding";
     if (fields_get(response, "Strata-Quality"))
         return "already-recoded";
-    return status == 200 ? NULL : "status";
+    if (status != 200)
+        return "status";
+    return coding && strcasecmp(coding, "identity") != 0 && !can_decode ? "content-encoding" : NULL;
 }

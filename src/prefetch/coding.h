@@ -4,8 +4,10 @@
 
 #include "base/buffer.h"
 
+#include <stdbool.h>
+
 /* Appends as much of the text as decodes, up to `limit_bytes`: nothing for an unknown `coding`.
- * `coding` is the value of Content-Encoding, or NULL. */
-void coding_decode(const char *coding, struct span body, size_t limit_bytes, struct buffer *out);
+ * `coding` is the value of Content-Encoding, or NULL. Returns whether that was all of it. */
+bool coding_decode(const char *coding, struct span body, size_t limit_bytes, struct buffer *out);
 
 #endif

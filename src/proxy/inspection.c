@@ -116,9 +116,10 @@ static struct object *find(const struct services *services, uint64_t admin_id)
     return store_get(services->store, id);
 }
 
-static const char *why_not_recoded(const struct config *config, const struct object *object)
+static const char *why_not_recoded(const struct services *services, const struct object *object)
 {
-    const char *obstacle = recodability_obstacle(config, object);
+    const struct config *config = services_config(services);
+    const char *obstacle = recodability_obstacle(config, services->streams, object);
     if (object->representation.form == FORM_RECODED)
         return NULL;
     if (obstacle)
@@ -159,7 +160,7 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
                        .layer_count = representation->total_layers,
                        .ssim = representation->ssim,
                        .ssimulacra2 = representation->ssimulacra2,
-                       .why_not_recoded = why_not_recoded(config, object),
+                       .why_not_recoded = why_not_recoded(services, object),
                        .ladder = ladder,
                        .rung_count = rung_count});
     object_release(&object);

@@ -7,6 +7,7 @@
 #include "proxy/hooks.h"
 #include "proxy/inspection.h"
 #include "proxy/recoding/recodability.h"
+#include "proxy/recoding/stream_map.h"
 
 #include <assert.h>
 #include <sched.h>
@@ -44,7 +45,8 @@ static enum recode_answer take_victim(void *context, struct object_id id, unsign
 
 static struct object_class classify(void *context, const struct object *object)
 {
-    return recodability_class(proxy_config(context), object);
+    const struct proxy *proxy = context;
+    return recodability_class(proxy_config(proxy), proxy->services.streams, object);
 }
 
 static size_t thread_count(const struct settings *settings)
@@ -62,6 +64,7 @@ static bool open_cache(struct proxy *proxy)
     proxy->services.workers = workers_start(&settings->workers, NULL);
     if (!proxy->services.workers)
         return false;
+    proxy->services.streams = stream_map_create(settings->cache_size);
     proxy->recoder = recoder_create(&proxy->services);
     proxy->variants = variants_create(&proxy->services);
 
@@ -269,6 +272,8 @@ void proxy_stop(struct proxy *proxy)
         store_close(proxy->services.store);
     if (proxy->recoder)
         recoder_destroy(proxy->recoder);
+    if (proxy->services.streams)
+        stream_map_destroy(proxy->services.streams);
     assert(!proxy->services.workers || !workers_pending(proxy->services.workers));
     workers_free(proxy->services.workers);
     origin_side_destroy(proxy->origin);

@@ -152,7 +152,8 @@ struct object *object_seal(struct object *object)
     object->etag = fields_get(&object->fields, "ETag");
     object->content_type = fields_get(&object->fields, "Content-Type");
     object->transform_refusal =
-        transform_refusal(object->status, &object->fields, &object->freshness.control);
+        transform_refusal(object->status, &object->fields, &object->freshness.control,
+                          object_format(object)->kind == MEDIA_PLAYLIST);
     return object;
 }
 

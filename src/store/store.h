@@ -87,6 +87,8 @@ bool store_put(struct store *store, struct object *object, struct spool *spool);
 void store_refresh(struct store *store, struct object *object);
 /* `reason` is NULL if another try might work. */
 void store_recode_failed(struct store *store, struct object_id id, const char *reason);
+/* For an original that classify() did not call recodable, and now would. */
+void store_allow_recoding(struct store *store, struct object_id id);
 void store_restore_ended(struct store *store, uint64_t url_hash);
 void store_add_html_reference(struct store *store, const char *url);
 

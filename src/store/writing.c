@@ -416,3 +416,15 @@ void store_recode_failed(struct store *store, struct object_id id, const char *r
         cache_recode_failed(store->cache, &entry->core, clock_wall_ms());
     store_unlock(store);
 }
+
+void store_allow_recoding(struct store *store, struct object_id id)
+{
+    struct object *object = store_get_head(store, id);
+    const bool recodable = object && store->hooks.classify(store->hooks.context, object).recodable;
+    object_release(&object);
+    store_lock(store);
+    struct store_entry *entry = recodable ? entry_find(store, id) : NULL;
+    if (entry)
+        cache_allow_recoding(store->cache, &entry->core, clock_wall_ms());
+    store_unlock(store);
+}

@@ -26,7 +26,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
            freshness_is_fresh(&freshness, now_ms));
     freshness_allows_fallback(&freshness, &control, false, now_ms);
     freshness_allows_storing(&freshness, 200, &fields, &fields);
-    transform_refusal(200, &fields, &freshness.control);
+    transform_refusal(200, &fields, &freshness.control, false);
     validators_not_modified(&fields, fields_get(&fields, "ETag"), &freshness);
     validators_preconditions_hold(&fields, fields_get(&fields, "ETag"), &freshness);
     validators_range_applies(&fields, fields_get(&fields, "ETag"), &freshness);

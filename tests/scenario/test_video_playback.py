@@ -114,19 +114,6 @@ def test_a_pda_gets_the_original_until_its_variant_is_made(start_strata, origin,
     assert len(origin.seen("/clip.webm")) == 1
 
 
-def test_a_file_that_a_playlist_slices_is_never_recoded(start_strata, origin, tmp_path):
-    playlist = make_clip(tmp_path / "list.m3u8", *clips.H264, "-hls_flags", "single_file")
-    whole = (tmp_path / "list.ts").read_bytes()
-    strata = start_strata(recode="early", video_cpu=1)
-    strata.get(origin.serve("/list.m3u8", playlist.read_bytes(), PLAYLIST), BROWSER)
-    sliced = origin.serve("/list.ts", whole, "video/mp2t")
-    unlisted = origin.serve("/unlisted.ts", whole, "video/mp2t")
-    strata.get(sliced, BROWSER)
-    wait_until(lambda: strata.get(unlisted, new_viewer()).quality, "the other file's recode")
-    strata.wait_for_workers()
-    assert strata.get(sliced, new_viewer()).body == whole
-
-
 def test_ffmpeg_plays_hls_as_a_phone(start_strata, origin, tmp_path):
     make_clip(tmp_path / "low.m3u8", *clips.H264, "-g", "30", "-hls_time", "1", seconds=3)
     for path in tmp_path.glob("low*"):

@@ -242,8 +242,9 @@ static const struct {
 START_TEST(some_responses_must_stay_as_they_are)
 {
     struct exchange exchange = exchange_of("", 200, transforms[_i].response, true);
-    ck_assert_pstr_eq(transform_refusal(200, &exchange.response, &exchange.freshness.control),
-                      transforms[_i].refusal);
+    ck_assert_pstr_eq(
+        transform_refusal(200, &exchange.response, &exchange.freshness.control, false),
+        transforms[_i].refusal);
     exchange_free(&exchange);
 }
 END_TEST

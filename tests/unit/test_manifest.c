@@ -1,3 +1,4 @@
+#include "base/alloc.h"
 #include "codecs/video/manifest.h"
 #include "tests/unit/unit.h"
 
@@ -88,6 +89,67 @@ START_TEST(something_playable_always_stays)
     assert_filtered(START HIGH LOW_HEVC, &phone, NULL);
 }
 
+#define PLAIN(attributes, uri) "#EXT-X-STREAM-INF:" attributes "\n" uri "\n"
+#define TALL(more, uri) PLAIN("BANDWIDTH=2000000,RESOLUTION=1280x720" more, uri)
+#define SHORT(more, uri) PLAIN("BANDWIDTH=500000,RESOLUTION=640x360" more, uri)
+
+/* The first two are in different sets, so both stay. */
+static const char *const confined[] = {
+    SHORT(",CODECS=\"avc1.64001f,ec-3\"", "a") TALL(",CODECS=\"avc1.64001f,mp4a.40.2\"", "b"),
+    SHORT(",CODECS=\"hvc1.2.4.L90\"", "a") TALL(",CODECS=\"hvc1.1.6.L93\"", "b"),
+    SHORT(",AUDIO=\"x\"", "a") TALL(",AUDIO=\"y\"", "b"),
+    SHORT(",PATHWAY-ID=\"x\"", "a") TALL(",PATHWAY-ID=\"y\"", "b"),
+    SHORT("", "http://one/a") TALL("", "http://two/a"),
+    TALL("", "main/a") TALL("", "backup/a"),
+    PLAIN("BANDWIDTH=64000", "sound") TALL("", "b"),
+    PLAIN("BANDWIDTH=64000", "sound") PLAIN("BANDWIDTH=2000000", "b"),
+};
+
+START_TEST(each_set_keeps_video)
+{
+    struct buffer text = {0};
+    buffer_printf(&text, START "%s", confined[_i]);
+    assert_filtered(buffer_text(&text), &phone, NULL);
+    buffer_free(&text);
+}
+
+START_TEST(a_set_is_not_split_by_levels_or_by_the_order_of_codecs)
+{
+    assert_filtered(START SHORT(",CODECS=\"avc1.42c01e,mp4a.40.5\"", "a")
+                        TALL(",CODECS=\"mp4a.40.2, avc1.64001f\"", "b"),
+                    &phone, START SHORT(",CODECS=\"avc1.42c01e,mp4a.40.5\"", "a"));
+}
+
+static const struct {
+    const char *text;
+    double update_seconds; /* negative if it is not live */
+} lives[] = {
+    {START "#EXT-X-TARGETDURATION:6\na.ts\n", 6},
+    {START "#EXT-X-TARGETDURATION:6\n#EXT-X-PART-INF:PART-TARGET=0.3\n", 0},
+    {START "#EXT-X-TARGETDURATION:6\na.ts\n#EXT-X-ENDLIST\n", -1},
+    {START LOW, -1},
+    {"<MPD type=\"dynamic\" minimumUpdatePeriod=\"PT1M2.5S\"/>", 62.5},
+    {"<MPD type=\"static\"/>", -1},
+};
+
+START_TEST(a_live_manifest_says_how_soon_it_changes)
+{
+    double seconds;
+    const bool is_live = manifest_is_live(span_of(lives[_i].text), &seconds);
+    ck_assert_double_eq(is_live ? seconds : -1, lives[_i].update_seconds);
+}
+
+START_TEST(templates_are_filled_in_but_for_the_number)
+{
+    assert_references(
+        "<MPD ><Period><AdaptationSet><SegmentTemplate initialization=\"$RepresentationID$.mp4\" "
+        "media=\"$Bandwidth%04d$/$$$Time$.m4s\"/><Representation id=\"a\" bandwidth=\"70\"/>"
+        "<Representation id=\"b\"><SegmentTemplate media=\"$Number%05d$\" indexRange=\"0-9\"/>"
+        "</Representation></AdaptationSet></Period></MPD>",
+        "a.mp4 is an init segment\n0070/$$N$.m4s is free\n"
+        "b.mp4 is an init segment\n$N$ is addressed by byte range in a playlist\n");
+}
+
 START_TEST(a_malformed_manifest_is_left_alone)
 {
     assert_filtered(START HIGH LOW "#EXT-X-STREAM-INF:BANDWIDTH=1\n", &phone, NULL);
@@ -117,10 +179,10 @@ START_TEST(references_say_what_must_stay)
                             "#EXT-X-MAP:URI=\"init.mp4\"\nstop.ts\nunseen.ts\n",
                       "plain.ts is free\nall.ts is addressed by byte range in a playlist\n"
                       "locked.ts is encrypted\nopen.ts is free\ninit.mp4 is an init segment\n"
-                      "stop.ts is a fragment that needs a separate init segment\n");
+                      "stop.ts is free\n");
     assert_references(dash, "media/small.mp4 is addressed by byte range in a playlist\n"
                             "media/init.mp4 is an init segment\n"
-                            "/1.m4s?a&b is a fragment that needs a separate init segment\n");
+                            "/1.m4s?a&b is free\nmedia/$N$.m4s is free\n");
 }
 
 void unit_add_tests(TCase *tests)
@@ -128,6 +190,11 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, recognises_by_content);
     tcase_add_test(tests, a_master_playlist_loses_what_exceeds_the_class);
     tcase_add_test(tests, something_playable_always_stays);
+    tcase_add_loop_test(tests, each_set_keeps_video, 0, (int)ARRAY_LENGTH(confined));
+    tcase_add_test(tests, a_set_is_not_split_by_levels_or_by_the_order_of_codecs);
+    tcase_add_loop_test(tests, a_live_manifest_says_how_soon_it_changes, 0,
+                        (int)ARRAY_LENGTH(lives));
+    tcase_add_test(tests, templates_are_filled_in_but_for_the_number);
     tcase_add_test(tests, a_malformed_manifest_is_left_alone);
     tcase_add_test(tests, a_dash_manifest_loses_video_alone);
     tcase_add_test(tests, references_say_what_must_stay);

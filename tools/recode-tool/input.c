@@ -1,6 +1,8 @@
 #include "tools/recode-tool/input.h"
 
 #include "base/file.h"
+#include "codecs/video/container.h"
+#include "tools/recode-tool/stream_member.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -29,9 +31,10 @@ static enum codec_status sniff(const char *path, struct input *input, struct cod
     input->format = format_by_content((struct span){start, (size_t)count});
     input->codec = codec_find((struct span){start, (size_t)count});
     input->is_media = input->codec != NULL;
-    return input->is_media
-               ? CODEC_OK
-               : codec_stop(error, CODEC_DECLINED, "is not a format that Strata recodes");
+    if (!input->is_media)
+        return codec_stop(error, CODEC_DECLINED, "is not a format that Strata recodes");
+    return container_find((struct span){start, (size_t)count}) ? stream_member_check(path, error)
+                                                               : CODEC_OK;
 }
 
 static enum codec_status read_media(const struct item *item, bool only_pictures,

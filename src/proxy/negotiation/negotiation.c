@@ -65,6 +65,8 @@ static const char *obstacle_of(const struct demands *demands, const struct clien
         return profile->refusal;
     if (!starts_download(demands) || demands->listing == LISTED_TO_KEEP)
         return "continuation";
+    if (is_clip(format) && demands->listing == LISTED_WHOLE)
+        return "continuation";
     if (is_clip(format))
         return obstacle_for_clip(demands, profile);
     /* This may be the first slice of a file whose playlist did not come this way. */

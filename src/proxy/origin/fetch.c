@@ -4,11 +4,13 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/log.h"
+#include "codecs/video/manifest_types.h"
 #include "http/validators.h"
 #include "http/vary.h"
 #include "proxy/origin/fetch_response.h"
 #include "proxy/origin/fetch_window.h"
 #include "proxy/origin/forwarding.h"
+#include "proxy/origin/listings.h"
 #include "proxy/origin/prefetch_feed.h"
 #include "proxy/origin/route_attempt.h"
 
@@ -70,10 +72,16 @@ static void unlist(struct fetch *fetch)
 static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_plan *plan)
 {
     const struct format *format = object_format(plan->head);
-    return fetch->services->store && fetch->config->settings.variants && fetch_is(fetch, "GET") &&
-           !plan->head->transform_refusal && plan->length != LENGTH_UNKNOWN &&
-           plan->length <= LONGEST_GATHERED_BYTES && format->has_variants &&
-           !format_is_streamed(format) && (plan->shareable || format->kind != MEDIA_TEXT);
+    if (!fetch->services->store || !fetch_is(fetch, "GET"))
+        return false;
+    /* Whatever its fields, it says what may be done with its segments. */
+    if (format->kind == MEDIA_PLAYLIST)
+        return plan->head->status == 200 &&
+               (plan->length == LENGTH_UNKNOWN || plan->length <= MANIFEST_MAX_BYTES);
+    return fetch->config->settings.variants && !plan->head->transform_refusal &&
+           plan->length != LENGTH_UNKNOWN && plan->length <= LONGEST_GATHERED_BYTES &&
+           format->has_variants && !format_is_streamed(format) &&
+           (plan->shareable || format->kind != MEDIA_TEXT);
 }
 
 static void on_head(void *context, struct response_head *head)
@@ -151,7 +159,10 @@ static bool on_data(void *context, struct span bytes)
         buffer_append(&fetch->window, bytes.data, bytes.size);
         fetch->active_ms = clock_monotonic_ms();
         fetch->progress.received += bytes.size;
-        window_wake_readers(fetch, false);
+        const bool outgrows = fetch->progress.keeps_whole && !fetch->progress.storing &&
+                              fetch->progress.received > MANIFEST_MAX_BYTES;
+        fetch->progress.keeps_whole &= !outgrows;
+        window_wake_readers(fetch, outgrows);
     }
     const bool runs_for_upload = fetch->body_length && list_is_empty(&fetch->readers);
     pthread_mutex_unlock(&fetch->lock);
@@ -208,6 +219,8 @@ static void finish(struct fetch *fetch, enum transfer_error error, const char *d
     struct object *object = progress->object;
     if (!error && !object)
         object = keep_response(fetch);
+    if (object)
+        listings_read(fetch->thread->side, object, fetch->host);
     /* Only now, so that a request finds either this fetch or its object. */
     unlist(fetch);
     prefetch_feed_end(fetch, !error);

@@ -2,15 +2,17 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "codecs/video/manifest.h"
 #include "http/date.h"
 #include "http/range.h"
 #include "http/validators.h"
 #include "http/vary.h"
 #include "proxy/origin/cookies.h"
 #include "proxy/origin/forwarding.h"
+#include "proxy/origin/listings.h"
 #include "proxy/origin/purge.h"
-#include "proxy/origin/ranged_files.h"
 #include "proxy/origin/target.h"
+#include "proxy/recoding/playlist_text.h"
 
 #include <stdlib.h>
 
@@ -99,6 +101,22 @@ static enum sharing assess(const struct fetch *fetch, struct object *object, boo
     return SHARED;
 }
 
+/* A live playlist that has stood still for long may go on at any moment. A player asks again after
+ * half a target duration. For an unsealed object with a body. */
+static void limit_guessed_lifetime(struct object *object)
+{
+    struct freshness *freshness = &object->freshness;
+    if (freshness->is_explicit || object->status != 200 ||
+        object_format(object)->kind != MEDIA_PLAYLIST)
+        return;
+    struct buffer text = {0};
+    double update_seconds = 0;
+    if ((!playlist_text(object, &text) || manifest_is_live(buffer_span(&text), &update_seconds)) &&
+        update_seconds / 2 < (double)freshness->lifetime_seconds)
+        freshness->lifetime_seconds = (int64_t)(update_seconds / 2);
+    buffer_free(&text);
+}
+
 static void forget_url(const struct fetch *fetch)
 {
     held_copies_release(fetch->thread->side->held, fetch->url, false);
@@ -128,6 +146,7 @@ static void accept_validation(struct fetch *fetch, const struct fields *update, 
     update_fields(&object->fields, update);
     const enum sharing sharing = assess(fetch, object, from_parent, now_ms);
     plan->shareable = sharing == SHARED;
+    limit_guessed_lifetime(object);
     char *selection = selection_of(&object->fields, &fetch->fields);
     const bool same_vary = strcmp(selection, object->selection) == 0;
     free(object->selection);
@@ -330,7 +349,8 @@ struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
     if (representation->format_id != FORMAT_OTHER &&
         !fields_get(&object->fields, "Content-Encoding") && body_read(body, 0, start, start_size))
         representation->format_id = format_id_of(object, (struct span){start, start_size});
-    ranged_files_mark(fetch->thread->side, object);
+    listings_mark(fetch->thread->side, object);
+    limit_guessed_lifetime(object);
     if (!storing || fetch->must_not_store)
         return object_seal(object);
 

@@ -23,7 +23,7 @@ struct origin_side {
     size_t thread_count;
 
     struct memo unshareable;    /* URLs whose responses were lately of no use to others */
-    struct memo ranged_files;   /* see ranged_files.h */
+    struct memo ranged_files;   /* see listings.h */
     struct memo whole_segments; /* likewise */
     struct memo read_playlists; /* checksums of those that have been searched for such files */
 };

@@ -7,7 +7,8 @@ enum {
     SMALLEST_RECODED_BYTES = 4096
 };
 
-const char *recodability_obstacle(const struct config *config, const struct object *object)
+const char *recodability_obstacle(const struct config *config, struct stream_map *streams,
+                                  const struct object *object)
 {
     const struct format *format = object_format(object);
     const struct ruling ruling = config_ruling(config, object->url);
@@ -27,13 +28,14 @@ const char *recodability_obstacle(const struct config *config, const struct obje
         return "its next rung is under the quality floor";
     if (object->representation.original_length <= SMALLEST_RECODED_BYTES)
         return "it is too small to free a disk block";
-    return NULL;
+    return stream_map_obstacle(streams, object);
 }
 
-struct object_class recodability_class(const struct config *config, const struct object *object)
+struct object_class recodability_class(const struct config *config, struct stream_map *streams,
+                                       const struct object *object)
 {
     struct object_class class = {entry_kind_of(object_format(object)),
-                                 !recodability_obstacle(config, object), 0};
+                                 !recodability_obstacle(config, streams, object), 0};
     if (class.kind == ENTRY_TEXT && object->content_type &&
         strcasestr(object->content_type, "html"))
         class.kind = ENTRY_HTML;

@@ -143,7 +143,7 @@ static void dispatch(struct victim *victim)
     struct services *services = victim->recoder->services;
     const struct config *config = services_config(services);
     struct object *object = store_get(services->store, victim->id);
-    if (!object || recodability_obstacle(config, object)) {
+    if (!object || recodability_obstacle(config, services->streams, object)) {
         give_up(victim, NULL);
     } else {
         struct job job = {.lane = victim->lane,

@@ -8,6 +8,7 @@
 #include "base/table.h"
 #include "codecs/video/manifest.h"
 #include "proxy/recoding/job_input.h"
+#include "proxy/recoding/playlist_text.h"
 
 #include <assert.h>
 #include <pthread.h>
@@ -173,8 +174,7 @@ static void filter_playlist(struct variant_job *job)
 {
     struct buffer filtered = {0};
     struct buffer text = {0};
-    const struct body *body = job->source->body;
-    const bool changed = body->size <= MANIFEST_MAX_BYTES && body_append(body, &text) &&
+    const bool changed = playlist_text(job->source, &text) &&
                          manifest_filter(buffer_span(&text), &job->profile.variant, &filtered);
     buffer_free(&text);
     if (!changed)

@@ -2,7 +2,7 @@
 
 #include "base/alloc.h"
 #include "proxy/origin/fetch_reader.h"
-#include "proxy/origin/ranged_files.h"
+#include "proxy/origin/listings.h"
 
 enum {
     /* A page is of use as it comes, so only one that ends at once is held for compressing. */
@@ -84,7 +84,7 @@ enum step adapting_start(struct request *request)
                        : deliver(request);
         request->object = object_retain(progress->object);
     }
-    ranged_files_read(parts->origin, request->object, fields_get(request->fields, "Host"));
+    listings_read(parts->origin, request->object, fields_get(request->fields, "Host"));
     if (!wants_variant(request, request->object))
         return deliver(request);
     variant_request(parts->variants, request->object, &request->decision.profile,

@@ -5,7 +5,7 @@
 #include "http/range.h"
 #include "http/validators.h"
 #include "proxy/origin/fetch_reader.h"
-#include "proxy/origin/ranged_files.h"
+#include "proxy/origin/listings.h"
 #include "proxy/recoding/etag.h"
 #include "proxy/request/conditions.h"
 #include "proxy/request/named_copy.h"
@@ -310,7 +310,7 @@ static void leave_trace(struct request *request, struct object *object,
     if (format->kind == MEDIA_SEGMENT && admission->uses_cache && !decision->profile.refusal &&
         request->demands.tag != TAG_OF_OURS &&
         range_shape_of(request->demands.range) == RANGE_CLOSED)
-        ranged_files_add(parts->origin, admission->url);
+        listings_note_ranged(parts->origin, admission->url);
 }
 
 enum step delivery_send(struct request *request)

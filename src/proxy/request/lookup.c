@@ -3,7 +3,7 @@
 #include "http/validators.h"
 #include "proxy/origin/cookies.h"
 #include "proxy/origin/fetch.h"
-#include "proxy/origin/ranged_files.h"
+#include "proxy/origin/listings.h"
 #include "proxy/request/conditions.h"
 #include "proxy/request/named_copy.h"
 #include "store/object_file.h"
@@ -129,7 +129,7 @@ enum step lookup_find(struct request *request)
     object_release(&request->fetching.outdated);
     request->fetching.validates = request->fetching.follows = false;
     demands->keeps_copy = demands->is_personal = false;
-    demands->listing = ranged_files_listing(origin, admission->url_hash);
+    demands->listing = listings_find(origin, admission->url, admission->url_hash);
     request->decided_instance = 0;
     request->lookups.generation = fetch_table_generation(&origin->fetches, admission->url_hash);
     find_object(request, first);

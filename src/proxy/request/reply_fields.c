@@ -34,7 +34,7 @@ static bool is_replaced(const struct field *field, const struct object *object,
     if (field_is(field, "Content-Type"))
         return shape == SHAPE_MULTIPART || *representation->content_type;
     if (field_is(field, "Content-Encoding"))
-        return *representation->coding;
+        return is_changed(object);
     return shape != SHAPE_WHOLE && field_is(field, "Content-Range");
 }
 

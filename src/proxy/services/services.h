@@ -33,8 +33,9 @@ struct services {
     _Atomic(struct config *) config; /* earlier ones stay valid until the proxy stops */
     char via_name[VIA_NAME_SIZE];
     struct address listening; /* with the real port, if 0 was asked for */
-    struct store *store;      /* NULL in pure mode, like the next */
+    struct store *store;      /* NULL in pure mode, like the next two */
     struct workers *workers;
+    struct stream_map *streams;
     struct cluster *cluster;
     struct consistency *consistency;
     _Atomic(struct prefetch *) prefetch; /* starts last, since it fetches at once */

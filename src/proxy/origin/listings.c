@@ -1,0 +1,134 @@
+#include "proxy/origin/listings.h"
+
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/hash.h"
+#include "codecs/video/manifest.h"
+#include "proxy/origin/purge.h"
+#include "proxy/origin/target.h"
+#include "proxy/recoding/playlist_text.h"
+#include "proxy/recoding/stream_map.h"
+#include "proxy/routing/query.h"
+
+enum {
+    /* What a playlist said may be forgotten, so one that is still in use is read again. */
+    REREAD_MS = 10 * 60 * 1000,
+    MOST_QUERY_PARTS = 8,
+};
+
+static const char kept_reason[] = "a playlist addresses it by byte range, or it is encrypted or "
+                                  "an init segment";
+
+struct reading {
+    struct origin_side *side;
+    const char *base;
+    const char *host;
+    struct stream_reading stream;
+};
+
+/* A copy that is stored already is marked, or dropped if it has been recoded. */
+static void protect_stored(struct origin_side *side, const char *url, const char *reason)
+{
+    struct object_id id;
+    struct object *stored = store_find_main_copy(side->services->store, hash_text(url), &id)
+                                ? store_get_head(side->services->store, id)
+                                : NULL;
+    if (stored && stored->representation.form != FORM_ORIGINAL)
+        purge_here(side, url, false);
+    else if (stored && !stored->kept_reason)
+        store_recode_failed(side->services->store, id, reason);
+    object_release(&stored);
+}
+
+static void add(struct origin_side *side, const char *url, const char *reason)
+{
+    memo_add(&side->ranged_files, hash_bytes(url, strcspn(url, "#"), 0));
+    protect_stored(side, url, reason);
+}
+
+void listings_note_ranged(struct origin_side *side, const char *url)
+{
+    if (listings_find(side, url, hash_text(url)) != LISTED_TO_KEEP)
+        add(side, url, "players ask for it by byte range");
+}
+
+static bool key_of(const struct reading *reading, const char *reference, struct buffer *key)
+{
+    if (target_related(services_config(reading->side->services), reading->base, reading->host,
+                       reference, key))
+        return true;
+    buffer_truncate(key, 0);
+    if (!url_resolve(reading->base, reference, key))
+        return false;
+    query_remove_ignored(&services_config(reading->side->services)->settings.ignore_query, key,
+                         NULL);
+    return true;
+}
+
+static bool note_reference(void *context, const struct manifest_reference *reference)
+{
+    struct reading *reading = context;
+    const struct services *services = reading->side->services;
+    const char *reason = manifest_reference_keep_reason(reference);
+    struct buffer url = {0};
+    if (key_of(reading, reference->uri, &url)) {
+        if (reason)
+            add(reading->side, buffer_text(&url), reason);
+        else if (reference->kind == REFERENCE_SEGMENT)
+            memo_add(&reading->side->whole_segments, hash_text(buffer_text(&url)));
+        stream_map_note_reference(services->streams, services->store, &reading->stream,
+                                  buffer_text(&url), reference);
+    }
+    buffer_free(&url);
+    return true;
+}
+
+static void read_playlist(struct origin_side *side, const struct object *object, const char *host)
+{
+    const uint64_t key = object->body->checksum ^ object->id.url_hash ^
+                         hash_mix((uint64_t)clock_monotonic_ms() / REREAD_MS);
+    if (memo_has(&side->read_playlists, key))
+        return;
+    struct buffer text = {0};
+    if (playlist_text(object, &text))
+        manifest_each_reference(buffer_span(&text), note_reference,
+                                &(struct reading){.side = side, .base = object->url, .host = host});
+    memo_add(&side->read_playlists, key);
+    buffer_free(&text);
+}
+
+void listings_read(struct origin_side *side, const struct object *object, const char *host)
+{
+    const struct services *services = side->services;
+    if (!services->store)
+        return;
+    if (object_format(object)->kind == MEDIA_PLAYLIST)
+        read_playlist(side, object, host);
+    else
+        stream_map_note_object(services->streams, services->store, object);
+}
+
+/* Players add tokens of their own to the query of a URL that a playlist gives. */
+static bool extends_ranged_file(const struct origin_side *side, const char *url)
+{
+    size_t length = strcspn(url, "?#");
+    for (size_t parts = 0; url[length] && parts < MOST_QUERY_PARTS; parts++) {
+        if (memo_has(&side->ranged_files, hash_bytes(url, length, 0)))
+            return true;
+        length += 1 + strcspn(url + length + 1, "&#");
+    }
+    return false;
+}
+
+enum listing listings_find(const struct origin_side *side, const char *url, uint64_t url_hash)
+{
+    if (memo_has(&side->ranged_files, url_hash) || extends_ranged_file(side, url))
+        return LISTED_TO_KEEP;
+    return memo_has(&side->whole_segments, url_hash) ? LISTED_WHOLE : NOT_LISTED;
+}
+
+void listings_mark(const struct origin_side *side, struct object *object)
+{
+    if (listings_find(side, object->url, object->id.url_hash) == LISTED_TO_KEEP)
+        object->kept_reason = xstrdup(kept_reason);
+}

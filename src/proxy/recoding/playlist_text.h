@@ -1,0 +1,11 @@
+/* The text of an HLS playlist or a DASH manifest. Any thread. */
+#ifndef STRATA_PROXY_RECODING_PLAYLIST_TEXT_H
+#define STRATA_PROXY_RECODING_PLAYLIST_TEXT_H
+
+#include "store/object.h"
+
+/* Appends the object's body with its content coding undone. False if that cannot be done, or the
+ * text is too long for a playlist. */
+bool playlist_text(const struct object *playlist, struct buffer *text);
+
+#endif
