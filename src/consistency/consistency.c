@@ -227,7 +227,9 @@ static int64_t adaptive_lifetime_ms(const struct consistency_rule *rule,
 {
     double age_s =
         facts->last_modified_s > 0 ? (double)(facts->date_s - facts->last_modified_s) : 0;
-    return (int64_t)fmin(fmax(rule->factor * age_s * 1000, (double)rule->min_ms),
+    /* A page that was missing for a moment should not stay so for the least lifetime. */
+    const int64_t min_ms = facts->is_error ? 0 : rule->min_ms;
+    return (int64_t)fmin(fmax(rule->factor * age_s * 1000, (double)min_ms),
                          (double)rule->max_ms);
 }
 

@@ -36,6 +36,7 @@ struct lifetime_facts {
     int64_t date_s;          /* Date, or else when it arrived */
     int64_t last_modified_s; /* 0 if it has none */
     bool from_parent;
+    bool is_error;
 };
 
 /* The freshness lifetime to use, in seconds. */

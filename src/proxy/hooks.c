@@ -113,10 +113,9 @@ static bool prefetch_url(void *context, const char *url, const struct address *c
 {
     struct origin_side *origin = origin_of(context);
     const struct config *config = services_config(origin->services);
-    const struct ruling ruling = config_ruling(config, url);
     const char *path;
-    if (!origin->services->store || ruling.block || ruling.no_cache ||
-        has_ignored_parameter(config, url) || memo_has(&origin->unshareable, hash_text(url)) ||
+    if (!origin->services->store || has_ignored_parameter(config, url) ||
+        memo_has(&origin->unshareable, hash_text(url)) ||
         (config_is_reverse(config) && !origins_locate(&config->origins, url, &path)))
         return false;
     struct fields fields = {0};
@@ -128,9 +127,10 @@ static bool prefetch_url(void *context, const char *url, const struct address *c
     /* As browsers send it, or a response that varies on it would be of no use to them. */
     fields_add(&fields, "Accept-Encoding",
                secure || config->certificates.count ? "gzip, deflate, br, zstd" : "gzip, deflate");
+    const struct ruling ruling = config_ruling_for(config, url, &fields);
     struct object *object = peek(context, url, &fields);
     const bool started =
-        !is_fresh(object) &&
+        !ruling.block && !ruling.no_cache && !is_fresh(object) &&
         fetch_in_background(origin, &(struct background_order){.purpose = FETCH_PREFETCH,
                                                                .url = url,
                                                                .fields = &fields,

@@ -136,7 +136,7 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
     if (!object)
         return false;
     const struct representation *representation = &object->representation;
-    const struct floors floors = config_ruling(config, object->url).floors;
+    const struct floors floors = config_ruling_for(config, object->url, &object->fields).floors;
     const size_t rung_count = object->ladder ? object->ladder->count : 0;
     const uint32_t references = store_references(services->store, object->id);
     struct admin_rung ladder[LADDER_MAX_RUNGS];

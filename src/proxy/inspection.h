@@ -2,10 +2,10 @@
 #ifndef STRATA_PROXY_INSPECTION_H
 #define STRATA_PROXY_INSPECTION_H
 
-#include "proxy/front/connection_limits.h"
 #include "proxy/origin/origin_side.h"
 #include "proxy/recoding/recoder.h"
 #include "proxy/recoding/variants.h"
+#include "proxy/services/connection_limits.h"
 
 /* It and its parts outlive the admin listener. */
 struct inspected {

@@ -23,6 +23,7 @@ struct proxy {
     struct held_copies *held;
     struct origin_side *origin;
     struct connection_limits *limits;
+    struct connection_limits *forwarded;
     struct listener *listener;
     struct front **fronts;
     size_t front_count;
@@ -89,6 +90,7 @@ static bool create_fronts(struct proxy *proxy)
 {
     const size_t count = thread_count(&proxy_config(proxy)->settings);
     const struct request_parts parts = {.services = &proxy->services,
+                                        .forwarded = proxy->forwarded,
                                         .origin = proxy->origin,
                                         .variants = proxy->variants,
                                         .history = proxy->history,
@@ -176,6 +178,7 @@ struct proxy *proxy_start(struct config *config)
         held_copies_create(config->settings.cache_size, config->settings.playback_hold_ms);
     proxy->origin = proxy->hooks.origin = origin_side_create(&proxy->services, proxy->held);
     proxy->limits = connection_limits_create();
+    proxy->forwarded = connection_limits_create();
     if (!proxy->origin->resolver || !assemble(proxy, config)) {
         proxy_stop(proxy);
         return NULL;
@@ -263,6 +266,7 @@ void proxy_stop(struct proxy *proxy)
     if (proxy->listener)
         listener_destroy(proxy->listener);
     connection_limits_destroy(proxy->limits);
+    connection_limits_destroy(proxy->forwarded);
     held_copies_destroy(proxy->held);
     if (proxy->history)
         history_close(proxy->history);

@@ -2,6 +2,8 @@
 
 import pytest
 from harness import Reply, wait_until
+from harness.manual_origin import cacheable
+from harness.rig import Rig
 
 BALANCER = "127.0.0.1"
 STRANGER = "127.0.0.9"
@@ -60,8 +62,8 @@ def test_the_origin_is_told_what_a_balancer_says_but_not_what_a_stranger_does(st
         with strata.client(source=source) as client:
             client.get("/", {"Host": "inner.test", "Strata-Site": "https://evil.test", **fields})
     believed, doubted = (
-        [request.headers[f"X-Forwarded-{name}"].split(", ")[-1] for name in ("For", "Proto", "Host")]
-        for request in origin.requests)
+        [r.headers[f"X-Forwarded-{name}"].split(", ")[-1] for name in ("For", "Proto", "Host")]
+        for r in origin.requests)
     assert believed == ["203.0.113.7", "https", "www.test"]
     assert doubted == [STRANGER, "http", "inner.test"]
     assert origin.requests[0].headers["X-Forwarded-For"] == "203.0.113.7"
@@ -93,3 +95,15 @@ def test_a_forwarded_host_does_not_override_one_that_has_an_origin(start_strata,
     strata.get("/", {"Host": "cache.internal", "X-Forwarded-Host": "shop.test"})
     assert [request.headers["X-Forwarded-Host"] for request in shop.requests] == ["shop.test"] * 2
     assert not staff.requests
+
+
+def test_each_client_of_a_balancer_has_its_own_limit(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata, trust_forwarded=BALANCER, allow=EVERYONE,
+              max_client_connections=1)
+    first, second = ({"X-Forwarded-For": f"203.0.113.{number}"} for number in (1, 2))
+    response, connection = rig.ask("/a", headers=first)
+    assert rig.strata.get("/b", first).status == 429
+    rig.ask("/c", headers=second)
+    connection.send(cacheable(b"a"))
+    assert response.result().status == 200
+    assert rig.strata.get("/a", first).hit

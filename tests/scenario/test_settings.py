@@ -60,7 +60,8 @@ def test_a_pattern_in_another_programs_form_is_refused_with_the_right_one(check)
 def test_each_kind_of_htpasswd_hash_is_accepted(start_strata, origin, tmp_path, kind, weak):
     passwords = ["a", "pässwörd", "longer than sixteen bytes: and more than 32 too"]
     lines = [subprocess.check_output(["htpasswd", "-nb", kind, f"user{number}", password],
-                                     text=True).strip() for number, password in enumerate(passwords)]
+                                     text=True).strip()
+             for number, password in enumerate(passwords)]
     file = tmp_path / "htpasswd"
     file.write_text(":a comment\n".join(lines))
     strata = start_strata(password_file=file)
@@ -95,7 +96,7 @@ def test_a_cache_larger_than_its_disk_fails_the_check(check, start_strata):
     assert "warning: cache-size is" in start_strata(cache_size="100000T").log
 
 
-def test_the_check_passes_beside_a_running_proxy_and_before_the_first_start(check, strata, tmp_path):
+def test_the_check_passes_beside_a_running_proxy_and_before_a_first_start(check, strata, tmp_path):
     assert "is in use" in check("--listen", strata.address, "--cache-dir", strata.cache_dir,
                                 status=0)
     assert check("--access-log", tmp_path / "cache/access.log", status=0) == ""
@@ -106,3 +107,12 @@ def test_the_check_finds_listeners_that_collide(check):
         unused.bind(("127.0.0.1", 0))
         address = "{}:{}".format(*unused.getsockname())
         assert "different ports" in check("--listen", address, "--admin", address, status=1)
+
+
+def test_a_rule_for_the_public_host_keeps_its_photos_from_being_recoded(start_strata, origin,
+                                                                        sample_photos):
+    origin.serve("/a.jpg", sample_photos[0].read_bytes(), "image/jpeg")
+    strata = start_strata(origin=origin.base, rule="scans.test no-recode", recode="early")
+    strata.get("/a.jpg", {"Host": "scans.test"})
+    strata.wait_for_workers()
+    assert strata.get("/a.jpg", {"Host": "scans.test"}).hit and strata.stats()["recodes"] == 0

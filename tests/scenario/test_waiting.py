@@ -25,7 +25,8 @@ def wait_for_requests(rig, count):
 
 
 def never_fresh(body):
-    return b'HTTP/1.1 200 OK\r\nETag: "%b"\r\nContent-Length: %d\r\n\r\n%b' % (body, len(body), body)
+    return b'HTTP/1.1 200 OK\r\nETag: "%b"\r\nContent-Length: %d\r\n\r\n%b' % (
+        body, len(body), body)
 
 
 def all_reach_the_origin_at_once(rig, fields):

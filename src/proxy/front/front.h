@@ -4,8 +4,8 @@
 #ifndef STRATA_PROXY_FRONT_FRONT_H
 #define STRATA_PROXY_FRONT_FRONT_H
 
-#include "proxy/front/connection_limits.h"
 #include "proxy/request/request.h"
+#include "proxy/services/connection_limits.h"
 
 struct front;
 

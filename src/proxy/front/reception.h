@@ -4,9 +4,9 @@
 #ifndef STRATA_PROXY_FRONT_RECEPTION_H
 #define STRATA_PROXY_FRONT_RECEPTION_H
 
-#include "proxy/front/connection_limits.h"
 #include "proxy/http1/server.h"
 #include "proxy/http2/server.h"
+#include "proxy/services/connection_limits.h"
 #include "proxy/services/services.h"
 
 /* What it points to outlives the reception. */

@@ -95,7 +95,8 @@ static enum sharing assess(const struct fetch *fetch, struct object *object, boo
         .date_s = freshness->date_seconds,
         .last_modified_s =
             freshness->last_modified_seconds > 0 ? freshness->last_modified_seconds : 0,
-        .from_parent = from_parent};
+        .from_parent = from_parent,
+.is_error = object->status >= 400};
     freshness->lifetime_seconds =
         consistency_lifetime(fetch->services->consistency, fetch->url, &facts);
     return SHARED;

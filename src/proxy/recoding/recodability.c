@@ -11,7 +11,7 @@ const char *recodability_obstacle(const struct config *config, struct stream_map
                                   const struct object *object)
 {
     const struct format *format = object_format(object);
-    const struct ruling ruling = config_ruling(config, object->url);
+    const struct ruling ruling = config_ruling_for(config, object->url, &object->fields);
     if (!format->layered)
         return "it is not a JPEG, a video or audio";
     if (object->representation.form == FORM_VARIANT)
@@ -40,8 +40,8 @@ struct object_class recodability_class(const struct config *config, struct strea
         strcasestr(object->content_type, "html"))
         class.kind = ENTRY_HTML;
     if (object->representation.form == FORM_RECODED) {
-        const struct rung *lowest =
-            object_lower_rung(object, true, config_ruling(config, object->url).floors);
+        const struct rung *lowest = object_lower_rung(
+            object, true, config_ruling_for(config, object->url, &object->fields).floors);
         class.lowest_bytes = lowest ? lowest->bytes : object->body->size;
     }
     return class;

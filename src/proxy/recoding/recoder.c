@@ -121,7 +121,7 @@ static bool is_still_stored(void *context)
 static struct job_order order_for(struct victim *victim, const struct config *config,
                                   const struct object *object)
 {
-    const struct floors floors = config_ruling(config, object->url).floors;
+    const struct floors floors = config_ruling_for(config, object->url, &object->fields).floors;
     const bool to_floor = victim->depth == RECODE_TO_FLOOR;
     victim->has_perceptual_floor = floors.ssimulacra2 > 0;
     if (object->ladder) {

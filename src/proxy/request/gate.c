@@ -43,9 +43,30 @@ static bool authenticate(struct request *request)
     return request->admission.user != NULL;
 }
 
+/* The status to refuse it with, or 0. */
+static unsigned count_forwarded(struct request *request)
+{
+    if (!request_was_forwarded(request))
+        return 0;
+    const unsigned refusal = connection_limits_admit(request->thread->parts.forwarded,
+                                                     request->config, request_client(request));
+    request->admission.is_counted = !refusal;
+    return refusal;
+}
+
+void gate_leave(struct request *request)
+{
+    if (request->admission.is_counted)
+        connection_limits_release(request->thread->parts.forwarded, request_client(request));
+}
+
 /* What holds for tunnels and plain requests alike. Returns `next` if nothing stands in the way. */
 static enum step check_policy(struct request *request, enum step next)
 {
+    const unsigned refusal = count_forwarded(request);
+    if (refusal)
+        return request_refuse(request, refusal,
+                              "Too many requests at once; see max-client-connections.");
     if (!authenticate(request))
         return request_refuse(request, 407, "This proxy needs a user name and password.");
     if (forwarding_is_loop(request->services->via_name, request->fields))

@@ -7,5 +7,7 @@
 /* Fills in the admission and the demands, and returns the first step. Sends nothing. `room` lives
  * as long as the request. */
 enum step gate_admit(struct request *request, struct request_room *room);
+/* At the request's end. */
+void gate_leave(struct request *request);
 
 #endif

@@ -5,6 +5,7 @@
 #include "proxy/negotiation/history.h"
 #include "proxy/origin/origin_side.h"
 #include "proxy/recoding/variants.h"
+#include "proxy/services/connection_limits.h"
 
 struct request_parts {
     struct services *services;
@@ -12,6 +13,8 @@ struct request_parts {
     struct variants *variants; /* NULL in pure mode */
     struct history *history;
     struct held_copies *held;
+    /* Behind a balancer, a client's requests in progress stand for its connections. */
+    struct connection_limits *forwarded;
 };
 
 #endif

@@ -40,8 +40,7 @@ void public_site_mark(struct request *request, struct request_room *room)
 {
     const struct visitor *visitor = &request->admission.visitor;
     const struct fields *given = request->fields;
-    const bool was_forwarded =
-        !address_same_host(&visitor->address, &request->exchange->client->address);
+    const bool was_forwarded = request_was_forwarded(request);
     if (!was_forwarded && !config_is_reverse(request->config) && !fields_get(given, SITE_FIELD))
         return;
     const char *host = fields_get(given, "Host");

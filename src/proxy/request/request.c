@@ -171,6 +171,7 @@ static void on_end(struct exchange *exchange, bool completed)
 {
     struct request *request = request_of(exchange);
     struct requests *requests = CONTAINER_OF(request->thread, struct requests, thread);
+    gate_leave(request);
     record_request(request, completed);
     /* A player may take longer over one response than the history would remember it for. */
     if (request->answer.reads_original)

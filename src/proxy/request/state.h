@@ -68,6 +68,7 @@ struct admission {
     struct copy_name name; /* that was taken off the URL */
     uint64_t history_key;
     const char *user;
+    bool is_counted; /* in the parts' `forwarded` */
     bool is_get;
     bool is_head;
     bool uses_cache;
@@ -142,6 +143,12 @@ struct request {
 static inline const struct address *request_client(const struct request *request)
 {
     return &request->admission.visitor.address;
+}
+
+/* Whether a balancer's fields named its client. */
+static inline bool request_was_forwarded(const struct request *request)
+{
+    return !address_same_host(request_client(request), &request->exchange->client->address);
 }
 
 static inline bool request_is(const struct request *request, const char *method)

@@ -1,6 +1,5 @@
 """Debian's Squid as a peer, on loopback. It is given numeric addresses alone, and pings nobody."""
 
-import os
 import shutil
 import socket
 import subprocess
@@ -8,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from .client import Client
+from .servers import system_program
 from .waiting import free_port, wait_until
 
 # Squid takes ICP from its own address for its own echo, so it gets one that Strata does not use.
@@ -21,10 +21,8 @@ tcp_outgoing_address {host}
 visible_hostname {host}
 dns_nameservers {host}
 pinger_enable off
-http_access allow all
 icp_access allow all
 cache_mem 8 MB
-cache_dir ufs {folder} 16 1 1
 digest_rebuild_period 1 second
 digest_rewrite_period 1 second
 icp_query_timeout 10000
@@ -34,6 +32,9 @@ pid_filename none
 netdb_filename none
 access_log none
 cache_log {folder}/cache.log
+{lines}
+cache_dir ufs {folder} 16 1 1
+http_access allow all
 """
 
 
@@ -55,8 +56,8 @@ class Squid:
             folder.chmod(0o777)
         config = self.folder / "squid.conf"
         config.write_text(_CONFIG.format(host=HOST, port=self.port, icp_port=self.icp_port,
-                                         folder=self.folder) + "\n".join(self.lines) + "\n")
-        squid = shutil.which("squid", path=os.environ["PATH"] + ":/usr/sbin")
+                                         folder=self.folder, lines="\n".join(self.lines)))
+        squid = system_program("squid")
         self.process = subprocess.Popen([squid, "-N", "-n", f"test{self.port}", "-f", config])
         try:
             wait_until(self._is_ready, "Squid")

@@ -1,4 +1,4 @@
-#include "proxy/front/connection_limits.h"
+#include "proxy/services/connection_limits.h"
 
 #include "base/alloc.h"
 #include "base/table.h"

@@ -1,6 +1,6 @@
 /* Counts the open client connections, in all and for each address. Any thread. */
-#ifndef STRATA_PROXY_FRONT_CONNECTION_LIMITS_H
-#define STRATA_PROXY_FRONT_CONNECTION_LIMITS_H
+#ifndef STRATA_PROXY_SERVICES_CONNECTION_LIMITS_H
+#define STRATA_PROXY_SERVICES_CONNECTION_LIMITS_H
 
 #include "proxy/services/config.h"
 
