@@ -133,6 +133,7 @@ void fields_remove_hop_by_hop(struct fields *fields)
                                              "Trailer",
                                              "Transfer-Encoding",
                                              "Upgrade",
+                                             FILLER_FIELD,
                                              NULL};
     struct fields named = {0};
     struct field_list list = field_list_start(fields, "Connection");

@@ -8,6 +8,9 @@
 #include <stdbool.h>
 #include <string.h>
 
+/* Its value means nothing, and is not passed on. See src/proxy/http1/beside.h. */
+#define FILLER_FIELD "Strata-Ignore"
+
 struct field {
     const char *name;
     const char *value;

@@ -8,6 +8,13 @@ static bool has_control_character(const char *value)
     return found;
 }
 
+const char *framing_check_field(const struct field *field)
+{
+    if (!token_is_valid((struct token){field->name, field->name_length}))
+        return "A field name holds white space or another forbidden character.";
+    return has_control_character(field->value) ? "A field value holds a control character." : NULL;
+}
+
 static const char *check_lengths(const struct fields *request, int64_t *body_length)
 {
     bool seen = false;
@@ -32,11 +39,9 @@ const char *framing_check_request(const struct fields *request, bool is_http_1_0
 {
     *body_length = 0;
     for (size_t i = 0; i < request->count; i++) {
-        const struct field *field = &request->items[i];
-        if (!token_is_valid((struct token){field->name, field->name_length}))
-            return "A field name holds white space or another forbidden character.";
-        if (has_control_character(field->value))
-            return "A field value holds a control character.";
+        const char *fault = framing_check_field(&request->items[i]);
+        if (fault)
+            return fault;
     }
     const size_t hosts = fields_count(request, "Host");
     if (hosts > 1 || (!hosts && !is_http_1_0))

@@ -9,6 +9,8 @@ enum {
     LENGTH_UNKNOWN = -1
 };
 
+/* NULL if the field is sound, or else a static sentence that says what is wrong. */
+const char *framing_check_field(const struct field *field);
 /* NULL if the request's fields are sound, or else a static sentence that says what is wrong.
  * `body_length` is LENGTH_UNKNOWN for a chunked body. */
 const char *framing_check_request(const struct fields *request, bool is_http_1_0,

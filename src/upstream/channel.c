@@ -32,6 +32,7 @@ int channel_take_socket(struct channel *channel)
     if (channel->tls)
         tls_client_destroy(channel->tls);
     buffer_free(&channel->output);
+    buffer_free(&channel->surplus);
     free(channel);
     return fd;
 }

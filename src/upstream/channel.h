@@ -54,6 +54,7 @@ struct channel {
     void *state;
     int64_t idle_since_ms;
     int64_t keep_alive_ms;  /* as the server stated it, or -1 */
+    struct buffer surplus;  /* what came behind a 101 */
     bool sent_extra_answer; /* the server sent a response that no request asked for */
 
     /* The idle pool's. */

@@ -17,10 +17,12 @@ enum transfer_error {
 enum {
     UPLOAD_WAIT = -1,
     LONGEST_RESPONSE_HEAD_BYTES = 64 * 1024, /* with those of the interim responses before it */
+    REASON_SIZE = 128,
 };
 
 struct response_head {
     unsigned status;
+    char reason[REASON_SIZE]; /* may be empty, or cut short */
     struct fields fields;
     /* Of the body, or LENGTH_UNKNOWN. For HEAD and 304, of the body that a GET would have had. */
     int64_t length;
@@ -39,6 +41,14 @@ struct transfer_events {
     /* TRANSFER_OK means that the whole body has been passed. Otherwise `detail` is a static
      * sentence with no full stop. */
     void (*ended)(void *context, enum transfer_error error, const char *detail);
+
+    /* The rest may be NULL. */
+    /* A 1xx response other than 101. May take the fields over. */
+    void (*interim)(void *context, struct response_head *head);
+    /* After the last of the body, which may still be held for a pause. */
+    void (*trailers)(void *context, const struct fields *trailers);
+    /* After the end of an upload of unknown length. */
+    const struct fields *(*upload_trailers)(void *context);
 };
 
 #endif

@@ -6,8 +6,7 @@
 #include <inttypes.h>
 
 enum {
-    /* A client gets no answer until its upload is over, so a server that has refused the upload
-     * and stopped reading it is not waited for. */
+    /* A server that has refused the upload and stopped reading it is not waited for. */
     REFUSED_UPLOAD_PATIENCE_MS = 2000,
     DISCARD_BYTES = 64 * 1024,
 };
@@ -44,6 +43,14 @@ ptrdiff_t exchange_read_upload(struct exchange *exchange, uint8_t *bytes, size_t
     return count;
 }
 
+const struct fields *exchange_upload_trailers(const struct exchange *exchange)
+{
+    static const struct fields none;
+    return exchange->events->upload_trailers && exchange->request->body_length == LENGTH_UNKNOWN
+               ? exchange->events->upload_trailers(exchange->context)
+               : &none;
+}
+
 void exchange_cut_upload(struct exchange *exchange)
 {
     if (exchange->upload == UPLOAD_RUNNING)
@@ -62,6 +69,18 @@ void exchange_pass_head(struct exchange *exchange, struct response_head *head)
     exchange->answered_early = exchange->upload != UPLOAD_SENT;
     exchange->upload_active_ms = exchange->active_ms;
     exchange->events->head(exchange->context, head);
+}
+
+void exchange_pass_interim(struct exchange *exchange, struct response_head *head)
+{
+    if (!exchange->error && exchange->events->interim)
+        exchange->events->interim(exchange->context, head);
+}
+
+void exchange_pass_trailers(struct exchange *exchange, const struct fields *trailers)
+{
+    if (!exchange->error && trailers->count && exchange->events->trailers)
+        exchange->events->trailers(exchange->context, trailers);
 }
 
 void exchange_pass_data(struct exchange *exchange, struct span bytes)

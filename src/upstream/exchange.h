@@ -42,10 +42,14 @@ struct exchange {
 
 /* Like the upload event. Sets `upload_exhausted` with the last bytes, if their count is known. */
 ptrdiff_t exchange_read_upload(struct exchange *exchange, uint8_t *bytes, size_t size);
+/* Once the upload is exhausted; never NULL. */
+const struct fields *exchange_upload_trailers(const struct exchange *exchange);
 /* The server will take no more. Harmless if all has been sent. */
 void exchange_cut_upload(struct exchange *exchange);
-/* These do nothing once it has failed. The caller of the first still frees the fields. */
+/* These do nothing once it has failed. The caller still frees the fields. */
 void exchange_pass_head(struct exchange *exchange, struct response_head *head);
+void exchange_pass_interim(struct exchange *exchange, struct response_head *head);
+void exchange_pass_trailers(struct exchange *exchange, const struct fields *trailers);
 void exchange_pass_data(struct exchange *exchange, struct span bytes);
 void exchange_end_response(struct exchange *exchange);
 /* Keeps the first failure. */

@@ -19,12 +19,21 @@ struct http1_client {
     bool has_stray_bytes;
 };
 
+static void on_interim(void *exchange, struct response_head *head)
+{
+    exchange_pass_interim(exchange, head);
+}
+
 static bool begin(struct channel *channel, struct exchange *exchange)
 {
     struct http1_client *client = channel->state;
     const struct outgoing *request = exchange->request;
     client->exchange = exchange;
-    response_parser_start(&client->parser, request->is_head ? RESPONSE_TO_HEAD : RESPONSE_ORDINARY);
+    response_parser_start(&client->parser, request->is_head    ? RESPONSE_TO_HEAD
+                                           : request->upgrades ? RESPONSE_TO_UPGRADE
+                                                               : RESPONSE_ORDINARY);
+    client->parser.interim = on_interim;
+    client->parser.context = exchange;
     channel_send(channel, buffer_span(&request->head));
     exchange->upload_exhausted = !request->body_length;
     if (!exchange->upload_exhausted || !channel_flush(channel))
@@ -32,6 +41,16 @@ static bool begin(struct channel *channel, struct exchange *exchange)
     exchange->upload = UPLOAD_SENT;
     channel_watch(channel, true);
     return true;
+}
+
+static void send_last_chunk(struct channel *channel, const struct fields *trailers)
+{
+    struct buffer text = {0};
+    buffer_append_text(&text, "0\r\n");
+    outgoing_write_fields(&text, trailers);
+    buffer_append_text(&text, "\r\n");
+    channel_send(channel, buffer_span(&text));
+    buffer_free(&text);
 }
 
 /* False if the caller has no more for now. */
@@ -42,6 +61,10 @@ static bool send_piece(struct channel *channel, struct exchange *exchange)
     const ptrdiff_t count = exchange_read_upload(exchange, start, UPLOAD_PIECE_BYTES);
     if (count == UPLOAD_WAIT || exchange->error)
         return false;
+    if (!count && exchange->request->body_length == LENGTH_UNKNOWN) {
+        send_last_chunk(channel, exchange_upload_trailers(exchange));
+        return true;
+    }
     uint8_t *end = start + count;
     if (exchange->request->body_length == LENGTH_UNKNOWN) {
         char line[CHUNK_LINE_SIZE];
@@ -112,7 +135,9 @@ static void receive(struct channel *channel)
     const size_t used = response_parser_feed(parser, bytes, size, &body);
     if (used)
         exchange->active_ms = channel->idle_since_ms = clock_monotonic_ms();
-    if (parser->state == PARSER_ENDED)
+    if (parser->state == PARSER_ENDED && parser->head.status == 101)
+        buffer_append(&channel->surplus, bytes + used, size - used);
+    else if (parser->state == PARSER_ENDED)
         note_stray_bytes(channel, (struct span){bytes + used, size - used});
     pass_on(channel, body);
     if (channel->input != INPUT_OPEN) {
@@ -122,8 +147,10 @@ static void receive(struct channel *channel)
             exchange_fail(exchange, parser->head.status ? TRANSFER_BROKEN : TRANSFER_UNREACHABLE,
                           parser->fault);
     }
-    if (parser->state == PARSER_ENDED)
+    if (parser->state == PARSER_ENDED && !exchange->response_ended) {
+        exchange_pass_trailers(exchange, &parser->trailers);
         exchange_end_response(exchange);
+    }
 }
 
 static void advance(struct channel *channel, bool readable)

@@ -47,8 +47,6 @@ static int on_field(nghttp2_session *session, const nghttp2_frame *frame, const 
         exchange_fail(exchange, TRANSFER_BROKEN, "Its response header is too large");
         return NGHTTP2_ERR_CALLBACK_FAILURE;
     }
-    if (exchange->status) /* a trailer, which a recipient may drop */
-        return 0;
     /* nghttp2 has checked both, and lets no pseudo-field but :status through. */
     if (name[0] == ':') {
         client->head.status = (unsigned)strtoul((const char *)value, NULL, 10);
@@ -63,13 +61,17 @@ static int on_field(nghttp2_session *session, const nghttp2_frame *frame, const 
     return 0;
 }
 
-static void finish_head(struct http2_client *client)
+static void finish_block(struct http2_client *client)
 {
     struct response_head *head = &client->head;
     head->source = client->channel->address;
-    if (head->status >= 200 && framing_response_length(&head->fields, &head->length))
+    if (client->exchange->status)
+        exchange_pass_trailers(client->exchange, &head->fields);
+    else if (head->status < 200)
+        exchange_pass_interim(client->exchange, head);
+    else if (framing_response_length(&head->fields, &head->length))
         exchange_pass_head(client->exchange, head);
-    else if (head->status >= 200)
+    else
         exchange_fail(client->exchange, TRANSFER_BROKEN, "Its response is framed ambiguously");
     fields_free(&head->fields);
 }
@@ -83,8 +85,8 @@ static int on_frame_received(nghttp2_session *session, const nghttp2_frame *fram
     if (!exchange || (frame->hd.type != NGHTTP2_HEADERS && frame->hd.type != NGHTTP2_DATA))
         return 0;
     exchange->active_ms = client->channel->idle_since_ms = clock_monotonic_ms();
-    if (frame->hd.type == NGHTTP2_HEADERS && !exchange->status)
-        finish_head(client);
+    if (frame->hd.type == NGHTTP2_HEADERS)
+        finish_block(client);
     if (frame->hd.flags & NGHTTP2_FLAG_END_STREAM && exchange->status)
         exchange_end_response(exchange);
     return 0;
@@ -135,10 +137,27 @@ static int on_stream_closed(nghttp2_session *session, int32_t stream, uint32_t c
     return 0;
 }
 
+static nghttp2_nv pair(struct token name, struct token value)
+{
+    return (nghttp2_nv){(uint8_t *)name.text, (uint8_t *)value.text, name.length, value.length,
+                        NGHTTP2_NV_FLAG_NONE};
+}
+
+static bool submit_trailers(nghttp2_session *session, int32_t stream, const struct fields *trailers)
+{
+    if (!trailers->count)
+        return false;
+    nghttp2_nv *pairs = xcalloc(trailers->count, sizeof *pairs);
+    for (size_t i = 0; i < trailers->count; i++)
+        pairs[i] = pair(token_of(trailers->items[i].name), token_of(trailers->items[i].value));
+    const bool submitted = nghttp2_submit_trailer(session, stream, pairs, trailers->count) == 0;
+    free(pairs);
+    return submitted;
+}
+
 static ssize_t read_upload(nghttp2_session *session, int32_t stream, uint8_t *bytes, size_t room,
                            uint32_t *flags, nghttp2_data_source *source, void *context)
 {
-    (void)session;
     (void)source;
     struct exchange *exchange = exchange_of(context, stream);
     if (!exchange || exchange->upload != UPLOAD_RUNNING)
@@ -147,7 +166,10 @@ static ssize_t read_upload(nghttp2_session *session, int32_t stream, uint8_t *by
     if (count == UPLOAD_WAIT || exchange->error)
         return NGHTTP2_ERR_DEFERRED;
     if (exchange->upload_exhausted)
-        *flags |= NGHTTP2_DATA_FLAG_EOF;
+        *flags |= NGHTTP2_DATA_FLAG_EOF |
+                  (submit_trailers(session, stream, exchange_upload_trailers(exchange))
+                       ? NGHTTP2_DATA_FLAG_NO_END_STREAM
+                       : 0U);
     return count;
 }
 
@@ -157,12 +179,6 @@ static struct token take_until(const char **text, const char *end)
     const struct token taken = {*text, (size_t)(strstr(*text, end) - *text)};
     *text += taken.length + strlen(end);
     return taken;
-}
-
-static nghttp2_nv pair(struct token name, struct token value)
-{
-    return (nghttp2_nv){(uint8_t *)name.text, (uint8_t *)value.text, name.length, value.length,
-                        NGHTTP2_NV_FLAG_NONE};
 }
 
 static nghttp2_nv pseudo_field(const char *name, struct token value)
@@ -185,7 +201,7 @@ static int32_t submit_request(struct http2_client *client, const struct outgoing
     while (*text != '\r') {
         const struct token name = take_until(&text, ": ");
         const struct token value = take_until(&text, "\r\n");
-        if (!token_is(name, "Transfer-Encoding"))
+        if (!token_is(name, "Transfer-Encoding") && !token_is(name, "Connection"))
             pairs[count++] = pair(name, token_trim(value.text, value.length));
     }
     const nghttp2_data_provider body = {.read_callback = read_upload};

@@ -8,7 +8,8 @@
 struct transfer_order {
     const char *method; /* CONNECT opens a bare connection, for transfer_take_socket() */
     const char *url;
-    /* With no hop-by-hop field. Host is added if absent, and so is the framing of a body. */
+    /* With no hop-by-hop field but TE, Trailer and Upgrade. Host is added if absent, and so are
+     * Connection and the framing of a body. After Upgrade, a 101 may be the final response. */
     const struct fields *fields;
     int64_t body_length;    /* 0 for no body, or LENGTH_UNKNOWN */
     const char *proxy;      /* "http://HOST:PORT", or NULL for none */

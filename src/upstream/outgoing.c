@@ -28,7 +28,7 @@ static bool logs_in_connection(const struct fields *fields)
     return false;
 }
 
-static void write_fields(struct buffer *head, const struct fields *fields)
+void outgoing_write_fields(struct buffer *head, const struct fields *fields)
 {
     for (size_t i = 0; i < fields->count; i++) {
         const struct field *field = &fields->items[i];
@@ -51,7 +51,7 @@ static void write_tunnel_head(struct outgoing *request, const struct fields *fie
     buffer_printf(&request->tunnel_head, "CONNECT %s HTTP/1.1\r\nHost: %s\r\n", authority,
                   authority);
     if (request->is_connect)
-        write_fields(&request->tunnel_head, fields);
+        outgoing_write_fields(&request->tunnel_head, fields);
     buffer_append_text(&request->tunnel_head, "\r\n");
     free(authority);
 }
@@ -72,7 +72,11 @@ static void write_head(struct buffer *head, const struct transfer_order *order,
     buffer_append(head, host ? host : url->authority.text,
                   host ? strlen(host) : url->authority.length);
     buffer_append_text(head, "\r\n");
-    write_fields(head, order->fields);
+    outgoing_write_fields(head, order->fields);
+    if (fields_get(order->fields, "Upgrade"))
+        buffer_append_text(head, "Connection: Upgrade\r\n");
+    if (fields_get(order->fields, "TE"))
+        buffer_append_text(head, "Connection: TE\r\n");
     if (order->body_length == LENGTH_UNKNOWN)
         buffer_append_text(head, "Transfer-Encoding: chunked\r\n");
     else if (order->body_length)
@@ -96,8 +100,9 @@ bool outgoing_prepare(struct outgoing *request, const struct transfer_order *ord
     request->idempotent = is_among(order->method, idempotent);
     request->expects_body = !is_among(order->method, bodiless);
     request->logs_in = logs_in_connection(order->fields);
-    /* HTTP/2 has no such logins. */
-    request->endpoint.offers_http2 &= !request->logs_in;
+    request->upgrades = fields_get(order->fields, "Upgrade") != NULL;
+    /* HTTP/2 has neither. */
+    request->endpoint.offers_http2 &= !request->logs_in && !request->upgrades;
     if (request->endpoint.tunnelled)
         write_tunnel_head(request, order->fields);
     if (!request->is_connect)

@@ -13,6 +13,7 @@ struct outgoing {
     int64_t body_length;
     bool is_head;
     bool is_connect;
+    bool upgrades;
     bool idempotent;
     bool expects_body; /* the method is one whose body any server would read */
     bool logs_in;      /* whoever uses its connection next would be taken for this user */
@@ -21,5 +22,7 @@ struct outgoing {
 /* Fills the zeroed `request`. False if the order holds a malformed URL. Free it either way. */
 bool outgoing_prepare(struct outgoing *request, const struct transfer_order *order);
 void outgoing_free(struct outgoing *request);
+/* Appends a line for each field but Host. */
+void outgoing_write_fields(struct buffer *head, const struct fields *fields);
 
 #endif

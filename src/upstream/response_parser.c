@@ -16,6 +16,7 @@ static const char bad_chunk[] = "Its response has a malformed chunk";
 void response_parser_start(struct response_parser *parser, enum response_kind kind)
 {
     fields_free(&parser->head.fields);
+    fields_free(&parser->trailers);
     buffer_truncate(&parser->line, 0);
     buffer_truncate(&parser->field, 0);
     *parser = (struct response_parser){.kind = kind,
@@ -28,6 +29,7 @@ void response_parser_start(struct response_parser *parser, enum response_kind ki
 void response_parser_free(struct response_parser *parser)
 {
     fields_free(&parser->head.fields);
+    fields_free(&parser->trailers);
     buffer_free(&parser->line);
     buffer_free(&parser->field);
 }
@@ -61,6 +63,16 @@ static bool is_blank(char c)
     return c == ' ' || c == '\t';
 }
 
+static void keep_reason(struct response_head *head, struct token reason)
+{
+    size_t length = 0;
+    while (length < reason.length && length < sizeof head->reason - 1 &&
+           !iscntrl((unsigned char)reason.text[length]))
+        length++;
+    memcpy(head->reason, reason.text, length);
+    head->reason[length] = '\0';
+}
+
 static void take_status_line(struct response_parser *parser, struct token line)
 {
     const size_t version_length = strlen("HTTP/1.1");
@@ -76,12 +88,14 @@ static void take_status_line(struct response_parser *parser, struct token line)
     const struct token rest = token_trim(line.text + version_length, line.length - version_length);
     int64_t status;
     if (rest.length < 3 || (rest.length > 3 && !is_blank(rest.text[3])) ||
-        !token_to_number((struct token){rest.text, 3}, &status) || status < 100 || status == 101) {
+        !token_to_number((struct token){rest.text, 3}, &status) || status < 100 ||
+        (status == 101 && parser->kind != RESPONSE_TO_UPGRADE)) {
         fail(parser, "Its response has an unusable status");
         return;
     }
     parser->is_http_1_0 = line.text[version_length - 1] == '0';
     parser->head.status = (unsigned)status;
+    keep_reason(&parser->head, token_trim(rest.text + 3, rest.length - 3));
     parser->state = PARSER_FIELDS;
 }
 
@@ -191,10 +205,13 @@ static void choose_framing(struct response_parser *parser)
 static void finish_head(struct response_parser *parser)
 {
     parser->head.length = LENGTH_UNKNOWN;
-    if (parser->head.status < 200) {
+    const bool switches = parser->head.status == 101;
+    if (parser->head.status < 200 && !switches) {
+        if (parser->interim)
+            parser->interim(parser->context, &parser->head);
         fields_free(&parser->head.fields);
         parser->state = PARSER_STATUS_LINE;
-    } else if (parser->kind == RESPONSE_TO_CONNECT) {
+    } else if (parser->kind == RESPONSE_TO_CONNECT || switches) {
         parser->has_head = true;
         parser->state = PARSER_ENDED;
     } else {
@@ -252,6 +269,8 @@ static void take_line(struct response_parser *parser, struct token line)
         take_chunk_size(parser, line);
     else if (!token_trim(line.text, line.length).length)
         parser->state = PARSER_ENDED;
+    else if (!is_blank(line.text[0]))
+        fields_add_line(&parser->trailers, line.text, line.length);
 }
 
 /* What is plainly wrong fails at once, since the end of its line may never come. */

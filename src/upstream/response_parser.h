@@ -9,6 +9,7 @@ enum response_kind {
     RESPONSE_ORDINARY,
     RESPONSE_TO_HEAD,
     RESPONSE_TO_CONNECT, /* read no further than its head */
+    RESPONSE_TO_UPGRADE, /* the same if it is a 101 */
 };
 
 enum parser_state {
@@ -28,13 +29,18 @@ struct response_parser {
     enum parser_state state;
     const char *fault; /* why it failed: a static sentence with no full stop */
 
-    /* The final response; interim ones and trailers are dropped. `head.status` is that of the
+    /* May be set after each start. It may take the fields over. */
+    void (*interim)(void *context, struct response_head *head);
+    void *context;
+
+    /* The final response. `head.status` is that of the
      * latest status line, or 0. The rest is valid once has_head is set, and the caller may then
      * take the fields over. */
     bool has_head;
     struct response_head head;
-    bool keeps_alive;      /* nothing in the response speaks against reusing the connection */
-    int64_t keep_alive_ms; /* how long the server says that it keeps an idle one, or -1 */
+    bool keeps_alive;       /* nothing in the response speaks against reusing the connection */
+    int64_t keep_alive_ms;  /* how long the server says that it keeps an idle one, or -1 */
+    struct fields trailers; /* once it has ended */
 
     /* The parser's own. */
     enum response_kind kind;

@@ -4,6 +4,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "upstream/bridge.h"
 #include "upstream/connector.h"
 #include "upstream/exchange.h"
 #include "upstream/http1_client.h"
@@ -25,6 +26,7 @@ struct upstream {
     struct tls_client_context *tls;
     struct idle_pool *pool;
     struct list transfers;
+    struct list bridges;
     struct timer sweep;
 };
 
@@ -82,8 +84,9 @@ static void conclude_exchange(struct transfer *transfer)
 {
     struct exchange *exchange = &transfer->exchange;
     struct channel *channel = transfer->channel;
-    release_channel(transfer, !exchange->error && !transfer->request.logs_in &&
-                                  channel->protocol->finish(channel));
+    if (exchange->status != 101)
+        release_channel(transfer, !exchange->error && !transfer->request.logs_in &&
+                                      channel->protocol->finish(channel));
     if (exchange->error && exchange->error != TRANSFER_TIMED_OUT && exchange->retriable) {
         exchange_rewind(exchange);
         loop_cancel(transfer->upstream->loop, &transfer->wake);
@@ -231,7 +234,9 @@ int transfer_take_socket(struct transfer *transfer)
 {
     struct channel *channel = transfer->channel;
     transfer->channel = NULL;
-    return channel_take_socket(channel);
+    return channel->tls || channel->surplus.size
+               ? bridge_open(&transfer->upstream->bridges, channel)
+               : channel_take_socket(channel);
 }
 
 /* The transfer ends from its task, since an event here could cancel any other in the list. */
@@ -273,6 +278,7 @@ struct upstream *upstream_create(struct loop *loop, struct resolver *resolver, s
                                   .tls = tls_client_context_create(trust),
                                   .pool = idle_pool_create(loop)};
     list_init(&upstream->transfers);
+    list_init(&upstream->bridges);
     timer_init(&upstream->sweep, on_sweep);
     return upstream;
 }
@@ -286,6 +292,7 @@ void upstream_abort_all(struct upstream *upstream)
 void upstream_destroy(struct upstream *upstream)
 {
     timer_stop(&upstream->sweep);
+    bridge_close_all(&upstream->bridges);
     idle_pool_destroy(upstream->pool);
     tls_client_context_destroy(upstream->tls);
     free(upstream);

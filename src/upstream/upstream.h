@@ -31,7 +31,8 @@ bool transfer_may_be_repeated(const struct transfer *transfer);
 bool transfer_is_uploading_after_answer(const struct transfer *transfer);
 /* The status with which the parent answered this transfer's CONNECT, or 0 if there was none. */
 unsigned transfer_tunnel_status(const struct transfer *transfer);
-/* Within ended() of a CONNECT that succeeded: a non-blocking descriptor for the caller to close. */
+/* Within ended() of a CONNECT that succeeded, or after a 101: a non-blocking descriptor for the
+ * caller to close, with no TLS to it; or -1. */
 int transfer_take_socket(struct transfer *transfer);
 
 #endif

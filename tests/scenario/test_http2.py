@@ -96,8 +96,8 @@ def test_a_shut_window_holds_back_its_own_origin_alone(strata, client, origin):
 
 def test_a_reset_ends_the_request_at_the_origin(rig, secure_site):
     client = secure_site.http2(rig.strata)
-    number = client.start("POST", "/slow", {"Content-Length": 2}, end=False)
-    client.upload(number, b"x", end=False)
+    number = client.start("POST", "/slow", {"Content-Length": 1}, end=False)
+    client.upload(number, b"x")
     connection = rig.origin.next_request()
     client.h2.reset_stream(number)
     client.flush()

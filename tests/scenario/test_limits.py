@@ -93,3 +93,28 @@ def test_idle_connections_and_tunnels_are_closed(start_strata, origin):
             == 200
         )
         assert (idle.read_to_end(), tunnel.read_to_end()) == (b"", b"")
+
+
+@pytest.mark.parametrize("count", [500, 3000])
+def test_a_url_with_many_parameters_is_served(strata, origin, count):
+    target = "/a?" + "&".join(f"p{number}=1" for number in range(count))
+    origin.serve("/a", b"x")
+    assert strata.get(origin.url(target)).status == 200
+    assert origin.requests[0].path == target
+
+
+@pytest.mark.parametrize("size", [25_000, 200_000, 5_000_000])
+def test_a_huge_target_gets_414(strata, origin, size):
+    assert strata.get(origin.url("/?" + "a&" * (size // 2))).status == 414
+
+
+def test_every_size_of_header_gets_an_answer_to_a_hit_with_a_long_one(start_strata, origin):
+    strata = start_strata(origin=origin.base, max_header_size="8K")
+    origin.serve("/a", b"x", headers={"Link": "l" * 7500})
+    assert strata.get("/a").status == 200
+    statuses = set()
+    for fields in ([("Cookie", "c" * size)] for size in range(6000, 18000, 170)):
+        statuses.add(strata.get("/a", fields).status)
+    for fields in ([("X", "1")] * count for count in range(90, 330, 3)):
+        statuses.add(strata.get("/a", fields).status)
+    assert statuses == {200, 431}

@@ -142,7 +142,7 @@ def test_goaway_fails_no_later_request(rig, crosses):
 @pytest.mark.threads
 @pytest.mark.parametrize("sized", [True, False])
 def test_an_upload_follows_the_origins_window(rig, sized):
-    body = PIECE * 64
+    body = PIECE * 80  # too long to be gathered and given a length
     response, server, request = ask(rig, "/up", "POST", body=body if sized else iter([body]))
     assert request.get("content-length") == (str(len(body)) if sized else None)
     assert "transfer-encoding" not in request

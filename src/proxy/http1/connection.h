@@ -7,11 +7,14 @@
 #include "proxy/tls/tls_server.h"
 #include "proxy/transport/setup.h"
 
+#include <errno.h>
 #include <gnutls/gnutls.h>
 #include <microhttpd.h>
 
 /* From 1.0 on, libmicrohttpd itself refuses folded lines and NULs, if it is told to be strict. */
 #define LIBRARY_CHECKS_LINES (MHD_VERSION >= 0x01000000)
+/* Before 1.0, it follows a head of unknown length with a last chunk even where no body belongs. */
+#define LIBRARY_SENDS_STRAY_CHUNK (MHD_VERSION < 0x01000000)
 
 enum {
     /* The memory that libmicrohttpd has for a connection beyond max-header-size. */
@@ -24,6 +27,7 @@ struct http1_shared {
     struct departures departures;
     bool secure;
     bool daemon_has_work; /* MHD_run() is due */
+    size_t relay_count;
 };
 
 /* It has one exchange at a time. The buffers last from one to the next, to save allocations. */
@@ -35,16 +39,22 @@ struct connection {
     struct tls_server *tls; /* or NULL */
     struct departure departure;
     bool paced;
+    bool mid_request; /* the client has begun a request that has not been read to its end */
+    bool resets;      /* its close must not look orderly */
     struct client client;
     struct buffer target;
-    struct fields fields; /* borrowed from libmicrohttpd */
+    struct fields fields; /* borrowed from libmicrohttpd, like the next */
+    struct fields trailers;
 
     /* Zeroed for each request. */
     struct current_request {
         struct exchange exchange;
         size_t head_bytes;
-        bool begun; /* the handler has been told, and has not yet been told of the end */
+        bool begun;        /* the handler has been told, and has not yet been told of the end */
+        bool in_call;      /* from the library, which takes an answer only then */
+        bool held_at_head; /* the library repeats its first call after such a suspension */
         bool answered;
+        bool sent_beside;    /* the whole answer was; see beside.h */
         bool is_last;        /* the connection closes after this answer; kept only for TLS */
         bool suspended;      /* in libmicrohttpd */
         bool aborted;        /* the connection closes at the next chance */
@@ -62,6 +72,21 @@ static inline gnutls_session_t connection_tls_session(const struct connection *c
 {
     return MHD_get_connection_info(connection->handle, MHD_CONNECTION_INFO_GNUTLS_SESSION)
         ->tls_session;
+}
+
+/* As send(), but through TLS if there is any. What it did not take must be offered next. */
+static inline ssize_t connection_send(const struct connection *connection, struct span bytes)
+{
+    if (!connection->shared->secure)
+        return send(connection->fd, bytes.data, bytes.size, MSG_NOSIGNAL | MSG_DONTWAIT);
+    size_t sent = 0;
+    ssize_t count = 0;
+    while (sent < bytes.size &&
+           (count = gnutls_record_send(connection_tls_session(connection), bytes.data + sent,
+                                       bytes.size - sent)) > 0)
+        sent += (size_t)count;
+    errno = count == GNUTLS_E_AGAIN || count == GNUTLS_E_INTERRUPTED ? EAGAIN : EPIPE;
+    return sent || count >= 0 ? (ssize_t)sent : -1;
 }
 
 static inline void connection_suspend(struct connection *connection)
@@ -89,6 +114,14 @@ static inline void connection_abort(struct connection *connection)
 {
     connection->current.aborted = true;
     connection_resume(connection);
+}
+
+/* With no event the library closes a socket only when it looks for time-outs, and of the
+ * connections with the usual one it looks at the oldest alone. */
+static inline void connection_expire(struct connection *connection)
+{
+    MHD_set_connection_option(connection->handle, MHD_CONNECTION_OPTION_TIMEOUT, 1U);
+    connection->shared->daemon_has_work = true;
 }
 
 #endif

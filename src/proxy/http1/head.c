@@ -13,6 +13,10 @@ void head_begin(struct connection *connection, const char *target)
     buffer_truncate(&connection->target, 0);
     buffer_append_text(&connection->target, target);
     connection->fields.count = 0;
+    connection->mid_request = true;
+    /* The library would spend the connection's memory on a note for each parameter. */
+    for (char *separator = strchr(target, '?'); separator && (separator = strchr(separator, '&'));)
+        *separator = '_';
     MHD_set_connection_value(connection->handle, MHD_HEADER_KIND, "Cookie", empty_cookie);
     connection->current.may_be_tunnel = !strchr(target, '/') && strchr(target, ':');
     if (!connection->current.may_be_tunnel)
@@ -97,4 +101,26 @@ void head_finish(struct connection *connection, const char *method, const char *
     if (current->head_bytes > limit)
         request_head_refuse_size(head, connection->target.size > limit);
     head->more_follows = head->body_length || current->may_be_tunnel;
+    const bool is_http_1_1 = strcmp(version, "HTTP/1.0") != 0;
+    head->awaits_continue = is_http_1_1 && head->body_length &&
+                            fields_has_member(head->fields, "Expect", "100-continue");
+    head->may_upgrade = is_http_1_1 && !head->more_follows && strcmp(method, "GET") == 0;
+}
+
+static enum MHD_Result collect_trailer(void *trailers, enum MHD_ValueKind kind, const char *name,
+                                       const char *value)
+{
+    (void)kind;
+    if (value)
+        fields_add(trailers, name, value);
+    return MHD_YES;
+}
+
+void head_collect_trailers(struct connection *connection)
+{
+    connection->trailers.count = 0;
+    MHD_get_connection_values(connection->handle, MHD_FOOTER_KIND, collect_trailer,
+                              &connection->trailers);
+    connection->current.exchange.trailers =
+        connection->trailers.count ? &connection->trailers : NULL;
 }

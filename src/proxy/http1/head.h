@@ -13,5 +13,7 @@
 void head_begin(struct connection *connection, const char *target);
 /* Once the fields have arrived: fills in the head of the current exchange. */
 void head_finish(struct connection *connection, const char *method, const char *version);
+/* Once a chunked body has ended. */
+void head_collect_trailers(struct connection *connection);
 
 #endif

@@ -4,9 +4,11 @@
 
 #include "http/fields.h"
 
-void head_text_append(struct buffer *out, unsigned status, const struct fields *fields);
+/* `reason` is NULL for the usual one. */
+void head_text_append(struct buffer *out, unsigned status, const char *reason,
+                      const struct fields *fields);
 /* The head and the body of a response after which the connection closes. */
-void head_text_append_last(struct buffer *out, unsigned status, const struct fields *fields,
-                           struct span body);
+void head_text_append_last(struct buffer *out, unsigned status, const char *reason,
+                           const struct fields *fields, struct span body);
 
 #endif

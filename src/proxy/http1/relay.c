@@ -1,9 +1,12 @@
 #include "proxy/http1/relay.h"
 
 #include "base/clock.h"
+#include "proxy/http1/beside.h"
+#include "proxy/http1/head_text.h"
 
 #include <assert.h>
 #include <errno.h>
+#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <unistd.h>
@@ -24,8 +27,9 @@ struct relay {
     struct task take_over;
     struct connection *connection;
     struct loop *loop;
+    struct MHD_UpgradeResponseHandle *upgrade; /* if that is how the library lent the socket */
     struct side client;
-    struct side server; /* its descriptor is -1 until relay_start() */
+    struct side server; /* its descriptor is -1 until the answer */
     int64_t active_ms;
 };
 
@@ -47,12 +51,35 @@ static void close_both(struct relay *relay)
     stop_relaying(relay);
     shutdown(relay->client.watch.fd, SHUT_RDWR);
     connection_abort(relay->connection);
+    if (relay->upgrade)
+        MHD_upgrade_action(relay->upgrade, MHD_UPGRADE_ACTION_CLOSE);
+    relay->upgrade = NULL;
+    relay->connection->shared->daemon_has_work = true;
+}
+
+static bool is_secure(const struct side *side)
+{
+    return side == &side->relay->client && side->relay->connection->shared->secure;
+}
+
+/* As recv(). There is room for any TLS record, so none stays behind in GnuTLS. */
+static ssize_t receive_from(const struct side *side, uint8_t bytes[RELAY_BYTES])
+{
+    if (!is_secure(side))
+        return recv(side->watch.fd, bytes, RELAY_BYTES, MSG_DONTWAIT);
+    const ssize_t count =
+        gnutls_record_recv(connection_tls_session(side->relay->connection), bytes, RELAY_BYTES);
+    errno = count == GNUTLS_E_AGAIN || count == GNUTLS_E_INTERRUPTED ? EAGAIN : EPIPE;
+    return count == GNUTLS_E_PREMATURE_TERMINATION ? 0 : count < 0 ? -1 : count;
 }
 
 /* Sends what it can now, and keeps the rest. False if the side has failed. */
 static bool send_to(struct side *side, struct span bytes, size_t *sent)
 {
-    const ssize_t count = send(side->watch.fd, bytes.data, bytes.size, MSG_NOSIGNAL | MSG_DONTWAIT);
+    const ssize_t count =
+        side == &side->relay->client
+            ? connection_send(side->relay->connection, bytes)
+            : send(side->watch.fd, bytes.data, bytes.size, MSG_NOSIGNAL | MSG_DONTWAIT);
     *sent = count > 0 ? (size_t)count : 0;
     return count >= 0 || errno == EAGAIN || errno == EINTR;
 }
@@ -67,6 +94,8 @@ static bool flush(struct side *side)
         return true;
     buffer_free(&side->unsent);
     if (other_side(side)->read_ended && !side->write_ended) {
+        if (is_secure(side))
+            beside_send_close_notify(side->relay->connection);
         shutdown(side->watch.fd, SHUT_WR);
         side->write_ended = true;
     }
@@ -79,7 +108,7 @@ static bool relay_from(struct side *from)
     uint8_t bytes[RELAY_BYTES];
     if (from->read_ended || to->unsent.size)
         return true;
-    const ssize_t count = recv(from->watch.fd, bytes, sizeof bytes, MSG_DONTWAIT);
+    const ssize_t count = receive_from(from, bytes);
     from->read_ended = count == 0;
     if (count <= 0)
         return count == 0 || errno == EAGAIN || errno == EINTR;
@@ -126,18 +155,24 @@ static void take_over(struct task *task)
     connection->shared->setup.handler->proceed(&connection->current.exchange);
 }
 
-struct relay *relay_create(struct connection *connection)
+static struct relay *create(struct connection *connection)
 {
-    assert(!connection->shared->secure);
-    struct relay *relay = xcalloc(1, sizeof *relay);
+    struct relay *relay = connection->current.relay = xcalloc(1, sizeof *relay);
+    connection->shared->relay_count++;
+    connection->mid_request = false;
     relay->connection = connection;
     relay->loop = connection->shared->setup.loop;
     relay->client = (struct side){{.ready = on_ready, .fd = connection->fd}, .relay = relay};
     relay->server = (struct side){{.ready = on_ready, .fd = -1}, .relay = relay};
     relay->active_ms = clock_monotonic_ms();
     task_init(&relay->take_over, take_over);
-    loop_post(relay->loop, &relay->take_over);
     return relay;
+}
+
+void relay_take_tunnel(struct connection *connection)
+{
+    struct relay *relay = create(connection);
+    loop_post(relay->loop, &relay->take_over);
 }
 
 void relay_free(struct relay *relay)
@@ -145,6 +180,7 @@ void relay_free(struct relay *relay)
     if (!relay)
         return;
     stop_relaying(relay);
+    relay->connection->shared->relay_count--;
     if (relay->server.watch.fd >= 0)
         close(relay->server.watch.fd);
     buffer_free(&relay->client.unsent);
@@ -157,12 +193,40 @@ void relay_take_early_bytes(struct relay *relay, struct span bytes)
     buffer_append(&relay->server.unsent, bytes.data, bytes.size);
 }
 
-void relay_start(struct relay *relay, struct span head, int server_fd)
+void relay_start(struct connection *connection, unsigned status, const struct fields *fields,
+                 int server_fd)
 {
-    assert(relay->connection->current.suspended && relay->server.watch.fd < 0);
+    struct relay *relay =
+        connection->current.relay ? connection->current.relay : create(connection);
+    assert(relay->server.watch.fd < 0);
+    connection_suspend(connection);
     relay->server.watch.fd = server_fd;
-    buffer_append(&relay->client.unsent, head.data, head.size);
-    go_on(relay, true);
+    head_text_append(&relay->client.unsent, status, status == 200 ? "Connection established" : NULL,
+                     fields);
+    go_on(relay, !is_secure(&relay->client) || relay_from(&relay->client));
+}
+
+static void on_upgraded(void *context, struct MHD_Connection *handle, void *request_context,
+                        const char *early, size_t early_size, MHD_socket fd,
+                        struct MHD_UpgradeResponseHandle *upgrade)
+{
+    (void)handle;
+    (void)request_context;
+    struct relay *relay = context;
+    relay->upgrade = upgrade;
+    /* The library has just turned it off. */
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    if (early_size)
+        relay_take_early_bytes(relay, (struct span){(const uint8_t *)early, early_size});
+    go_on(relay, !relay->connection->current.aborted);
+}
+
+struct MHD_Response *relay_make_upgrade(struct connection *connection, int server_fd)
+{
+    assert(!connection->shared->secure && !connection->current.relay);
+    struct relay *relay = create(connection);
+    relay->server.watch.fd = server_fd;
+    return MHD_create_response_for_upgrade(on_upgraded, relay);
 }
 
 void relay_refuse(struct relay *relay, struct span response)

@@ -1,11 +1,12 @@
 #include "proxy/http1/reply.h"
 
+#include "proxy/http1/beside.h"
 #include "proxy/http1/head_text.h"
 #include "proxy/http1/relay.h"
 
 #include <assert.h>
 #include <netinet/tcp.h>
-#include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -20,15 +21,14 @@ enum {
 struct http1_reply {
     struct reply reply;
     struct MHD_Response *response;
-    bool is_long;
-    bool is_last;
-    bool has_length;
+    struct reply_order order;
+    char *status_line; /* the order's, which was only borrowed */
 };
 
 struct stream {
     struct connection *connection;
-    ptrdiff_t (*read)(void *context, uint64_t position, void *bytes, size_t size);
-    void *context;
+    struct reply_order order;
+    struct MHD_Response *response;
 };
 
 static bool is_http_1_0(const struct connection *connection)
@@ -75,26 +75,13 @@ static void resume(struct exchange *exchange)
         connection->shared->setup.handler->proceed(exchange);
 }
 
-static ssize_t write_beside_library(const struct connection *connection, struct span bytes)
-{
-    if (!connection->shared->secure)
-        return send(connection->fd, bytes.data, bytes.size, MSG_NOSIGNAL | MSG_DONTWAIT);
-    return gnutls_record_send(connection_tls_session(connection), bytes.data, bytes.size);
-}
-
 /* The library can send no 1xx but 100, and has nothing of its own to send before the answer. */
 static void send_interim(struct exchange *exchange, unsigned status, const struct fields *fields)
 {
     struct connection *connection = own_connection(exchange);
     assert(!connection->current.answered && status >= 100 && status < 200);
-    if (is_http_1_0(connection) ||
-        poll(&(struct pollfd){.fd = connection->fd, .events = POLLOUT}, 1, 0) != 1)
-        return;
-    struct buffer text = {0};
-    head_text_append(&text, status, fields);
-    if (write_beside_library(connection, buffer_span(&text)) != (ssize_t)text.size)
-        connection_abort(connection);
-    buffer_free(&text);
+    if (!is_http_1_0(connection) && !connection->current.aborted)
+        beside_send_interim(connection, status, fields);
 }
 
 static void add_header(struct MHD_Response *response, const char *name, const char *value)
@@ -105,40 +92,20 @@ static void add_header(struct MHD_Response *response, const char *name, const ch
 
 static void queue(struct connection *connection, unsigned status, struct MHD_Response *response)
 {
-    if (!response || MHD_queue_response(connection->handle, status, response) != MHD_YES)
+    if (!response || connection->current.aborted ||
+        MHD_queue_response(connection->handle, status, response) != MHD_YES)
         connection_abort(connection);
 }
 
-static void send_short(struct exchange *exchange, unsigned status, const struct fields *fields,
-                       struct span body)
+/* Destroys the response, which may be NULL. */
+static void queue_once(struct connection *connection, unsigned status,
+                       struct MHD_Response *response, const struct fields *fields)
 {
-    struct connection *connection = begin_answer(exchange);
-    if (connection->current.relay) {
-        struct buffer text = {0};
-        head_text_append_last(&text, status, fields, body);
-        relay_refuse(connection->current.relay, buffer_span(&text));
-        buffer_free(&text);
-        return;
-    }
-    struct MHD_Response *response =
-        MHD_create_response_from_buffer(body.size, (void *)body.data, MHD_RESPMEM_MUST_COPY);
     for (size_t i = 0; response && i < fields->count; i++)
         add_header(response, fields->items[i].name, fields->items[i].value);
-    connection->current.is_last |= fields_has_member(fields, "Connection", "close");
     queue(connection, status, response);
     if (response)
         MHD_destroy_response(response);
-}
-
-static void relay(struct exchange *exchange, unsigned status, const struct fields *fields,
-                  int server_fd)
-{
-    const struct connection *connection = begin_answer(exchange);
-    assert(connection->current.relay);
-    struct buffer text = {0};
-    head_text_append(&text, status, fields);
-    relay_start(connection->current.relay, buffer_span(&text), server_fd);
-    buffer_free(&text);
 }
 
 /* The request's head and the response's share the connection's memory. */
@@ -150,9 +117,64 @@ static bool has_room_for_head(const struct exchange *exchange, size_t field_byte
            connection->shared->setup.max_header_bytes + CONNECTION_SPARE_BYTES;
 }
 
+/* The library takes an answer only at a request's head and at its end, and only if it has room. */
+static bool library_can_answer(const struct connection *connection)
+{
+    return connection->current.in_call && !connection->current.relay &&
+           has_room_for_head(&connection->current.exchange, 0);
+}
+
+static void send_last(struct connection *connection, unsigned status, const char *reason,
+                      const struct fields *fields, struct span body)
+{
+    struct buffer text = {0};
+    head_text_append_last(&text, status, reason, fields, body);
+    if (strcmp(connection->current.exchange.head.method, "HEAD") == 0)
+        buffer_truncate(&text, text.size - body.size);
+    if (connection->current.relay)
+        relay_refuse(connection->current.relay, buffer_span(&text));
+    else
+        beside_send_last(connection, buffer_span(&text));
+    buffer_free(&text);
+}
+
+static void send_short(struct exchange *exchange, unsigned status, const struct fields *fields,
+                       struct span body)
+{
+    struct connection *connection = begin_answer(exchange);
+    if (!library_can_answer(connection)) {
+        send_last(connection, status, NULL, fields, body);
+        return;
+    }
+    connection->current.is_last |= fields_has_member(fields, "Connection", "close");
+    queue_once(connection, status,
+               MHD_create_response_from_buffer(body.size, (void *)body.data, MHD_RESPMEM_MUST_COPY),
+               fields);
+}
+
+static void relay(struct exchange *exchange, unsigned status, const struct fields *fields,
+                  int server_fd)
+{
+    struct connection *connection = begin_answer(exchange);
+    if (status == 101 && !connection->shared->secure)
+        queue_once(connection, status, relay_make_upgrade(connection, server_fd), fields);
+    else
+        relay_start(connection, status, fields, server_fd);
+}
+
 static uint64_t library_length(int64_t length)
 {
     return length == LENGTH_UNKNOWN ? MHD_SIZE_UNKNOWN : (uint64_t)length;
+}
+
+/* The library looks for them only when it writes the last chunk. */
+static void add_trailers(const struct stream *stream)
+{
+    const struct reply_order *order = &stream->order;
+    const struct fields *trailers = order->trailers ? order->trailers(order->context) : NULL;
+    for (size_t i = 0; trailers && i < trailers->count; i++)
+        MHD_add_response_footer(stream->response, trailers->items[i].name,
+                                *trailers->items[i].value ? trailers->items[i].value : " ");
 }
 
 static ssize_t on_read(void *context, uint64_t position, char *bytes, size_t size)
@@ -161,19 +183,18 @@ static ssize_t on_read(void *context, uint64_t position, char *bytes, size_t siz
     struct connection *connection = stream->connection;
     const ptrdiff_t count = connection->current.aborted
                                 ? READ_BROKEN
-                                : stream->read(stream->context, position, bytes, size);
+                                : stream->order.read(stream->order.context, position, bytes, size);
     if (count == READ_WAIT)
         connection_suspend(connection);
     /* An HTTP/1.0 client would take a plain close for the end of the body, so it gets a reset. */
-    if (count == READ_BROKEN && is_http_1_0(connection))
+    connection->resets = count == READ_BROKEN && is_http_1_0(connection);
+    if (connection->resets)
         setsockopt(connection->fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0},
                    sizeof(struct linger));
-    /* After an error the library closes the socket only when it looks for time-outs, and of the
-     * connections with the usual one it looks at the oldest alone. */
-    if (count == READ_BROKEN) {
-        MHD_set_connection_option(connection->handle, MHD_CONNECTION_OPTION_TIMEOUT, 1U);
-        connection->shared->daemon_has_work = true;
-    }
+    if (count == READ_BROKEN)
+        connection_expire(connection);
+    if (count == READ_END)
+        add_trailers(stream);
     return count == READ_BROKEN ? MHD_CONTENT_READER_END_WITH_ERROR
            : count == READ_END  ? MHD_CONTENT_READER_END_OF_STREAM
                                 : count;
@@ -183,7 +204,7 @@ static struct MHD_Response *from_reader(struct connection *connection,
                                         const struct reply_order *order)
 {
     struct stream *stream = xmalloc(sizeof *stream);
-    *stream = (struct stream){connection, order->read, order->context};
+    *stream = (struct stream){.connection = connection, .order = *order};
     const size_t block = order->length > 0 && order->length < STREAM_BLOCK_BYTES
                              ? (size_t)order->length
                              : STREAM_BLOCK_BYTES;
@@ -191,6 +212,8 @@ static struct MHD_Response *from_reader(struct connection *connection,
                                                                       block, on_read, stream, free);
     if (!response)
         free(stream);
+    else
+        stream->response = response;
     return response;
 }
 
@@ -206,13 +229,8 @@ static ssize_t on_read_nothing(void *context, uint64_t position, char *bytes, si
 
 static struct MHD_Response *head_only(int64_t length)
 {
-    struct MHD_Response *response =
-        MHD_create_response_from_callback(library_length(length), 1, on_read_nothing, NULL, NULL);
-    /* With no length, the library would follow the head with a stray last chunk. Closing the
-     * connection instead is the only way that states nothing false. */
-    if (response && length == LENGTH_UNKNOWN)
-        MHD_set_response_options(response, MHD_RF_HTTP_1_0_COMPATIBLE_STRICT, MHD_RO_END);
-    return response;
+    return MHD_create_response_from_callback(library_length(length), 1, on_read_nothing, NULL,
+                                             NULL);
 }
 
 static struct MHD_Response *from_memory(const struct reply_order *order)
@@ -245,11 +263,11 @@ static struct reply *make_reply(struct exchange *exchange, const struct reply_or
     if (order->is_last)
         add_header(response, "Connection", "close");
     struct http1_reply *made = xmalloc(sizeof *made);
-    *made = (struct http1_reply){{&http1_transport},
-                                 response,
-                                 order->is_long,
-                                 order->is_last,
-                                 order->length != LENGTH_UNKNOWN};
+    *made = (struct http1_reply){.reply = {&http1_transport},
+                                 .response = response,
+                                 .order = *order,
+                                 .status_line =
+                                     order->status_line ? xstrdup(order->status_line) : NULL};
     return &made->reply;
 }
 
@@ -274,21 +292,84 @@ static void pace(struct connection *connection)
     connection->paced = true;
 }
 
+/* NULL unless the origin gave that status a phrase of its own. */
+static const char *unusual_reason(const struct http1_reply *reply, unsigned status)
+{
+    char *rest = NULL;
+    if (!reply->status_line || strtoul(reply->status_line, &rest, 10) != status || *rest != ' ')
+        return NULL;
+    return strcmp(rest + 1, MHD_get_reason_phrase_for(status)) != 0 ? rest + 1 : NULL;
+}
+
+/* Writes the status line if the library's would not do. Returns the status to give the library. */
+static unsigned lead_in(struct connection *connection, const struct http1_reply *reply,
+                        unsigned status)
+{
+    const char *reason = unusual_reason(reply, status);
+    const bool lacks_length = LIBRARY_SENDS_STRAY_CHUNK && reply->order.source == REPLY_HEAD_ONLY &&
+                              reply->order.length == LENGTH_UNKNOWN && !is_http_1_0(connection);
+    if (!reason && !lacks_length)
+        return status;
+    char *line = xasprintf("%u %s", status, reason ? reason : MHD_get_reason_phrase_for(status));
+    const bool sent = beside_send_status_line(connection, line);
+    free(line);
+    /* The library gives no framing to a 204, nor to a response after which it closes. */
+    if (lacks_length && !sent)
+        MHD_set_response_options(reply->response, MHD_RF_HTTP_1_0_COMPATIBLE_STRICT, MHD_RO_END);
+    return lacks_length && sent ? 204 : status;
+}
+
+static enum MHD_Result collect_field(void *fields, enum MHD_ValueKind kind, const char *name,
+                                     const char *value)
+{
+    if (kind == MHD_HEADER_KIND && strcasecmp(name, "Connection") != 0)
+        fields_add(fields, name, value);
+    return MHD_YES;
+}
+
+static void send_early(struct connection *connection, unsigned status,
+                       const struct http1_reply *reply)
+{
+    struct fields fields = {.borrowed = true};
+    struct buffer body = {0};
+    ptrdiff_t count;
+    while ((count = reply_order_read(&reply->order, body.size,
+                                     buffer_reserve(&body, STREAM_BLOCK_BYTES),
+                                     STREAM_BLOCK_BYTES)) > 0)
+        buffer_commit(&body, (size_t)count);
+    MHD_get_response_headers(reply->response, collect_field, &fields);
+    if (count == READ_END)
+        send_last(connection, status, unusual_reason(reply, status), &fields, buffer_span(&body));
+    else
+        connection_abort(connection);
+    fields_free(&fields);
+    buffer_free(&body);
+}
+
 static void send_reply(struct exchange *exchange, unsigned status, struct reply *reply)
 {
     struct connection *connection = begin_answer(exchange);
     assert(!connection->current.relay);
-    if (reply && own_reply(reply)->is_long)
+    if (!reply) {
+        connection_abort(connection);
+        return;
+    }
+    const struct http1_reply *own = own_reply(reply);
+    if (connection->mid_request) {
+        send_early(connection, status, own);
+        return;
+    }
+    if (own->order.is_long)
         pace(connection);
-    if (reply &&
-        (own_reply(reply)->is_last || (!own_reply(reply)->has_length && is_http_1_0(connection))))
+    if (own->order.is_last || (own->order.length == LENGTH_UNKNOWN && is_http_1_0(connection)))
         connection->current.is_last = true;
-    queue(connection, status, reply ? own_reply(reply)->response : NULL);
+    queue(connection, lead_in(connection, own, status), own->response);
 }
 
 static void free_reply(struct reply *reply)
 {
     MHD_destroy_response(own_reply(reply)->response);
+    free(own_reply(reply)->status_line);
     free(own_reply(reply));
 }
 

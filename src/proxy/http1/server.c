@@ -1,17 +1,18 @@
 #include "proxy/http1/server.h"
 
+#include "proxy/http1/beside.h"
 #include "proxy/http1/head.h"
 #include "proxy/http1/head_text.h"
 #include "proxy/http1/relay.h"
 #include "proxy/http1/reply.h"
 
 #include <assert.h>
+#include <fcntl.h>
 #include <gnutls/abstract.h>
 #include <limits.h>
-#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
-#include <unistd.h>
+#include <sys/ioctl.h>
 
 enum {
     /* Idle connections give back the buffer that a long target made them grow. */
@@ -24,20 +25,14 @@ struct http1_server {
     struct watch daemon_watch;
     struct connection *arriving; /* within MHD_add_connection(), until the library has taken it */
     struct list connections;
-    size_t relay_count;
 };
-
-static struct http1_server *server_of(const struct connection *connection)
-{
-    return CONTAINER_OF(connection->shared, struct http1_server, shared);
-}
 
 static void end_request(struct connection *connection, bool completed)
 {
     struct current_request *current = &connection->current;
     if (current->begun)
-        connection->shared->setup.handler->end(&current->exchange, completed);
-    server_of(connection)->relay_count -= current->relay != NULL;
+        connection->shared->setup.handler->end(&current->exchange,
+                                               completed || current->sent_beside);
     relay_free(current->relay);
     *current = (struct current_request){0};
     if (connection->target.capacity > LONGEST_KEPT_TARGET_BYTES)
@@ -63,10 +58,18 @@ static void begin_request(struct connection *connection, const char *method, con
     head_finish(connection, method, version);
     current->begun = true;
     handler->begin(handler, &current->exchange);
-    if (current->may_be_tunnel && !current->answered) {
-        current->relay = relay_create(connection);
-        server_of(connection)->relay_count++;
-    }
+    current->held_at_head = current->suspended;
+    if (current->may_be_tunnel && !current->answered)
+        relay_take_tunnel(connection);
+}
+
+static void proceed(struct connection *connection)
+{
+    struct exchange *exchange = &connection->current.exchange;
+    if (connection->mid_request && exchange->head.body_length == LENGTH_UNKNOWN)
+        head_collect_trailers(connection);
+    connection->mid_request = false;
+    connection->shared->setup.handler->proceed(exchange);
 }
 
 static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, const char *path,
@@ -82,24 +85,19 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, 
     struct current_request *current = &connection->current;
     const struct span bytes = {(const uint8_t *)body, *body_size};
     *body_size = 0;
+    current->in_call = true;
     if (!current->begun)
         begin_request(connection, method, version);
+    else if (current->held_at_head)
+        current->held_at_head = false;
     else if (current->relay)
         relay_take_early_bytes(current->relay, bytes);
     else if (bytes.size)
         connection->shared->setup.handler->body(&current->exchange, bytes);
     else
-        connection->shared->setup.handler->proceed(&current->exchange);
+        proceed(connection);
+    current->in_call = false;
     return current->aborted ? MHD_NO : MHD_YES;
-}
-
-/* Tells a TLS client that the response was whole. With MHD_USE_TURBO the library never does, and
- * without it, it would say so after a broken one too. */
-static void send_close_notify(const struct connection *connection)
-{
-    /* There is one try, so the limit on unsent bytes must not refuse it. */
-    setsockopt(connection->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){INT_MAX}, sizeof(int));
-    gnutls_bye(connection_tls_session(connection), GNUTLS_SHUT_WR);
 }
 
 static void on_request_ended(void *context, struct MHD_Connection *handle, void **request_context,
@@ -111,8 +109,8 @@ static void on_request_ended(void *context, struct MHD_Connection *handle, void 
     const bool completed = code == MHD_REQUEST_TERMINATED_COMPLETED_OK;
     if (!connection)
         return;
-    if (completed && connection->current.is_last && connection->shared->secure)
-        send_close_notify(connection);
+    if (completed && connection->current.is_last)
+        beside_send_close_notify(connection);
     end_request(connection, completed);
     *request_context = NULL;
 }
@@ -127,7 +125,20 @@ static void free_connection(struct connection *connection)
     list_remove(&connection->node);
     buffer_free(&connection->target);
     fields_free(&connection->fields);
+    fields_free(&connection->trailers);
     free(connection);
+}
+
+/* The library is about to close its descriptor. */
+static void linger_if_needed(const struct connection *connection)
+{
+    int unread = 0;
+    if (connection->resets ||
+        (!connection->mid_request && (ioctl(connection->fd, FIONREAD, &unread) != 0 || !unread)))
+        return;
+    const int fd = fcntl(connection->fd, F_DUPFD_CLOEXEC, 0);
+    if (fd >= 0)
+        lingering_close(connection->shared->setup.lingering, fd);
 }
 
 static void on_connection(void *context, struct MHD_Connection *handle, void **socket_context,
@@ -135,6 +146,7 @@ static void on_connection(void *context, struct MHD_Connection *handle, void **s
 {
     struct http1_server *server = context;
     if (code == MHD_CONNECTION_NOTIFY_CLOSED) {
+        linger_if_needed(*socket_context);
         free_connection(*socket_context);
         return;
     }
@@ -163,7 +175,8 @@ void http1_adopt(struct http1_server *server, int fd, const struct client *clien
                                       .fd = fd,
                                       .tls = tls,
                                       .client = *client,
-                                      .fields.borrowed = true};
+                                      .fields.borrowed = true,
+                                      .trailers.borrowed = true};
     list_init(&connection->node);
     departure_init(&connection->departure, fd, on_departure);
     MHD_add_connection(server->daemon, fd, &client->address.any, address_length(&client->address));
@@ -194,7 +207,7 @@ bool http1_run(struct http1_server *server)
 void http1_tick(struct http1_server *server, int64_t tunnel_idle_ms)
 {
     for (struct list *node = server->connections.next;
-         server->relay_count && node != &server->connections; node = node->next) {
+         server->shared.relay_count && node != &server->connections; node = node->next) {
         struct relay *relay = CONTAINER_OF(node, struct connection, node)->current.relay;
         if (relay)
             relay_close_if_idle(relay, tunnel_idle_ms);
@@ -218,7 +231,7 @@ void http1_stop(struct http1_server *server)
 
 void http1_destroy(struct http1_server *server)
 {
-    assert(!server->daemon && list_is_empty(&server->connections) && !server->relay_count);
+    assert(!server->daemon && list_is_empty(&server->connections) && !server->shared.relay_count);
     free(server);
 }
 
@@ -256,7 +269,7 @@ static struct MHD_Daemon *start_daemon(struct http1_server *server)
         {MHD_OPTION_END, 0, NULL},
     };
     unsigned flags = MHD_USE_EPOLL | MHD_USE_TURBO | MHD_USE_NO_LISTEN_SOCKET |
-                     MHD_ALLOW_SUSPEND_RESUME | (secure ? MHD_USE_TLS : 0);
+                     MHD_ALLOW_SUSPEND_RESUME | (secure ? MHD_USE_TLS : MHD_ALLOW_UPGRADE);
 #if MHD_VERSION >= 0x01000000
     /* Without it, MHD_add_connection() only queues the socket for the next MHD_run(). */
     flags |= MHD_USE_NO_THREAD_SAFETY;
@@ -289,7 +302,7 @@ struct http1_server *http1_create(const struct transport_setup *setup, bool secu
 void http1_turn_away(int fd, unsigned status, const struct fields *fields, struct span body)
 {
     struct buffer text = {0};
-    head_text_append_last(&text, status, fields, body);
+    head_text_append_last(&text, status, NULL, fields, body);
     send(fd, text.data, text.size, MSG_NOSIGNAL);
     buffer_free(&text);
 }

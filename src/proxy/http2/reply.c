@@ -1,7 +1,6 @@
 #include "proxy/http2/reply.h"
 
 #include "base/clock.h"
-#include "base/file.h"
 #include "http/date.h"
 #include "proxy/http2/state.h"
 
@@ -111,18 +110,6 @@ static bool send_trailers(const struct stream *stream, const struct reply_order 
     return sent;
 }
 
-static ptrdiff_t read_source(const struct reply_order *order, uint64_t position, uint8_t *bytes,
-                             size_t size)
-{
-    if (order->source == REPLY_FROM_READER)
-        return order->read(order->context, position, bytes, size);
-    if (order->source == REPLY_FROM_MEMORY)
-        memcpy(bytes, (const uint8_t *)order->memory + position, size);
-    else if (!file_read_at(order->fd, bytes, size, order->offset + position))
-        return READ_BROKEN;
-    return (ptrdiff_t)size;
-}
-
 /* nghttp2 asks only for what the client's windows allow. */
 static ssize_t read_body(nghttp2_session *session, int32_t id, uint8_t *bytes, size_t room,
                          uint32_t *flags, nghttp2_data_source *source, void *context)
@@ -132,14 +119,12 @@ static ssize_t read_body(nghttp2_session *session, int32_t id, uint8_t *bytes, s
     (void)context;
     struct stream *stream = source->ptr;
     const struct reply_order *order = &own_reply(stream->reply)->order;
-    const bool has_length = order->length != LENGTH_UNKNOWN;
-    const uint64_t left = has_length ? (uint64_t)order->length - stream->position : UINT64_MAX;
-    const ptrdiff_t count = read_source(order, stream->position, bytes, left < room ? left : room);
+    const ptrdiff_t count = reply_order_read(order, stream->position, bytes, room);
     if (count == READ_WAIT) {
         stream->suspended = true;
         return NGHTTP2_ERR_DEFERRED;
     }
-    if (count == READ_BROKEN || (count == READ_END && has_length))
+    if (count == READ_BROKEN)
         return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
     if (count == READ_END) {
         *flags |= NGHTTP2_DATA_FLAG_EOF |
@@ -147,7 +132,7 @@ static ssize_t read_body(nghttp2_session *session, int32_t id, uint8_t *bytes, s
         return 0;
     }
     stream->position += (uint64_t)count;
-    if ((uint64_t)count == left)
+    if (stream->position == (uint64_t)order->length)
         *flags |= NGHTTP2_DATA_FLAG_EOF;
     return count;
 }

@@ -5,6 +5,7 @@
 #include "base/hash.h"
 #include "base/log.h"
 #include "codecs/video/manifest_types.h"
+#include "http/passing.h"
 #include "http/validators.h"
 #include "http/vary.h"
 #include "proxy/origin/fetch_response.h"
@@ -41,6 +42,7 @@ static void destroy(struct fetch *fetch)
     fields_free(&fetch->fields);
     fields_free(&fetch->asked);
     fields_free(&fetch->cookies);
+    asides_free(&fetch->asides);
     buffer_free(&fetch->window);
     buffer_free(&fetch->upload);
     buffer_free(&fetch->text);
@@ -90,6 +92,7 @@ static void on_head(void *context, struct response_head *head)
     assert(fetch->progress.phase == FETCH_WAITING);
     const struct hop *hop = route_attempt_hop(fetch->attempt);
     struct fetch_plan plan = {0};
+    asides_note_head(&fetch->asides, head);
     fetch->must_restart = !fetch_judge_head(fetch, head, hop->kind == HOP_PARENT, &plan);
     if (fetch->must_restart)
         return;
@@ -195,6 +198,25 @@ static ptrdiff_t on_upload(void *context, void *bytes, size_t size)
     return waits ? UPLOAD_WAIT : (ptrdiff_t)count;
 }
 
+static void on_interim(void *context, struct response_head *head)
+{
+    struct fetch *fetch = context;
+    asides_add_interim(&fetch->asides, head);
+    pthread_mutex_lock(&fetch->lock);
+    window_wake_readers(fetch, true);
+    pthread_mutex_unlock(&fetch->lock);
+}
+
+static void on_trailers(void *context, const struct fields *trailers)
+{
+    passing_copy_trailers(trailers, &((struct fetch *)context)->asides.trailers);
+}
+
+static const struct fields *on_upload_trailers(void *context)
+{
+    return &((const struct fetch *)context)->asides.request_trailers;
+}
+
 static struct object *keep_response(struct fetch *fetch)
 {
     if (fetch->progress.storing && fetch->spool)
@@ -256,6 +278,8 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
         ask(fetch);
         return;
     }
+    if (!error && progress->head && progress->head->status == 101)
+        fetch->asides.socket = route_attempt_take_socket(fetch->attempt);
     if (error && progress->head && !fetch->services->stopping) {
         services_count(fetch->services, COUNTER_BROKEN_FETCHES, 1);
         log_warning("the response for %s broke off: %s", fetch->url, detail);
@@ -263,11 +287,12 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
     finish(fetch, error, detail);
 }
 
-/* Many applications read no body that lacks a length. Only the reader that started the fetch
- * uploads, and it is on this thread. */
+/* Many applications read no body that lacks a length, but trailers need chunks. Only the reader
+ * that started the fetch uploads, and it is on this thread. */
 static int64_t length_to_state(struct fetch *fetch)
 {
-    if (fetch->body_length != LENGTH_UNKNOWN || !fetch->upload_ended)
+    if (fetch->body_length != LENGTH_UNKNOWN || !fetch->upload_ended ||
+        fetch->asides.request_trailers.count)
         return fetch->body_length;
     if (!fetch->upload.size)
         fields_add(&fetch->asked, "Content-Length", "0");
@@ -276,8 +301,13 @@ static int64_t length_to_state(struct fetch *fetch)
 
 static void ask(struct fetch *fetch)
 {
-    static const struct transfer_events events = {
-        .head = on_head, .data = on_data, .upload = on_upload, .ended = on_ended};
+    static const struct transfer_events events = {.head = on_head,
+                                                  .data = on_data,
+                                                  .upload = on_upload,
+                                                  .ended = on_ended,
+                                                  .interim = on_interim,
+                                                  .trailers = on_trailers,
+                                                  .upload_trailers = on_upload_trailers};
     static const struct fields no_validators;
     const struct cache_control control = cache_control_of_request(&fetch->fields);
     fields_free(&fetch->asked);
@@ -390,6 +420,9 @@ static struct fetch *create(struct origin_thread *thread, const struct fetch_ord
     fetch->query = order->query ? xstrdup(order->query) : NULL;
     fetch->host = host ? xstrdup(host) : NULL;
     forwarding_copy_request(order->fields, &fetch->fields);
+    asides_ask(order->method, order->fields, order->upgrades, order->awaits_continue,
+               &fetch->fields);
+    fetch->asides.socket = -1;
     if (order->whole)
         fields_remove_each(&fetch->fields, (const char *const[]){"Range", "If-Range", NULL});
     if (order->client)

@@ -75,7 +75,7 @@ bool fetch_upload(struct reader *reader, struct span bytes)
     fetch->upload_ended = !bytes.size;
     const size_t room = fetch->started ? FETCH_WINDOW_BYTES : FETCH_HELD_UPLOAD_BYTES + 1;
     const bool has_room = fetch->over || fetch->upload.size < room;
-    reader->wait = has_room ? READER_BUSY : READER_WAITS_FOR_PHASE;
+    reader->wait = READER_WAITS_FOR_PHASE;
     loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);
     return has_room;
@@ -89,6 +89,12 @@ void fetch_abandon(struct reader *reader)
     pthread_mutex_lock(&fetch->lock);
     fetch->abandoned = true;
     pthread_mutex_unlock(&fetch->lock);
+}
+
+struct asides *fetch_asides(const struct reader *reader)
+{
+    assert(reader->fetch && loop_is_ours(reader->fetch->loop));
+    return &reader->fetch->asides;
 }
 
 void fetch_leave(struct reader *reader)

@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "codecs/video/manifest.h"
 #include "http/date.h"
+#include "http/passing.h"
 #include "http/range.h"
 #include "http/validators.h"
 #include "http/vary.h"
@@ -37,6 +38,7 @@ static void tidy_fields(struct fetch *fetch, struct fields *fields, int64_t now_
     char date[DATE_TEXT_SIZE];
     fields_remove_hop_by_hop(fields);
     fields_remove(fields, "Content-Length");
+    fields_remove(fields, REASON_FIELD);
     if (!fields_get(fields, "Date"))
         fields_add(fields, "Date", date_format(now_ms / 1000, date));
     fields_remove(fields, SITE_FIELD);
@@ -96,7 +98,7 @@ static enum sharing assess(const struct fetch *fetch, struct object *object, boo
         .last_modified_s =
             freshness->last_modified_seconds > 0 ? freshness->last_modified_seconds : 0,
         .from_parent = from_parent,
-.is_error = object->status >= 400};
+        .is_error = object->status >= 400};
     freshness->lifetime_seconds =
         consistency_lifetime(fetch->services->consistency, fetch->url, &facts);
     return SHARED;
@@ -313,6 +315,8 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
         return true;
     }
 
+    if (*response->reason && (status != 200 || strcmp(response->reason, "OK") != 0))
+        fields_add_format(fields, REASON_FIELD, "%u %s", status, response->reason);
     struct object *head = object_create(fetch->url);
     head->status = status;
     head->fields = *fields;

@@ -3,6 +3,7 @@
 #define STRATA_PROXY_ORIGIN_FETCH_STATE_H
 
 #include "base/table.h"
+#include "proxy/origin/asides.h"
 #include "proxy/origin/fetch_types.h"
 #include "proxy/services/services.h"
 
@@ -46,6 +47,7 @@ struct fetch {
     bool listed;
     bool deadlocked; /* the origin answers more than we can hold before it reads the whole upload */
     int64_t request_ms;
+    struct asides asides;
     struct fields asked;        /* `fields` as last sent */
     struct buffer text;         /* a copy of a page or playlist, for the prefetcher */
     atomic_bool must_not_store; /* its URL has been purged or reloaded since it began */

@@ -26,6 +26,8 @@ struct fetch_order {
     struct object *outdated; /* what is stored and could not be used, or NULL */
     bool whole;              /* leave out the client's range */
     bool validates;          /* ask whether `outdated` still holds */
+    bool upgrades;           /* pass on the client's wish for another protocol */
+    bool awaits_continue;    /* and its Expect */
 };
 
 enum fetch_phase {

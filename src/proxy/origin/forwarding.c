@@ -62,7 +62,8 @@ static bool is_anonymous(const struct field *field)
         "Overwrite", "Pragma",          "Range",         "Sec-Purpose",
         SITE_FIELD,  "Content-*",       "If-*",          "Access-Control-Request-*",
         NULL};
-    return field_is_among(field, names);
+    static const char *const for_asides[] = {"Expect", "Sec-WebSocket-*", "TE", "Upgrade", NULL};
+    return field_is_among(field, names) || field_is_among(field, for_asides);
 }
 
 static void anonymise(struct fields *request)

@@ -131,6 +131,29 @@ static ptrdiff_t on_upload(void *context, void *bytes, size_t size)
     return attempt->events->upload(attempt->context, bytes, size);
 }
 
+static void on_interim(void *context, struct response_head *head)
+{
+    const struct route_attempt *attempt = context;
+    if (route_attempt_hop(attempt)->kind == HOP_SIBLING)
+        return;
+    if (attempt->mapping.server)
+        mapping_to_public(&attempt->mapping, &head->fields);
+    attempt->events->interim(attempt->context, head);
+}
+
+static void on_trailers(void *context, const struct fields *trailers)
+{
+    const struct route_attempt *attempt = context;
+    if (!attempt->false_hit)
+        attempt->events->trailers(attempt->context, trailers);
+}
+
+static const struct fields *on_upload_trailers(void *context)
+{
+    const struct route_attempt *attempt = context;
+    return attempt->events->upload_trailers(attempt->context);
+}
+
 /* Whether a parent did its part, so that what went wrong is its decision or the origin's fault.
  * Some relay a faulty response as it is. Going around it would bypass its rules. */
 static bool parent_did_its_part(const struct route_attempt *attempt, enum transfer_error error)
@@ -227,7 +250,14 @@ static int64_t patience(int64_t timeout_ms, bool for_peer)
 
 static void start_hop(struct route_attempt *attempt)
 {
-    static const struct transfer_events events = {on_allows, on_head, on_data, on_upload, on_ended};
+    static const struct transfer_events events = {.allows = on_allows,
+                                                  .head = on_head,
+                                                  .data = on_data,
+                                                  .upload = on_upload,
+                                                  .ended = on_ended,
+                                                  .interim = on_interim,
+                                                  .trailers = on_trailers,
+                                                  .upload_trailers = on_upload_trailers};
     const struct settings *settings = &attempt->config->settings;
     const struct hop *hop = route_attempt_hop(attempt);
     struct fields fields = {0};

@@ -20,8 +20,9 @@ struct route_order {
 
 struct route_attempt;
 
-/* `events->allows` is not used. No event comes before it returns. A parent's refusal of a tunnel
- * comes as a response with its status, or as TRANSFER_REFUSED if `events->head` is NULL. */
+/* `events->allows` is not used, and a CONNECT needs only `ended`. No event comes before it returns.
+ * A parent's refusal of a tunnel comes as a response with its status, or as TRANSFER_REFUSED if
+ * `events->head` is NULL. */
 struct route_attempt *route_attempt_start(struct origin_thread *thread,
                                           const struct route_order *order,
                                           const struct transfer_events *events, void *context);

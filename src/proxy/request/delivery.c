@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/hash.h"
+#include "http/passing.h"
 #include "http/range.h"
 #include "http/validators.h"
 #include "proxy/origin/fetch_reader.h"
@@ -25,6 +26,7 @@ struct multipart {
 
 static struct reply *make_reply(const struct request *request, struct reply_order order)
 {
+    order.status_line = fields_get(&request_answer_object(request)->fields, REASON_FIELD);
     order.is_last = request->services->draining;
     order.is_long = request->object && !request->object->body->memory;
     return request->exchange->transport->make_reply(request->exchange, &order);
@@ -55,12 +57,19 @@ static struct reply *reply_of_body(const struct request *request, struct body *b
                                                              .offset = offset + range.first});
 }
 
+static const struct fields *read_trailers(void *context)
+{
+    const struct request *request = context;
+    return request->fetching.follows ? NULL : &fetch_asides(&request->fetching.reader)->trailers;
+}
+
 static struct reply *reply_of_reader(struct request *request, int64_t length,
                                      ptrdiff_t (*read)(void *, uint64_t, void *, size_t))
 {
     return make_reply(request, (struct reply_order){.source = REPLY_FROM_READER,
                                                     .length = length,
                                                     .read = read,
+                                                    .trailers = read_trailers,
                                                     .context = request});
 }
 
@@ -250,6 +259,23 @@ static void send_plain_hit(struct request *request, struct object *object)
     reply_send(request, object->status, reply);
 }
 
+/* Trailers follow only a body of no stated length. False if none are to be expected. */
+static bool send_with_trailers(struct request *request, struct object *object)
+{
+    const struct fetching *fetching = &request->fetching;
+    if (!fetching->reader.fetch || fetching->follows || fetching->progress.validated ||
+        object->representation.form != FORM_ORIGINAL)
+        return false;
+    const struct asides *asides = fetch_asides(&fetching->reader);
+    if (!asides->announcements.count && !asides->trailers.count)
+        return false;
+    struct reply *reply = reply_of_reader(request, LENGTH_UNKNOWN, read_fetch);
+    for (size_t i = 0; i < asides->announcements.count; i++)
+        reply_add(reply, "Trailer", asides->announcements.items[i].value);
+    send_once(request, object->status, reply, object, SHAPE_WHOLE);
+    return true;
+}
+
 static void send_whole(struct request *request, struct object *object, int64_t length)
 {
     const bool has_body = !request->admission.is_head && framing_status_has_body(object->status);
@@ -259,6 +285,8 @@ static void send_whole(struct request *request, struct object *object, int64_t l
         send_plain_hit(request, object);
         return;
     }
+    if (has_body && send_with_trailers(request, object))
+        return;
     struct reply *reply =
         !has_body      ? reply_of_head(request, length)
         : object->body ? reply_of_body(request, object->body, (struct range){0, object->body->size})
@@ -279,6 +307,18 @@ static bool head_fits(const struct request *request, const struct object *object
     return request->exchange->transport->has_room_for_head(
         request->exchange,
         field_bytes(&object->fields) + field_bytes(request->fetching.progress.cookies));
+}
+
+/* The origin has not seen a request for a hit, so that one can still be refused. */
+static enum step refuse_for_size(struct request *request, const struct object *object)
+{
+    if (request->fetching.reason == NOT_FORWARDED &&
+        field_bytes(&object->fields) <= request->config->settings.max_header_size)
+        return request_refuse(
+            request, 431,
+            "The request's header leaves no room for the response's; see max-header-size.");
+    request->record.outcome = OUTCOME_ERROR;
+    return request_refuse(request, 502, "The origin's response header is over max-header-size.");
 }
 
 /* A name is honoured for nothing but the clip that it was made for, or it would be a second URL for
@@ -335,11 +375,8 @@ enum step delivery_send(struct request *request)
                               outcome_is_hit(request->record.outcome) || fetching->follows);
 
     const int64_t length = object->body ? (int64_t)object->body->size : fetching->progress.length;
-    if (fetching->reason != NOT_FORWARDED && !head_fits(request, object)) {
-        request->record.outcome = OUTCOME_ERROR;
-        return request_refuse(request, 502,
-                              "The origin's response header is over max-header-size.");
-    }
+    if (!head_fits(request, object))
+        return refuse_for_size(request, object);
     request->record.content_type = object_content_type(object);
     request->record.fetch_cost_us = (int64_t)object->fetch_ms * 1000;
     const bool conditional = (admission->is_get || admission->is_head) && object->status == 200 &&

@@ -70,6 +70,12 @@ static bool join_download(struct request *request)
                                ranges.parts[0].first, &request->fetching.reader);
 }
 
+bool fetching_asks_to_continue(const struct request *request)
+{
+    const struct request_head *head = &request->exchange->head;
+    return head->awaits_continue && head->body_length != LENGTH_UNKNOWN;
+}
+
 enum step fetching_start(struct request *request)
 {
     const struct admission *admission = &request->admission;
@@ -103,6 +109,8 @@ enum step fetching_start(struct request *request)
         .outdated = fetching->outdated,
         .whole = request->demands.fetches_whole,
         .validates = fetching->validates,
+        .upgrades = admission->upgrades,
+        .awaits_continue = fetching_asks_to_continue(request),
     };
     /* An older fetch that ends later must not undo a reload. */
     if (admission->control.no_cache && fetching->outdated)
@@ -207,11 +215,30 @@ static enum step judge_shared_response(struct request *request)
     return STEP_ADAPT;
 }
 
+bool fetching_pass_interims(struct request *request)
+{
+    if (request->fetching.follows)
+        return false;
+    struct exchange *exchange = request->exchange;
+    struct asides *asides = fetch_asides(&request->fetching.reader);
+    bool may_continue = false;
+    for (size_t i = 0; i < asides->interim_count; i++) {
+        const struct response_head *interim = &asides->interims[i];
+        if (interim->status == 100)
+            may_continue = true;
+        else
+            exchange->transport->send_interim(exchange, interim->status, &interim->fields);
+    }
+    asides_clear_interims(asides);
+    return may_continue;
+}
+
 enum step fetching_await(struct request *request)
 {
     struct fetching *fetching = &request->fetching;
     const struct fetch_progress *progress = &fetching->progress;
     fetching->progress = fetch_look(&fetching->reader);
+    fetching_pass_interims(request);
     if (progress->phase == FETCH_WAITING)
         return wait_for_head(request);
     timer_stop(&fetching->patience);
@@ -219,6 +246,8 @@ enum step fetching_await(struct request *request)
     if (!progress->head)
         return handle_failure(request);
     const unsigned status = progress->head->status;
+    if (status == 101)
+        return STEP_SWITCH_PROTOCOL;
     const bool server_error = status == 500 || (status >= 502 && status <= 504);
     if (!progress->validated && (server_error || progress->phase == FETCH_FAILED) &&
         may_fall_back(request, false))

@@ -1,6 +1,7 @@
 #include "proxy/request/gate.h"
 
 #include "base/hash.h"
+#include "http/passing.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/target.h"
 #include "proxy/request/local.h"
@@ -100,8 +101,9 @@ static enum step first_step(struct request *request)
     const struct request_head *head = &request->exchange->head;
     const bool reads = admission->is_get || admission->is_head;
     admission->control = cache_control_of_request(request->fields);
-    admission->uses_cache =
-        reads && !head->body_length && request->services->store && !admission->ruling.no_cache;
+    admission->upgrades = head->may_upgrade && passing_asks_upgrade(head->fields);
+    admission->uses_cache = reads && !admission->upgrades && !head->body_length &&
+                            request->services->store && !admission->ruling.no_cache;
     if (admission->uses_cache)
         return STEP_LOOK_UP;
     if (admission->name.kind == NAMES_CHANGED_COPY)

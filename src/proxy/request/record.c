@@ -18,7 +18,7 @@ void record_request(struct request *request, bool completed)
     record->user_agent = demands->hints.user_agent;
     record->user = request->admission.user;
     record->peer = request->fetching.progress.peer;
-    record->aborted = !completed && !request->tunnel;
+    record->aborted = !completed && !request->tunnel && record->outcome != OUTCOME_TUNNEL;
     record->original_bytes += exchange->relayed_bytes;
     record->delivered_bytes += exchange->relayed_bytes;
     if (!request->decided_instance)

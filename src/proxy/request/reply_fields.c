@@ -1,5 +1,6 @@
 #include "proxy/request/reply_fields.h"
 
+#include "http/passing.h"
 #include "proxy/recoding/etag.h"
 
 #include <inttypes.h>
@@ -23,7 +24,7 @@ static bool is_replaced(const struct field *field, const struct object *object,
 {
     const struct representation *representation = &object->representation;
     if (field_is(field, "Vary") || field_is(field, "Via") || field_is(field, "Cache-Status") ||
-        field_is(field, SITE_FIELD))
+        field_is(field, SITE_FIELD) || field_is(field, REASON_FIELD))
         return true;
     if (field_is(field, "Age"))
         return from_cache;

@@ -10,7 +10,7 @@
  *                                                +------------------+-> deliver -> redirect
  *
  * A request whose URL names a changed copy goes from await origin through confirm copy, unless the
- * origin answered 304.
+ * origin answered 304. A 101 leads from await origin to switch protocol.
  *
  * The ways back:
  *   check body   -> look up   the body is damaged, and has been removed
@@ -34,6 +34,8 @@
 #include "proxy/request/named_copy.h"
 #include "proxy/request/record.h"
 #include "proxy/request/tunnel.h"
+#include "proxy/request/upgrade.h"
+#include "proxy/request/upload.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -70,6 +72,7 @@ static const struct {
     [STEP_JUDGE] = {"judge", lookup_judge},
     [STEP_FETCH] = {"fetch", fetching_start},
     [STEP_AWAIT_ORIGIN] = {"await origin", fetching_await},
+    [STEP_SWITCH_PROTOCOL] = {"switch protocol", upgrade_switch},
     [STEP_CONFIRM_COPY] = {"confirm copy", named_copy_confirm},
     [STEP_ADAPT] = {"adapt", adapting_start},
     [STEP_AWAIT_VARIANT] = {"await variant", adapting_await},
@@ -93,26 +96,39 @@ static struct request *request_of(const struct exchange *exchange)
     return request;
 }
 
-static void on_proceed(struct exchange *exchange)
+static void take_steps(struct request *request)
 {
-    struct request *request = request_of(exchange);
-    if (exchange->head.body_length && !request->body_ended && request->fetching.reader.fetch)
-        fetch_upload(&request->fetching.reader, (struct span){0});
-    request->body_ended = true;
     while (request->step != STEP_DONE) {
         const enum step next = take_step(request);
         if (next == STEP_WAIT) {
-            exchange->transport->suspend(exchange);
+            request->exchange->transport->suspend(request->exchange);
             return;
         }
         request->step = next;
     }
 }
 
+static bool is_uploading(const struct request *request)
+{
+    return !request->body_ended && request->step == STEP_AWAIT_ORIGIN;
+}
+
+static void on_proceed(struct exchange *exchange)
+{
+    struct request *request = request_of(exchange);
+    if (is_uploading(request))
+        upload_end(request);
+    request->body_ended = true;
+    take_steps(request);
+}
+
 static void on_wake(struct task *task)
 {
-    struct exchange *exchange = CONTAINER_OF(task, struct request, wake)->exchange;
-    exchange->transport->resume(exchange);
+    struct request *request = CONTAINER_OF(task, struct request, wake);
+    if (!is_uploading(request))
+        request->exchange->transport->resume(request->exchange);
+    else if (upload_heed_origin(request))
+        take_steps(request);
 }
 
 static void on_begin(struct exchange_handler *handler, struct exchange *exchange)
@@ -134,6 +150,7 @@ static void on_begin(struct exchange_handler *handler, struct exchange *exchange
     atomic_fetch_add_explicit(&requests->in_progress, 1, memory_order_relaxed);
     task_init(&request->wake, on_wake);
     fetching_init(request);
+    upload_init(request);
     adapting_init(request);
     request->step = gate_admit(request, &memory->room);
 
@@ -142,6 +159,8 @@ static void on_begin(struct exchange_handler *handler, struct exchange *exchange
     const struct request_head *head = &exchange->head;
     if (request->step == STEP_FETCH && head->body_length)
         request->step = take_step(request);
+    if (request->fetching.reader.fetch)
+        upload_begin(request);
     if (request->step == STEP_REFUSE &&
         (head->more_follows || head->fault || request->answer.refusal_status == 400))
         request->step = take_step(request);
@@ -151,8 +170,8 @@ static void on_body(struct exchange *exchange, struct span bytes)
 {
     struct request *request = request_of(exchange);
     assert(!request->body_ended && bytes.size);
-    if (request->fetching.reader.fetch && !fetch_upload(&request->fetching.reader, bytes))
-        exchange->transport->suspend(exchange);
+    if (request->fetching.reader.fetch)
+        upload_pass(request, bytes);
     else if (request->step == STEP_ANSWER_PEER)
         request->step = local_take_peer_body(request, bytes);
 }
@@ -179,6 +198,7 @@ static void on_end(struct exchange *exchange, bool completed)
                              request->record.finished_ms);
     if (!completed)
         fetch_abandon(&request->fetching.reader);
+    upload_leave(request);
     fetching_leave(request);
     adapting_leave(request);
     lookup_free(request);

@@ -20,6 +20,7 @@ enum step {
     STEP_JUDGE,
     STEP_FETCH,
     STEP_AWAIT_ORIGIN,
+    STEP_SWITCH_PROTOCOL,
     STEP_CONFIRM_COPY,
     STEP_ADAPT,
     STEP_AWAIT_VARIANT,
@@ -71,6 +72,7 @@ struct admission {
     bool is_counted; /* in the parts' `forwarded` */
     bool is_get;
     bool is_head;
+    bool upgrades;
     bool uses_cache;
     struct cache_control control;
     struct ruling ruling;
@@ -94,6 +96,11 @@ struct fetching {
     bool was_let_down; /* by a fetch that stalled or failed */
     struct reader reader;
     struct fetch_progress progress;
+};
+
+struct upload {
+    struct timer patience; /* runs while the client is held back for the origin's 100 */
+    uint64_t passed_bytes;
 };
 
 struct adapting {
@@ -133,6 +140,7 @@ struct request {
 
     struct lookups lookups;
     struct fetching fetching;
+    struct upload upload;
     struct adapting adapting;
     struct answer answer;
     struct buffer peer_body;

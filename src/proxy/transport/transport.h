@@ -6,13 +6,19 @@
  *
  *   begin -> body... -> proceed -> (suspend ... resume -> proceed)... -> end
  *
- * The cache sends its answer from within begin() or proceed(). `end` may come at any point. */
+ * The cache sends its answer from within begin() or proceed(). `end` may come at any point. An
+ * answer may also be sent at any time before the first proceed(), and then refuses the rest of the
+ * request. Its whole body must be at hand, and at most LONGEST_EARLY_ANSWER_BYTES. */
 #ifndef STRATA_PROXY_TRANSPORT_TRANSPORT_H
 #define STRATA_PROXY_TRANSPORT_TRANSPORT_H
 
 #include "base/address.h"
 #include "base/read_result.h"
 #include "http/framing.h"
+
+enum {
+    LONGEST_EARLY_ANSWER_BYTES = 64 * 1024
+};
 
 struct client {
     struct address address;
@@ -30,6 +36,7 @@ struct request_head {
     bool more_follows;
     /* It holds its body back for a 100, which is sent as soon as the exchange is not suspended. */
     bool awaits_continue;
+    bool may_upgrade; /* relay() could answer it with a 101 */
     /* Unless 0, the request breaks the protocol or a limit, and is to be refused with this. */
     unsigned fault_status;
     const char *fault; /* a static sentence */
@@ -76,6 +83,8 @@ struct reply_order {
     int64_t length; /* may be LENGTH_UNKNOWN, but not from memory or a file */
     bool is_long;   /* little of it should wait in the kernel for a slow client */
     bool is_last;   /* the client is asked to make no more requests on this connection */
+    /* NULL, or such as "404 No such page", for use if that is the status. Borrowed for the call. */
+    const char *status_line;
 
     const void *memory;
     void (*release)(void *context); /* called once `memory` is no longer needed */
@@ -87,6 +96,10 @@ struct reply_order {
     const struct fields *(*trailers)(void *context);
     void *context;
 };
+
+/* For a transport: reads from any source as `read` does. A body that ends early is broken. */
+ptrdiff_t reply_order_read(const struct reply_order *order, uint64_t position, void *bytes,
+                           size_t size);
 
 /* A response in the transport's own form. One from memory or a file may be sent many times, in any
  * exchange of the same transport and thread. */

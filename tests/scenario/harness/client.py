@@ -25,11 +25,12 @@ class Response:
     status: int
     headers: http.client.HTTPMessage  # any letter case; None for an absent field
     body: bytes
+    reason: str = ""
 
     @classmethod
     def read(cls, response):
         """Raises http.client.IncompleteRead if the transfer breaks."""
-        return cls(response.status, response.headers, response.read())
+        return cls(response.status, response.headers, response.read(), response.reason)
 
     @property
     def text(self):
@@ -55,6 +56,14 @@ class Response:
         return dict(member.strip().partition("=")[::2] for member in members if member)
 
 
+class _FinalResponse(http.client.HTTPResponse):
+    """Skips every interim response, where http.client skips only a 100."""
+
+    def _read_status(self):
+        version, status, reason = super()._read_status()
+        return version, 100 if 101 < status < 200 else status, reason
+
+
 class Client:
     """One keep-alive connection. It adds only Host and the body's framing to a request."""
 
@@ -65,6 +74,7 @@ class Client:
             self.connection = http.client.HTTPSConnection(host, port, context=tls, **options)
         else:
             self.connection = http.client.HTTPConnection(host, port, **options)
+        self.connection.response_class = _FinalResponse
 
     def open(self, method, target, headers=None, body=None):
         """Returns the http.client response with its body unread. An iterator is sent chunked."""
@@ -121,6 +131,10 @@ class RawConnection:
         if method == "CONNECT" and response.status == 200:
             return Response(response.status, response.headers, b"")
         return Response.read(response)
+
+    def head(self):
+        """The lines of one head, which may be an interim response's, up to the empty one."""
+        return list(iter(lambda: self.stream.readline().decode("latin-1").rstrip("\r\n"), ""))
 
     def read_to_end(self):
         """Whatever arrives until the other side closes or resets the connection."""
