@@ -128,6 +128,8 @@ struct codec_ops {
                                             double perceptual_floor, struct buffer *out,
                                             struct variant_result *result, double *ssimulacra2,
                                             struct codec_error *error);
+    /* A picture's width as displayed, from its header alone; 0 if that is damaged. */
+    unsigned (*width)(struct span input);
 };
 
 /* The codec that recognises these bytes, or NULL. */

@@ -20,6 +20,21 @@ struct policy_parameter {
     const char *const *choices; /* if set, the value is an index into these words, ended by NULL */
 };
 
+/* What an entry adds to the other copies of its URL, in fetches saved for each request. */
+struct duty {
+    double kept;
+    double if_recoded;   /* 0 if it is not to be recoded */
+    double at_full_size; /* the share of the requests that would see it lose quality */
+};
+
+/* That of an entry that answers every request for its URL, and would if it were recoded. */
+#define DUTY_ALONE ((struct duty){1, 1, 1})
+
+/* Both prices are in fetches for each request: that of room for the whole original, and that of the
+ * quality which a recode loses. */
+typedef struct duty duty_function(const void *context, const struct cache_entry *entry,
+                                  double room_price, double quality_price);
+
 /* What a policy may know of its cache. The core keeps it current. */
 struct cache_view {
     uint64_t capacity; /* the bytes that objects may fill before room is made */
@@ -32,6 +47,11 @@ struct cache_view {
     bool can_recode;        /* the victim being chosen could be recoded instead of evicted */
     const struct cache_entry *spared;   /* just recoded, so not to be the next victim; or NULL */
     float floor_ssim[ENTRY_KIND_COUNT]; /* the running mean at the lowest rung */
+    /* During added() and hit(): another copy of the URL, whose popularity the entry shares and
+     * which has had the request already; or NULL. */
+    const struct cache_entry *relative;
+    duty_function *duty_of; /* NULL if every entry has DUTY_ALONE */
+    const void *duty_context;
 };
 
 /* The first member of every policy's and rule's state, which the core allocates and zeroes. */

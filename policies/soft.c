@@ -3,12 +3,14 @@
  * The base layer (the lowest rung) saves a fetch of the original. The top layer only adds quality,
  * priced by the `quality` parameter. Room comes from the layer worth least, so the hottest objects
  * stay whole and the warm ones go to the floor. An object whose base would be next to go anyway is
- * evicted with no recode. */
+ * evicted with no recode. Where a URL has several copies, each counts for what it adds to the
+ * others. */
 #include "policies/shared/demand.h"
 #include "policies/shared/sampled.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 _Static_assert((int)DEMAND_SCALES <= (int)SAMPLED_OWN_VALUES, "the counts live in the scratch");
 
@@ -64,19 +66,33 @@ static double miss_cost(const struct policy *self, const struct cache_entry *ent
     return (double)entry->original_size + self->parameters[REQUEST_COST];
 }
 
+static struct duty duty_of(const struct policy *self, const struct cache_entry *entry, double saved)
+{
+    const struct cache_view *cache = self->cache;
+    if (!cache->duty_of)
+        return DUTY_ALONE;
+    const double room = ((const struct soft *)self)->margin * (double)entry->original_size;
+    return cache->duty_of(cache->duty_context, entry, saved > 0 ? room / saved : INFINITY,
+                          self->parameters[QUALITY] * (1 - cache->floor_ssim[entry->kind]));
+}
+
 static struct layers value_layers(const struct policy *self, const struct cache_entry *entry,
                                   double chance)
 {
     const double saved = chance * miss_cost(self, entry);
+    const struct duty duty = duty_of(self, entry, saved);
     const double size = entry_bytes(entry);
-    const struct layers whole = {{saved / size, size}, {INFINITY, 0}};
+    const struct layers whole = {{saved * duty.kept / size, size}, {INFINITY, 0}};
     const double floor_size = entry->floor_share * (double)entry->original_size;
-    if (!self->cache->can_recode || !entry->recodable || floor_size > size * (1 - MIN_TOP_SHARE))
+    if (!self->cache->can_recode || !entry->recodable || floor_size > size * (1 - MIN_TOP_SHARE) ||
+        duty.if_recoded * size <= duty.kept * floor_size)
         return whole;
     const double loss = fmax(0, entry->ssim - self->cache->floor_ssim[entry->kind]);
-    const double top = saved * self->parameters[QUALITY] * loss / (size - floor_size);
+    const double added =
+        duty.kept - duty.if_recoded + duty.at_full_size * self->parameters[QUALITY] * loss;
+    const double top = saved * fmax(0, added) / (size - floor_size);
     /* However dear quality is, a cut beats losing the object. */
-    return (struct layers){{saved / fmax(1, floor_size), floor_size},
+    return (struct layers){{saved * duty.if_recoded / fmax(1, floor_size), floor_size},
                            {top < whole.base.worth ? top : whole.base.worth, size - floor_size}};
 }
 
@@ -120,8 +136,9 @@ static bool wants_original(struct policy *self, const struct cache_entry *entry)
     const double chance =
         demand_lasting_chance(soft_of(self)->demand, entry, sampled_place_const(entry)->own,
                               (double)self->cache->objects);
-    const double top =
-        chance * miss_cost(self, entry) * price / (double)(entry->original_size - entry->size);
+    const double saved = chance * miss_cost(self, entry);
+    const double top = saved * duty_of(self, entry, saved).at_full_size * price /
+                       (double)(entry->original_size - entry->size);
     return top > soft_of(self)->margin * RESTORE_HEADROOM;
 }
 
@@ -174,11 +191,25 @@ static bool accepts(struct policy *self, const struct cache_entry *entry)
            cost_of_room(self, needed);
 }
 
+/* False unless the entry's requests are those of another copy, which has counted them. */
+static bool shares_demand(const struct policy *self, struct cache_entry *entry)
+{
+    if (!self->cache->relative)
+        return false;
+    const struct sampled_place *source = sampled_place_const(self->cache->relative);
+    struct sampled_place *place = sampled_place(entry);
+    place->request = source->request;
+    memcpy(place->own, source->own, sizeof place->own);
+    return true;
+}
+
 static void added(struct policy *self, struct cache_entry *entry)
 {
     struct demand *demand = soft_of(self)->demand;
     struct sampled_place *place = sampled_place(entry);
     sampled_family.added(self, entry);
+    if (shares_demand(self, entry))
+        return;
     place->request -= demand_recall(demand, entry->identity, place->own);
     if (place->own[DEMAND_SCALES - 1] == 0)
         demand_assume(demand, entry, place->own);
@@ -186,6 +217,8 @@ static void added(struct policy *self, struct cache_entry *entry)
 
 static void hit(struct policy *self, struct cache_entry *entry)
 {
+    if (shares_demand(self, entry))
+        return;
     demand_request(soft_of(self)->demand, entry, sampled_place(entry)->own, idle_of(self, entry));
     sampled_family.hit(self, entry);
 }

@@ -160,6 +160,14 @@ static enum codec_status variant(struct span original, const struct variant_opti
     return variant_perceptual(original, options, 0, out, result, &unmeasured, error);
 }
 
+static unsigned shown_width(struct span input)
+{
+    struct jpeg_facts facts;
+    if (jpeg_read_facts(input, &facts, &(struct codec_error){0}) != CODEC_OK)
+        return 0;
+    return orientation_transposes(facts.orientation) ? facts.height : facts.width;
+}
+
 const struct codec_ops jpeg_codec = {
     .name = "jpeg",
     .recognises = jpeg_recognises,
@@ -169,4 +177,5 @@ const struct codec_ops jpeg_codec = {
     .variant = variant,
     .describe = jpeg_describe,
     .variant_perceptual = variant_perceptual,
+    .width = shown_width,
 };

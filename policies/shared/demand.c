@@ -254,10 +254,14 @@ static void grow(struct demand *model)
     model->sets *= 2;
 }
 
-/* An empty place, or else that of the object least likely to be wanted. */
+/* The place that another copy of the URL has left, an empty one, or else that of the object least
+ * likely to be wanted. */
 static struct memory *place_to_take(const struct demand *model, const struct group *group,
-                                    struct memory *set)
+                                    struct memory *set, uint16_t tag)
 {
+    for (struct memory *memory = set; memory < set + WAYS; memory++)
+        if (memory->tag == tag)
+            return memory;
     struct memory *place = set;
     float lowest = INFINITY;
     for (struct memory *memory = set; memory < set + WAYS; memory++) {
@@ -280,7 +284,7 @@ void demand_remember(struct demand *model, const struct cache_entry *entry,
     grow(model);
     const uint64_t hash = hash_mix(entry->identity);
     struct memory *memory =
-        place_to_take(model, &model->groups[group_of(entry)], set_of(model, hash));
+        place_to_take(model, &model->groups[group_of(entry)], set_of(model, hash), tag_of(hash));
     memory->request = (uint32_t)(model->cache->requests - idle);
     memory->tag = tag_of(hash);
     for (size_t i = 0; i < DEMAND_SCALES; i++)

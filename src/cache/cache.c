@@ -1,6 +1,7 @@
 /* The index, the accounting, and the calls that requests make. */
 #include "cache/cache.h"
 #include "base/alloc.h"
+#include "cache/relatives.h"
 #include "cache/state.h"
 
 #include <assert.h>
@@ -141,6 +142,8 @@ void cache_unlink(struct cache *cache, struct cache_entry *entry, bool evicted)
     cache_uncount(cache, entry);
     if (evicted || cache->view.spared == entry)
         cache->view.spared = NULL;
+    if (cache->view.relative == entry)
+        cache->view.relative = NULL;
     if (cache->watched == entry)
         cache->watched = NULL;
 }
@@ -161,7 +164,7 @@ static bool is_worth_restoring(struct cache *cache, struct cache_entry *entry)
     return entry->recoded_hits >= RESTORE_HITS;
 }
 
-bool cache_hit(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
+static void count_hit(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
 {
     cache->view.requests++;
     cache->view.now_ms = entry->used_ms = now_ms;
@@ -169,6 +172,28 @@ bool cache_hit(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
     cache->calls.hit(cache->policy, entry);
     if (cache->admission_ops->hit)
         cache->admission_ops->hit(cache->admission, entry);
+}
+
+void cache_use(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
+{
+    count_hit(cache, entry, now_ms);
+    entry->used_turn = cache->turn;
+}
+
+void cache_share_use(struct cache *cache, struct cache_entry *entry,
+                     const struct cache_entry *relative)
+{
+    entry->used_ms = relative->used_ms;
+    entry->used_turn = relative->used_turn;
+    entry->references = relative->references;
+    cache->view.relative = relative;
+    cache->calls.hit(cache->policy, entry);
+    cache->view.relative = NULL;
+}
+
+bool cache_hit(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
+{
+    count_hit(cache, entry, now_ms);
     const bool restore = entry->size < entry->original_size && is_worth_restoring(cache, entry);
     entry->restoring |= restore;
     entry->used_turn = cache->turn;
@@ -249,21 +274,29 @@ static bool fits(const struct cache *cache, uint64_t taken, uint64_t bytes)
     return taken <= cache->totals.capacity && bytes <= cache->totals.capacity - taken;
 }
 
-bool cache_insert(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
+bool cache_insert_heir(struct cache *cache, struct cache_entry *entry,
+                       const struct inheritance *inheritance, int64_t now_ms)
 {
     if (!fits(cache, cache->totals.reserved_bytes, entry->size))
         return false;
-    prepare(cache, entry, 1, now_ms);
+    prepare(cache, entry, inheritance->references, now_ms);
     if (cache->policy_ops->arriving && !cache->policy_ops->arriving(cache->policy, entry)) {
         cache->totals.refusals++;
         return false;
     }
     cache->turn++;
+    cache->view.relative = inheritance->relative;
     cache_make_room(cache, entry->size);
     link_entry(cache, entry);
-    if (cache->recode == RECODE_EARLY && entry->recodable)
+    cache->view.relative = NULL;
+    if (cache->recode == RECODE_EARLY && entry->recodable && !inheritance->stays_whole)
         cache_start_recode(cache, entry, RECODE_TO_FLOOR);
     return true;
+}
+
+bool cache_insert(struct cache *cache, struct cache_entry *entry, int64_t now_ms)
+{
+    return cache_insert_heir(cache, entry, &(struct inheritance){.references = 1}, now_ms);
 }
 
 bool cache_load(struct cache *cache, struct cache_entry *entry, uint32_t references,
@@ -365,6 +398,19 @@ void cache_set_capacity(struct cache *cache, uint64_t capacity, int64_t now_ms)
     update_usable_capacity(cache);
     cache->view.now_ms = now_ms;
     cache_make_room(cache, 0);
+}
+
+bool cache_set_duties(struct cache *cache, duty_function *duty_of, const void *context)
+{
+    cache->view.duty_of = duty_of;
+    cache->view.duty_context = context;
+    return cache->policy_ops->verdict != NULL;
+}
+
+void cache_pause_recoding(struct cache *cache, bool paused)
+{
+    cache->recoding_paused = paused;
+    cache->view.can_recode = cache_recodes(cache);
 }
 
 void cache_foresee(struct cache *cache, uint64_t distance)

@@ -118,7 +118,7 @@ enum recode_answer cache_start_recode(struct cache *cache, struct cache_entry *e
 static void evict(struct cache *cache, struct cache_entry *entry)
 {
     cache->totals.evictions++;
-    if (entry->recodable && cache->recode != RECODE_OFF && !cache->view.can_recode) {
+    if (entry->recodable && cache_recodes(cache) && !cache->view.can_recode) {
         cache->totals.busy_evictions++;
         cache->workers_behind = true;
     }
@@ -201,7 +201,7 @@ void cache_make_room(struct cache *cache, uint64_t incoming)
     cache->view.can_recode = false;
     while (cache->totals.objects && level(cache) > cache->totals.capacity)
         evict(cache, next_victim(cache));
-    cache->view.can_recode = cache->recode != RECODE_OFF;
+    cache->view.can_recode = cache_recodes(cache);
     cache->view.incoming_size = 0;
 }
 

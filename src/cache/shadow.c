@@ -22,7 +22,7 @@ struct shadow {
     uint64_t missed_bytes;
 };
 
-static bool is_followed(const struct shadow *shadow, uint64_t identity)
+bool shadow_follows(const struct shadow *shadow, uint64_t identity)
 {
     return (hash_mix(~identity) & ((UINT64_C(1) << shadow->shift) - 1)) == 0;
 }
@@ -37,7 +37,7 @@ static void drop_entries(struct shadow *shadow, bool all)
 {
     for (struct cache_entry *entry = cache_next(shadow->cache, NULL), *next; entry; entry = next) {
         next = cache_next(shadow->cache, entry);
-        if (all || !is_followed(shadow, entry->identity)) {
+        if (all || !shadow_follows(shadow, entry->identity)) {
             cache_remove(shadow->cache, entry);
             free(entry);
         }
@@ -85,17 +85,28 @@ static void store(struct shadow *shadow, const struct cache_entry *candidate, in
     }
 }
 
-void shadow_request(struct shadow *shadow, uint64_t identity, uint64_t size, float fetch_ms,
+uint64_t shadow_capacity(const struct shadow *shadow)
+{
+    return shadow->capacity >> shadow->shift;
+}
+
+/* The copies of one original may be charged a disk block apart. */
+static bool is_same_object(uint64_t size, uint64_t other_size)
+{
+    return (size > other_size ? size - other_size : other_size - size) <= size / 8;
+}
+
+bool shadow_request(struct shadow *shadow, uint64_t identity, uint64_t size, float fetch_ms,
                     int64_t now_ms)
 {
     shadow->requests++;
     shadow->bytes += size;
-    if (!is_followed(shadow, identity))
-        return;
+    if (!shadow_follows(shadow, identity))
+        return false;
     struct cache_entry *entry = cache_find(shadow->cache, identity);
-    if (entry && entry->size == size) {
+    if (entry && is_same_object(entry->size, size)) {
         cache_hit(shadow->cache, entry, now_ms);
-        return;
+        return false;
     }
     if (entry) {
         cache_remove(shadow->cache, entry);
@@ -114,6 +125,7 @@ void shadow_request(struct shadow *shadow, uint64_t identity, uint64_t size, flo
     };
     if (cache_admits(shadow->cache, &candidate, now_ms))
         store(shadow, &candidate, now_ms);
+    return true;
 }
 
 static double share_not_missed(uint64_t missed, uint64_t total)

@@ -20,9 +20,12 @@ struct shadow *shadow_create(const struct cache_options *options);
 void shadow_destroy(struct shadow *shadow);
 void shadow_set_capacity(struct shadow *shadow, uint64_t capacity, int64_t now_ms);
 /* One request for a cacheable object, whether the real cache had it or not. `size` is what its
- * original is charged. */
-void shadow_request(struct shadow *shadow, uint64_t identity, uint64_t size, float fetch_ms,
+ * original is charged. True if the object is followed, and was missed. */
+bool shadow_request(struct shadow *shadow, uint64_t identity, uint64_t size, float fetch_ms,
                     int64_t now_ms);
+bool shadow_follows(const struct shadow *shadow, uint64_t identity);
+/* The room for the objects that it follows. */
+uint64_t shadow_capacity(const struct shadow *shadow);
 struct shadow_totals shadow_totals(const struct shadow *shadow);
 
 #endif

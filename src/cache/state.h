@@ -27,8 +27,9 @@ struct cache {
     bool miss_is_open;      /* the policy has yet to be offered that object */
     uint64_t pending_bytes; /* the sizes of the entries that workers have */
     bool workers_behind;    /* a victim was evicted for want of them, and they have not caught up */
-    bool draining;          /* on the way down to the low-water mark */
-    uint32_t turn;          /* inserts so far */
+    bool recoding_paused;
+    bool draining;                       /* on the way down to the low-water mark */
+    uint32_t turn;                       /* inserts so far */
     float floor_share[ENTRY_KIND_COUNT]; /* the running mean, for entries not yet recoded */
     const struct cache_entry *watched;   /* set to NULL if it leaves */
 };
@@ -42,6 +43,11 @@ bool cache_apply_options(struct cache *cache, const struct cache_options *option
 void cache_count(struct cache *cache, const struct cache_entry *entry);
 void cache_uncount(struct cache *cache, const struct cache_entry *entry);
 void cache_unlink(struct cache *cache, struct cache_entry *entry, bool evicted);
+
+static inline bool cache_recodes(const struct cache *cache)
+{
+    return cache->recode != RECODE_OFF && !cache->recoding_paused;
+}
 
 /* room.c */
 uint64_t cache_high_mark(const struct cache *cache);

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/hash.h"
+#include "media/need.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -290,7 +291,8 @@ void client_profile_of(const struct profile_rules *rules, const struct client_hi
     const struct device device = devices_classify(rules->devices, request->user_agent);
     const struct device_class *class =
         apply_mobile_hint(rules->devices, device.class, request->mobile);
-    *profile = (struct client_profile){.source_ssim = class->source_ssim};
+    *profile =
+        (struct client_profile){.source_ssim = class->source_ssim, .need = need_of_class(class)};
     memcpy(profile->device, class->name, sizeof profile->device);
     profile->refusal = refusal_for(rules, request, device, format->kind);
     profile->is_player = device.is_player || request->icy;
@@ -299,4 +301,45 @@ void client_profile_of(const struct profile_rules *rules, const struct client_hi
     profile->stays_redirected = device.stays_redirected || (request->icy && request->range);
     if (choose(rules, request, class, format, original_bytes, profile))
         profile->variant_id = variant_id(profile, format->kind == MEDIA_PICTURE);
+}
+
+static bool is_at_least(unsigned limit, unsigned other_limit)
+{
+    return !limit || (other_limit && limit >= other_limit);
+}
+
+/* Sets `options` to those of the class's clients that send no hints. */
+static bool covers(const struct profile_rules *rules, const struct device_class *class,
+                   const struct variant_options *own, bool is_picture,
+                   struct variant_options *options)
+{
+    const struct client_hints none = {0};
+    return class->displays && class->baseline == own->baseline &&
+           (is_picture ? choose_picture : choose_video)(rules, &none, class, options) &&
+           is_at_least(options->max_width, own->max_width) &&
+           is_at_least(options->max_height, own->max_height);
+}
+
+/* With WebP allowed and without, since the result is often a JPEG either way. */
+static size_t list_ids(struct client_profile *profile, bool is_picture, uint32_t *ids)
+{
+    ids[0] = variant_id(profile, is_picture);
+    if (!is_picture)
+        return 1;
+    profile->variant.webp = !profile->variant.webp;
+    ids[1] = variant_id(profile, is_picture);
+    return 2;
+}
+
+void client_substitutes(const struct profile_rules *rules, const struct client_profile *profile,
+                        const struct format *format, uint32_t ids[WISH_MAX_SUBSTITUTES])
+{
+    const bool is_picture = format->kind == MEDIA_PICTURE;
+    struct client_profile other = *profile;
+    size_t count = list_ids(&other, is_picture, ids);
+    const struct device_class *class;
+    for (size_t i = 0; count + 2 <= WISH_MAX_SUBSTITUTES && (class = devices_at(rules->devices, i));
+         i++)
+        if (covers(rules, class, &profile->variant, is_picture, &other.variant))
+            count += list_ids(&other, is_picture, ids + count);
 }

@@ -5,6 +5,7 @@
 #ifndef STRATA_MEDIA_CLIENT_PROFILE_H
 #define STRATA_MEDIA_CLIENT_PROFILE_H
 
+#include "cache/copy.h"
 #include "codecs/floors.h"
 #include "codecs/format.h"
 #include "codecs/text/text.h"
@@ -49,6 +50,7 @@ struct client_profile {
     char device[DEVICE_NAME_SIZE];
     /* 0: no variant. Otherwise equal, across restarts too, only where the results would be. */
     uint32_t variant_id;
+    enum need need;                 /* if it has a variant */
     enum text_coding coding;        /* the variant is this coding, unless TEXT_IDENTITY... */
     struct variant_options variant; /* ...and then it is a codec's variant() with these */
     double perceptual_floor;        /* of a picture's variant */
@@ -71,5 +73,9 @@ bool client_asks_for_picture(const struct client_hints *request);
 void client_profile_of(const struct profile_rules *rules, const struct client_hints *request,
                        const struct format *format, uint64_t original_bytes,
                        struct client_profile *profile);
+/* Lists the ids of other variants that would do for a client whose profile has one of a picture or
+ * a clip: those with at least its pixels. The rest of `ids` is left as it is. */
+void client_substitutes(const struct profile_rules *rules, const struct client_profile *profile,
+                        const struct format *format, uint32_t ids[WISH_MAX_SUBSTITUTES]);
 
 #endif

@@ -9,7 +9,7 @@
 enum worker_lane {
     LANE_AWAITED,    /* pictures and text that a client waits for; gets the CPU before the others */
     LANE_BACKGROUND, /* photo recodes */
-    LANE_VIDEO,      /* all video and audio, variants first, within a CPU budget */
+    LANE_VIDEO,      /* all video and audio, within a CPU budget */
     LANE_COUNT,
 };
 
@@ -18,6 +18,7 @@ enum job_kind {
     JOB_CUT,      /* cut() */
     JOB_VARIANT,  /* variant() */
     JOB_COMPRESS, /* text_compress() */
+    JOB_KIND_COUNT,
 };
 
 /* What to do; the codec is chosen by the input's first bytes. Only the kind's fields are read. */
@@ -27,8 +28,9 @@ struct job_order {
     bool to_last_rung;              /* JOB_LAYER: go straight to the floor */
     unsigned layers;                /* JOB_CUT */
     struct variant_options variant; /* JOB_VARIANT */
-    double perceptual_floor;        /* JOB_LAYER and JOB_VARIANT */
-    enum text_coding coding;        /* JOB_COMPRESS */
+    double most_width_share; /* JOB_VARIANT: unless 0, a picture must be scaled to this or less */
+    double perceptual_floor; /* JOB_LAYER and JOB_VARIANT */
+    enum text_coding coding; /* JOB_COMPRESS */
 };
 
 enum {
@@ -51,6 +53,10 @@ struct job_result {
 struct job {
     enum worker_lane lane;
     struct job_order order;
+    bool is_awaited; /* by a client, so it goes before all that are not */
+    /* Of the others, the higher go first. A job's cost and what it saves both grow with its input,
+     * so what it returns for each CPU second goes by how often the object is asked for. */
+    uint32_t priority;
     int input_fd; /* a file or memfd whose bytes in this range do not change */
     uint64_t input_offset;
     uint64_t input_length;

@@ -41,6 +41,24 @@ static enum codec_status layer_and_cut(const struct codec_ops *codec, const stru
     return status;
 }
 
+static enum codec_status make_variant(const struct codec_ops *codec, const struct job_order *order,
+                                      struct span input, struct buffer *output,
+                                      struct job_result *result)
+{
+    static const char too_wide[] = "would not be scaled enough";
+    const bool must_scale = order->most_width_share > 0;
+    const double widest =
+        must_scale && codec->width ? order->most_width_share * codec->width(input) : 0;
+    if (must_scale && (!order->variant.max_width || order->variant.max_width > widest))
+        return codec_stop(&result->error, CODEC_DECLINED, too_wide);
+    const enum codec_status status =
+        codec_variant(codec, input, &order->variant, order->perceptual_floor, output,
+                      &result->variant, &result->ssimulacra2, &result->error);
+    if (status == CODEC_OK && must_scale && result->variant.width > widest)
+        return codec_stop(&result->error, CODEC_DECLINED, too_wide);
+    return status;
+}
+
 static enum codec_status run(const struct job_order *order, struct span input,
                              struct buffer *output, struct job_result *result)
 {
@@ -58,8 +76,7 @@ static enum codec_status run(const struct job_order *order, struct span input,
     if (order->kind == JOB_CUT && codec->cut)
         return codec->cut(input, order->layers, output, &result->error);
     if (order->kind == JOB_VARIANT && codec->variant)
-        return codec_variant(codec, input, &order->variant, order->perceptual_floor, output,
-                             &result->variant, &result->ssimulacra2, &result->error);
+        return make_variant(codec, order, input, output, result);
     return codec_stop(&result->error, CODEC_DECLINED, "is in a format that has no %s",
                       order->kind == JOB_VARIANT ? "variants" : "layers");
 }

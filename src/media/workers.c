@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/list.h"
 #include "base/log.h"
+#include "media/job_queue.h"
 #include "media/worker_process.h"
 
 #include <limits.h>
@@ -27,15 +28,13 @@ enum {
     VIDEO_QUEUE_MIN = 4,
 };
 
-struct queued_job {
-    struct list node;
-    struct job job;
-};
+/* CPU time for each byte of input, until jobs have been timed. */
+static const double PICTURE_SECONDS_PER_BYTE = 0.15e-6;
+static const double VIDEO_SECONDS_PER_BYTE = 1e-6;
 
 struct lane {
-    struct list urgent; /* a client may be waiting for these */
-    struct list ordinary;
-    size_t queued;
+    struct job_queue queue;
+    unsigned runners;
     size_t limit;
     struct list idle; /* of runners, the most recently used first, so that few workers start */
 };
@@ -91,20 +90,8 @@ static bool video_has_credit(struct workers *pool)
 
 static bool has_room(struct workers *pool, enum worker_lane lane)
 {
-    return !pool->stopping && pool->lanes[lane].queued < pool->lanes[lane].limit &&
+    return !pool->stopping && pool->lanes[lane].queue.count < pool->lanes[lane].limit &&
            (lane != LANE_VIDEO || video_has_credit(pool));
-}
-
-static struct queued_job *take_job(struct lane *lane)
-{
-    struct list *node = list_first(&lane->urgent);
-    if (!node)
-        node = list_first(&lane->ordinary);
-    if (!node)
-        return NULL;
-    list_remove(node);
-    lane->queued--;
-    return CONTAINER_OF(node, struct queued_job, node);
 }
 
 static void count_death(struct workers *pool)
@@ -114,7 +101,7 @@ static void count_death(struct workers *pool)
     pthread_mutex_unlock(&pool->lock);
 }
 
-static void count_result(struct workers *pool, enum worker_lane lane,
+static void count_result(struct workers *pool, const struct job *job,
                          const struct job_result *result)
 {
     pthread_mutex_lock(&pool->lock);
@@ -123,7 +110,9 @@ static void count_result(struct workers *pool, enum worker_lane lane,
     pool->counts.failed += result->status == CODEC_FAILED && !result->cancelled;
     pool->counts.cancelled += result->cancelled;
     pool->counts.cpu_seconds += result->cpu_seconds;
-    if (lane == LANE_VIDEO) {
+    if (result->status == CODEC_OK)
+        job_queue_note_time(&pool->lanes[job->lane].queue, job, result->cpu_seconds);
+    if (job->lane == LANE_VIDEO) {
         video_has_credit(pool);
         pool->video_credit_seconds -= result->cpu_seconds;
     }
@@ -131,9 +120,8 @@ static void count_result(struct workers *pool, enum worker_lane lane,
 }
 
 /* Called with the lock released. A job is turned away, not run, if `refusal` gives a reason. */
-static void run_job(struct runner *runner, struct queued_job *queued, const char *refusal)
+static void run_job(struct runner *runner, const struct job *job, const char *refusal)
 {
-    const struct job *job = &queued->job;
     struct job_result result = {.retry = true};
     struct buffer output = {0};
     if (refusal)
@@ -141,10 +129,9 @@ static void run_job(struct runner *runner, struct queued_job *queued, const char
     else if (worker_process_run(&runner->process, job, &result, &output))
         count_death(runner->pool);
     close(job->input_fd);
-    count_result(runner->pool, runner->lane, &result);
+    count_result(runner->pool, job, &result);
     job->done(job->context, &result, buffer_span(&output));
     buffer_free(&output);
-    free(queued);
 }
 
 static void wait_for_work(struct runner *runner, struct lane *lane)
@@ -180,19 +167,20 @@ static void *runner_main(void *argument)
         worker_process_start(&runner->process);
 
     pthread_mutex_lock(&pool->lock);
-    while (!pool->stopping || lane->queued > 0) {
-        struct queued_job *queued = take_job(lane);
+    while (!pool->stopping || lane->queue.count > 0) {
+        struct job job;
+        const bool has_job = job_queue_take(&lane->queue, &job);
         const char *refusal = reason_to_turn_away(pool, runner->lane);
-        if (queued)
+        if (has_job)
             list_remove(&runner->idle_node);
         pthread_mutex_unlock(&pool->lock);
         if (worker_process_found_dead(&runner->process))
             count_death(pool);
-        if (queued)
-            run_job(runner, queued, refusal);
+        if (has_job)
+            run_job(runner, &job, refusal);
         pthread_mutex_lock(&pool->lock);
-        pool->pending -= queued != NULL;
-        if (lane->queued == 0 && !pool->stopping)
+        pool->pending -= has_job;
+        if (lane->queue.count == 0 && !pool->stopping)
             wait_for_work(runner, lane);
     }
     pthread_mutex_unlock(&pool->lock);
@@ -259,6 +247,7 @@ static bool start_runner(struct workers *pool, enum worker_lane lane, bool start
     if (pthread_create(&runner->thread, NULL, runner_main, runner) != 0)
         return false;
     pool->runner_count++;
+    pool->lanes[lane].runners++;
     return true;
 }
 
@@ -284,8 +273,8 @@ static bool start_runners(struct workers *pool)
 static void init_lanes(struct workers *pool)
 {
     for (size_t i = 0; i < LANE_COUNT; i++) {
-        list_init(&pool->lanes[i].urgent);
-        list_init(&pool->lanes[i].ordinary);
+        job_queue_init(&pool->lanes[i].queue,
+                       i == LANE_VIDEO ? VIDEO_SECONDS_PER_BYTE : PICTURE_SECONDS_PER_BYTE);
         list_init(&pool->lanes[i].idle);
         pool->lanes[i].limit = pool->settings.queue_length;
     }
@@ -314,11 +303,7 @@ struct workers *workers_start(const struct worker_settings *settings, const char
 
 static void enqueue(struct lane *lane, const struct job *job)
 {
-    struct queued_job *queued = xmalloc(sizeof *queued);
-    queued->job = *job;
-    const bool urgent = job->order.kind == JOB_VARIANT || job->order.kind == JOB_COMPRESS;
-    list_push_back(urgent ? &lane->urgent : &lane->ordinary, &queued->node);
-    lane->queued++;
+    job_queue_add(&lane->queue, job);
     struct list *idle = list_first(&lane->idle);
     if (idle) {
         list_remove(idle);
@@ -350,6 +335,16 @@ bool workers_have_room(struct workers *pool, enum worker_lane lane)
     return room;
 }
 
+double workers_delay_seconds(struct workers *pool, enum worker_lane lane, enum job_kind kind,
+                             uint64_t input_bytes)
+{
+    pthread_mutex_lock(&pool->lock);
+    const double seconds = job_queue_delay_seconds(&pool->lanes[lane].queue,
+                                                   pool->lanes[lane].runners, kind, input_bytes);
+    pthread_mutex_unlock(&pool->lock);
+    return seconds;
+}
+
 size_t workers_pending(struct workers *pool)
 {
     pthread_mutex_lock(&pool->lock);
@@ -376,7 +371,7 @@ void workers_report(struct workers *pool, struct report *report)
     const struct worker_counts counts = pool->counts;
     size_t waiting = 0;
     for (size_t lane = 0; lane < LANE_COUNT; lane++)
-        waiting += pool->lanes[lane].queued;
+        waiting += pool->lanes[lane].queue.count;
     const size_t running = pool->pending - waiting;
     pthread_mutex_unlock(&pool->lock);
     const double values[ARRAY_LENGTH(figures)] = {

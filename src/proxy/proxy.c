@@ -38,10 +38,10 @@ struct config *proxy_config(const struct proxy *proxy)
 }
 
 static enum recode_answer take_victim(void *context, struct object_id id, unsigned format_id,
-                                      enum recode_depth depth)
+                                      enum recode_depth depth, uint32_t references)
 {
     const struct proxy *proxy = context;
-    return recoder_take_victim(proxy->recoder, id, format_id, depth);
+    return recoder_take_victim(proxy->recoder, id, format_id, depth, references);
 }
 
 static struct object_class classify(void *context, const struct object *object)

@@ -5,6 +5,7 @@
 #include "base/hash.h"
 #include "http/url.h"
 #include "http/vary.h"
+#include "store/object_file.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -56,13 +57,24 @@ struct store_entry *entry_first(const struct store *store, uint64_t url_hash)
 
 struct store_entry *entry_next(const struct store_entry *entry)
 {
-    return (struct store_entry *)cache_find_next(&entry->core);
+    return (struct store_entry *)cache_find_next(&entry->copy.entry);
 }
 
 struct store_entry *entry_find(const struct store *store, struct object_id id)
 {
     struct store_entry *entry = entry_first(store, id.url_hash);
     while (entry && entry->serial != id.serial)
+        entry = entry_next(entry);
+    return entry;
+}
+
+struct store_entry *entry_find_relative(const struct store *store, const struct object *object)
+{
+    const uint64_t selector = selector_of(object->selection, strlen(object->selection));
+    struct store_entry *entry = entry_first(store, object->id.url_hash);
+    while (entry &&
+           (entry->selector != selector || entry->source != object->representation.source ||
+            entry->format_id != object->representation.format_id))
         entry = entry_next(entry);
     return entry;
 }
@@ -92,8 +104,28 @@ static void describe_file(struct store_entry *entry, const struct index_row *row
     entry->form = row->numbers[COLUMN_FORM] & 0x3;
     entry->length = row->numbers[COLUMN_LENGTH];
     entry->version = 0;
-    entry->core.expires_s = (uint32_t)row->numbers[COLUMN_EXPIRES];
-    entry->core.modified_s = (uint32_t)row->numbers[COLUMN_MODIFIED];
+    entry->copy.entry.expires_s = (uint32_t)row->numbers[COLUMN_EXPIRES];
+    entry->copy.entry.modified_s = (uint32_t)row->numbers[COLUMN_MODIFIED];
+}
+
+static enum copy_role role_of(const struct store_entry *entry)
+{
+    if (!format_may_lose_quality(format_by_id(entry->format_id)))
+        return COPY_ALONE;
+    return entry->form == FORM_ORIGINAL  ? COPY_ORIGINAL
+           : entry->form == FORM_RECODED ? COPY_RECODED
+                                         : COPY_VARIANT;
+}
+
+static void describe_variant(const struct store *store, struct store_entry *entry,
+                             const struct index_row *row)
+{
+    const struct format *format = format_by_type(row->content_type);
+    entry->copy.needs_accept = format->kind == MEDIA_PICTURE && format->id != FORMAT_JPEG &&
+                               format->id != entry->format_id;
+    entry->copy.made_for = NEED_LARGE;
+    entry->copy.entry.original_size = directory_blocks_for(
+        store->directory, object_file_size(entry->original_length, TYPICAL_RECORD_BYTES));
 }
 
 struct store_entry *entry_create(struct store *store, const struct index_row *row)
@@ -104,13 +136,15 @@ struct store_entry *entry_create(struct store *store, const struct index_row *ro
     entry->selector = row->numbers[COLUMN_SELECTOR];
     entry->source = row->numbers[COLUMN_SOURCE];
     entry->original_length = row->numbers[COLUMN_ORIGINAL_LENGTH];
-    entry->variant_id = (uint32_t)row->numbers[COLUMN_VARIANT];
+    entry->copy.variant_id = (uint32_t)row->numbers[COLUMN_VARIANT];
     entry->format_id = row->numbers[COLUMN_FORMAT] & 0x3f;
     entry->vary = share_vary_list(store, row->vary);
 
-    struct cache_entry *core = &entry->core;
+    struct cache_entry *core = &entry->copy.entry;
     core->node.key = hash_text(row->url);
-    core->identity = identity_of(core->node.key, entry->selector, entry->variant_id);
+    entry->copy.role = role_of(entry) & 0x3;
+    core->identity = family_identity(identity_of(core->node.key, entry->selector), entry->copy.role,
+                                     entry->copy.variant_id);
     core->size = row->numbers[COLUMN_CHARGE];
     core->original_size = row->numbers[COLUMN_ORIGINAL_CHARGE];
     core->server = server_of(row->url);
@@ -119,6 +153,8 @@ struct store_entry *entry_create(struct store *store, const struct index_row *ro
     core->ssim = (float)row->numbers[COLUMN_SSIM_MILLIONTHS] / 1e6F;
     core->kind = (uint8_t)row->numbers[COLUMN_ENTRY_KIND];
     core->recodable = row->numbers[COLUMN_RECODABLE];
+    if (entry->form == FORM_VARIANT)
+        describe_variant(store, entry, row);
     return entry;
 }
 
@@ -138,12 +174,26 @@ void entry_reassign(struct store *store, struct store_entry *entry, const struct
     entry_tally(store, entry, 1);
 }
 
-void entry_tally(struct store *store, const struct store_entry *entry, int sign)
+/* An original and its recoded copy stand for the same bytes, which count once. */
+static uint64_t unrecoded_length(const struct store *store, const struct store_entry *entry)
 {
-    assert(store_is_locked(store) && (sign > 0 || store->body_bytes >= entry->length));
+    if (entry->form == FORM_VARIANT)
+        return entry->length;
+    for (const struct store_entry *other = entry_first(store, entry->copy.entry.node.key); other;
+         other = entry_next(other))
+        if (other != entry && other->is_tallied && other->selector == entry->selector &&
+            other->form != FORM_VARIANT)
+            return 0;
+    return entry->original_length;
+}
+
+void entry_tally(struct store *store, struct store_entry *entry, int sign)
+{
+    assert(store_is_locked(store) && entry->is_tallied == (sign < 0));
+    entry->is_tallied = sign > 0;
     store->body_bytes += (uint64_t)sign * entry->length;
-    store->original_body_bytes +=
-        (uint64_t)sign * (entry->form == FORM_VARIANT ? entry->length : entry->original_length);
+    store->original_body_bytes += (uint64_t)sign * unrecoded_length(store, entry);
+    store->recoded_objects += (uint64_t)sign * (entry->form == FORM_RECODED);
 }
 
 void entry_free(struct store *store, struct store_entry *entry)
@@ -165,7 +215,7 @@ void entry_retire(struct store *store, struct store_entry *entry)
 
 void entry_discard(struct store *store, struct store_entry *entry)
 {
-    cache_remove(store->cache, &entry->core);
+    cache_remove(store->cache, &entry->copy.entry);
     entry_tally(store, entry, -1);
     entry_retire(store, entry);
 }
@@ -180,14 +230,17 @@ struct store_entry *entry_displace(struct store *store, const struct index_row *
         next = entry_next(entry);
         const bool same_requests = entry->selector == row->numbers[COLUMN_SELECTOR];
         if (strcmp(entry->vary ? entry->vary->names : "", row->vary) != 0 ||
-            (same_requests && entry->source != row->numbers[COLUMN_SOURCE])) {
+            (same_requests && (entry->source != row->numbers[COLUMN_SOURCE] ||
+                               entry->format_id != row->numbers[COLUMN_FORMAT]))) {
             entry_discard(store, entry);
-        } else if (same_requests && entry->variant_id == row->numbers[COLUMN_VARIANT]) {
+        } else if (same_requests && entry->copy.variant_id == row->numbers[COLUMN_VARIANT] &&
+                   entry->form == row->numbers[COLUMN_FORM]) {
             assert(!predecessor);
             predecessor = entry;
         } else {
             kept++;
-            coldest = !coldest || entry->core.used_ms < coldest->core.used_ms ? entry : coldest;
+            coldest = !coldest || entry->copy.entry.used_ms < coldest->copy.entry.used_ms ? entry
+                                                                                          : coldest;
         }
     }
     if (kept >= MOST_ENTRIES_PER_URL)
@@ -240,9 +293,9 @@ uint64_t selector_of(const char *selection, size_t length)
     return length ? hash_bytes(selection, length, 0) : 0;
 }
 
-uint64_t identity_of(uint64_t url_hash, uint64_t selector, uint32_t variant_id)
+uint64_t identity_of(uint64_t url_hash, uint64_t selector)
 {
-    return url_hash ^ hash_mix(selector + variant_id);
+    return url_hash ^ hash_mix(selector);
 }
 
 uint32_t server_of(const char *url)

@@ -5,13 +5,14 @@
 
 #include "base/list.h"
 #include "base/pool.h"
-#include "cache/shadow.h"
+#include "cache/family.h"
 #include "store/hooks.h"
 
 #include <pthread.h>
 #include <sys/stat.h>
 
 enum {
+    TYPICAL_RECORD_BYTES = 400,
     RECORD_LOCK_COUNT = 16,
     FILE_VERSION_MASK = (1 << 24) - 1,
 };
@@ -25,7 +26,7 @@ struct vary_list {
 
 /* All entries of one URL have the same Vary list. */
 struct store_entry {
-    struct cache_entry core;
+    struct copy copy;
     uint64_t serial;
     uint64_t selector; /* a hash of the object's selection */
     uint64_t source;
@@ -33,13 +34,13 @@ struct store_entry {
     uint64_t original_length;
     struct vary_list *vary;    /* NULL for none */
     struct resident *resident; /* NULL unless in the memory tier */
-    uint32_t variant_id;
-    unsigned version : 24; /* file_version() when the body was last known to be sound, or 0 */
+    unsigned version : 24;     /* file_version() when the body was last known to be sound, or 0 */
     unsigned form : 2;
     unsigned format_id : 6;
+    bool is_tallied;
 };
 
-_Static_assert(sizeof(struct store_entry) <= 208, "with its buckets, an object may take 256 bytes");
+_Static_assert(sizeof(struct store_entry) <= 224, "with its buckets, an object may take 256 bytes");
 
 struct resident {
     struct list node;
@@ -61,13 +62,14 @@ struct store {
     pthread_mutex_t record_locks[RECORD_LOCK_COUNT];
 
     pthread_mutex_t lock;
-    struct cache *cache;
-    struct shadow *shadow;
+    struct families *families;
+    struct cache *cache; /* theirs */
     struct table vary_lists;
     struct pool entry_pool;
     uint64_t body_bytes;
     uint64_t original_body_bytes;
     uint64_t freed_bytes;
+    uint64_t recoded_objects;
     struct list residents; /* most recently used first */
     uint64_t memory_limit;
     uint64_t memory_bytes;
@@ -88,19 +90,21 @@ void store_unlock(struct store *store);
 struct store_entry *entry_first(const struct store *store, uint64_t url_hash);
 struct store_entry *entry_next(const struct store_entry *entry);
 struct store_entry *entry_find(const struct store *store, struct object_id id);
+/* Any entry of the same original as the object, for the same requests. */
+struct store_entry *entry_find_relative(const struct store *store, const struct object *object);
 
 /* An entry that is in no cache yet. */
 struct store_entry *entry_create(struct store *store, const struct index_row *row);
 /* Makes the entry stand for the row's file, and removes the one that it stood for. */
 void entry_reassign(struct store *store, struct store_entry *entry, const struct index_row *row);
 /* Adds its body to the store's totals, or with -1 takes it out. */
-void entry_tally(struct store *store, const struct store_entry *entry, int sign);
+void entry_tally(struct store *store, struct store_entry *entry, int sign);
 /* For an entry that is in no cache. entry_retire() also removes its file and row. */
 void entry_free(struct store *store, struct store_entry *entry);
 void entry_retire(struct store *store, struct store_entry *entry);
 /* Takes it out of the cache and the totals, and retires it. */
 void entry_discard(struct store *store, struct store_entry *entry);
-/* Discards what the row's object outdates, but returns the entry whose place it takes, if any. */
+/* Discards what the row's object outdates, but returns the entry of the same form and variant. */
 struct store_entry *entry_displace(struct store *store, const struct index_row *row);
 
 /* Keeps a reference to the object in the memory tier, or takes the entry out of it if NULL. */
@@ -109,7 +113,8 @@ void store_trim_memory(struct store *store);
 
 /* These need no lock. */
 uint64_t selector_of(const char *selection, size_t length);
-uint64_t identity_of(uint64_t url_hash, uint64_t selector, uint32_t variant_id);
+/* That of the original. */
+uint64_t identity_of(uint64_t url_hash, uint64_t selector);
 uint32_t server_of(const char *url);
 /* Changes when the file does; never 0. */
 uint32_t file_version(const struct stat *status);

@@ -5,6 +5,7 @@
 
 struct snapshot {
     struct cache_totals cache;
+    uint64_t recoded_objects;
     uint64_t body_bytes;
     uint64_t original_body_bytes;
     uint64_t freed_bytes;
@@ -14,6 +15,8 @@ struct snapshot {
     uint64_t write_errors;
     uint64_t index_errors;
     struct shadow_totals shadow;
+    double gain;
+    bool backs_off;
 };
 
 static const struct {
@@ -23,7 +26,7 @@ static const struct {
     {{"objects", FIGURE_GAUGE, "Objects stored, variants included."},
      offsetof(struct snapshot, cache.objects)},
     {{"recoded_objects", FIGURE_GAUGE, "Objects stored on a rung under their original."},
-     offsetof(struct snapshot, cache.recoded_objects)},
+     offsetof(struct snapshot, recoded_objects)},
     {{"stored_bytes", FIGURE_GAUGE, "Bytes of the stored bodies."},
      offsetof(struct snapshot, body_bytes)},
     {{"original_bytes", FIGURE_GAUGE, "What the stored bodies would take had none been recoded."},
@@ -42,7 +45,7 @@ static const struct {
      offsetof(struct snapshot, cache.recodes)},
     {{"freed_bytes", FIGURE_COUNTER, "Bytes that those steps freed."},
      offsetof(struct snapshot, freed_bytes)},
-    {{"restores", FIGURE_COUNTER, "Recoded objects replaced by their originals."},
+    {{"restores", FIGURE_COUNTER, "Recoded objects whose originals were put back."},
      offsetof(struct snapshot, cache.restores)},
     {{"admission_refusals", FIGURE_COUNTER, "Objects that the admission rule kept out."},
      offsetof(struct snapshot, cache.refusals)},
@@ -62,12 +65,21 @@ static const struct figure shadow_hit_rate = {"shadow_hit_rate", FIGURE_GAUGE,
                                               "The hit rate of a cache with no recoding."};
 static const struct figure shadow_byte_hit_rate = {
     "shadow_byte_hit_rate", FIGURE_GAUGE, "The byte hit rate of a cache with no recoding."};
+static const struct figure recent_gain = {
+    "recent_gain", FIGURE_GAUGE,
+    "The share of media's origin bytes lately saved by changing them; negative for a loss."};
+static const struct figure backing_off = {
+    "backing_off", FIGURE_GAUGE, "1 while recoding is paused, because it cost origin bytes."};
 
 static void take_snapshot(struct store *store, struct snapshot *snapshot)
 {
     store_lock(store);
-    snapshot->cache = *cache_totals(store->cache);
-    snapshot->shadow = shadow_totals(store->shadow);
+    const struct family_totals totals = families_totals(store->families);
+    snapshot->cache = totals.cache;
+    snapshot->shadow = totals.shadow;
+    snapshot->gain = totals.gain;
+    snapshot->backs_off = totals.backs_off;
+    snapshot->recoded_objects = store->recoded_objects;
     snapshot->memory_bytes = store->memory_bytes;
     snapshot->freed_bytes = store->freed_bytes;
     snapshot->body_bytes = store->body_bytes;
@@ -91,4 +103,6 @@ void store_report(struct store *store, struct report *report)
     }
     report->add(report, &shadow_hit_rate, snapshot.shadow.hit_rate);
     report->add(report, &shadow_byte_hit_rate, snapshot.shadow.byte_hit_rate);
+    report->add(report, &recent_gain, snapshot.gain);
+    report->add(report, &backing_off, snapshot.backs_off);
 }

@@ -18,7 +18,7 @@ struct store_hooks {
     /* Runs under the store's lock, so it only queues. RECODE_STARTED is followed by store_put() of
      * the result, or by store_recode_failed(). */
     enum recode_answer (*recode)(void *context, struct object_id id, unsigned format_id,
-                                 enum recode_depth depth);
+                                 enum recode_depth depth, uint32_t references);
     /* A hook and not an argument, since recovery and revalidation need it too. Once the store is
      * open, it never runs under the lock. */
     struct object_class (*classify)(void *context, const struct object *object);

@@ -157,6 +157,13 @@ struct object *object_seal(struct object *object)
     return object;
 }
 
+struct object *object_with_head_of(const struct object *source, const struct object *newer)
+{
+    struct object *object = object_copy(source);
+    object_adopt_head(object, newer);
+    return object_seal(object);
+}
+
 struct object *object_retain(struct object *object)
 {
     assert(object->instance); /* only a sealed object may be shared */

@@ -5,6 +5,7 @@
 #define STRATA_STORE_OBJECT_H
 
 #include "base/address.h"
+#include "cache/copy.h"
 #include "codecs/floors.h"
 #include "codecs/format.h"
 #include "http/freshness.h"
@@ -70,9 +71,10 @@ struct object {
     uint32_t fetch_ms;
     struct freshness freshness;
     struct representation representation;
-    struct ladder *ladder; /* NULL until recoded */
-    char *kept_reason;     /* why a codec left it as it is, or NULL */
-    struct body *body;     /* NULL while only the head is known */
+    struct ladder *ladder;   /* NULL until recoded */
+    char *kept_reason;       /* why a codec left it as it is, or NULL */
+    struct body *body;       /* NULL while only the head is known */
+    struct copy_cause cause; /* for store_put(); neither stored nor copied */
     /* Set by object_seal(). */
     uint64_t instance;             /* differs between any two objects of this process */
     const char *etag;              /* the origin's, or NULL */
@@ -99,6 +101,8 @@ struct object *object_copy(const struct object *source);
 struct object *object_derive(const struct object *source, enum object_form form, struct span bytes);
 /* Takes the status, fields, times and freshness of `source`. For an unsealed object. */
 void object_adopt_head(struct object *object, const struct object *source);
+/* A sealed copy, with the head of `newer`. */
+struct object *object_with_head_of(const struct object *source, const struct object *newer);
 struct object *object_seal(struct object *object);
 struct object *object_retain(struct object *object);
 /* Clears the caller's pointer, which may be NULL already. */

@@ -26,7 +26,7 @@ struct finding {
 
 static struct finding take(struct store *store, struct store_entry *entry)
 {
-    struct finding finding = {.id = {entry->core.node.key, entry->serial},
+    struct finding finding = {.id = {entry->copy.entry.node.key, entry->serial},
                               .sound_version = entry->version};
     if (entry->resident) {
         assert(entry->resident->entry == entry &&
@@ -97,7 +97,14 @@ static uint32_t unchecked_version(const struct finding *finding)
     return finding->version == finding->sound_version ? 0 : finding->version;
 }
 
-static struct store_entry *choose(const struct store *store, struct lookup *lookup)
+/* The request's copies. */
+struct offer {
+    struct store_entry *any; /* a variant, if there is one */
+    struct store_entry *original;
+    struct store_entry *asked_for; /* by its serial or its variant id */
+};
+
+static struct offer find_offer(const struct store *store, struct lookup *lookup)
 {
     struct store_entry *entry = entry_first(store, lookup->url_hash);
     const struct vary_list *vary = entry ? entry->vary : NULL;
@@ -107,38 +114,65 @@ static struct store_entry *choose(const struct store *store, struct lookup *look
         vary_selection(vary->names, lookup->request, lookup->scratch);
     const uint64_t selector = selector_of(buffer_text(lookup->scratch), lookup->scratch->size);
 
-    struct store_entry *main_copy = NULL;
+    struct offer offer = {0};
     for (; entry; entry = entry_next(entry)) {
         assert(entry->vary == vary);
         if (entry->selector != selector)
             continue;
-        if (!entry->variant_id) {
-            assert(!main_copy);
-            main_copy = entry;
-        } else if (lookup->wants == WANTS_UNDECIDED) {
-            lookup->must_decide = true;
-            lookup->format_id = entry->format_id;
-            lookup->original_length = entry->original_length;
-            return NULL;
-        } else if (lookup->wants == WANTS_VARIANT && entry->variant_id == lookup->variant_id) {
-            return entry;
+        if (!offer.any || entry->form == FORM_VARIANT)
+            offer.any = entry;
+        if (entry->form == FORM_ORIGINAL) {
+            assert(!offer.original);
+            offer.original = entry;
         }
+        if (lookup->wants == WANTS_BY_SERIAL
+                ? entry->serial == lookup->serial
+                : entry->form == FORM_VARIANT && entry->copy.variant_id == lookup->wish.own_variant)
+            offer.asked_for = entry;
     }
-    return main_copy;
+    return offer;
 }
 
-static void count_reference(struct store *store, struct store_entry *entry, struct lookup *lookup)
+static void count_request(struct store *store, struct store_entry *entry, struct lookup *lookup)
 {
-    struct cache_entry *core = &entry->core;
-    lookup->wants_restore = cache_hit(store->cache, core, lookup->now_ms);
+    const struct cache_entry *core = &entry->copy.entry;
+    const struct request_outcome outcome =
+        family_request(store->families, &entry->copy, &lookup->wish, lookup->now_ms);
+    lookup->was_counted = true;
+    lookup->wants_restore = outcome.restores;
+    lookup->plain_missed = outcome.plain_missed;
+    if (lookup->reloads)
+        family_prefer_original(store->families, &entry->copy);
     /* Saving at each doubling keeps the order of popularity across a restart, at little cost. */
-    if ((core->references & (core->references - 1)) == 0)
-        index_touch(store->index, entry->serial, core->references, lookup->now_ms);
-    const uint64_t plain_size = entry->variant_id
-                                    ? directory_blocks_for(store->directory, entry->original_length)
-                                    : core->original_size;
-    shadow_request(store->shadow, identity_of(core->node.key, entry->selector, 0), plain_size,
-                   core->fetch_ms, lookup->now_ms);
+    if (core->references & (core->references - 1))
+        return;
+    for (entry = entry_first(store, core->node.key); entry; entry = entry_next(entry))
+        if (entry->copy.entry.identity == core->identity &&
+            entry->copy.entry.references == core->references)
+            index_touch(store->index, entry->serial, core->references, lookup->now_ms);
+}
+
+static struct store_entry *choose(struct store *store, struct lookup *lookup, bool counts)
+{
+    const struct offer offer = find_offer(store, lookup);
+    if (!offer.any || lookup->wants == WANTS_BY_SERIAL)
+        return offer.asked_for;
+    const bool has_family = offer.any->copy.role != COPY_ALONE;
+    if (lookup->wants == WANTS_UNDECIDED && (has_family || offer.any->form == FORM_VARIANT)) {
+        lookup->must_decide = true;
+        lookup->format_id = offer.any->format_id;
+        lookup->original_length = offer.any->original_length;
+        lookup->source = offer.any->source;
+        return NULL;
+    }
+    struct store_entry *chosen =
+        has_family
+            ? (struct store_entry *)family_choose(store->families, &offer.any->copy, &lookup->wish)
+        : offer.asked_for ? offer.asked_for
+                          : offer.original;
+    if (counts && (chosen || has_family))
+        count_request(store, chosen ? chosen : offer.any, lookup);
+    return chosen;
 }
 
 struct object *store_lookup(struct store *store, struct lookup *lookup)
@@ -147,9 +181,7 @@ struct object *store_lookup(struct store *store, struct lookup *lookup)
     lookup->wants_restore = lookup->must_decide = false;
     for (int attempt = 0; !finding.object && attempt < MOST_ATTEMPTS; attempt++) {
         store_lock(store);
-        struct store_entry *entry = choose(store, lookup);
-        if (entry && lookup->counts && !attempt)
-            count_reference(store, entry, lookup);
+        struct store_entry *entry = choose(store, lookup, lookup->counts && !attempt);
         if (entry)
             finding = take(store, entry);
         store_unlock(store);
@@ -165,15 +197,37 @@ struct object *store_lookup(struct store *store, struct lookup *lookup)
     return finding.object;
 }
 
-size_t store_variant_ids(struct store *store, uint64_t url_hash, uint32_t *ids, size_t most)
+size_t store_changed_serials(struct store *store, uint64_t url_hash, uint64_t *serials, size_t most)
 {
     size_t count = 0;
     store_lock(store);
     for (const struct store_entry *entry = entry_first(store, url_hash); entry && count < most;
          entry = entry_next(entry))
-        ids[count++] = entry->variant_id;
+        if (entry->form != FORM_ORIGINAL)
+            serials[count++] = entry->serial;
     store_unlock(store);
     return count;
+}
+
+enum fitting store_fitting(struct store *store, const struct object *source,
+                           const struct copy_wish *wish)
+{
+    store_lock(store);
+    const struct store_entry *entry = entry_find_relative(store, source);
+    const enum fitting fitting = entry && entry->copy.role != COPY_ALONE
+                                     ? family_fitting(store->families, &entry->copy, wish)
+                                     : FIT_VARIANT;
+    store_unlock(store);
+    return fitting;
+}
+
+void store_note_fitted(struct store *store, const struct object *source, enum need need)
+{
+    store_lock(store);
+    struct store_entry *entry = entry_find_relative(store, source);
+    if (entry && entry->copy.role != COPY_ALONE)
+        family_note_fitted(store->families, &entry->copy, need);
+    store_unlock(store);
 }
 
 static struct finding find(struct store *store, struct object_id id)
@@ -227,7 +281,9 @@ uint32_t store_references(struct store *store, struct object_id id)
 {
     store_lock(store);
     const struct store_entry *entry = entry_find(store, id);
-    const uint32_t references = !entry ? 0 : entry->core.references ? entry->core.references : 1;
+    const uint32_t references = !entry                         ? 0
+                                : entry->copy.entry.references ? entry->copy.entry.references
+                                                               : 1;
     store_unlock(store);
     return references;
 }

@@ -96,8 +96,10 @@ static int compare_use(const void *a, const void *b)
 
 static bool conflicts(const struct store_entry *a, const struct store_entry *b)
 {
-    return a->vary != b->vary || (a->selector == b->selector &&
-                                  (a->source != b->source || a->variant_id == b->variant_id));
+    return a->vary != b->vary ||
+           (a->selector == b->selector &&
+            (a->source != b->source || a->format_id != b->format_id ||
+             (a->form == b->form && a->copy.variant_id == b->copy.variant_id)));
 }
 
 /* A crash between writing a file and removing the one that it replaced leaves both. */
@@ -105,7 +107,7 @@ static void load_candidate(struct store *store, const struct candidate *candidat
 {
     struct store_entry *entry = candidate->entry;
     bool outdated = false;
-    for (struct store_entry *other = entry_first(store, entry->core.node.key), *next; other;
+    for (struct store_entry *other = entry_first(store, entry->copy.entry.node.key), *next; other;
          other = next) {
         next = entry_next(other);
         if (conflicts(entry, other) && other->serial < entry->serial)
@@ -114,7 +116,7 @@ static void load_candidate(struct store *store, const struct candidate *candidat
             outdated |= conflicts(entry, other);
     }
     if (!outdated &&
-        cache_load(store->cache, &entry->core, candidate->references, candidate->used_ms))
+        cache_load(store->cache, &entry->copy.entry, candidate->references, candidate->used_ms))
         entry_tally(store, entry, 1);
     else
         entry_retire(store, entry);
@@ -126,10 +128,10 @@ static void load_candidates(struct store *store, struct candidate *candidates, s
     qsort(candidates, count, sizeof *candidates, compare_use);
     uint64_t total = 0;
     for (size_t i = 0; i < count; i++)
-        total += candidates[i].entry->core.size;
+        total += candidates[i].entry->copy.entry.size;
     for (size_t i = 0; i < count; i++) {
         if (total > cache_totals(store->cache)->capacity) {
-            total -= candidates[i].entry->core.size;
+            total -= candidates[i].entry->copy.entry.size;
             entry_retire(store, candidates[i].entry);
         } else {
             load_candidate(store, &candidates[i]);

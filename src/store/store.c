@@ -30,7 +30,7 @@ static enum recode_answer on_recode(void *owner, struct cache_entry *core, enum 
     assert(store_is_locked(store));
     return store->hooks.recode(store->hooks.context,
                                (struct object_id){core->node.key, entry->serial}, entry->format_id,
-                               depth);
+                               depth, core->references);
 }
 
 static void charge_overhead(struct store *store)
@@ -46,6 +46,8 @@ static void charge_overhead(struct store *store)
                cache_reserve(store->cache, bytes - store->overhead_bytes, clock_wall_ms())) {
         store->overhead_bytes = bytes;
     }
+    families_set_capacity(store->families, cache_totals(store->cache)->capacity,
+                          store->overhead_bytes, clock_wall_ms());
     store_unlock(store);
 }
 
@@ -91,9 +93,9 @@ struct store *store_open(const char *path, const struct cache_options *options,
     store->directory = directory;
     store->hooks = *hooks;
     store->memory_limit = memory_bytes;
-    store->cache =
-        cache_create(options, &(struct cache_hooks){store, on_evict, on_recode}, problem);
-    store->shadow = shadow_create(options);
+    store->families =
+        families_create(options, &(struct cache_hooks){store, on_evict, on_recode}, true, problem);
+    store->cache = families_cache(store->families);
     store->index = index_open(directory, options->capacity, hooks->watcher);
     list_init(&store->residents);
     init_locks(store);
@@ -116,18 +118,19 @@ void store_close(struct store *store)
     const struct cache_totals totals = *cache_totals(store->cache);
     assert(totals.reserved_bytes == store->overhead_bytes);
     uint64_t charged_bytes = 0;
-    for (struct cache_entry *core = cache_next(store->cache, NULL), *next; core; core = next) {
-        next = cache_next(store->cache, core);
+    for (struct cache_entry *core = NULL; (core = cache_next(store->cache, core));) {
         charged_bytes += core->size;
         entry_tally(store, (struct store_entry *)core, -1);
+    }
+    for (struct cache_entry *core = cache_next(store->cache, NULL), *next; core; core = next) {
+        next = cache_next(store->cache, core);
         entry_free(store, (struct store_entry *)core);
     }
     assert(charged_bytes == totals.stored_bytes && !store->body_bytes &&
            !store->original_body_bytes);
     assert(!store->memory_bytes && list_is_empty(&store->residents) && !store->vary_lists.count);
     store_unlock(store);
-    cache_destroy(store->cache);
-    shadow_destroy(store->shadow);
+    families_destroy(store->families);
     table_free(&store->vary_lists);
     pool_free(&store->entry_pool);
     index_close(store->index);
@@ -138,10 +141,7 @@ void store_close(struct store *store)
 void store_resize(struct store *store, uint64_t capacity, uint64_t memory_bytes)
 {
     store_lock(store);
-    if (capacity != cache_totals(store->cache)->capacity) {
-        cache_set_capacity(store->cache, capacity, clock_wall_ms());
-        shadow_set_capacity(store->shadow, capacity, clock_wall_ms());
-    }
+    families_set_capacity(store->families, capacity, store->overhead_bytes, clock_wall_ms());
     store->memory_limit = memory_bytes;
     store_trim_memory(store);
     store_unlock(store);
@@ -161,8 +161,8 @@ void store_restore_ended(struct store *store, uint64_t url_hash)
 {
     store_lock(store);
     for (struct store_entry *entry = entry_first(store, url_hash); entry; entry = entry_next(entry))
-        if (entry->core.restoring)
-            cache_restore_failed(store->cache, &entry->core);
+        if (entry->copy.entry.restoring)
+            cache_restore_failed(store->cache, &entry->copy.entry);
     store_unlock(store);
 }
 
@@ -171,7 +171,7 @@ void store_add_html_reference(struct store *store, const char *url)
     store_lock(store);
     for (struct store_entry *entry = entry_first(store, hash_text(url)); entry;
          entry = entry_next(entry))
-        cache_add_html_references(store->cache, &entry->core, 1);
+        cache_add_html_references(store->cache, &entry->copy.entry, 1);
     store_unlock(store);
 }
 
@@ -244,10 +244,12 @@ void store_each(struct store *store, index_visitor *visit, void *context)
 bool store_find_main_copy(struct store *store, uint64_t url_hash, struct object_id *id)
 {
     store_lock(store);
-    const struct store_entry *entry = entry_first(store, url_hash);
-    while (entry && (entry->selector || entry->variant_id))
-        entry = entry_next(entry);
-    *id = (struct object_id){url_hash, entry ? entry->serial : 0};
+    *id = (struct object_id){url_hash, 0};
+    for (const struct store_entry *entry = entry_first(store, url_hash); entry;
+         entry = entry_next(entry))
+        if (!entry->selector &&
+            (entry->form == FORM_ORIGINAL || (entry->form == FORM_RECODED && !id->serial)))
+            id->serial = entry->serial;
     store_unlock(store);
     return id->serial != 0;
 }

@@ -5,6 +5,7 @@
 #define STRATA_STORE_STORE_H
 
 #include "base/report.h"
+#include "cache/family.h"
 #include "store/hooks.h"
 
 struct store;
@@ -28,29 +29,39 @@ struct lookup {
     const struct fields *request;
     struct buffer *scratch;
     int64_t now_ms;
-    bool counts; /* as a reference, for the policy */
-    /* Which variant to prefer is asked only of a URL that has some: see store_lookup(). */
+    bool counts;  /* as a reference, for the policy */
+    bool reloads; /* see family_prefer_original() */
     enum {
-        WANTS_MAIN_COPY,
-        WANTS_UNDECIDED,
-        WANTS_VARIANT,
+        WANTS_BY_WISH,
+        WANTS_UNDECIDED, /* see store_lookup() */
+        WANTS_BY_SERIAL,
     } wants;
-    uint32_t variant_id; /* for WANTS_VARIANT */
+    struct copy_wish wish;
+    uint64_t serial;
 
     /* Results. */
-    bool must_decide; /* the next two describe the original, to decide by */
+    bool must_decide; /* the next three describe the original, to decide by */
     unsigned format_id;
     uint64_t original_length;
+    uint64_t source;
+    bool was_counted;   /* as a request for a stored copy, even one that does not suit it */
+    bool plain_missed;  /* see struct request_outcome */
     bool url_known;     /* something is stored for the URL, if not for this request */
     bool wants_restore; /* follow with a fetch of the original, and store_restore_ended() */
     uint32_t unchecked; /* unless 0: run a body_check before use, then store_checked() */
 };
 
-/* A reference to the wanted variant or else the main copy, or NULL. With WANTS_UNDECIDED, if there
- * are variants, it only sets `must_decide`, and the caller asks again. */
+/* A reference to the copy that family_choose() gives, or NULL. With WANTS_UNDECIDED, where the wish
+ * matters, it only sets `must_decide`, and the caller asks again. */
 struct object *store_lookup(struct store *store, struct lookup *lookup);
-/* The variant ids of what is stored for a URL, 0 for a main copy. Returns how many it wrote. */
-size_t store_variant_ids(struct store *store, uint64_t url_hash, uint32_t *ids, size_t most);
+/* The serials of a URL's changed copies. Returns how many it wrote. */
+size_t store_changed_serials(struct store *store, uint64_t url_hash, uint64_t *serials,
+                             size_t most);
+/* As family_fitting(). What is not stored gets FIT_VARIANT. */
+enum fitting store_fitting(struct store *store, const struct object *source,
+                           const struct copy_wish *wish);
+/* As family_note_fitted(). */
+void store_note_fitted(struct store *store, const struct object *source, enum need need);
 /* A reference to that very object, with its body checked, or NULL. May read the whole body. */
 struct object *store_get(struct store *store, struct object_id id);
 /* The same with the body unchecked, for callers that need only the head. */
@@ -78,9 +89,9 @@ struct body *spool_body(const struct spool *spool);
 void spool_free(struct spool *spool);
 
 /* Seals the object and tries to store it; the caller keeps its reference either way. `spool` is
- * NULL if the body is in memory. An original replaces the copy for the same requests, and the
- * variants of other bytes. A recoded object replaces the one whose id it bears. A variant is kept
- * only if its source still is. */
+ * NULL if the body is in memory. An original replaces all copies of other bytes, and gives its
+ * head to those of the same. A recoded object replaces the one whose id it bears, if that is being
+ * recoded. Otherwise it joins its family, as a variant does, if any of that is left. */
 bool store_put(struct store *store, struct object *object, struct spool *spool);
 /* `object` is a sealed copy of a stored one with a newer head, which then also goes to every other
  * object made from the same bytes. */
@@ -98,7 +109,8 @@ size_t store_purge(struct store *store, const char *url, bool prefix);
 
 /* Visits the row of every object, newest first. The visitor may call store_references(). */
 void store_each(struct store *store, index_visitor *visit, void *context);
-/* The id of the main copy of a URL with no Vary, or of the object with a serial; false if none. */
+/* The id of the original or else the recoded copy of a URL with no Vary, or of the object with a
+ * serial; false if none. */
 bool store_find_main_copy(struct store *store, uint64_t url_hash, struct object_id *id);
 bool store_find_serial(struct store *store, uint64_t serial, struct object_id *id);
 /* How often it has been asked for; 0 if it is gone. */

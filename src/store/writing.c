@@ -16,8 +16,7 @@
 #include <xxhash.h>
 
 enum {
-    WARNING_INTERVAL_MS = 10000,
-    TYPICAL_RECORD_BYTES = 400,
+    WARNING_INTERVAL_MS = 10000
 };
 
 struct spool {
@@ -50,7 +49,7 @@ bool store_admits(struct store *store, const struct object *head, uint64_t size)
              : 0;
     const struct cache_entry candidate = {
         .node.key = head->id.url_hash,
-        .identity = identity_of(head->id.url_hash, selector, 0),
+        .identity = identity_of(head->id.url_hash, selector),
         .size = charge,
         .original_size = charge,
         .server = server_of(head->url),
@@ -183,8 +182,8 @@ struct arrival {
 static void settle(struct store *store, struct store_entry *entry, struct arrival *arrival)
 {
     entry->version = arrival->version & FILE_VERSION_MASK;
-    if (entry->core.references)
-        arrival->row.numbers[COLUMN_REFERENCES] = entry->core.references;
+    if (entry->copy.entry.references)
+        arrival->row.numbers[COLUMN_REFERENCES] = entry->copy.entry.references;
     index_put(store->index, &arrival->row);
     /* Most objects are never asked for again, so the memory tier waits for a first hit. */
     entry_set_resident(store, entry, NULL);
@@ -194,8 +193,8 @@ static bool insert_new(struct store *store, struct arrival *arrival)
 {
     struct store_entry *entry = entry_create(store, &arrival->row);
     const struct object *object = arrival->object;
-    entry->core.first_byte_ms = (float)(object->freshness.response_ms - object->request_ms);
-    if (!cache_insert(store->cache, &entry->core, arrival->now_ms)) {
+    entry->copy.entry.first_byte_ms = (float)(object->freshness.response_ms - object->request_ms);
+    if (!family_add(store->families, &entry->copy, object->cause, arrival->now_ms)) {
         entry_free(store, entry);
         return false;
     }
@@ -207,57 +206,55 @@ static bool insert_new(struct store *store, struct arrival *arrival)
 static bool insert_original(struct store *store, struct arrival *arrival)
 {
     const uint64_t *numbers = arrival->row.numbers;
-    const uint64_t url_hash = arrival->object->id.url_hash;
-    if (!entry_first(store, url_hash) || entry_first(store, url_hash)->vary)
-        shadow_request(store->shadow, identity_of(url_hash, numbers[COLUMN_SELECTOR], 0),
-                       numbers[COLUMN_CHARGE], (float)numbers[COLUMN_FETCH_MS], arrival->now_ms);
-    struct store_entry *entry = entry_displace(store, &arrival->row);
-    const bool restores = entry && entry->form == FORM_RECODED;
-    const bool repeats =
-        entry && !entry->core.recoding && entry->core.size == numbers[COLUMN_CHARGE];
-    if (!restores && !repeats) {
-        if (entry)
-            entry_discard(store, entry);
-        return insert_new(store, arrival);
+    struct store_entry *same = entry_displace(store, &arrival->row);
+    /* Its recode is lost with its file, and only a new entry would start another. */
+    if (same && same->copy.entry.recoding && !arrival->object->cause.restores) {
+        entry_discard(store, same);
+        same = NULL;
     }
-    entry_reassign(store, entry, &arrival->row);
-    settle(store, entry, arrival);
-    if (restores)
-        cache_restored(store->cache, &entry->core, numbers[COLUMN_CHARGE],
-                       numbers[COLUMN_RECODABLE], arrival->now_ms);
+    if (!same)
+        return insert_new(store, arrival);
+    entry_reassign(store, same, &arrival->row);
+    settle(store, same, arrival);
+    cache_restored(store->cache, &same->copy.entry, numbers[COLUMN_CHARGE],
+                   numbers[COLUMN_RECODABLE], arrival->now_ms);
     return true;
 }
 
-static bool insert_variant(struct store *store, struct arrival *arrival)
-{
-    const struct store_entry *source = entry_first(store, arrival->object->id.url_hash);
-    while (source && (source->selector != arrival->row.numbers[COLUMN_SELECTOR] ||
-                      source->source != arrival->row.numbers[COLUMN_SOURCE]))
-        source = entry_next(source);
-    if (!source)
-        return false;
-    struct store_entry *predecessor = entry_displace(store, &arrival->row);
-    if (predecessor)
-        entry_discard(store, predecessor);
-    return insert_new(store, arrival);
-}
-
-static bool insert_recoded(struct store *store, struct arrival *arrival)
+static bool finish_recode(struct store *store, struct store_entry *victim, struct arrival *arrival)
 {
     const struct object *object = arrival->object;
     const uint64_t charge = arrival->row.numbers[COLUMN_CHARGE];
-    struct store_entry *entry =
-        entry_find(store, (struct object_id){object->id.url_hash, arrival->replaced_serial});
-    if (!entry || !entry->core.recoding || charge >= entry->core.size)
+    if (charge >= victim->copy.entry.size)
         return false;
-    store->freed_bytes += entry->length - object->body->size;
-    entry_reassign(store, entry, &arrival->row);
-    settle(store, entry, arrival);
+    store->freed_bytes += victim->length - object->body->size;
+    entry_reassign(store, victim, &arrival->row);
+    settle(store, victim, arrival);
     const struct recode_result result = {
         .size = charge, .floor_size = arrival->lowest_charge, .ssim = object->representation.ssim};
-    cache_recode_finished(store->cache, &entry->core, &result, arrival->now_ms);
+    family_recode_finished(store->families, &victim->copy, &result, arrival->now_ms);
     return true;
 }
+
+static bool insert_changed(struct store *store, struct arrival *arrival)
+{
+    const struct object *object = arrival->object;
+    const bool is_recoded = object->representation.form == FORM_RECODED;
+    struct store_entry *source =
+        entry_find(store, (struct object_id){object->id.url_hash, arrival->replaced_serial});
+    if (is_recoded && source && source->copy.entry.recoding)
+        return finish_recode(store, source, arrival);
+    /* Whatever took its original's place has a say: after a restore, nobody wants it. */
+    if (is_recoded && (!source || source->form != FORM_ORIGINAL))
+        return false;
+    if (entry_displace(store, &arrival->row) || !insert_new(store, arrival))
+        return false;
+    store->freed_bytes +=
+        is_recoded ? object->representation.original_length - object->body->size : 0;
+    return true;
+}
+
+static void share_head(struct store *store, const struct object *object);
 
 static bool insert(struct store *store, struct spool *spool, struct object *object,
                    uint64_t replaced_serial, uint64_t file_size)
@@ -279,11 +276,13 @@ static bool insert(struct store *store, struct spool *spool, struct object *obje
     store_lock(store);
     cache_unreserve(store->cache, spool->reserved);
     spool->reserved = 0;
-    spool->finished = form == FORM_ORIGINAL  ? insert_original(store, &arrival)
-                      : form == FORM_VARIANT ? insert_variant(store, &arrival)
-                                             : insert_recoded(store, &arrival);
+    const bool has_relatives = entry_find_relative(store, object) != NULL;
+    spool->finished = form == FORM_ORIGINAL ? insert_original(store, &arrival)
+                                            : has_relatives && insert_changed(store, &arrival);
     store_unlock(store);
     buffer_free(&vary);
+    if (form == FORM_ORIGINAL && has_relatives)
+        share_head(store, object);
     return spool->finished;
 }
 
@@ -336,13 +335,14 @@ static void update_entry(struct store *store, struct object *object, uint64_t fi
     if (entry) {
         if (entry->version == old_version)
             entry->version = new_version & FILE_VERSION_MASK;
-        entry->core.expires_s = (uint32_t)row.numbers[COLUMN_EXPIRES];
-        entry->core.modified_s = (uint32_t)row.numbers[COLUMN_MODIFIED];
-        row.numbers[COLUMN_REFERENCES] = entry->core.references;
+        entry->copy.entry.expires_s = (uint32_t)row.numbers[COLUMN_EXPIRES];
+        entry->copy.entry.modified_s = (uint32_t)row.numbers[COLUMN_MODIFIED];
+        row.numbers[COLUMN_REFERENCES] = entry->copy.entry.references;
         index_put(store->index, &row);
         entry_set_resident(store, entry, object);
-        if (row.numbers[COLUMN_CHARGE] != entry->core.size)
-            cache_resize(store->cache, &entry->core, row.numbers[COLUMN_CHARGE], clock_wall_ms());
+        if (row.numbers[COLUMN_CHARGE] != entry->copy.entry.size)
+            cache_resize(store->cache, &entry->copy.entry, row.numbers[COLUMN_CHARGE],
+                         clock_wall_ms());
     }
     store_unlock(store);
     buffer_free(&vary);
@@ -371,9 +371,9 @@ static void rewrite_head(struct store *store, struct object *object)
     close(fd);
 }
 
-void store_refresh(struct store *store, struct object *object)
+/* With every other copy of the same bytes. */
+static void share_head(struct store *store, const struct object *object)
 {
-    rewrite_head(store, object);
     const uint64_t selector = selector_of(object->selection, strlen(object->selection));
     struct buffer found = {0};
     store_lock(store);
@@ -390,13 +390,18 @@ void store_refresh(struct store *store, struct object *object)
             store_get_head(store, (struct object_id){object->id.url_hash, serials[i]});
         if (!old)
             continue;
-        struct object *updated = object_copy(old);
-        object_adopt_head(updated, object);
-        rewrite_head(store, object_seal(updated));
+        struct object *updated = object_with_head_of(old, object);
+        rewrite_head(store, updated);
         object_release(&updated);
         object_release(&old);
     }
     buffer_free(&found);
+}
+
+void store_refresh(struct store *store, struct object *object)
+{
+    rewrite_head(store, object);
+    share_head(store, object);
 }
 
 void store_recode_failed(struct store *store, struct object_id id, const char *reason)
@@ -412,8 +417,8 @@ void store_recode_failed(struct store *store, struct object_id id, const char *r
     }
     store_lock(store);
     struct store_entry *entry = entry_find(store, id);
-    if (entry && entry->core.recoding)
-        cache_recode_failed(store->cache, &entry->core, clock_wall_ms());
+    if (entry && entry->copy.entry.recoding)
+        cache_recode_failed(store->cache, &entry->copy.entry, clock_wall_ms());
     store_unlock(store);
 }
 
@@ -425,6 +430,6 @@ void store_allow_recoding(struct store *store, struct object_id id)
     store_lock(store);
     struct store_entry *entry = recodable ? entry_find(store, id) : NULL;
     if (entry)
-        cache_allow_recoding(store->cache, &entry->core, clock_wall_ms());
+        cache_allow_recoding(store->cache, &entry->copy.entry, clock_wall_ms());
     store_unlock(store);
 }

@@ -115,13 +115,14 @@ def test_a_variant_outlives_its_evicted_original_and_a_restart(start_strata, ori
 
 def test_no_variant_is_made_from_a_copy_too_degraded_for_it(start_strata, origin, url, tmp_path):
     rules = tmp_path / "devices.ini"
-    rules.write_text("phone.source-ssim = 1\npda.source-ssim = 0.5\n")
+    rules.write_text("pda.source-ssim = 0.5\nclass = strict\nstrict.match = strict\n"
+                     "strict.max-width = 400\nstrict.baseline = yes\nstrict.source-ssim = 1\n")
     proxy = start_strata(recode="early", devices=rules, quality_floor=0.9, **PATIENT)
     recoded = recode(proxy, url)
     small = proxy.get(url, PDA)
     assert small.quality["device"] == "pda" and len(small.body) < len(recoded.body)
     assert len(origin.requests) == 1
-    proxy.get(url, PHONE)
+    assert proxy.get(url, {**PDA, "User-Agent": "strict"}).quality["device"] == "strict"
     assert len(origin.requests) == 2
 
 

@@ -24,8 +24,9 @@ static size_t victim_count;
 static uint64_t disk_bytes;
 
 static enum recode_answer take_victim(void *context, struct object_id id, unsigned kind,
-                                      enum recode_depth depth)
+                                      enum recode_depth depth, uint32_t references)
 {
+    (void)references;
     (void)context;
     (void)kind;
     (void)depth;
@@ -95,6 +96,7 @@ static struct object *original(const char *url, const char *request, const char 
     object->body = body_of(fill, size);
     object->representation.source = object->body->checksum;
     object->representation.original_length = size;
+    object->representation.format_id = FORMAT_JPEG;
     buffer_free(&names);
     fields_free(&asked);
     return object;
@@ -122,14 +124,14 @@ static struct object *find(const char *url, const char *request, bool variant)
 {
     struct fields asked = message_fields(request);
     struct buffer scratch = {0};
-    struct lookup lookup = {.url = url,
-                            .url_hash = hash_text(url),
-                            .request = &asked,
-                            .scratch = &scratch,
-                            .now_ms = clock_wall_ms(),
-                            .counts = true,
-                            .wants = variant ? WANTS_VARIANT : WANTS_MAIN_COPY,
-                            .variant_id = 1};
+    struct lookup lookup = {
+        .url = url,
+        .url_hash = hash_text(url),
+        .request = &asked,
+        .scratch = &scratch,
+        .now_ms = clock_wall_ms(),
+        .counts = true,
+        .wish = {.need = variant ? NEED_TINY : NEED_ORIGINAL, .own_variant = variant}};
     struct object *object = store_lookup(store, &lookup);
     buffer_free(&scratch);
     fields_free(&asked);

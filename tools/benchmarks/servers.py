@@ -5,6 +5,7 @@ import json
 import os
 import socket
 import subprocess
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -263,6 +264,16 @@ def strata(
         wait_until(lambda: accepts(admin_port), "Strata's admin listener")
         server.get("/strata/healthz")
         yield server
+
+
+def watch_disk(cache: Server, folder: Path, stop: threading.Event) -> list[int]:
+    """Samples the megabytes on disk, and keeps nginx's cache manager awake."""
+    samples = []
+    while not stop.wait(0.25):
+        cache.get("/tick")
+        usage = subprocess.run(["du", "-sm", folder], capture_output=True, text=True).stdout
+        samples.append(int(usage.split()[0]))
+    return samples
 
 
 def sample_photos(folder: Path, count: int) -> list[Path]:

@@ -2,12 +2,21 @@
 file(READ ladders.csv ladders)
 string(REGEX REPLACE "([^\n]+)\n" "\"\\1\",\n" ladders "${ladders}")
 file(CONFIGURE OUTPUT ladders.inc CONTENT "${ladders}")
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ladders.csv)
+# Each row of variants.csv but its header becomes a struct, with one inside for each class.
+file(READ variants.csv variants)
+string(REGEX REPLACE "^original_bytes[^\n]*\n" "" variants "${variants}")
+set(pair "([0-9.]+,[0-9]+)")
+string(REGEX REPLACE "([0-9]+),${pair},${pair},${pair}\n" "{\\1, {\\2}, {\\3}, {\\4}},\n" variants
+                     "${variants}")
+file(CONFIGURE OUTPUT variants.inc CONTENT "${variants}")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ladders.csv variants.csv)
 
 strata_library(sim
-               SOURCES fields.c formats.c ladders.c lines.c messages.c numbering.c plan.c replay.c
-                       results.c settings.c trace.c trace_file.c zipf.c
-               LINKS strata_cache strata_codec strata_config strata_formats strata_ngram
+               SOURCES clients.c copies.c fields.c formats.c ladders.c lines.c messages.c
+                       numbering.c plan.c replay.c results.c settings.c trace.c trace_file.c
+                       variants.c zipf.c
+               LINKS strata_cache strata_codec strata_config strata_formats strata_media
+                     strata_ngram
                PACKAGES jansson zlib)
 target_include_directories(strata_sim PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 

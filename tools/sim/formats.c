@@ -30,6 +30,7 @@ static const char *const COLUMN_NAMES[COLUMN_COUNT] = {
     [COLUMN_STATUS] = "status statuscode response responsecode scstatus",
     [COLUMN_CLIENT] = "client clientip remoteaddr cip ip host user",
     [COLUMN_REFERRER] = "referrer referer httpreferer csreferer",
+    [COLUMN_USER_AGENT] = "useragent httpuseragent csuseragent agent ua",
     [COLUMN_SECONDS] = "latency latencys fetchtime requesttime duration seconds",
     [COLUMN_MILLISECONDS] = "fetchms latencyms durationms elapsedms elapsed",
     [COLUMN_OUTCOME] = "outcome cache cachestatus",
@@ -136,7 +137,7 @@ static bool split_common(char *line, struct row *row)
     row->text[COLUMN_STATUS] = status;
     row->text[COLUMN_SIZE] = size;
     row->text[COLUMN_REFERRER] = next_quoted(&line);
-    next_quoted(&line);
+    row->text[COLUMN_USER_AGENT] = next_quoted(&line);
     read_extras(line, row);
     return true;
 }
@@ -247,6 +248,7 @@ static enum line_result read_row(const struct row *row, struct record *record, c
         .type = value_of(row, COLUMN_TYPE),
         .client = value_of(row, COLUMN_CLIENT),
         .referrer = value_of(row, COLUMN_REFERRER),
+        .user_agent = value_of(row, COLUMN_USER_AGENT),
         .time_ms = -1,
     };
     if (!row->text[COLUMN_URL] || !row->text[COLUMN_SIZE])

@@ -102,6 +102,10 @@ static void add_results(struct results *results, const struct plan *plan,
         buffer_printf(&added->summary, "%zu requests for %zu objects, %s distinct (%s)",
                       trace->request_count, trace->object_count,
                       units_format_size(trace->distinct_bytes, size), buffer_text(source));
+        if (plan->settings->replay.clients.source == CLIENTS_FROM_LOG && !trace->has_user_agents)
+            complain("%s: it has no User-Agents, so every client is a desktop; --clients can give "
+                     "a mix instead",
+                     name);
         plan_run(plan, trace, ladders, added);
     }
     trace_free(trace);
@@ -141,7 +145,7 @@ static bool simulate(const struct options *options, const struct plan *plan,
     return whole;
 }
 
-static int run(const struct options *options, const struct sim_settings *settings)
+static int run(const struct options *options, struct sim_settings *settings)
 {
     if (settings->list_policies) {
         struct buffer text = {0};
@@ -149,6 +153,8 @@ static int run(const struct options *options, const struct sim_settings *setting
         return deliver("-", &text) ? EXIT_SUCCESS : EXIT_FAILURE;
     }
     options_keep_only_given(options, "quality-floor", "perceptual-floor");
+    if (settings->clients)
+        clients_parse(settings->clients, &settings->replay.clients, &(struct buffer){0});
     struct plan plan = {0};
     struct ladders ladders = {0};
     int status = EXIT_USAGE;

@@ -119,7 +119,7 @@ static struct result_row run_one(const struct plan *plan, const struct replay_in
         .recode = cache->recode,
         .cache_bytes = cache->capacity,
     };
-    results_measure(&row, &sums, input->trace->request_count, input->settings->prefetch_order);
+    results_measure(&row, &sums, input->trace->request_count, input->settings);
     if (plan->settings->timing)
         row.values[MEASURE_CPU_SECONDS] = sums.cpu_seconds;
     if (plan->settings->worth) {

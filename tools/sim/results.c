@@ -36,6 +36,9 @@ const struct measure_info measures[MEASURE_COUNT] = {
     [MEASURE_WORTH_LRU] = {"worth_over_lru", "worth/lru", UNIT_TIMES},
     [MEASURE_WORTH_OWN] = {"worth_over_no_recoding", "worth/off", UNIT_TIMES},
     [MEASURE_CPU_SECONDS] = {"cpu_seconds", NULL, UNIT_FRACTION},
+    [MEASURE_DELIVERED_BYTES] = {"delivered_bytes", "to clients", UNIT_BYTES},
+    [MEASURE_VARIANTS_MADE] = {"variants_made", NULL, UNIT_COUNT},
+    [MEASURE_WORKER_SECONDS] = {"worker_cpu_seconds", "worker s", UNIT_TIMES},
 };
 
 static double ratio(double part, double whole)
@@ -44,15 +47,14 @@ static double ratio(double part, double whole)
 }
 
 void results_measure(struct result_row *row, const struct replay_result *sums, uint64_t requests,
-                     bool prefetched)
+                     const struct replay_settings *settings)
 {
     double *values = row->values;
     for (size_t i = 0; i < MEASURE_COUNT; i++)
         values[i] = NAN;
-    const double sent = sums->bytes - sums->hit_bytes + sums->hit_bytes_delivered;
     values[MEASURE_HIT_RATE] = ratio((double)sums->hits, (double)requests);
     values[MEASURE_BYTE_HIT_RATE] = ratio(sums->hit_bytes, sums->bytes);
-    values[MEASURE_DELIVERED_RATE] = ratio(sums->hit_bytes_delivered, sent);
+    values[MEASURE_DELIVERED_RATE] = ratio(sums->hit_bytes_delivered, sums->delivered_bytes);
     values[MEASURE_COST_REDUCTION] = ratio(sums->hit_cost, sums->cost);
     values[MEASURE_TURNOVER] = ratio((double)sums->totals.evictions, (double)requests);
     values[MEASURE_MEAN_SSIM] = 1 - ratio(sums->ssim_lost, (double)sums->media_responses);
@@ -62,7 +64,12 @@ void results_measure(struct result_row *row, const struct replay_result *sums, u
     values[MEASURE_RECODES] = (double)sums->totals.recodes;
     values[MEASURE_EVICTIONS] = (double)sums->totals.evictions;
     values[MEASURE_RESTORES] = (double)sums->totals.restores;
-    if (prefetched) {
+    if (settings->clients.source != CLIENTS_UNMODELLED || settings->workers) {
+        values[MEASURE_DELIVERED_BYTES] = sums->delivered_bytes;
+        values[MEASURE_VARIANTS_MADE] = (double)sums->variants_made;
+        values[MEASURE_WORKER_SECONDS] = sums->worker_seconds;
+    }
+    if (settings->prefetch_order) {
         values[MEASURE_PREFETCHED] = sums->prefetched_bytes;
         values[MEASURE_PREFETCH_USED] = sums->prefetched_bytes_used;
         values[MEASURE_PREFETCH_WASTED] = sums->prefetched_bytes - sums->prefetched_bytes_used;

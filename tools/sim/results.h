@@ -23,6 +23,9 @@ enum measure {
     MEASURE_WORTH_LRU,
     MEASURE_WORTH_OWN,
     MEASURE_CPU_SECONDS,
+    MEASURE_DELIVERED_BYTES,
+    MEASURE_VARIANTS_MADE,
+    MEASURE_WORKER_SECONDS,
     MEASURE_COUNT,
 };
 
@@ -67,7 +70,7 @@ struct results {
 
 /* Sets every value that one replay gives. */
 void results_measure(struct result_row *row, const struct replay_result *sums, uint64_t requests,
-                     bool prefetched);
+                     const struct replay_settings *settings);
 
 /* Each appends a whole document. */
 void results_write_table(const struct results *results, struct buffer *out);

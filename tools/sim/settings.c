@@ -55,6 +55,11 @@ static bool validate_recode_mode(const char *text, struct buffer *problem)
     return false;
 }
 
+static bool validate_clients(const char *text, struct buffer *problem)
+{
+    return clients_parse(text, &(struct clients){0}, problem);
+}
+
 static const char *policy_name_at(size_t index)
 {
     return policy_at(index) ? policy_at(index)->info.name : NULL;
@@ -195,6 +200,28 @@ static const struct option_row recoding_rows[] = {
     {0},
 };
 
+static const struct option_row client_rows[] = {
+    {.name = "clients",
+     .type = OPTION_TEXT,
+     .offset = FIELD(clients),
+     .placeholder = "MIX",
+     .validate = validate_clients,
+     .help = "Who asks: log, by its User-Agents; carrier; or shares of app, desktop, tablet, phone "
+             "and pda, such as phone=70,app=30. Without it, all are desktops."},
+    {.name = "variants",
+     .type = OPTION_BOOL,
+     .offset = FIELD(replay.variants),
+     .default_text = "on",
+     .help = "Makes copies of photos for tablets, phones and PDAs."},
+    {.name = "workers",
+     .type = OPTION_UNSIGNED,
+     .offset = FIELD(replay.workers),
+     .default_text = "0",
+     .max = 4096,
+     .help = "How many cores do the jobs, on the trace's clock. 0 is as many as it takes."},
+    {0},
+};
+
 static const struct option_row workload_rows[] = {
     {.name = "zipf",
      .type = OPTION_REAL,
@@ -271,6 +298,7 @@ static const struct option_row output_rows[] = {
 static const struct option_section sections[] = {
     {.title = "Cache", .rows = cache_rows},
     {.title = "Recoding", .rows = recoding_rows},
+    {.title = "Clients", .rows = client_rows},
     {.title = "Generated workload", .rows = workload_rows},
     {.title = "Output", .rows = output_rows},
     {0},
@@ -280,6 +308,8 @@ static const struct option_example examples[] = {
     {"strata-sim access.log --size 1G,4G,16G", "Size a cache for your traffic."},
     {"strata-sim access.log.gz --policy all --size 1%,3%,10% --html report.html",
      "Chart every policy."},
+    {"strata-sim access.log --clients log --workers 4",
+     "Count its phones and apps, and what four cores can do."},
     {"strata-sim --zipf 0.8 --size 10% --worth", "See what recoding is worth on photos."},
     {0},
 };

@@ -12,6 +12,7 @@ struct sim_settings {
     struct text_list recode_modes;
     struct text_list policy_options;
     char *admission;
+    char *clients;
     enum removal_mode removal;
     double high_water;
     double low_water;

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/hash.h"
+#include "tools/sim/clients.h"
 #include "tools/sim/fields.h"
 
 #include <stdlib.h>
@@ -13,6 +14,7 @@ enum {
     /* Fetches without times take a round trip, then a megabyte a second. */
     ASSUMED_LATENCY_MS = 50,
     ASSUMED_BYTES_PER_MS = 1000,
+    MOST_LINKS = (1 << 29) - 1,
 };
 
 /* Makes room for an item at `index`. Capacities are powers of two, so none is stored. */
@@ -54,7 +56,7 @@ static uint32_t find_page(const struct trace *trace, const char *referrer)
 
 static uint32_t add_link(struct trace *trace, uint32_t page, uint32_t target)
 {
-    if (!page || page == target)
+    if (!page || page == target || trace->link_count == MOST_LINKS)
         return 0;
     uint32_t *seen = numbering_obtain(&trace->seen_links, hash_mix((uint64_t)page << 32 | target));
     if (*seen)
@@ -88,12 +90,16 @@ bool trace_add(struct trace *trace, const struct record *record)
     if (record->fetch_ms >= 0)
         object->fetch_ms = (float)record->fetch_ms;
     trace->has_fetch_times |= record->fetch_ms > 0;
+    trace->has_user_agents |= record->user_agent != NULL;
+    const uint32_t link =
+        record->referrer ? add_link(trace, find_page(trace, record->referrer), *number) : 0;
     const struct trace_request request = {
         .time_ms = next_time(trace, record->time_ms),
         .object = *number,
         .client = record->client ? (uint32_t)hash_text(record->client) : 0,
         .fetch_ms = object->fetch_ms,
-        .link = record->referrer ? add_link(trace, find_page(trace, record->referrer), *number) : 0,
+        .link = link & MOST_LINKS,
+        .need = clients_need_of_agent(record->user_agent) & 7,
     };
     trace->requests = extend(trace->requests, trace->request_count, sizeof request);
     trace->requests[trace->request_count++] = request;

@@ -12,6 +12,7 @@ struct record {
     const char *type;
     const char *client;
     const char *referrer;
+    const char *user_agent;
     uint64_t size;
     int64_t time_ms; /* negative if unknown */
     double fetch_ms; /* likewise */
@@ -31,7 +32,8 @@ struct trace_request {
     uint32_t object;
     uint32_t client;
     float fetch_ms;
-    uint32_t link; /* the link that this request is the first to show */
+    uint32_t link : 29; /* the link that this request is the first to show */
+    uint32_t need : 3;  /* an enum need, by its User-Agent */
 };
 
 struct trace_link {
@@ -50,6 +52,7 @@ struct trace {
     uint32_t *next_use; /* see trace_look_ahead() */
     uint64_t distinct_bytes;
     bool has_fetch_times;
+    bool has_user_agents;
 
     struct numbering object_numbers;
     struct numbering pages;      /* the latest object at each path */

@@ -83,12 +83,46 @@ static uint32_t wanted_variant(const struct demands *demands, const struct clien
                : 0;
 }
 
-uint32_t negotiate_variant(const struct demands *demands, const struct format *format,
-                           uint64_t original_length)
+/* Only an old decoder cannot show the recoded copy, which meets the floors at any size. */
+static bool takes_recoded(const struct client_profile *profile)
+{
+    return !profile->variant.baseline;
+}
+
+static enum need need_of(const struct demands *demands, const struct client_profile *profile,
+                         const struct format *format)
+{
+    uint64_t checksum;
+    const bool continues_changed =
+        demands_name_body(demands, &checksum) && !demands->needs_original && !profile->refusal;
+    if (!continues_changed && obstacle_of(demands, profile, format))
+        return NEED_ORIGINAL;
+    return demands->rules.makes_variants && profile->variant_id ? profile->need : NEED_FULL_SIZE;
+}
+
+struct copy_wish negotiate_wish(const struct demands *demands, const struct format *format,
+                                uint64_t original_length)
 {
     struct client_profile profile;
     client_profile_of(&demands->rules.profile, &demands->hints, format, original_length, &profile);
-    return wanted_variant(demands, &profile, format);
+    struct copy_wish wish = {.need = need_of(demands, &profile, format),
+                             .own_variant = wanted_variant(demands, &profile, format),
+                             .accepts_formats = profile.variant.webp,
+                             .takes_recoded = takes_recoded(&profile)};
+    if (wish.own_variant && format_is_media(format))
+        client_substitutes(&demands->rules.profile, &profile, format, wish.substitutes);
+    return wish;
+}
+
+enum need negotiate_need_unseen(const struct demands *demands, const char *url)
+{
+    const struct format *format = format_by_extension(url);
+    if (!format_may_lose_quality(format))
+        format =
+            format_by_id(client_asks_for_picture(&demands->hints) ? FORMAT_JPEG : FORMAT_VIDEO);
+    struct client_profile profile;
+    client_profile_of(&demands->rules.profile, &demands->hints, format, UINT64_MAX, &profile);
+    return need_of(demands, &profile, format);
 }
 
 /* Compressing a secret beside text that an attacker chose gives the secret away (BREACH). */
@@ -138,10 +172,10 @@ static enum verdict verdict_of(const struct demands *demands, const struct clien
         return VERDICT_FETCH_ORIGINAL;
     if (!wants_variant(demands, profile, object))
         return VERDICT_SEND;
-    return object->representation.form == FORM_RECODED &&
-                   object->representation.ssim < profile->source_ssim
-               ? VERDICT_FETCH_BETTER_SOURCE
-               : VERDICT_MAKE_VARIANT;
+    if (object->representation.form != FORM_RECODED ||
+        object->representation.ssim >= profile->source_ssim)
+        return VERDICT_MAKE_VARIANT;
+    return takes_recoded(profile) ? VERDICT_SEND : VERDICT_FETCH_BETTER_SOURCE;
 }
 
 static const char *detail_of(const struct demands *demands, const struct client_profile *profile,

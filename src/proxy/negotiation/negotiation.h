@@ -10,7 +10,7 @@
 enum verdict {
     VERDICT_SEND,
     VERDICT_MAKE_VARIANT, /* of this object, which is sent if that fails */
-    /* It may be sent, but is too degraded to make the wanted variant from. */
+    /* It is too degraded to make the wanted variant from, and is sent only as a last resort. */
     VERDICT_FETCH_BETTER_SOURCE,
     VERDICT_FETCH_ORIGINAL, /* these bytes are not for this request */
 };
@@ -34,11 +34,13 @@ struct decision {
     enum trace trace;
 };
 
-/* The id of the variant that the request should get of such an original, or 0. */
-uint32_t negotiate_variant(const struct demands *demands, const struct format *format,
-                           uint64_t original_length);
-/* `object` is sealed, and may be only a head. A variant must be one that negotiate_variant() or the
- * request named. */
+/* Which copies of such an original would do for the request. */
+struct copy_wish negotiate_wish(const struct demands *demands, const struct format *format,
+                                uint64_t original_length);
+/* Its need, should the URL turn out to be a picture or a clip. */
+enum need negotiate_need_unseen(const struct demands *demands, const char *url);
+/* `object` is sealed, and may be only a head. A variant must be one that the request's wish lists,
+ * or that it named. */
 struct decision negotiate(const struct demands *demands, const struct object *object);
 
 #endif

@@ -415,6 +415,7 @@ static struct fetch *create(struct origin_thread *thread, const struct fetch_ord
     fetch->services = thread->side->services;
     fetch->config = services_config(fetch->services);
     fetch->purpose = order->purpose;
+    fetch->cause = order->cause;
     fetch->method = xstrdup(order->method);
     fetch->url = xstrdup(order->url);
     fetch->query = order->query ? xstrdup(order->query) : NULL;
@@ -469,6 +470,10 @@ bool fetch_in_background(struct origin_side *side, const struct background_order
         .cacheable = true,
         .joinable = true,
         .outdated = background->outdated,
+        .cause = {.need = NEED_UNKNOWN,
+                  .restores = background->purpose == FETCH_ORIGINAL,
+                  .was_counted = background->outdated != NULL,
+                  .is_unavoidable = background->outdated && background->purpose != FETCH_ORIGINAL},
         .validates = background->purpose != FETCH_ORIGINAL && background->outdated &&
                      validators_can_validate(&background->outdated->fields)};
     struct origin_thread *thread = side->threads[hash_text(order.url) % side->thread_count];

@@ -347,6 +347,7 @@ struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
     uint8_t start[CODEC_SNIFF_BYTES];
     const size_t start_size = body->size < sizeof start ? body->size : sizeof start;
     object->body = body;
+    object->cause = fetch->cause;
     object->fetch_ms = (uint32_t)(clock_wall_ms() - fetch->request_ms);
     representation->source = body->checksum;
     representation->original_length = body->size;

@@ -27,6 +27,7 @@ struct fetch {
 
     /* Fixed from the start. */
     enum fetch_purpose purpose;
+    struct copy_cause cause;
     char *method;
     char *url;
     char *query;

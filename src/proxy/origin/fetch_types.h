@@ -28,6 +28,7 @@ struct fetch_order {
     bool validates;          /* ask whether `outdated` still holds */
     bool upgrades;           /* pass on the client's wish for another protocol */
     bool awaits_continue;    /* and its Expect */
+    struct copy_cause cause;
 };
 
 enum fetch_phase {

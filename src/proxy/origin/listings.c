@@ -26,14 +26,15 @@ struct reading {
     struct stream_reading stream;
 };
 
-/* A copy that is stored already is marked, or dropped if it has been recoded. */
+/* A copy that is stored already is marked, or dropped if it has been changed. */
 static void protect_stored(struct origin_side *side, const char *url, const char *reason)
 {
     struct object_id id;
     struct object *stored = store_find_main_copy(side->services->store, hash_text(url), &id)
                                 ? store_get_head(side->services->store, id)
                                 : NULL;
-    if (stored && stored->representation.form != FORM_ORIGINAL)
+    uint64_t changed;
+    if (store_changed_serials(side->services->store, id.url_hash, &changed, 1))
         purge_here(side, url, false);
     else if (stored && !stored->kept_reason)
         store_recode_failed(side->services->store, id, reason);

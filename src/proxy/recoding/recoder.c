@@ -4,6 +4,7 @@
 #include "base/list.h"
 #include "proxy/recoding/job_input.h"
 #include "proxy/recoding/recodability.h"
+#include "proxy/recoding/recoded_copy.h"
 
 #include <assert.h>
 #include <pthread.h>
@@ -19,8 +20,8 @@ struct victim {
     struct object_id id;
     enum worker_lane lane;
     enum recode_depth depth;
-    struct rung rung; /* of a cut */
-    bool has_perceptual_floor;
+    uint32_t references;
+    struct recode_plan plan;
 };
 
 struct recoder {
@@ -36,7 +37,8 @@ struct recoder {
 };
 
 enum recode_answer recoder_take_victim(struct recoder *recoder, struct object_id id,
-                                       unsigned format_id, enum recode_depth depth)
+                                       unsigned format_id, enum recode_depth depth,
+                                       uint32_t references)
 {
     const struct services *services = recoder->services;
     const enum worker_lane lane =
@@ -47,7 +49,8 @@ enum recode_answer recoder_take_victim(struct recoder *recoder, struct object_id
     if (recoder->pending[lane] >= limit || !workers_have_room(services->workers, lane))
         return RECODE_BUSY;
     struct victim *victim = xmalloc(sizeof *victim);
-    *victim = (struct victim){.recoder = recoder, .id = id, .lane = lane, .depth = depth};
+    *victim = (struct victim){
+        .recoder = recoder, .id = id, .lane = lane, .depth = depth, .references = references};
     recoder->pending[lane]++;
     pthread_mutex_lock(&recoder->lock);
     list_push_back(&recoder->queue, &victim->node);
@@ -77,19 +80,7 @@ static bool store_result(const struct victim *victim, const struct job_result *r
     struct object *source = store_get_head(store, victim->id);
     if (!source)
         return false;
-    struct object *object = object_derive(source, FORM_RECODED, output);
-    const struct rung *rung = object->ladder ? &victim->rung : &result->ladder.rungs[result->rung];
-    if (!object->ladder) {
-        object->ladder = xmalloc(sizeof *object->ladder);
-        *object->ladder = result->ladder;
-        object->representation.score_skipped = !victim->has_perceptual_floor &&
-                                               rung->ssimulacra2 == 0 &&
-                                               object_format(source)->kind == MEDIA_PICTURE;
-    }
-    object->representation.layers = rung->layers;
-    object->representation.total_layers = object->ladder->total_layers;
-    object->representation.ssim = rung->ssim;
-    object->representation.ssimulacra2 = rung->ssimulacra2;
+    struct object *object = recoded_copy_make(source, &victim->plan, result, output);
     const bool stored =
         !source->kept_reason && !source->transform_refusal && store_put(store, object, NULL);
     object_release(&object);
@@ -118,26 +109,6 @@ static bool is_still_stored(void *context)
     return store_contains(victim->recoder->services->store, victim->id);
 }
 
-static struct job_order order_for(struct victim *victim, const struct config *config,
-                                  const struct object *object)
-{
-    const struct floors floors = config_ruling_for(config, object->url, &object->fields).floors;
-    const bool to_floor = victim->depth == RECODE_TO_FLOOR;
-    victim->has_perceptual_floor = floors.ssimulacra2 > 0;
-    if (object->ladder) {
-        victim->rung = *object_lower_rung(object, to_floor, floors);
-        return (struct job_order){.kind = JOB_CUT, .layers = victim->rung.layers};
-    }
-    return (struct job_order){.kind = JOB_LAYER,
-                              .layer = {.ladder = config->settings.ladder,
-                                        .purpose = to_floor ? LAYER_FOR_LAST_RUNG : LAYER_FOR_STEPS,
-                                        .floor = floors.ssim,
-                                        .min_frame_rate = config->settings.min_frame_rate,
-                                        .audio_kbps = config->settings.audio_kbps},
-                              .perceptual_floor = floors.ssimulacra2,
-                              .to_last_rung = to_floor};
-}
-
 static void dispatch(struct victim *victim)
 {
     struct services *services = victim->recoder->services;
@@ -146,8 +117,10 @@ static void dispatch(struct victim *victim)
     if (!object || recodability_obstacle(config, services->streams, object)) {
         give_up(victim, NULL);
     } else {
+        victim->plan = recoded_copy_plan(config, object, victim->depth);
         struct job job = {.lane = victim->lane,
-                          .order = order_for(victim, config, object),
+                          .order = victim->plan.order,
+                          .priority = victim->references,
                           .done = on_job_done,
                           .is_wanted = is_still_stored,
                           .context = victim};

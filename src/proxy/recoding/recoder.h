@@ -17,6 +17,7 @@ size_t recoder_pending(const struct recoder *recoder);
 
 /* For the store's recode() hook: it only queues. */
 enum recode_answer recoder_take_victim(struct recoder *recoder, struct object_id id,
-                                       unsigned format_id, enum recode_depth depth);
+                                       unsigned format_id, enum recode_depth depth,
+                                       uint32_t references);
 
 #endif

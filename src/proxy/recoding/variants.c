@@ -7,8 +7,11 @@
 #include "base/memo.h"
 #include "base/table.h"
 #include "codecs/video/manifest.h"
+#include "media/need.h"
 #include "proxy/recoding/job_input.h"
 #include "proxy/recoding/playlist_text.h"
+#include "proxy/recoding/recodability.h"
+#include "proxy/recoding/recoded_copy.h"
 
 #include <assert.h>
 #include <pthread.h>
@@ -25,6 +28,9 @@ struct variant_job {
     struct variants *variants;
     struct object *source;
     struct client_profile profile;
+    enum fitting fitting;
+    bool is_awaited;
+    struct recode_plan recode; /* once it has turned to making the recoded copy */
     struct list waiters;
     struct object *result;
     int64_t finished_ms; /* 0 while it runs */
@@ -81,15 +87,45 @@ size_t variants_pending(const struct variants *variants)
     return variants->pending;
 }
 
-static uint64_t attempt_key(const struct object *source, uint32_t variant_id)
+static uint64_t attempt_key(uint64_t source, uint32_t variant_id, enum fitting fitting)
 {
-    return hash_mix(source->body->checksum + variant_id);
+    return hash_mix(hash_mix(source + variant_id) + fitting);
 }
 
-bool variant_is_pointless(const struct variants *variants, const struct object *source,
-                          uint32_t variant_id)
+bool variant_is_pointless(const struct variants *variants, uint64_t source, uint32_t variant_id,
+                          enum fitting fitting)
 {
-    return memo_has(&variants->pointless, attempt_key(source, variant_id));
+    return memo_has(&variants->pointless, attempt_key(source, variant_id, fitting));
+}
+
+static void note_pointless(const struct variant_job *job, enum fitting fitting)
+{
+    memo_add(&job->variants->pointless,
+             attempt_key(job->source->representation.source, job->profile.variant_id, fitting));
+}
+
+static enum worker_lane lane_for(const struct object *source)
+{
+    return format_is_streamed(object_format(source)) ? LANE_VIDEO : LANE_AWAITED;
+}
+
+static enum job_kind kind_for(const struct client_profile *profile)
+{
+    return profile->coding != TEXT_IDENTITY ? JOB_COMPRESS : JOB_VARIANT;
+}
+
+static bool needs_worker(const struct object *source, const struct client_profile *profile)
+{
+    return object_format(source)->kind != MEDIA_PLAYLIST || kind_for(profile) == JOB_COMPRESS;
+}
+
+double variant_delay_ms(const struct variants *variants, const struct object *source,
+                        const struct client_profile *profile, uint64_t length)
+{
+    if (!needs_worker(source, profile))
+        return 0;
+    return 1000 * workers_delay_seconds(variants->services->workers, lane_for(source),
+                                        kind_for(profile), length);
 }
 
 static struct object *make_object(const struct variant_job *job, const struct job_result *made,
@@ -97,6 +133,7 @@ static struct object *make_object(const struct variant_job *job, const struct jo
 {
     struct object *object = object_derive(job->source, FORM_VARIANT, bytes);
     struct representation *representation = &object->representation;
+    services_count(job->variants->services, COUNTER_VARIANTS_MADE, 1);
     representation->variant_id = job->profile.variant_id;
     representation->ssim *= made->variant.ssim;
     representation->ssimulacra2 = (float)made->ssimulacra2;
@@ -111,17 +148,19 @@ static struct object *make_object(const struct variant_job *job, const struct jo
     return object;
 }
 
-/* `made` is NULL if there is no variant. */
-static void finish(struct variant_job *job, const struct job_result *made, struct span bytes)
+/* Takes over `result`, which is unsealed, or NULL if nothing was made. */
+static void finish(struct variant_job *job, struct object *result)
 {
     struct variants *variants = job->variants;
     struct store *store = variants->services->store;
-    struct object *result = made ? make_object(job, made, bytes) : NULL;
-    if (result)
-        services_count(variants->services, COUNTER_VARIANTS_MADE, 1);
+    if (result) {
+        result->cause.need = job->profile.need;
+        store_note_fitted(store, job->source, job->profile.need);
+    }
     if (result && !job->source->id.serial) {
         object_seal(result);
-    } else if (result && store_put(store, result, NULL) && bytes.size > STORE_MEMORY_BODY_BYTES) {
+    } else if (result && store_put(store, result, NULL) &&
+               result->body->size > STORE_MEMORY_BODY_BYTES) {
         /* Its readers need not keep a long body in memory. */
         struct object *on_disk = store_get_head(store, result->id);
         if (on_disk) {
@@ -140,26 +179,6 @@ static void finish(struct variant_job *job, const struct job_result *made, struc
     variants->pending--;
 }
 
-static void note_pointless(struct variant_job *job)
-{
-    memo_add(&job->variants->pointless, attempt_key(job->source, job->profile.variant_id));
-}
-
-static void on_job_done(void *context, const struct job_result *result, struct span output)
-{
-    struct variant_job *job = context;
-    if (!result->cancelled)
-        traffic_record_recode_time(job->variants->services->traffic,
-                                   (int64_t)(result->cpu_seconds * 1e6));
-    if (result->status != CODEC_OK) {
-        log_debug("no %s variant of %s from the codec '%s': %s", job->profile.device,
-                  job->source->url, result->codec, result->error.reason);
-        if (!result->retry)
-            note_pointless(job);
-    }
-    finish(job, result->status == CODEC_OK ? result : NULL, output);
-}
-
 static bool is_wanted(void *context)
 {
     const struct variant_job *job = context;
@@ -167,6 +186,77 @@ static bool is_wanted(void *context)
     const bool is_awaited = !list_is_empty(&job->waiters);
     pthread_mutex_unlock(&job->variants->lock);
     return is_awaited || store_contains(job->variants->services->store, job->source->id);
+}
+
+static void submit(struct variant_job *job, struct job_order order,
+                   void (*done)(void *context, const struct job_result *result, struct span output))
+{
+    const struct services *services = job->variants->services;
+    struct job work = {.lane = lane_for(job->source),
+                       .order = order,
+                       .is_awaited = job->is_awaited,
+                       .priority = store_references(services->store, job->source->id),
+                       .done = done,
+                       .is_wanted = is_wanted,
+                       .context = job};
+    if (!job_submit_with_input(services->workers, &work, job->source->body))
+        finish(job, NULL);
+}
+
+static void record_result(const struct variant_job *job, const struct job_result *result)
+{
+    if (!result->cancelled)
+        traffic_record_recode_time(job->variants->services->traffic,
+                                   (int64_t)(result->cpu_seconds * 1e6));
+    if (result->status != CODEC_OK)
+        log_debug("no %s variant of %s from the codec '%s': %s", job->profile.device,
+                  job->source->url, result->codec, result->error.reason);
+}
+
+static void on_recoded(void *context, const struct job_result *result, struct span output)
+{
+    struct variant_job *job = context;
+    record_result(job, result);
+    if (result->status != CODEC_OK && !result->retry)
+        note_pointless(job, job->fitting);
+    finish(job, result->status == CODEC_OK
+                    ? recoded_copy_make(job->source, &job->recode, result, output)
+                    : NULL);
+}
+
+/* A clip takes too long to be recoded on the chance of a request. */
+static bool may_recode_instead(const struct variant_job *job)
+{
+    return job->fitting == FIT_SCALED_OR_RECODED &&
+           object_format(job->source)->kind == MEDIA_PICTURE;
+}
+
+static void recode_instead(struct variant_job *job)
+{
+    const struct config *config = services_config(job->variants->services);
+    if (recodability_obstacle(config, job->variants->services->streams, job->source)) {
+        finish(job, NULL);
+        return;
+    }
+    job->recode = recoded_copy_plan(config, job->source, RECODE_TO_FLOOR);
+    submit(job, job->recode.order, on_recoded);
+}
+
+static void on_variant_made(void *context, const struct job_result *result, struct span output)
+{
+    struct variant_job *job = context;
+    record_result(job, result);
+    if (result->status == CODEC_OK || result->retry) {
+        finish(job, result->status == CODEC_OK ? make_object(job, result, output) : NULL);
+        return;
+    }
+    note_pointless(job, FIT_SCALED);
+    if (may_recode_instead(job)) {
+        recode_instead(job);
+        return;
+    }
+    note_pointless(job, job->fitting);
+    finish(job, NULL);
 }
 
 /* Filtering text decodes no media, so it needs no worker. */
@@ -178,37 +268,41 @@ static void filter_playlist(struct variant_job *job)
                          manifest_filter(buffer_span(&text), &job->profile.variant, &filtered);
     buffer_free(&text);
     if (!changed)
-        note_pointless(job);
-    finish(job, changed ? &(struct job_result){.variant.ssim = 1} : NULL, buffer_span(&filtered));
+        note_pointless(job, job->fitting);
+    finish(job, changed ? make_object(job, &(struct job_result){.variant.ssim = 1},
+                                      buffer_span(&filtered))
+                        : NULL);
     buffer_free(&filtered);
 }
 
 static void start(struct variant_job *job)
 {
-    const struct format *format = object_format(job->source);
-    const bool compresses = job->profile.coding != TEXT_IDENTITY;
-    if (format->kind == MEDIA_PLAYLIST && !compresses) {
+    const struct object *source = job->source;
+    const bool must_scale =
+        job->fitting != FIT_VARIANT && object_format(source)->kind == MEDIA_PICTURE;
+    if (!needs_worker(source, &job->profile))
         filter_playlist(job);
-        return;
-    }
-    struct job work = {.lane = format_is_streamed(format) ? LANE_VIDEO : LANE_AWAITED,
-                       .order = {.kind = compresses ? JOB_COMPRESS : JOB_VARIANT,
-                                 .variant = job->profile.variant,
-                                 .perceptual_floor = job->profile.perceptual_floor,
-                                 .coding = job->profile.coding},
-                       .done = on_job_done,
-                       .is_wanted = is_wanted,
-                       .context = job};
-    if (!job_submit_with_input(job->variants->services->workers, &work, job->source->body))
-        finish(job, NULL, (struct span){0});
+    else if (may_recode_instead(job) &&
+             variant_is_pointless(job->variants, source->representation.source,
+                                  job->profile.variant_id, FIT_SCALED))
+        recode_instead(job);
+    else
+        submit(job,
+               (struct job_order){.kind = kind_for(&job->profile),
+                                  .variant = job->profile.variant,
+                                  .most_width_share = must_scale ? SCALED_WIDTH_SHARE : 0,
+                                  .perceptual_floor = job->profile.perceptual_floor,
+                                  .coding = job->profile.coding},
+               on_variant_made);
 }
 
-void variant_request(struct variants *variants, struct object *source,
-                     const struct client_profile *profile, struct variant_waiter *waiter)
+bool variant_request(struct variants *variants, struct object *source,
+                     const struct client_profile *profile, enum fitting fitting, bool is_awaited,
+                     struct variant_waiter *waiter)
 {
     assert(!waiter->job && profile->variant_id && source->representation.form != FORM_VARIANT);
-    const uint64_t key = attempt_key(source, profile->variant_id) ^ source->id.url_hash ^
-                         hash_mix(source->id.serial);
+    const uint64_t key = hash_mix(source->body->checksum + profile->variant_id) ^
+                         source->id.url_hash ^ hash_mix(source->id.serial);
     pthread_mutex_lock(&variants->lock);
     struct variant_job *job = (struct variant_job *)table_find(&variants->jobs, key);
     while (job && job->finished_ms && !job->result)
@@ -219,16 +313,20 @@ void variant_request(struct variants *variants, struct object *source,
         *job = (struct variant_job){.node.key = key,
                                     .variants = variants,
                                     .source = object_retain(source),
-                                    .profile = *profile};
+                                    .profile = *profile,
+                                    .fitting = fitting,
+                                    .is_awaited = is_awaited};
         list_init(&job->waiters);
         table_insert(&variants->jobs, &job->node);
         variants->pending++;
     }
+    const bool is_worth_waiting = job->is_awaited || job->finished_ms;
     waiter->job = job;
     list_push_back(&job->waiters, &waiter->node);
     pthread_mutex_unlock(&variants->lock);
     if (is_new)
         start(job);
+    return is_worth_waiting;
 }
 
 bool variant_take(struct variants *variants, const struct variant_waiter *waiter,
@@ -238,11 +336,7 @@ bool variant_take(struct variants *variants, const struct variant_waiter *waiter
     const bool finished = waiter->job->finished_ms != 0;
     const struct object *result = waiter->job->result;
     pthread_mutex_unlock(&variants->lock);
-    *variant = result ? object_copy(result) : NULL;
-    if (*variant) {
-        object_adopt_head(*variant, source);
-        object_seal(*variant);
-    }
+    *variant = result ? object_with_head_of(result, source) : NULL;
     return finished;
 }
 

@@ -1,5 +1,5 @@
-/* Makes each variant once, however many requests ask for it, and stores it beside its source.
- * Any thread. */
+/* Makes each variant once, however many requests ask for it, and stores it beside its source. Where
+ * the family says so, the recoded copy is made in its place. Any thread. */
 #ifndef STRATA_PROXY_RECODING_VARIANTS_H
 #define STRATA_PROXY_RECODING_VARIANTS_H
 
@@ -22,12 +22,18 @@ void variants_destroy(struct variants *variants);
 void variants_tick(struct variants *variants);
 size_t variants_pending(const struct variants *variants);
 
-/* Whether this variant of these bytes has been tried lately, and gained nothing. */
-bool variant_is_pointless(const struct variants *variants, const struct object *source,
-                          uint32_t variant_id);
-/* Starts making the profile's variant, unless that has begun, and has the waiter wait for it. */
-void variant_request(struct variants *variants, struct object *source,
-                     const struct client_profile *profile, struct variant_waiter *waiter);
+/* Whether that has been tried lately for the original with this checksum, and gained nothing. */
+bool variant_is_pointless(const struct variants *variants, uint64_t source, uint32_t variant_id,
+                          enum fitting fitting);
+/* An estimate of how soon it would be ready. `source` may be only a head. */
+double variant_delay_ms(const struct variants *variants, const struct object *source,
+                        const struct client_profile *profile, uint64_t length);
+/* Starts making the profile's variant, unless that has begun, and has the waiter wait for it. With
+ * `is_awaited` false it is made only when no client waits for another. Returns whether waiting is
+ * worth while: if it was begun for a client that waits, or has been made. */
+bool variant_request(struct variants *variants, struct object *source,
+                     const struct client_profile *profile, enum fitting fitting, bool is_awaited,
+                     struct variant_waiter *waiter);
 /* False while the job runs. Then `variant` is a reference to the result, with the head of `source`,
  * or NULL if there is none. */
 bool variant_take(struct variants *variants, const struct variant_waiter *waiter,

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "proxy/origin/fetch_reader.h"
 #include "proxy/origin/listings.h"
+#include "proxy/request/lookup.h"
 
 enum {
     /* A page is of use as it comes, so only one that ends at once is held for compressing. */
@@ -48,14 +49,47 @@ static enum step deliver(struct request *request)
     return STEP_DELIVER;
 }
 
+static struct copy_wish wish_for_object(const struct request *request)
+{
+    const struct representation *representation = &request->object->representation;
+    return lookup_wish(request, object_format(request->object), representation->original_length,
+                       representation->source);
+}
+
+/* Takes over `copy`, which may be NULL. False if it cannot be sent in the object's place. */
+static bool take_copy(struct request *request, struct object *copy)
+{
+    const struct decision *decision = copy ? request_decision(request, copy) : NULL;
+    /* A player cannot be sent to a copy that is not kept. */
+    const bool fits = decision && decision->verdict != VERDICT_FETCH_ORIGINAL &&
+                      (copy->id.serial || decision->redirect.kind == NAMES_NOTHING);
+    if (fits) {
+        object_release(&request->object);
+        request->object = object_retain(copy);
+    }
+    object_release(&copy);
+    return fits;
+}
+
+static enum step deliver_without_variant(struct request *request)
+{
+    if (request->object && format_is_media(object_format(request->object)))
+        take_copy(request, lookup_stand_in(request, wish_for_object(request)));
+    return deliver(request);
+}
+
+static enum step give_up_waiting(struct request *request)
+{
+    services_count(request->services, COUNTER_VARIANT_TIMEOUTS, 1);
+    return deliver_without_variant(request);
+}
+
 /* One bound covers both the wait for the whole original and the wait for its variant. */
 static enum step wait_until_deadline(struct request *request)
 {
     struct adapting *adapting = &request->adapting;
-    if (adapting->past_deadline) {
-        services_count(request->services, COUNTER_VARIANT_TIMEOUTS, 1);
-        return deliver(request);
-    }
+    if (adapting->past_deadline)
+        return give_up_waiting(request);
     if (list_is_empty(&adapting->deadline.node) || adapting->holds_text != holds_text(request))
         start_deadline(request);
     return STEP_WAIT;
@@ -63,47 +97,57 @@ static enum step wait_until_deadline(struct request *request)
 
 static bool wants_variant(struct request *request, const struct object *source)
 {
-    if (!request->admission.uses_cache)
-        return false;
-    const struct decision *decision = request_decision(request, source);
-    return decision->verdict == VERDICT_MAKE_VARIANT &&
-           !(source->body && variant_is_pointless(request->thread->parts.variants, source,
-                                                  decision->profile.variant_id));
+    return request->admission.uses_cache &&
+           request_decision(request, source)->verdict == VERDICT_MAKE_VARIANT;
+}
+
+static bool can_be_ready(const struct request *request, const struct object *source,
+                         uint64_t length)
+{
+    return variant_delay_ms(request->thread->parts.variants, source, &request->decision.profile,
+                            length) <= (double)request->config->settings.variant_wait_ms;
+}
+
+static bool waits_for_original(struct request *request)
+{
+    const struct fetch_progress *progress = &request->fetching.progress;
+    const uint64_t length =
+        progress->length == LENGTH_UNKNOWN ? progress->received : (uint64_t)progress->length;
+    return progress->phase == FETCH_STREAMING && progress->keeps_whole &&
+           wants_variant(request, progress->head) && can_be_ready(request, progress->head, length);
 }
 
 enum step adapting_start(struct request *request)
 {
     const struct request_parts *parts = &request->thread->parts;
-    const struct fetch_progress *progress = &request->fetching.progress;
     if (!request->object) {
         request->fetching.progress = fetch_look(&request->fetching.reader);
-        if (!progress->object)
-            return progress->phase == FETCH_STREAMING && progress->keeps_whole &&
-                           wants_variant(request, progress->head)
-                       ? wait_until_deadline(request)
-                       : deliver(request);
-        request->object = object_retain(progress->object);
+        if (!request->fetching.progress.object)
+            return waits_for_original(request) ? wait_until_deadline(request) : deliver(request);
+        request->object = object_retain(request->fetching.progress.object);
     }
-    listings_read(parts->origin, request->object, fields_get(request->fields, "Host"));
-    if (!wants_variant(request, request->object))
+    struct object *source = request->object;
+    listings_read(parts->origin, source, fields_get(request->fields, "Host"));
+    if (!wants_variant(request, source))
         return deliver(request);
-    variant_request(parts->variants, request->object, &request->decision.profile,
-                    &request->adapting.waiter);
-    return STEP_AWAIT_VARIANT;
+    const struct copy_wish wish = wish_for_object(request);
+    const enum fitting fitting = store_fitting(request->services->store, source, &wish);
+    if (fitting == FIT_NOTHING ||
+        variant_is_pointless(parts->variants, source->representation.source, wish.own_variant,
+                             fitting))
+        return deliver_without_variant(request);
+    const bool waits = can_be_ready(request, source, source->body->size);
+    const bool is_worth_waiting =
+        variant_request(parts->variants, source, &request->decision.profile, fitting, waits,
+                        &request->adapting.waiter);
+    return is_worth_waiting ? STEP_AWAIT_VARIANT : give_up_waiting(request);
 }
 
 enum step adapting_await(struct request *request)
 {
-    struct object *variant = NULL;
+    struct object *made = NULL;
     if (!variant_take(request->thread->parts.variants, &request->adapting.waiter, request->object,
-                      &variant))
+                      &made))
         return wait_until_deadline(request);
-    /* A player cannot be sent to a copy that is not kept. */
-    if (variant && (variant->id.serial ||
-                    request_decision(request, variant)->redirect.kind == NAMES_NOTHING)) {
-        object_release(&request->object);
-        request->object = object_retain(variant);
-    }
-    object_release(&variant);
-    return deliver(request);
+    return take_copy(request, made) ? deliver(request) : deliver_without_variant(request);
 }

@@ -74,6 +74,16 @@ bool fetching_asks_to_continue(const struct request *request)
 {
     const struct request_head *head = &request->exchange->head;
     return head->awaits_continue && head->body_length != LENGTH_UNKNOWN;
+static struct copy_cause cause_of(const struct request *request)
+{
+    const struct lookups *lookups = &request->lookups;
+    const bool reloads = request->admission.control.no_cache;
+    const bool is_outdated = reloads || request->fetching.reason == FORWARD_STALE;
+    return (struct copy_cause){
+        .need = negotiate_need_unseen(&request->demands, request->admission.url),
+        .restores = reloads,
+        .was_counted = lookups->was_counted,
+        .is_unavoidable = is_outdated && lookups->was_counted && !lookups->plain_missed};
 }
 
 enum step fetching_start(struct request *request)
@@ -111,6 +121,7 @@ enum step fetching_start(struct request *request)
         .validates = fetching->validates,
         .upgrades = admission->upgrades,
         .awaits_continue = fetching_asks_to_continue(request),
+        .cause = cause_of(request),
     };
     /* An older fetch that ends later must not undo a reload. */
     if (admission->control.no_cache && fetching->outdated)

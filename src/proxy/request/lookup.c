@@ -46,6 +46,16 @@ static void set_object(struct request *request, struct object *object, uint32_t 
     request->lookups.unchecked = unchecked;
 }
 
+struct copy_wish lookup_wish(const struct request *request, const struct format *format,
+                             uint64_t original_length, uint64_t source)
+{
+    struct copy_wish wish = negotiate_wish(&request->demands, format, original_length);
+    wish.scaling_is_pointless =
+        wish.own_variant &&
+        variant_is_pointless(request->thread->parts.variants, source, wish.own_variant, FIT_SCALED);
+    return wish;
+}
+
 /* `counts` says whether the policy is to take it for a use. */
 static void find_best(struct request *request, bool counts)
 {
@@ -53,14 +63,17 @@ static void find_best(struct request *request, bool counts)
     struct store *store = request->services->store;
     struct lookup lookup = lookup_for(request);
     lookup.counts = counts;
+    lookup.reloads = admission->control.no_cache;
     lookup.wants = WANTS_UNDECIDED;
     struct object *object = store_lookup(store, &lookup);
     if (lookup.must_decide) {
-        lookup.variant_id = negotiate_variant(&request->demands, format_by_id(lookup.format_id),
-                                              lookup.original_length);
-        lookup.wants = lookup.variant_id ? WANTS_VARIANT : WANTS_MAIN_COPY;
+        lookup.wish = lookup_wish(request, format_by_id(lookup.format_id), lookup.original_length,
+                                  lookup.source);
+        lookup.wants = WANTS_BY_WISH;
         object = store_lookup(store, &lookup);
     }
+    request->lookups.was_counted |= lookup.was_counted;
+    request->lookups.plain_missed |= lookup.plain_missed;
     set_object(request, object, lookup.unchecked);
     request->fetching.reason = lookup.url_known ? FORWARD_VARY_MISS : FORWARD_URI_MISS;
     if (lookup.wants_restore &&
@@ -81,13 +94,13 @@ static bool find_body(struct request *request, uint64_t checksum)
     if (is_changed_body(request->object, checksum))
         return true;
     struct store *store = request->services->store;
-    uint32_t ids[MOST_COPIES_SEARCHED];
+    uint64_t serials[MOST_COPIES_SEARCHED];
     const size_t count =
-        store_variant_ids(store, request->admission.url_hash, ids, MOST_COPIES_SEARCHED);
+        store_changed_serials(store, request->admission.url_hash, serials, MOST_COPIES_SEARCHED);
     for (size_t i = 0; i < count; i++) {
         struct lookup lookup = lookup_for(request);
-        lookup.wants = ids[i] ? WANTS_VARIANT : WANTS_MAIN_COPY;
-        lookup.variant_id = ids[i];
+        lookup.wants = WANTS_BY_SERIAL;
+        lookup.serial = serials[i];
         struct object *object = store_lookup(store, &lookup);
         if (is_changed_body(object, checksum)) {
             set_object(request, object, lookup.unchecked);
@@ -98,6 +111,24 @@ static bool find_body(struct request *request, uint64_t checksum)
     return false;
 }
 
+/* Whether a recoded copy is of no use to anybody, under today's floors and its latest head. */
+static bool is_useless(const struct request *request, const struct object *object)
+{
+    return object->representation.form == FORM_RECODED &&
+           (object->transform_refusal ||
+            !object_meets_floors(object, request->demands.rules.profile.floors));
+}
+
+static void find_original_instead(struct request *request)
+{
+    struct store *store = request->services->store;
+    struct lookup lookup = lookup_for(request);
+    struct object *whole = store_lookup(store, &lookup);
+    if (is_useless(request, request->object))
+        store_remove(store, request->object->id);
+    set_object(request, whole, lookup.unchecked);
+}
+
 static void find_object(struct request *request, bool counts)
 {
     find_best(request, counts);
@@ -106,12 +137,9 @@ static void find_object(struct request *request, bool counts)
         named_copy_is_asked(request))
         set_object(request, named_copy_find_held(request, request->object), 0);
     const struct object *object = request->object;
-    if (object && object->representation.form == FORM_VARIANT && !named_copy_is_asked(request) &&
-        request_decision(request, object)->verdict == VERDICT_FETCH_ORIGINAL) {
-        struct lookup lookup = lookup_for(request);
-        struct object *main_copy = store_lookup(request->services->store, &lookup);
-        set_object(request, main_copy, lookup.unchecked);
-    }
+    if (object && object->representation.form != FORM_ORIGINAL && !named_copy_is_asked(request) &&
+        request_decision(request, object)->verdict == VERDICT_FETCH_ORIGINAL)
+        find_original_instead(request);
     if (request->object)
         request->fetching.reason = NOT_FORWARDED;
 }
@@ -134,6 +162,20 @@ enum step lookup_find(struct request *request)
     request->lookups.generation = fetch_table_generation(&origin->fetches, admission->url_hash);
     find_object(request, first);
     return request->lookups.unchecked ? STEP_CHECK_BODY : STEP_JUDGE;
+}
+
+struct object *lookup_stand_in(struct request *request, struct copy_wish wish)
+{
+    struct lookup lookup = lookup_for(request);
+    lookup.wish = wish;
+    lookup.wish.own_variant = 0;
+    struct object *found = store_lookup(request->services->store, &lookup);
+    struct object *stand_in = NULL;
+    if (found && !lookup.unchecked && found->body->size < request->object->body->size &&
+        found->representation.source == request->object->representation.source)
+        stand_in = object_with_head_of(found, request->object);
+    object_release(&found);
+    return stand_in;
 }
 
 enum step lookup_check_body(struct request *request)

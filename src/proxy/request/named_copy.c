@@ -3,13 +3,6 @@
 #include "proxy/origin/fetch_reader.h"
 #include "proxy/request/reply_fields.h"
 
-static struct object *with_head_of(const struct object *copy, const struct object *newer)
-{
-    struct object *object = object_copy(copy);
-    object_adopt_head(object, newer);
-    return object_seal(object);
-}
-
 struct object *named_copy_find_held(const struct request *request, const struct object *stored)
 {
     struct object *held = held_copies_find(request->thread->parts.held, request->admission.url,
@@ -18,7 +11,7 @@ struct object *named_copy_find_held(const struct request *request, const struct 
         return NULL;
     struct object *found = NULL;
     if (stored && stored->representation.source == held->representation.source)
-        found = with_head_of(held, stored);
+        found = object_with_head_of(held, stored);
     else if (!stored && request_matches_vary(request, held))
         found = object_retain(held);
     object_release(&held);
@@ -36,7 +29,7 @@ enum step named_copy_confirm(struct request *request)
     if (!original || original->transform_refusal ||
         original->representation.source != fetching->outdated->representation.source)
         return named_copy_is_gone(request);
-    request->object = with_head_of(fetching->outdated, original);
+    request->object = object_with_head_of(fetching->outdated, original);
     return STEP_DELIVER;
 }
 

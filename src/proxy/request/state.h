@@ -81,7 +81,9 @@ struct admission {
 struct lookups {
     unsigned count;
     unsigned generation; /* see fetch_start() */
-    uint32_t unchecked;  /* see struct lookup */
+    uint32_t unchecked;  /* see struct lookup, as for the next two */
+    bool was_counted;
+    bool plain_missed;
     struct body_check *check;
 };
 
