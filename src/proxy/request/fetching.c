@@ -74,6 +74,8 @@ bool fetching_asks_to_continue(const struct request *request)
 {
     const struct request_head *head = &request->exchange->head;
     return head->awaits_continue && head->body_length != LENGTH_UNKNOWN;
+}
+
 static struct copy_cause cause_of(const struct request *request)
 {
     const struct lookups *lookups = &request->lookups;
