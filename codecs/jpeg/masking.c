@@ -3,9 +3,11 @@
  * so blocks that stand to lose the most are worth more bits. Figures are fitted as in steps.c. */
 #include "codecs/jpeg/masking.h"
 
+#include "base/alloc.h"
 #include "codecs/jpeg/vectors.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 struct profile {
@@ -74,6 +76,7 @@ struct masker {
     const struct shares *shares;
     const struct profile *profile;
     size_t stride;
+    float *memory;
     float *fields[FIELDS]; /* at the first block */
     float ac_steps[DCTSIZE2];
     float largest_dropped[DCTSIZE2]; /* squared, like the next */
@@ -137,16 +140,15 @@ WITH_AVX2 static void measure_row_avx2(const struct masker *masker, size_t y)
     measure_row(masker, y);
 }
 
-static void open_masker(struct masker *masker, struct source *source, float coarseness)
+static void open_masker(struct masker *masker, float coarseness)
 {
     const struct grid *grid = masker->grid;
     masker->profile = grid->role == GRID_LUMA ? &LUMA : &CHROMA;
     masker->stride = grid->width + 2;
-    for (size_t i = 0; i < FIELDS; i++) {
-        float *memory =
-            source_allocate(source, masker->stride * (grid->height + 2) * sizeof(float));
-        masker->fields[i] = memory + masker->stride + 1;
-    }
+    const size_t field_size = masker->stride * (grid->height + 2);
+    masker->memory = xmalloc(FIELDS * field_size * sizeof *masker->memory);
+    for (size_t i = 0; i < FIELDS; i++)
+        masker->fields[i] = masker->memory + i * field_size + masker->stride + 1;
     for (size_t i = 1; i < DCTSIZE2; i++) {
         const float dropped = coarseness * masker->profile->dropped *
                               (1 + masker->profile->dropped_growth * grid_frequency(grid, i));
@@ -307,12 +309,13 @@ static void weigh_row(const struct masker *masker, struct norms norms, size_t y,
 struct masking masking_make(struct source *source, const struct grid *grid,
                             const struct shares *shares, float coarseness)
 {
-    struct masker masker = {.grid = grid, .shares = shares};
-    open_masker(&masker, source, coarseness);
     const size_t count = grid->width * grid->height;
     const struct masking masking = {source_allocate(source, count * sizeof(struct mask)),
                                     source_allocate(source, count * sizeof(float)),
                                     source_allocate(source, count * sizeof(float))};
+    /* Nothing from here on can jump to the guard, past free(). */
+    struct masker masker = {.grid = grid, .shares = shares};
+    open_masker(&masker, coarseness);
     for (size_t y = 0; y < grid->height; y++)
         if (has_avx2())
             measure_row_avx2(&masker, y);
@@ -323,5 +326,6 @@ struct masking masking_make(struct source *source, const struct grid *grid,
     fill_border(&masker, FIELD_LOCAL);
     for (size_t y = 0; y < grid->height; y++)
         weigh_row(&masker, norms, y, &masking);
+    free(masker.memory);
     return masking;
 }

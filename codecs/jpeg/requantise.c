@@ -62,23 +62,26 @@ static struct floors floors_of(double floor, double perceptual_floor)
                             perceptual_floor > 0 ? (float)error : INFINITY}};
 }
 
-/* Returns the bits that the chosen settings should take. */
-static float choose(struct planner *planner, struct limits limits, float aim)
+static struct limits part_of(struct limits limits, float aim)
 {
-    planner_choose(planner, (struct limits){limits.loss * aim, limits.error * aim});
+    return (struct limits){limits.loss * aim, limits.error * aim};
+}
+
+static float chosen_bits(const struct planner *planner)
+{
     float bits = 0;
     for (unsigned i = 0; i < planner->component_count; i++)
         bits += planner->components[i].chosen.bits;
     return bits;
 }
 
-/* Runs the chosen settings, and sets the shares of the limits that they used. If they met the
- * floors, they become the best, and this returns true. */
+/* Runs the chosen settings, and sets the shares of the limits that they used. Returns whether
+ * they met the floors. */
 static bool measure(struct requantiser *requantiser, struct planner *planner,
                     const struct floors *floors, struct limits *shares)
 {
     const struct source *source = requantiser->bench.source;
-    struct trial *trial = &requantiser->latest;
+    struct trial *trial = &requantiser->trial;
     struct setting settings[JPEG_MAX_COMPONENTS];
     for (unsigned i = 0; i < planner->component_count; i++)
         settings[i] = planner->components[i].chosen.setting;
@@ -88,10 +91,22 @@ static bool measure(struct requantiser *requantiser, struct planner *planner,
     const struct rung rung = rung_of(trial, source);
     shares->loss = (float)(1 - rung.floor_met) / floors->limits.loss;
     shares->error = (float)ssimulacra2_error_of_score(rung.ssimulacra2) / floors->limits.error;
-    if (rung.floor_met < floors->ssim || !ssimulacra2_meets(rung.ssimulacra2, floors->perceptual))
-        return false;
-    trial_copy(&requantiser->best, trial);
-    return true;
+    return rung.floor_met >= floors->ssim &&
+           ssimulacra2_meets(rung.ssimulacra2, floors->perceptual);
+}
+
+/* Follows settings that met the floors with ones aimed closer to them. If those miss, the first are
+ * run again: that is rare, and a copy of their values would add a tenth to the peak memory. */
+static bool try_closer(struct requantiser *requantiser, struct planner *planner,
+                       const struct floors *floors, float aim)
+{
+    struct planner closer = *planner;
+    struct limits shares;
+    planner_choose(&closer, part_of(floors->limits, aim));
+    if (chosen_bits(&closer) >= (1 - WORTH_MEASURING) * chosen_bits(planner))
+        return true;
+    return measure(requantiser, &closer, floors, &shares) ||
+           measure(requantiser, planner, floors, &shares);
 }
 
 /* Tries until the floors are met, and once more if that was by far. Returns whether they were. */
@@ -99,20 +114,16 @@ static bool search(struct requantiser *requantiser, const struct survey surveys[
                    const struct floors *floors)
 {
     trial_bench_use(&requantiser->bench, surveys);
-    trial_free(&requantiser->latest);
+    trial_free(&requantiser->trial);
     struct planner planner;
     planner_init(&planner, surveys, requantiser->bench.source->facts.component_count,
                  floors->limits);
     struct limits shares;
     for (size_t misses = 0; misses < ARRAY_LENGTH(AIMS); misses++) {
-        const float bits = choose(&planner, floors->limits, AIMS[misses]);
-        if (measure(requantiser, &planner, floors, &shares)) {
-            if (fmaxf(shares.loss, shares.error) < (misses ? CLOSE_AFTER_MISS : CLOSE_ENOUGH) &&
-                choose(&planner, floors->limits, misses ? AIM_AFTER_MISS : AIMS[0]) <
-                    (1 - WORTH_MEASURING) * bits)
-                measure(requantiser, &planner, floors, &shares);
-            return true;
-        }
+        planner_choose(&planner, part_of(floors->limits, AIMS[misses]));
+        if (measure(requantiser, &planner, floors, &shares))
+            return fmaxf(shares.loss, shares.error) >= (misses ? CLOSE_AFTER_MISS : CLOSE_ENOUGH) ||
+                   try_closer(requantiser, &planner, floors, misses ? AIM_AFTER_MISS : AIMS[0]);
         if (requantiser->bench.changed.samples.halved_chroma &&
             (shares.error > HALVING_ERROR || misses == HALVING_MISSES))
             break;
@@ -156,9 +167,8 @@ static bool search_samplings(struct requantiser *requantiser, const struct floor
     return search(requantiser, surveys, floors);
 }
 
-static void study(struct trial_bench *bench, const struct trial *trial, struct rung *rung)
+static void study(struct trial_bench *bench, struct rung *rung)
 {
-    trial_draw(bench, trial);
     const struct plane original = bands_luma(&bench->bands, &bench->original.samples);
     const struct plane changed = bands_luma(&bench->bands, &bench->changed.samples);
     rung->psnr = metrics_psnr(&original, &changed);
@@ -175,16 +185,15 @@ bool requantise(struct requantiser *requantiser, struct source *source, struct p
     const struct floors floors = floors_of(options->floor, perceptual_floor);
     if (!search_samplings(requantiser, &floors))
         return false;
-    *rung = rung_of(&requantiser->best, source);
+    *rung = rung_of(&requantiser->trial, source);
     if (studies)
-        study(&requantiser->bench, &requantiser->best, rung);
-    trial_adopt(&requantiser->bench, &requantiser->best);
+        study(&requantiser->bench, rung);
+    trial_adopt(&requantiser->bench, &requantiser->trial);
     return true;
 }
 
 void requantiser_close(struct requantiser *requantiser)
 {
     trial_bench_close(&requantiser->bench);
-    trial_free(&requantiser->latest);
-    trial_free(&requantiser->best);
+    trial_free(&requantiser->trial);
 }

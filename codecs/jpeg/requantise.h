@@ -9,8 +9,7 @@
 /* Zeroed, it is ready, and can be closed. */
 struct requantiser {
     struct trial_bench bench;
-    struct trial latest;
-    struct trial best;
+    struct trial trial;
     unsigned measurements;
 };
 

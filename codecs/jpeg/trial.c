@@ -82,12 +82,6 @@ static void draw_component(struct trial_bench *bench, unsigned component,
     }
 }
 
-void trial_draw(struct trial_bench *bench, const struct trial *trial)
-{
-    for (unsigned i = 0; i < bench->source->facts.component_count; i++)
-        draw_component(bench, i, &trial->components[i]);
-}
-
 void trial_run(struct trial_bench *bench, const struct setting settings[], struct trial *trial)
 {
     bool redrawn[JPEG_MAX_COMPONENTS] = {0};
@@ -104,18 +98,6 @@ void trial_run(struct trial_bench *bench, const struct setting settings[], struc
     bands_compare(&bench->bands, &bench->original.samples, changed, redrawn, trial->planes);
     trial->ssimulacra2 =
         bench->scorer ? ssimulacra2_score(bench->scorer, samples_as_rgb(changed)) : 0;
-}
-
-void trial_copy(struct trial *to, const struct trial *from)
-{
-    trial_free(to);
-    *to = *from;
-    for (size_t i = 0; i < JPEG_MAX_COMPONENTS; i++) {
-        const struct buffer *values = &from->components[i].values;
-        to->components[i].values = (struct buffer){0};
-        if (values->size > 0)
-            buffer_append(&to->components[i].values, values->data, values->size);
-    }
 }
 
 void trial_free(struct trial *trial)

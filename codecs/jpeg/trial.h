@@ -35,16 +35,13 @@ struct trial {
 /* The original is drawn with the blocks that `padding` replaced. */
 void trial_bench_open(struct trial_bench *bench, struct source *source, struct padding *padding,
                       bool scores);
-/* Borrows a survey for each component. Earlier trials can no longer be drawn or adopted. */
+/* Borrows a survey for each component. Earlier trials can no longer be adopted. */
 void trial_bench_use(struct trial_bench *bench, const struct survey surveys[]);
 /* With a setting for each component. `trial` is empty, or was the last to be run, and then only the
- * components whose setting has changed take any work. */
+ * components whose setting has changed take any work. Its picture stays on `changed`. */
 void trial_run(struct trial_bench *bench, const struct setting settings[], struct trial *trial);
-void trial_copy(struct trial *to, const struct trial *from);
 /* Leaves it empty. */
 void trial_free(struct trial *trial);
-/* Draws a trial on the bench's `changed` canvas. */
-void trial_draw(struct trial_bench *bench, const struct trial *trial);
 /* Overwrites the source's coefficients and tables, and closes the bench. */
 void trial_adopt(struct trial_bench *bench, const struct trial *trial);
 /* May be repeated. */
