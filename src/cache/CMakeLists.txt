@@ -5,3 +5,4 @@ strata_library(cache
 foreach(test cache policies policy_examples)
     strata_unit_test(${test} SOURCES cache_rig.c LINKS strata_cache)
 endforeach()
+strata_unit_test(families LINKS strata_cache)

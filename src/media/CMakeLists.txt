@@ -14,6 +14,7 @@ install(FILES devices.ini DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/strata/exampl
 
 strata_unit_test(client_profile LINKS strata_media)
 strata_unit_test(devices LINKS strata_media)
+strata_unit_test(job_queue LINKS strata_media)
 strata_fuzz_target(devices LINKS strata_media)
 
 strata_library(sandbox SOURCES worker_sandbox.c LINKS strata_base PACKAGES libseccomp)

@@ -260,3 +260,58 @@ def test_the_docs_name_every_policy_and_parameter():
     names = re.findall(r"^ +([\w-]+)", listing, re.M)
     assert len(names) > 42
     assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def zipf(*arguments):
+    row, = simulate("--zipf=0.8", "--objects=1500", "--requests=20000", *arguments)
+    return row
+
+
+@pytest.mark.parametrize("clients,size,most", [
+    ("carrier", "10%", 0.85), ("carrier", "1%", 1), ("carrier", "30%", 0.85), ("phone", "10%", 0.8),
+    ("phone=30,desktop=20,app=50", "10%", 1.02), ("app=90,phone=10", "10%", 1.02)])
+def test_changing_bytes_gains_on_a_mix_of_clients_or_at_least_loses_nothing(clients, size, most):
+    common = ["--policy=soft", f"--clients={clients}", f"--size={size}"]
+    ours, plain = zipf(*common, "--recode=victim"), zipf(*common, "--recode=off", "--no-variants")
+    assert ours["origin_bytes"] <= most * plain["origin_bytes"]
+    assert ours["delivered_bytes"] < plain["delivered_bytes"] and not plain["worker_cpu_seconds"]
+
+
+@pytest.mark.once
+def test_no_policy_loses_much_on_a_carriers_mix():
+    def fetched(*arguments):
+        rows = simulate("--zipf=0.8", "--objects=1000", "--requests=10000", "--policy=all",
+                        "--size=10%", "--clients=carrier", *arguments)
+        return {row["policy"]: row["origin_bytes"] for row in rows}
+
+    ours, plain = fetched("--recode=victim"), fetched("--recode=off", "--no-variants")
+    assert [name for name in ours if ours[name] > 1.05 * plain[name]] == []
+
+
+def test_a_logs_user_agents_tell_phones_from_apps(tmp_path):
+    line = 'c1 - - [20/Feb/2016:00:00:45 -0500] "GET /a.jpg HTTP/1.1" 200 500000 "-" "{}"\n'
+    phone = "Mozilla/5.0 (iPhone; CPU iPhone OS 17_4 like Mac OS X) AppleWebKit/605 Mobile/15E148"
+
+    def delivered(agent, *arguments):
+        row, = simulate(write(tmp_path, line.format(agent) * 3), "--policy=soft", "--size=10M",
+                        "--recode=victim", *arguments)
+        return row["delivered_bytes"], row["variants_made"]
+
+    assert delivered("okhttp/4.12", "--clients=log") == (1500000, 0)
+    assert delivered(phone, "--clients=desktop") == (1500000, 0)
+    size, made = delivered(phone, "--clients=log")
+    assert size < 750000 and made == 1
+
+
+def test_too_few_workers_recode_less(tmp_path):
+    """All the requests come within one second."""
+    lines = [f"1,/{n * n % 397}.jpg,200000\n" for n in range(3000)]
+    log = write(tmp_path, "time,url,size\n" + "".join(lines))
+    ample, scarce = (simulate(log, "--policy=soft", "--size=50%", "--recode=victim",
+                              "--clients=desktop", f"--workers={count}")[0] for count in (0, 1))
+    assert 0 < scarce["worker_cpu_seconds"] < 4 < ample["worker_cpu_seconds"]
+
+
+def test_a_wrong_mix_is_told_the_right_form():
+    result = run("strata-sim", "--zipf=1", "--clients=phone=60,fridge=40", status=2)
+    assert "phone=60,tablet=3" in result.stderr

@@ -53,7 +53,8 @@ def ask(connection: http.client.HTTPConnection, site: Site, url: int, client: Cl
     quality = response.getheader("Strata-Quality", "")
     original = site.body(url)
     may_differ = quality and not client.needs_original
-    if response.status != 200 or not (len(body) < len(original) if may_differ else body == original):
+    is_right = len(body) < len(original) if may_differ else body == original
+    if response.status != 200 or not is_right:
         raise SystemExit(f"/{url} gave a wrong answer to {client.agent}")
     score = quality.partition("ssimulacra2=")[2].partition(",")[0]
     return Answer(wait, len(original), len(body), float(score) if score else None)
@@ -103,7 +104,8 @@ def simulate(traffic: Traffic, size: int, count: int) -> float:
             writer.writerow(["time", "url", "size", "content_type", "user_agent"])
             for second, (url, client) in enumerate(traffic.requests[:count]):
                 body = traffic.bodies[url]
-                writer.writerow([second, f"/{url}", len(body), photo_site.type_of(body), client.agent])
+                kind = photo_site.type_of(body)
+                writer.writerow([second, f"/{url}", len(body), kind, client.agent])
         command = [str(servers.BUILD / "bin" / "strata-sim"), str(folder / "trace.csv")]
         command += ["--size", str(size), "--policy", "soft", "--recode", "victim", "--csv", "-"]
         command += ["--clients", "log", "--removal", "watermarks"]
@@ -157,19 +159,22 @@ def compare(title: str, traffic: Traffic, case: Case, options: argparse.Namespac
     if case.pauses and not options.flag:
         predicted = simulate(traffic, room, len(traffic.requests))
         predicted -= simulate(traffic, room, traffic.warm_up)
-        print(f"\nThe simulator predicts {predicted / runs[1].origin_bytes:.3f} of Strata's fetches.")
+        print(f"\nSimulated origin bytes ÷ Strata's: {predicted / runs[1].origin_bytes:.3f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["carrier"], help=", ".join(CASES).replace("%", "%%"))
-    parser.add_argument("--photos", nargs="+", choices=["all", "smaller"], default=["all", "smaller"])
+    parser.add_argument("cases", nargs="*", default=["carrier"],
+                        help=", ".join(CASES).replace("%", "%%"))
+    parser.add_argument("--photos", nargs="+", choices=["all", "smaller"],
+                        default=["all", "smaller"])
     parser.add_argument("--trace", type=Path, help="a real trace, in place of skewed requests")
     parser.add_argument("--requests", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--against", type=Path, help="another release's build folder")
     parser.add_argument("--peers", action=argparse.BooleanOptionalAction, default=True)
-    parser.add_argument("--flag", action="append", default=[], help="for Strata, as --flag=--policy=lru")
+    parser.add_argument("--flag", action="append", default=[],
+                        help="for Strata, as --flag=--policy=lru")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()!r}")

@@ -25,15 +25,24 @@ function showTiles(stats) {
 
 /** @param {Stats} stats */
 function summariseGain(stats) {
-  if (!stats.recodes) return 'Nothing has been recoded yet.';
+  if (!stats.recodes && !stats.variants_made) return 'Nothing has been recoded yet.';
   const saving = 1 - stats.origin_bytes / plainOriginBytes(stats);
   return `${percent(Math.abs(saving))} ${saving < 0 ? 'more' : 'less'} origin traffic`;
+}
+
+/** @param {Stats} stats */
+function summariseRecentGain(stats) {
+  if (stats.backing_off) return 'Recoding is paused for now: it lately cost origin traffic.';
+  if (!stats.recent_gain || !(stats.recodes || stats.variants_made)) return '';
+  return `Lately ${percent(Math.abs(stats.recent_gain))} ` +
+    `${stats.recent_gain < 0 ? 'more' : 'less'}, for pictures and clips.`;
 }
 
 /** @param {Stats} stats */
 export function showTotals(stats) {
   showTiles(stats);
   fill('gain-summary', summariseGain(stats));
+  fill('recent-gain', summariseRecentGain(stats));
   fill('gain',
     row('Hit rate', [stats.hits, plainHits(stats)].map(
       hits => percent(Math.min(1, hits / stats.requests)))),
