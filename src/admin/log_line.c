@@ -72,6 +72,8 @@ static void append_extras(struct buffer *out, const struct transaction *transact
 {
     buffer_printf(out, " original=%" PRIu64, transaction->original_bytes);
     append_thousandths(out, " fetch_ms=", transaction->fetch_cost_us);
+    if (transaction->inspected)
+        buffer_append_text(out, " inspected=1");
 }
 
 static void append_hierarchy(struct buffer *out, const struct transaction *transaction)
@@ -154,6 +156,8 @@ static void append_json(struct buffer *out, const struct transaction *transactio
         buffer_printf(out, ",\"ssim\":%.4g", transaction->ssim);
     if (transaction->ssimulacra2 != 0)
         buffer_printf(out, ",\"ssimulacra2\":%.2f", transaction->ssimulacra2);
+    if (transaction->inspected)
+        buffer_append_text(out, ",\"inspected\":true");
     buffer_printf(out, ",\"recoded\":%s,\"variant\":%s,\"aborted\":%s}",
                   json_bool(transaction->recoded), json_bool(transaction->variant),
                   json_bool(transaction->aborted));

@@ -46,6 +46,7 @@ struct transaction {
     enum outcome outcome;
     bool recoded;             /* the body was a lower rung */
     bool variant;             /* the body was made for the device or the client's formats */
+    bool inspected;           /* a tunnel whose TLS Strata ended, or a request inside one */
     bool aborted;             /* the transfer broke */
     uint64_t original_bytes;  /* the body that the origin would have sent for this request */
     uint64_t delivered_bytes; /* the body that was sent */

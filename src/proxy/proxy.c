@@ -3,9 +3,9 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/log.h"
+#include "proxy/admin_source.h"
 #include "proxy/front/listener.h"
 #include "proxy/hooks.h"
-#include "proxy/inspection.h"
 #include "proxy/recoding/recodability.h"
 #include "proxy/recoding/stream_map.h"
 
@@ -28,7 +28,7 @@ struct proxy {
     struct front **fronts;
     size_t front_count;
     struct hook_context hooks;
-    struct inspected inspected;
+    struct admin_parts admin_parts;
     struct admin *admin;
 };
 
@@ -106,12 +106,12 @@ static bool create_fronts(struct proxy *proxy)
 
 static bool start_admin(struct proxy *proxy, struct config *config)
 {
-    proxy->inspected = (struct inspected){.services = &proxy->services,
-                                          .origin = proxy->origin,
-                                          .recoder = proxy->recoder,
-                                          .variants = proxy->variants,
-                                          .limits = proxy->limits};
-    const struct admin_source source = inspection_source(&proxy->inspected);
+    proxy->admin_parts = (struct admin_parts){.services = &proxy->services,
+                                              .origin = proxy->origin,
+                                              .recoder = proxy->recoder,
+                                              .variants = proxy->variants,
+                                              .limits = proxy->limits};
+    const struct admin_source source = admin_source_of(&proxy->admin_parts);
     if (config->settings.admin.address.any.sa_family == AF_UNSPEC)
         return true;
     proxy->admin = admin_start(&config->settings.admin, proxy->services.traffic, &source);

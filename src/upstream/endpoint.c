@@ -28,7 +28,7 @@ bool endpoint_of_order(const struct transfer_order *order, const struct url *url
         return false;
     const bool bare = strcmp(order->method, "CONNECT") == 0;
     *endpoint = (struct endpoint){.tunnelled = order->proxy && (bare || url->secure),
-                                  .secure = url->secure && !bare};
+                                  .secure = url->secure};
     endpoint->offers_http2 = endpoint->secure && order->http2;
     set_host_port(&endpoint->next_hop, &next_hop);
     if (!order->proxy || endpoint->tunnelled)

@@ -6,7 +6,10 @@
 
 /* Borrowed only until transfer_start() returns. */
 struct transfer_order {
-    const char *method; /* CONNECT opens a bare connection, for transfer_take_socket() */
+    /* With an http URL, CONNECT opens a bare connection, for transfer_take_socket(). With an https
+     * one it only proves the server's certificate, and leaves the connection for a later request.
+     */
+    const char *method;
     const char *url;
     /* With no hop-by-hop field but TE, Trailer and Upgrade. Host is added if absent, and so are
      * Connection and the framing of a body. After Upgrade, a 101 may be the final response. */

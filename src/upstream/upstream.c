@@ -109,9 +109,18 @@ static void on_channel_ready(struct watch *watch, uint32_t events)
     advance(CONTAINER_OF(watch, struct channel, watch)->owner, events != EPOLLOUT);
 }
 
+static bool only_proves_server(const struct outgoing *request)
+{
+    return request->is_connect && request->endpoint.secure;
+}
+
 static void on_wake(struct task *task)
 {
     struct transfer *transfer = CONTAINER_OF(task, struct transfer, wake);
+    if (only_proves_server(&transfer->request) && !transfer->exchange.error) {
+        end(transfer, TRANSFER_OK, NULL);
+        return;
+    }
     exchange_offer_held(&transfer->exchange);
     advance(transfer, false);
 }
@@ -126,6 +135,11 @@ static void begin_exchange(struct transfer *transfer)
     struct channel *channel = transfer->channel;
     transfer->sent = true;
     transfer->exchange.active_ms = clock_monotonic_ms();
+    if (only_proves_server(&transfer->request)) {
+        release_channel(transfer, true);
+        wake_soon(transfer);
+        return;
+    }
     channel_hand_to(channel, on_channel_ready, transfer);
     if (!channel->protocol->begin(channel, &transfer->exchange))
         wake_soon(transfer);
@@ -142,10 +156,11 @@ static void on_connected(void *context, struct connector_result result)
     struct transfer *transfer = context;
     transfer->channel = result.channel;
     stop_connecting(transfer);
-    if (!result.channel || transfer->request.is_connect) {
+    if (!result.channel || (transfer->request.is_connect && !result.channel->tls)) {
         end(transfer, result.error, result.detail);
         return;
     }
+    result.channel->idle_since_ms = clock_monotonic_ms();
     if (result.channel->tls && tls_client_chose_http2(result.channel->tls))
         http2_client_attach(result.channel);
     else
@@ -171,7 +186,8 @@ static bool may_reuse_connection(const struct outgoing *request)
 {
     const bool long_body = request->body_length == LENGTH_UNKNOWN ||
                            request->body_length > LONGEST_REPEATED_BODY_BYTES;
-    return !request->is_connect && !request->logs_in && !(request->idempotent && long_body);
+    return (!request->is_connect || only_proves_server(request)) && !request->logs_in &&
+           !(request->idempotent && long_body);
 }
 
 struct transfer *transfer_start(struct upstream *upstream, const struct transfer_order *order,
@@ -197,8 +213,9 @@ struct transfer *transfer_start(struct upstream *upstream, const struct transfer
     if (request->endpoint.secure)
         request->endpoint.trust_version = trust_version(upstream->trust);
     if (may_reuse_connection(request))
-        transfer->channel = idle_pool_take(upstream->pool, &request->endpoint, request->idempotent,
-                                           events, context);
+        transfer->channel =
+            idle_pool_take(upstream->pool, &request->endpoint,
+                           request->idempotent || only_proves_server(request), events, context);
     transfer->exchange.retriable = transfer->channel && request->idempotent;
     if (transfer->channel)
         begin_exchange(transfer);

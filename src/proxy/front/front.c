@@ -56,6 +56,12 @@ static void on_closed(void *context, const struct client *client)
     reception_release(front->reception, client);
 }
 
+static void on_handed_back(void *context, int fd, const struct client *client, struct span early)
+{
+    const struct front *front = context;
+    reception_take_tunnel(front->reception, fd, client, early);
+}
+
 static void break_off(struct front *front)
 {
     reception_stop(front->reception);
@@ -91,6 +97,7 @@ static void create_transports(struct front *front, struct connection_limits *lim
                                           .max_header_bytes = settings->max_header_size,
                                           .idle_timeout_ms = settings->idle_timeout_ms,
                                           .closed = on_closed,
+                                          .hand_back = on_handed_back,
                                           .context = front};
     front->http1 = http1_create(&setup, false);
     if (!front->http1)

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/log.h"
+#include "http/url.h"
 #include "proxy/front/proxy_protocol.h"
 #include "proxy/tls/client_hello.h"
 
@@ -90,16 +91,46 @@ static void await(struct arrival *arrival, void (*ready)(struct watch *, uint32_
     loop_watch(arrival->reception->parts.loop, &arrival->watch, EPOLLIN);
 }
 
+/* NULL, with the client told so, if it names another server than its CONNECT did. */
+static struct identity *identity_for_tunnel(const struct arrival *arrival, const char *asked)
+{
+    static const uint8_t unrecognised_name_alert[] = {
+        21, 3, 3, 0, 2, GNUTLS_AL_FATAL, GNUTLS_A_UNRECOGNIZED_NAME};
+    const char *server = arrival->client.tunnel->server;
+    struct url url = {0};
+    url_parse_authority(token_of(server), &url);
+    url.host.length -= url.host.text[url.host.length - 1] == '.';
+    if (*asked && !token_is(url.host, asked)) {
+        log_warning("a client with a tunnel to %s asked TLS for %s, and was refused", server,
+                    asked);
+        send(arrival->watch.fd, unrecognised_name_alert, sizeof unrecognised_name_alert,
+             MSG_NOSIGNAL);
+        return NULL;
+    }
+    char *host = xstrndup(url.host.text, url.host.length);
+    struct identity *identity = authority_vouch_for(config_of(arrival)->authority, host);
+    free(host);
+    return identity;
+}
+
+/* NULL also if a reload has just taken the certificates or the authority away. */
+static struct identity *choose_identity(const struct arrival *arrival, const char *asked)
+{
+    const struct config *config = config_of(arrival);
+    if (arrival->client.tunnel)
+        return config->authority ? identity_for_tunnel(arrival, asked) : NULL;
+    return config->certificates.count ? certificates_choose(&config->certificates, asked) : NULL;
+}
+
 static void start_tls(struct arrival *arrival, const struct client_hello *hello)
 {
     const struct reception_parts *parts = &arrival->reception->parts;
-    const struct certificates *certificates = &config_of(arrival)->certificates;
-    if (!certificates->count) { /* a reload has taken them away */
+    struct identity *identity = choose_identity(arrival, hello->server_name);
+    if (!identity) {
         drop(arrival);
         return;
     }
-    struct tls_server *tls = tls_server_create(
-        certificates_choose(certificates, hello->server_name), &arrival->received);
+    struct tls_server *tls = tls_server_create(identity, &arrival->received);
     struct client client = arrival->client;
     client.secure = true;
     if (hello->offers_http2)
@@ -181,6 +212,8 @@ static void on_start(struct task *task)
     list_push_back(&arrival->reception->arrivals, &arrival->node);
     if (arrival->reception->stopped)
         drop(arrival);
+    else if (arrival->client.tunnel)
+        on_hello(&arrival->watch, EPOLLIN);
     else if (config->settings.proxy_protocol &&
              networks_contain(&config->access.balancers, &arrival->client.address))
         on_proxy_header(&arrival->watch, EPOLLIN);
@@ -188,7 +221,7 @@ static void on_start(struct task *task)
         admit(arrival);
 }
 
-void reception_take(struct reception *reception, int fd, const struct client *client)
+static struct arrival *arrive(struct reception *reception, int fd, const struct client *client)
 {
     struct arrival *arrival = xmalloc(sizeof *arrival);
     *arrival = (struct arrival){.reception = reception,
@@ -196,12 +229,28 @@ void reception_take(struct reception *reception, int fd, const struct client *cl
                                 .client = *client,
                                 .since_ms = clock_monotonic_ms()};
     task_init(&arrival->start, on_start);
+    return arrival;
+}
+
+void reception_take(struct reception *reception, int fd, const struct client *client)
+{
+    loop_post(reception->parts.loop, &arrive(reception, fd, client)->start);
+}
+
+void reception_take_tunnel(struct reception *reception, int fd, const struct client *client,
+                           struct span early)
+{
+    struct arrival *arrival = arrive(reception, fd, client);
+    arrival->admitted = true;
+    if (early.size)
+        buffer_append(&arrival->received, early.data, early.size);
     loop_post(reception->parts.loop, &arrival->start);
 }
 
 void reception_release(struct reception *reception, const struct client *client)
 {
     connection_limits_release(reception->parts.limits, &client->address);
+    inspected_tunnel_free(client->tunnel);
 }
 
 struct reception *reception_create(const struct reception_parts *parts)

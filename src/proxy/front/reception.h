@@ -30,6 +30,9 @@ void reception_tick(struct reception *reception);
 
 /* Any thread. Takes over a socket that has just been accepted. */
 void reception_take(struct reception *reception, int fd, const struct client *client);
+/* Takes over the socket of a client that is admitted already, and its tunnel to be inspected. */
+void reception_take_tunnel(struct reception *reception, int fd, const struct client *client,
+                           struct span early);
 /* For each client that a transport was given, once its connection has closed. */
 void reception_release(struct reception *reception, const struct client *client);
 

@@ -40,6 +40,7 @@ struct connection {
     struct departure departure;
     bool paced;
     bool mid_request; /* the client has begun a request that has not been read to its end */
+    bool handed_back; /* see transport_setup */
     bool resets;      /* its close must not look orderly */
     struct client client;
     struct buffer target;

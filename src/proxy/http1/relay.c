@@ -6,6 +6,7 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
@@ -14,6 +15,8 @@
 enum {
     RELAY_BYTES = 64 * 1024
 };
+
+static const char established[] = "Connection established";
 
 struct side {
     struct watch watch;
@@ -201,8 +204,7 @@ void relay_start(struct connection *connection, unsigned status, const struct fi
     assert(relay->server.watch.fd < 0);
     connection_suspend(connection);
     relay->server.watch.fd = server_fd;
-    head_text_append(&relay->client.unsent, status, status == 200 ? "Connection established" : NULL,
-                     fields);
+    head_text_append(&relay->client.unsent, status, status == 200 ? established : NULL, fields);
     go_on(relay, !is_secure(&relay->client) || relay_from(&relay->client));
 }
 
@@ -227,6 +229,37 @@ struct MHD_Response *relay_make_upgrade(struct connection *connection, int serve
     struct relay *relay = create(connection);
     relay->server.watch.fd = server_fd;
     return MHD_create_response_for_upgrade(on_upgraded, relay);
+}
+
+/* The library lets go of a connection only by reading it to its end and closing it, so it is left
+ * with a socket that leads nowhere. Returns the real one, or -1. */
+static int swap_socket(int fd)
+{
+    const int real = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    const int dead = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    const bool swapped = real >= 0 && dead >= 0 && dup3(dead, fd, O_CLOEXEC) >= 0;
+    if (dead >= 0)
+        close(dead);
+    if (real >= 0 && !swapped)
+        close(real);
+    return swapped ? real : -1;
+}
+
+void relay_hand_back(struct relay *relay, struct inspected_tunnel *tunnel)
+{
+    struct connection *connection = relay->connection;
+    const struct transport_setup *setup = &connection->shared->setup;
+    struct client client = connection->client;
+    client.tunnel = tunnel;
+    head_text_append(&relay->client.unsent, 200, established, &(struct fields){0});
+    const int fd =
+        flush(&relay->client) && !relay->client.unsent.size ? swap_socket(connection->fd) : -1;
+    connection->handed_back = fd >= 0;
+    if (connection->handed_back)
+        setup->hand_back(setup->context, fd, &client, buffer_span(&relay->server.unsent));
+    else
+        inspected_tunnel_free(tunnel);
+    close_both(relay);
 }
 
 void relay_refuse(struct relay *relay, struct span response)

@@ -19,6 +19,8 @@ void relay_start(struct connection *connection, unsigned status, const struct fi
 /* A 101 for the library to send, or NULL. That way it gives up the bytes that came behind the
  * request. Not under TLS, where it would relay by itself and never report the client's close. */
 struct MHD_Response *relay_make_upgrade(struct connection *connection, int server_fd);
+/* Answers 200, and gives the socket up with the tunnel, which it takes over. */
+void relay_hand_back(struct relay *relay, struct inspected_tunnel *tunnel);
 /* Sends as much of the response as the socket takes, and closes. */
 void relay_refuse(struct relay *relay, struct span response);
 void relay_close_if_idle(struct relay *relay, int64_t idle_ms);

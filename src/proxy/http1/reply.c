@@ -162,6 +162,13 @@ static void relay(struct exchange *exchange, unsigned status, const struct field
         relay_start(connection, status, fields, server_fd);
 }
 
+static void inspect(struct exchange *exchange, struct inspected_tunnel *tunnel)
+{
+    const struct connection *connection = begin_answer(exchange);
+    assert(connection->current.relay && !connection->client.tunnel);
+    relay_hand_back(connection->current.relay, tunnel);
+}
+
 static uint64_t library_length(int64_t length)
 {
     return length == LENGTH_UNKNOWN ? MHD_SIZE_UNKNOWN : (uint64_t)length;
@@ -379,6 +386,7 @@ const struct transport http1_transport = {
     .send_interim = send_interim,
     .send_short = send_short,
     .relay = relay,
+    .inspect = inspect,
     .has_room_for_head = has_room_for_head,
     .make_reply = make_reply,
     .add_field = add_field,

@@ -119,7 +119,8 @@ static void free_connection(struct connection *connection)
 {
     const struct transport_setup *setup = &connection->shared->setup;
     end_request(connection, false);
-    setup->closed(setup->context, &connection->client);
+    if (!connection->handed_back)
+        setup->closed(setup->context, &connection->client);
     tls_server_destroy(connection->tls);
     departure_forget(&connection->shared->departures, &connection->departure);
     list_remove(&connection->node);

@@ -199,7 +199,8 @@ static enum step handle_failure(struct request *request)
                    ? start_over(request, true)
                    : request_refuse(request, 403,
                                     "That is an internal address; see allow-destination.");
-    if (may_fall_back(request, true))
+    /* An inspected client cannot see the origin's certificate, so no copy may hide a bad one. */
+    if (!(error == TRANSFER_BROKEN && request_tunnel(request)) && may_fall_back(request, true))
         return fall_back(request);
     if (fetching->follows && !fetching->was_let_down)
         return try_another_fetch(request);

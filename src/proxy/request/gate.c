@@ -4,6 +4,7 @@
 #include "http/passing.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/target.h"
+#include "proxy/request/inspection.h"
 #include "proxy/request/local.h"
 #include "proxy/request/named_copy.h"
 #include "proxy/request/public_site.h"
@@ -36,8 +37,9 @@ static void set_url(struct request *request, struct request_room *room)
 static bool authenticate(struct request *request)
 {
     struct passwords *passwords = request->config->passwords;
-    /* An intercepted client does not know of us, and could not answer a 407. */
-    if (!passwords || intercepted_from(request))
+    /* An intercepted client does not know of us, and could not answer a 407. An inspected one gave
+     * its password with its CONNECT. */
+    if (!passwords || intercepted_from(request) || request_tunnel(request))
         return true;
     request->admission.user =
         passwords_check(passwords, fields_get(request->fields, "Proxy-Authorization"));
@@ -83,6 +85,8 @@ static enum step admit_tunnel(struct request *request, struct request_room *room
     struct url url = {.path = ""};
     if (config_is_reverse(request->config))
         return request_refuse(request, 405, "A reverse proxy opens no tunnels.");
+    if (request_tunnel(request))
+        return request_refuse(request, 405, "No tunnel is opened inside an inspected one.");
     if (!url_parse_authority((struct token){head->target, strlen(head->target)}, &url) ||
         !strchr(url.host.text + url.host.length, ':') || head->body_length)
         return request_refuse(request, 400, "CONNECT takes HOST:PORT, and no body.");
@@ -130,6 +134,36 @@ static const char *plain_target(struct request *request)
     return admission->name.kind == NAMES_NOTHING ? head->target : buffer_text(plain);
 }
 
+static enum target_kind resolve(struct request *request, struct buffer *key)
+{
+    const char *target = plain_target(request);
+    if (!request_tunnel(request))
+        return target_resolve(request->config, target, fields_get(request->fields, "Host"),
+                              intercepted_from(request), key);
+    struct buffer absolute = {0};
+    const enum target_kind kind =
+        inspection_resolve(request, target, &absolute)
+            ? target_resolve(request->config, buffer_text(&absolute), NULL, NULL, key)
+            : TARGET_MISDIRECTED;
+    buffer_free(&absolute);
+    return kind;
+}
+
+static void identify(struct request *request)
+{
+    const struct client *client = request->exchange->client;
+    struct admission *admission = &request->admission;
+    if (!client->tunnel) {
+        admission->visitor = balancers_identify(&request->config->access.balancers,
+                                                &client->address, client->secure, request->fields);
+        return;
+    }
+    /* No balancer has seen the fields of a request inside a tunnel. */
+    admission->visitor = (struct visitor){.address = client->tunnel->visitor, .secure = true};
+    admission->user = client->tunnel->user;
+    request->record.inspected = true;
+}
+
 static enum step admit(struct request *request, struct request_room *room)
 {
     const struct request_head *head = &request->exchange->head;
@@ -138,25 +172,28 @@ static enum step admit(struct request *request, struct request_room *room)
         return request_refuse(request, head->fault_status, head->fault);
     if (host && *host && !url_parse_authority(token_of(host), &(struct url){0}))
         return request_refuse(request, 400, "The Host field is not a host and port.");
-    if (cluster_owns(request->services->cluster, head->target, request_client(request)))
+    if (!request_tunnel(request) &&
+        cluster_owns(request->services->cluster, head->target, request_client(request)))
         return STEP_ANSWER_PEER;
     if (!networks_contain(&request->config->access.clients, request_client(request)))
         return request_refuse(request, 403, "Your address may not use this proxy; see allow.");
     if (!request->admission.is_get && request_is(request, "CONNECT"))
         return admit_tunnel(request, room);
 
-    if (!intercepted_from(request) && local_is_health_check(head->target))
+    if (!intercepted_from(request) && !request_tunnel(request) &&
+        local_is_health_check(head->target))
         return STEP_ANSWER_LOCALLY;
     public_site_mark(request, room);
-    switch (target_resolve(request->config, plain_target(request),
-                           fields_get(request->fields, "Host"), intercepted_from(request),
-                           &room->key)) {
+    switch (resolve(request, &room->key)) {
     case TARGET_LOCAL:
         return STEP_ANSWER_LOCALLY;
     case TARGET_MALFORMED:
         return request_refuse(request, 400, "The target is not a usable http or https URL.");
     case TARGET_MISDIRECTED:
-        return request_refuse(request, 421, "No origin serves that host.");
+        return request_refuse(request, 421,
+                              request_tunnel(request)
+                                  ? "The request names another host than its tunnel."
+                                  : "No origin serves that host.");
     case TARGET_REMOTE:
         break;
     }
@@ -201,9 +238,7 @@ static void read_demands(struct request *request)
 enum step gate_admit(struct request *request, struct request_room *room)
 {
     buffer_truncate(&room->key, 0);
-    request->admission.visitor =
-        balancers_identify(&request->config->access.balancers, &request->exchange->client->address,
-                           request->exchange->client->secure, request->fields);
+    identify(request);
     request->admission.is_get = request_is(request, "GET");
     request->admission.is_head = !request->admission.is_get && request_is(request, "HEAD");
     const enum step step = admit(request, room);

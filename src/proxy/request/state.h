@@ -161,6 +161,12 @@ static inline bool request_was_forwarded(const struct request *request)
     return !address_same_host(request_client(request), &request->exchange->client->address);
 }
 
+/* NULL unless it came through an inspected tunnel. */
+static inline const struct inspected_tunnel *request_tunnel(const struct request *request)
+{
+    return request->exchange->client->tunnel;
+}
+
 static inline bool request_is(const struct request *request, const char *method)
 {
     return strcmp(request->exchange->head.method, method) == 0;

@@ -73,6 +73,7 @@ void access_rules_free(struct access_rules *rules)
     free(rules->clients.items);
     free(rules->purgers.items);
     free(rules->balancers.items);
+    free(rules->inspected.items);
     free(rules->destinations.items);
     free(rules->own.items);
 }

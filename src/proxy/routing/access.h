@@ -14,6 +14,7 @@ struct access_rules {
     struct networks clients;
     struct networks purgers;
     struct networks balancers;    /* believed about the clients behind them */
+    struct networks inspected;    /* clients whose tunnels may be */
     struct networks destinations; /* internal ones that every client may reach */
     struct networks own;          /* this machine's addresses */
     struct address admin;

@@ -24,6 +24,7 @@ static bool parse_lists(struct config *config, struct buffer *error)
     add_networks(&config->access.clients, &settings->allow);
     add_networks(&config->access.purgers, &settings->purge_from);
     add_networks(&config->access.balancers, &settings->trust_forwarded);
+    add_networks(&config->access.inspected, &settings->inspect_clients);
     add_networks(&config->access.destinations, &settings->allow_destinations);
     networks_add_own_addresses(&config->access.own);
     config->access.admin = settings->admin.address;
@@ -51,6 +52,14 @@ static const char *find_conflict(const struct config *config)
         return "proxy-protocol needs the balancers' addresses: give trust-forwarded too";
     if (settings->tls_certificates.count && !config_is_reverse(config))
         return "tls-cert is for reverse mode: give an origin too";
+    const int inspection_parts =
+        (settings->inspect_ca_certificate != NULL) + (settings->inspect_ca_key != NULL) +
+        (settings->inspect_hosts.count > 0) + (settings->inspect_clients.count > 0);
+    if (inspection_parts && config_is_reverse(config))
+        return "TLS inspection is for a forward proxy: a reverse one takes tls-cert";
+    if (inspection_parts && inspection_parts < 4)
+        return "TLS inspection needs all of inspect-ca-cert, inspect-ca-key, inspect-client and "
+               "inspect-host";
     if (settings->intercept && config_is_reverse(config))
         return "intercept and origin are different modes: give one of them";
     if (settings->password_file && config_is_reverse(config))
@@ -65,7 +74,10 @@ static bool load_certificates(struct config *config, struct buffer *error)
         if (!certificates_add(&config->certificates, settings->tls_certificates.items[i],
                               settings->tls_keys.items[i], error))
             return false;
-    return true;
+    if (settings->inspect_ca_key)
+        config->authority =
+            authority_load(settings->inspect_ca_certificate, settings->inspect_ca_key, error);
+    return !settings->inspect_ca_key || config->authority;
 }
 
 static bool load_files(struct config *config, struct buffer *error)
@@ -143,6 +155,7 @@ void config_free(struct config *config)
         rules_free(&config->rules);
         passwords_free(config->passwords);
         devices_free(config->devices);
+        authority_free(config->authority);
         certificates_free(&config->certificates);
         options_free(&config->options);
         free(config);

@@ -8,6 +8,7 @@
 #include "proxy/routing/passwords.h"
 #include "proxy/routing/rules.h"
 #include "proxy/services/settings.h"
+#include "proxy/tls/authority.h"
 #include "proxy/tls/certificates.h"
 
 struct config {
@@ -21,6 +22,7 @@ struct config {
     struct devices *devices;
     const char *ca_file;              /* NULL for the system's authorities alone */
     struct certificates certificates; /* none without TLS */
+    struct authority *authority;      /* NULL without TLS inspection */
     struct config *older; /* the one that it replaced, which requests may still be using */
 };
 

@@ -1,6 +1,7 @@
 #include "proxy/services/settings.h"
 
 #include "base/log.h"
+#include "base/pattern_check.h"
 #include "proxy/routing/origins.h"
 #include "proxy/routing/rules.h"
 
@@ -28,6 +29,15 @@ static bool check_network(const char *text, struct buffer *problem)
     if (network_parse(text, &network))
         return true;
     buffer_append_text(problem, "expected an address or a network such as 10.0.0.0/8");
+    return false;
+}
+
+static bool check_host_pattern(const char *text, struct buffer *problem)
+{
+    if (!strpbrk(text, "/ \t"))
+        return pattern_check(text, problem);
+    buffer_append_text(problem,
+                       "expected a host alone, such as www.example.com, .example.com or *");
     return false;
 }
 
@@ -436,6 +446,39 @@ static const struct option_row access_rows[] = {
     {0},
 };
 
+static const struct option_row inspection_rows[] = {
+    {.name = "inspect-ca-cert",
+     .type = OPTION_PATH,
+     .offset = AT(inspect_ca_certificate),
+     .help = "The PEM certificate of your own authority, which the inspected devices trust."},
+    {.name = "inspect-ca-key",
+     .type = OPTION_PATH,
+     .offset = AT(inspect_ca_key),
+     .help = "Its PEM private key, which only its owner may be able to read."},
+    {.name = "inspect-client",
+     .type = OPTION_LIST,
+     .offset = AT(inspect_clients),
+     .comma_separated = true,
+     .placeholder = "CIDR",
+     .validate = check_network,
+     .help = "The managed devices whose HTTPS may be decrypted. Their users must be told."},
+    {.name = "inspect-host",
+     .type = OPTION_LIST,
+     .offset = AT(inspect_hosts),
+     .comma_separated = true,
+     .placeholder = "PATTERN",
+     .validate = check_host_pattern,
+     .help = "The hosts for which it is. Every other tunnel passes untouched."},
+    {.name = "inspect-except",
+     .type = OPTION_LIST,
+     .offset = AT(inspect_exceptions),
+     .comma_separated = true,
+     .placeholder = "PATTERN",
+     .validate = check_host_pattern,
+     .help = "Hosts to leave out of those, such as the ones of apps with pinned certificates."},
+    {0},
+};
+
 static const struct option_row limit_rows[] = {
     {.name = "max-header-size",
      .type = OPTION_SIZE,
@@ -470,7 +513,7 @@ static const struct option_row limit_rows[] = {
      .offset = AT(tunnel_timeout_ms),
      .default_text = "15m",
      .min = 1000,
-     .help = "A tunnel that is silent for this long is closed."},
+     .help = "A tunnel or WebSocket that is silent for this long is closed."},
     {.name = "connect-timeout",
      .type = OPTION_DURATION,
      .offset = AT(connect_timeout_ms),
@@ -503,6 +546,7 @@ static const struct option_section sections[] = {
     {"Recoding and variants", media_rows, 0},
     {"Workers", worker_option_rows, AT(workers)},
     {"Access", access_rows, 0},
+    {"TLS inspection", inspection_rows, 0},
     {"Limits", limit_rows, 0},
     {"Admin listener", admin_options, AT(admin)},
     {"Access log", access_log_options, AT(access_log)},

@@ -73,6 +73,12 @@ struct settings {
     char *password_file;
     struct text_list rules;
 
+    char *inspect_ca_certificate;
+    char *inspect_ca_key;
+    struct text_list inspect_hosts;
+    struct text_list inspect_exceptions;
+    struct text_list inspect_clients;
+
     uint64_t max_header_size;
     unsigned max_connections;
     unsigned max_client_connections;

@@ -16,6 +16,9 @@ struct transport_setup {
     int64_t idle_timeout_ms;
     /* Once for each adopted client. */
     void (*closed)(void *context, const struct client *client);
+    /* Instead of that, for a client whose tunnel is to be inspected. Takes over the socket and the
+     * tunnel. `early` is what the client has already sent into it. */
+    void (*hand_back)(void *context, int fd, const struct client *client, struct span early);
     void *context;
 };
 

@@ -2,6 +2,17 @@
 
 #include "base/file.h"
 
+#include <stdlib.h>
+
+void inspected_tunnel_free(struct inspected_tunnel *tunnel)
+{
+    if (!tunnel)
+        return;
+    free(tunnel->server);
+    free(tunnel->user);
+    free(tunnel);
+}
+
 ptrdiff_t reply_order_read(const struct reply_order *order, uint64_t position, void *bytes,
                            size_t size)
 {

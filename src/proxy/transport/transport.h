@@ -20,10 +20,18 @@ enum {
     LONGEST_EARLY_ANSWER_BYTES = 64 * 1024
 };
 
+/* What a CONNECT has settled for the requests inside its tunnel. */
+struct inspected_tunnel {
+    char *server;           /* HOST:PORT */
+    char *user;             /* or NULL */
+    struct address visitor; /* the client, who may be behind a balancer */
+};
+
 struct client {
     struct address address;
-    struct address intercepted; /* where it meant to connect; AF_UNSPEC if to us */
-    bool secure;                /* it uses TLS, to us or to a balancer that says so */
+    struct address intercepted;      /* where it meant to connect; AF_UNSPEC if to us */
+    bool secure;                     /* it uses TLS, to us or to a balancer that says so */
+    struct inspected_tunnel *tunnel; /* that the connection is inside, or NULL */
 };
 
 struct request_head {
@@ -41,6 +49,9 @@ struct request_head {
     unsigned fault_status;
     const char *fault; /* a static sentence */
 };
+
+/* Harmless on NULL. */
+void inspected_tunnel_free(struct inspected_tunnel *tunnel);
 
 static inline void request_head_refuse_size(struct request_head *head, bool for_target_alone)
 {
@@ -123,6 +134,9 @@ struct transport {
      * such request through. */
     void (*relay)(struct exchange *exchange, unsigned status, const struct fields *fields,
                   int server_fd);
+    /* Answers a CONNECT with 200, and has what follows taken for a new client inside `tunnel`,
+     * which it takes over. NULL like relay(). */
+    void (*inspect)(struct exchange *exchange, struct inspected_tunnel *tunnel);
 
     /* Whether a response with that many bytes of fields can be sent in this exchange. */
     bool (*has_room_for_head)(const struct exchange *exchange, size_t field_bytes);

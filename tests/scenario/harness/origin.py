@@ -27,13 +27,15 @@ class Request:
 class Reply:
     """`body` is bytes, or an iterator of pieces that are sent as they come, chunked unless
     `headers` has a Content-Length. An iterator may block, or raise ConnectionError to break the
-    transfer. `raw` replaces the whole response, and closes the connection after it."""
+    transfer. `raw` replaces the whole response, and closes the connection after it, or after
+    `then`, a function that is given the connection's two streams."""
 
     body: Any = b""
     headers: Any = None
     status: int = 200
     close: bool = False
     raw: Any = None
+    then: Any = None
 
 
 def make_certificate(folder, name="server"):
@@ -44,6 +46,12 @@ def make_certificate(folder, name="server"):
                     "-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:::1",
                     "-keyout", key, "-out", certificate], check=True, capture_output=True)
     return certificate, key
+
+
+def _context_of(certificate):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(*certificate)
+    return context
 
 
 class Origin:
@@ -60,6 +68,10 @@ class Origin:
 
     def url(self, path):
         return self.base + path
+
+    def show(self, certificate):
+        """Changes the certificate for new connections, and forgets the sessions."""
+        self._server.tls = _context_of(certificate)
 
     def route(self, path, answer):
         """`answer` is a Reply, or a function from a Request to one. A path with no query also
@@ -104,10 +116,7 @@ class _Server(http.server.ThreadingHTTPServer):
         self.origin = origin
         self.errors = []
         self.connections = set()
-        self.tls = None
-        if certificate:
-            self.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-            self.tls.load_cert_chain(*certificate)
+        self.tls = certificate and _context_of(certificate)
         super().__init__((host, port), _Handler)
 
     def server_bind(self):
@@ -176,6 +185,8 @@ class _Handler(http.server.BaseHTTPRequestHandler):
             self._send(reply)
         else:
             self.wfile.write(reply.raw)
+            if reply.then:
+                reply.then(self.rfile, self.wfile)
         self.close_connection |= reply.close or reply.raw is not None
 
     def _send(self, reply):

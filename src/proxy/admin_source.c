@@ -1,4 +1,4 @@
-#include "proxy/inspection.h"
+#include "proxy/admin_source.h"
 
 #include "base/clock.h"
 #include "base/hash.h"
@@ -32,14 +32,14 @@ static const struct figure servers_down = {
     "origin_servers_down", FIGURE_GAUGE,
     "Origin servers that failed their last request or health check."};
 
-static struct services *services_of(const struct inspected *inspected)
+static struct services *services_of(const struct admin_parts *parts)
 {
-    return inspected->services;
+    return parts->services;
 }
 
 static void report_figures(void *context, struct report *report)
 {
-    const struct inspected *parts = context;
+    const struct admin_parts *parts = context;
     struct services *services = parts->services;
     /* Each of these hands its work on to the next before it lets go, so none is missed. */
     size_t pending = parts->origin->fetches.in_background;
@@ -177,7 +177,7 @@ static bool read_body(void *context, uint64_t id, struct buffer *body)
 
 static bool purge(void *context, uint64_t id)
 {
-    const struct inspected *parts = context;
+    const struct admin_parts *parts = context;
     struct object *object = find(parts->services, id);
     if (!object)
         return false;
@@ -192,14 +192,14 @@ static bool restore(void *context, uint64_t id)
     struct object *object = find(services_of(context), id);
     if (!object)
         return false;
-    fetch_again(((const struct inspected *)context)->origin, object, FETCH_ORIGINAL);
+    fetch_again(((const struct admin_parts *)context)->origin, object, FETCH_ORIGINAL);
     object_release(&object);
     return true;
 }
 
-struct admin_source inspection_source(struct inspected *inspected)
+struct admin_source admin_source_of(struct admin_parts *parts)
 {
-    return (struct admin_source){.context = inspected,
+    return (struct admin_source){.context = parts,
                                  .report = report_figures,
                                  .each_object = each_object,
                                  .inspect = inspect,

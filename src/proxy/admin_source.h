@@ -1,6 +1,6 @@
 /* What the admin listener may see of the proxy and do to it. */
-#ifndef STRATA_PROXY_INSPECTION_H
-#define STRATA_PROXY_INSPECTION_H
+#ifndef STRATA_PROXY_ADMIN_SOURCE_H
+#define STRATA_PROXY_ADMIN_SOURCE_H
 
 #include "proxy/origin/origin_side.h"
 #include "proxy/recoding/recoder.h"
@@ -8,7 +8,7 @@
 #include "proxy/services/connection_limits.h"
 
 /* It and its parts outlive the admin listener. */
-struct inspected {
+struct admin_parts {
     struct services *services;
     struct origin_side *origin;
     struct recoder *recoder; /* NULL in pure mode, like the next */
@@ -16,6 +16,6 @@ struct inspected {
     struct connection_limits *limits;
 };
 
-struct admin_source inspection_source(struct inspected *inspected);
+struct admin_source admin_source_of(struct admin_parts *parts);
 
 #endif
