@@ -1,10 +1,10 @@
 """Balancers that name their clients in a PROXY header."""
 
 import socket
-import subprocess
 
 import pytest
-from harness import Client, RawConnection, free_port, run, wait_until
+from harness import Client, RawConnection, run, wait_until
+from harness.haproxy import start_haproxy
 from harness.http2 import Http2Client
 
 REQUEST = b"GET /a HTTP/1.1\r\nHost: site.test\r\n\r\n"
@@ -22,25 +22,15 @@ def start_behind(start_strata, origin):
                                            proxy_protocol=True, **settings)
 
 
-def accepts(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
 @pytest.mark.parametrize("ends_tls, option", [
     (False, "send-proxy"), (False, "send-proxy-v2"), (True, "send-proxy-v2-ssl")])
 def test_the_real_haproxy_names_the_client(start_behind, origin, secure_site, cleanup, tmp_path,
                                            ends_tls, option):
-    log, pem, config = tmp_path / "access.log", tmp_path / "both.pem", tmp_path / "haproxy.cfg"
+    log, pem = tmp_path / "access.log", tmp_path / "both.pem"
     strata = start_behind(access_log=log)
-    port = free_port()
     pem.write_bytes(b"".join(path.read_bytes() for path in secure_site.settings.values()))
-    config.write_text(f"global\n maxconn 20\n nbthread 1\nlisten site\n mode tcp\n"
-                      f" bind 127.0.0.1:{port} {f'ssl crt {pem}' if ends_tls else ''}\n"
-                      f" server strata {strata.address} {option}\n")
-    haproxy = cleanup.enter_context(subprocess.Popen(["/usr/sbin/haproxy", "-q", "-f", config]))
-    cleanup.callback(haproxy.terminate)
-    wait_until(lambda: accepts(port), "HAProxy")
+    port = start_haproxy(cleanup, tmp_path, "tcp", f"{strata.address} {option}",
+                         f"ssl crt {pem}" if ends_tls else "")
     with Client(port, tls=ends_tls and secure_site.authority.context(), source=CLIENT) as client:
         assert client.get("/a", {"X-Forwarded-Proto": "https"}).text == "a"
     seen = origin.requests[0].headers

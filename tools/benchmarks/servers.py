@@ -63,6 +63,16 @@ def open_folder(path: Path) -> Path:
     return path
 
 
+def make_certificate(folder: Path) -> tuple[Path, Path]:
+    """A certificate for 127.0.0.1 that is its own authority, and its key."""
+    certificate, key = folder / "server.crt", folder / "server.key"
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2"
+    command += " -subj /CN=server -addext subjectAltName=IP:127.0.0.1"
+    files = ["-keyout", str(key), "-out", str(certificate)]
+    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    return certificate, key
+
+
 @dataclass
 class Server:
     name: str
@@ -138,7 +148,9 @@ def running(name: str, command: Sequence[object], port: int, core: int | None) -
 
 
 @contextmanager
-def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) -> Iterator[Server]:
+def nginx_with(
+    name: str, folder: Path, http: str, site: str, core: int | None, listening: str = ""
+) -> Iterator[Server]:
     port = free_port()
     temporary = "".join(
         f"{kind}_temp_path {folder}/{kind};"
@@ -152,7 +164,7 @@ def nginx_with(name: str, folder: Path, http: str, site: str, core: int | None) 
             access_log off; sendfile on; tcp_nopush on; tcp_nodelay on; {temporary}
             keepalive_requests 100000000;
             types {{ image/jpeg jpg; }} default_type application/octet-stream; {http}
-            server {{ listen 127.0.0.1:{port} backlog=4096; {site} }}
+            server {{ listen 127.0.0.1:{port} backlog=4096 {listening}; {site} }}
         }}"""
     )
     command = ["nginx", "-e", folder / "error.log", "-c", folder / "nginx.conf"]
@@ -172,7 +184,11 @@ def origin(folder: Path, files: Path) -> Iterator[Server]:
 
 @contextmanager
 def nginx(
-    folder: Path, origin_port: int, size: int, core: int | None = SERVER_CORE
+    folder: Path,
+    origin_port: int,
+    size: int,
+    core: int | None = SERVER_CORE,
+    tls: tuple[Path, Path] | None = None,
 ) -> Iterator[Server]:
     # Its cache manager sleeps for 10 s at a time, while the cache grows far over its size. It wakes
     # each second instead for as long as somebody keeps asking for /tick, which soon expires.
@@ -189,7 +205,10 @@ def nginx(
         proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
         proxy_cache all; proxy_cache_lock on; }
         location = /tick { proxy_pass http://origin; proxy_cache tick; }"""
-    with nginx_with("nginx", folder / "nginx", cache, site, core) as server:
+    if tls:
+        site += f"ssl_certificate {tls[0]}; ssl_certificate_key {tls[1]}; ssl_protocols TLSv1.3;"
+    listening = "ssl http2" if tls else ""
+    with nginx_with("nginx", folder / "nginx", cache, site, core, listening) as server:
         yield server
 
 

@@ -18,7 +18,7 @@ from soaking.tally import Tally
 from soaking.users import World
 
 
-def soak(program: Path, seconds: int, seed: int, sloppy: bool, folder: Path) -> Tally:
+def soak(program: Path, seconds: int, seed: int, sloppy: bool, tls: bool, folder: Path) -> Tally:
     tally = Tally()
     # A longer run has a larger site, so that URLs are asked for about as often.
     files = min(max(3 * seconds, 60), 1500)
@@ -31,7 +31,7 @@ def soak(program: Path, seconds: int, seed: int, sloppy: bool, folder: Path) -> 
             recode = ("victim", "early")[(seed + number) % 2]
             size = catalogue.total_bytes() // (3 if recode == "victim" else 2)
             command = [str(program), f"--recode={recode}", f"--cache-size={size}"]
-            proxies.append(Proxy(mode, command, origin, folder, tally))
+            proxies.append(Proxy(mode, command, origin, folder, tally, tls))
             stack.callback(proxies[-1].stop)
             proxies[-1].start()
         world = World(catalogue, proxies, Oracle(catalogue, tally), tally)
@@ -59,6 +59,11 @@ def main() -> None:
         action="store_true",
         help="no stray bytes or odd framing, whose faults can hide others; the origin still fails",
     )
+    parser.add_argument(
+        "--tls",
+        action="store_true",
+        help="the reverse proxy serves HTTPS and the forward one inspects it, mostly in HTTP/2",
+    )
     options = parser.parse_args()
     if options.seconds < 1:
         parser.error("--seconds must be at least 1")
@@ -66,7 +71,8 @@ def main() -> None:
         parser.error(f"there is no program {options.strata}")
     with servers.scratch() as folder:
         program = options.strata.resolve()
-        tally = soak(program, options.seconds, options.seed, not options.tidy_origin, folder)
+        sloppy = not options.tidy_origin
+        tally = soak(program, options.seconds, options.seed, sloppy, options.tls, folder)
     print(tally.report())
     if tally.faults:
         raise SystemExit(f"the soak found {tally.faults.total():,} faults")

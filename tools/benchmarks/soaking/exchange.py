@@ -10,9 +10,8 @@ from urllib.parse import urlsplit
 from servers import Server
 
 from .catalogue import Account, Resource
+from .links import PATIENCE_SECONDS, Answer, Link, Route, open_link
 from .proxy import Proxy
-
-PATIENCE_SECONDS = 15
 
 
 @dataclass
@@ -78,11 +77,11 @@ class Connections:
 
     def __init__(self, address: str) -> None:
         self.address = address
-        self._open: dict[str, tuple[Server, http.client.HTTPConnection]] = {}
+        self._open: dict[tuple[str, str], tuple[Server, Link]] = {}
 
     def close(self) -> None:
-        for _, connection in self._open.values():
-            connection.close()
+        for _, link in self._open.values():
+            link.close()
         self._open.clear()
 
     def perform(self, exchange: Exchange, share: float = math.inf) -> None:
@@ -94,38 +93,33 @@ class Connections:
                 exchange.broke = exchange.proxy_stopped = True
                 return
             time.sleep(0.01)
-        connection = self._connection(server)
         parts = urlsplit(exchange.url)
-        target = exchange.url if proxy.name == "forward" else parts.path
+        is_forward = proxy.name == "forward"
+        tunnel = parts.netloc if is_forward and proxy.ends_tls and parts.scheme == "https" else ""
+        link = self._link(server, bool(tunnel) if is_forward else proxy.ends_tls, tunnel)
+        target = exchange.url if is_forward and not tunnel else parts.path
         exchange.address, exchange.started_at = self.address, time.monotonic()
         try:
             fields = {"Host": parts.netloc, **exchange.fields}
-            connection.putrequest(exchange.method, target, True, True)
-            for name, value in fields.items():
-                connection.putheader(name, value)
-            connection.endheaders(exchange.upload)
-            with connection.getresponse() as response:
-                _read(response, exchange, share)
+            _read(link.ask(exchange.method, target, fields, exchange.upload), exchange, share)
         except (OSError, http.client.HTTPException) as error:
             exchange.broke, exchange.hung = True, isinstance(error, TimeoutError)
+            link.close()
         exchange.proxy_stopped = proxy.server is not server
-        if not exchange.complete:
-            connection.close()
+        link.end_exchange(exchange.complete)
 
-    def _connection(self, server: Server) -> http.client.HTTPConnection:
-        known = self._open.get(server.name)
+    def _link(self, server: Server, secure: bool, tunnel: str) -> Link:
+        known = self._open.get((server.name, tunnel))
         if known and known[0] is server:
             return known[1]
         if known:
             known[1].close()
-        connection = http.client.HTTPConnection(
-            "127.0.0.1", server.port, PATIENCE_SECONDS, (self.address, 0)
-        )
-        self._open[server.name] = server, connection
-        return connection
+        link = open_link(Route(server.port, self.address, secure, tunnel))
+        self._open[server.name, tunnel] = server, link
+        return link
 
 
-def _read(response: http.client.HTTPResponse, exchange: Exchange, share: float) -> None:
+def _read(response: Answer, exchange: Exchange, share: float) -> None:
     exchange.status, exchange.answer = response.status, response.headers
     length = response.length
     wanted = math.inf
@@ -134,7 +128,7 @@ def _read(response: http.client.HTTPResponse, exchange: Exchange, share: float) 
     body = bytearray()
     try:
         while len(body) < wanted:
-            part = response.read1(int(min(wanted - len(body), 1 << 18)))
+            part = response.read(int(min(wanted - len(body), 1 << 18)))
             if not part:
                 exchange.complete = length in (None, len(body))
                 exchange.broke = not exchange.complete

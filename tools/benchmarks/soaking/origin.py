@@ -7,7 +7,6 @@ import re
 import select
 import socket
 import ssl
-import subprocess
 import threading
 import time
 from collections.abc import Iterator
@@ -16,6 +15,8 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
+
+from servers import make_certificate
 
 from .catalogue import ACCOUNTS, DAY, Catalogue, Resource
 from .tally import Event, Tally
@@ -58,7 +59,7 @@ class Origin:
         self.chance = random.Random(seed)
         self.manners = {**GOOD_MANNERS, **FAILING_MANNERS, **(SLOPPY_MANNERS if sloppy else {})}
         self.sloppy = sloppy
-        self.certificate = Path()
+        self.certificate = self.key = Path()
         self.bases: dict[str, str] = {}  # by scheme
         self.connections: set[_Connection] = set()
         self.asked_at = 0.0
@@ -237,14 +238,9 @@ def _framed(body: bytes, manner: str) -> tuple[list[str], bytes]:
 
 @contextmanager
 def serving(origin: Origin, folder: Path) -> Iterator[None]:
-    certificate, key = folder / "origin.crt", folder / "origin.key"
-    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2"
-    command += " -subj /CN=origin -addext subjectAltName=IP:127.0.0.1"
-    files = ["-keyout", str(key), "-out", str(certificate)]
-    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    origin.certificate, origin.key = make_certificate(folder)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate, key)
-    origin.certificate = certificate
+    tls.load_cert_chain(origin.certificate, origin.key)
     with _Server(origin, None) as plain, _Server(origin, tls) as secure:
         for scheme, server in (("http", plain), ("https", secure)):
             origin.bases[scheme] = f"{scheme}://127.0.0.1:{server.server_address[1]}"

@@ -19,14 +19,34 @@ FLAGS = (
 )
 
 
+def _tls_flags(mode: str, origin: Origin) -> list[str]:
+    if mode == "reverse":
+        return [f"--tls-cert={origin.certificate}", f"--tls-key={origin.key}"]
+    return [
+        f"--inspect-ca-cert={origin.certificate}",
+        f"--inspect-ca-key={origin.key}",
+        "--inspect-client=127.0.0.0/8",
+        "--inspect-host=127.0.0.1",
+        f"--connect-ports={origin.bases['https'].rpartition(':')[2]}",
+    ]
+
+
 class Proxy:
     """`name` is the mode: forward or reverse. Other threads may read `server`, which is None
-    while it is down and a new object after each start."""
+    while it is down and a new object after each start. If it `ends_tls`, a reverse proxy serves
+    HTTPS alone and a forward one inspects it, with the origin's certificate as its own."""
 
     def __init__(
-        self, name: str, command: Sequence[str], origin: Origin, folder: Path, tally: Tally
+        self,
+        name: str,
+        command: Sequence[str],
+        origin: Origin,
+        folder: Path,
+        tally: Tally,
+        ends_tls: bool,
     ) -> None:
         self.name = name
+        self.ends_tls = ends_tls
         self.server: Server | None = None
         self._origin = origin
         self._tally = tally
@@ -35,6 +55,8 @@ class Proxy:
         self._command.append(f"--origin-ca={origin.certificate}")
         if name == "reverse":
             self._command += [f"--origin={s}.test={base}" for s, base in origin.bases.items()]
+        if ends_tls:
+            self._command += _tls_flags(name, origin)
         self._process: subprocess.Popen[bytes] | None = None
         self._recodes_counted = 0
 
