@@ -111,7 +111,7 @@ START_TEST(every_matching_rule_applies_and_the_first_floor_wins)
     ck_assert(art.floors.ssimulacra2 == 70);
     ck_assert(!rules_add(&rules, "a.test perceptual-floor=101", &error));
     const struct config config = {.rules = rules, .settings.quality_floor = 0.9};
-    ck_assert(config_ruling(&config, "http://a.example/").floors.ssim == 0.9);
+    ck_assert(config_ruling_for(&config, "http://a.example/", NULL).floors.ssim == 0.9);
     rules_free(&rules);
     buffer_free(&error);
 }

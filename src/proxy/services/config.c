@@ -175,11 +175,6 @@ static void append_public_url(const struct config *config, const char *key,
     buffer_append_text(url, path);
 }
 
-struct ruling config_ruling(const struct config *config, const char *url)
-{
-    return config_ruling_for(config, url, NULL);
-}
-
 struct ruling config_ruling_for(const struct config *config, const char *url,
                                 const struct fields *fields)
 {

@@ -39,9 +39,8 @@ static inline bool config_is_reverse(const struct config *config)
 }
 
 /* The floors that rules and settings give for a URL. If they give just one, the other is zero; if
- * none, both are the defaults. */
-struct ruling config_ruling(const struct config *config, const char *url);
-/* Rules may then also name the public site, which is in a request's or an object's `fields`. */
+ * none, both are the defaults. Rules may name the public site in `fields`, which are a request's or
+ * an object's, or NULL. */
 struct ruling config_ruling_for(const struct config *config, const char *url,
                                 const struct fields *fields);
 
