@@ -34,6 +34,13 @@ enum media_kind {
     MEDIA_TEXT,
 };
 
+/* Which of the clients that show pictures can show a format. */
+enum format_reach {
+    REACH_ALL,
+    REACH_ALL_BUT_PDAS,
+    REACH_LISTED, /* not a browser whose Accept leaves it out, either */
+};
+
 /* The lists are of lower-case words with blanks between, and may be NULL. */
 struct format {
     unsigned id;
@@ -48,7 +55,12 @@ struct format {
     bool (*sniff)(struct span start);
     bool layered;          /* its codec can take it down a ladder */
     bool has_ladder_kinds; /* and `enum ladder_kind` chooses which */
-    bool has_variants;     /* a client may get a version made for it */
+    /* Each rung is coded afresh, so none is a cut of another. A copy with more than one layer has
+     * the original's pixels, and may be layered again. */
+    bool is_reencoded;
+    bool may_become_webp;
+    enum format_reach reach; /* unless REACH_ALL, `types` has just one */
+    bool has_variants;       /* a client may get a version made for it */
     /* Under this size a variant saves less than it costs to make and keep. */
     uint64_t least_variant_bytes;
     const struct codec_ops *codec; /* reach it with codec_find(), which only some programs link */

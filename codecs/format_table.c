@@ -71,6 +71,9 @@ static const struct format png = {
     .types = "image/png image/x-png image/apng",
     .extensions = "png apng",
     .sniff = signature_is_png,
+    .layered = true,
+    .is_reencoded = true,
+    .may_become_webp = true,
     .has_variants = true,
     .least_variant_bytes = 8192,
     .codec = CODEC(png_codec),
@@ -83,6 +86,9 @@ static const struct format webp = {
     .types = "image/webp",
     .extensions = "webp",
     .sniff = signature_is_webp,
+    .layered = true,
+    .is_reencoded = true,
+    .reach = REACH_ALL_BUT_PDAS,
     .has_variants = true,
     .least_variant_bytes = 2048,
     .codec = CODEC(webp_codec),
@@ -95,6 +101,9 @@ static const struct format gif = {
     .types = "image/gif",
     .extensions = "gif",
     .sniff = signature_is_gif,
+    .layered = true,
+    .is_reencoded = true,
+    .may_become_webp = true,
     .codec = CODEC(gif_codec),
 };
 
@@ -105,6 +114,7 @@ static const struct format avif = {
     .types = "image/avif",
     .extensions = "avif",
     .sniff = signature_is_avif,
+    .reach = REACH_LISTED,
     .has_variants = true,
     .codec = CODEC(avif_codec),
 };

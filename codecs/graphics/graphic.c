@@ -68,6 +68,12 @@ enum codec_status graphic_decode_still(const struct graphic *graphic, struct ras
         graphic, (struct frame_sink){keep_frame, &(struct still_sink){raster, error}}, error);
 }
 
+unsigned graphic_shown_width(const struct graphic *graphic)
+{
+    return orientation_transposes(graphic->orientation) ? graphic->pixels.height
+                                                        : graphic->pixels.width;
+}
+
 const char *graphic_obstacle_to_webp(const struct graphic *graphic)
 {
     if (graphic->reader->format == FORMAT_WEBP)

@@ -59,6 +59,7 @@ enum codec_status graphic_check(const struct graphic *graphic, struct codec_erro
 /* Of a picture with one frame. The caller frees the raster whatever the result. */
 enum codec_status graphic_decode_still(const struct graphic *graphic, struct raster *raster,
                                        struct codec_error *error);
+unsigned graphic_shown_width(const struct graphic *graphic);
 /* Why the same samples would not make the same picture in a WebP; or NULL. */
 const char *graphic_obstacle_to_webp(const struct graphic *graphic);
 /* Adds the graphic's colour profile to a WebP, and its metadata unless `strip` is set. */

@@ -173,8 +173,17 @@ static enum codec_status describe(struct span input, struct buffer *text, struct
     return status;
 }
 
+static unsigned shown_width(struct span input)
+{
+    struct graphic graphic;
+    const bool is_read = read_any(input, &graphic, &(struct codec_error){0}) == CODEC_OK;
+    const unsigned width = graphic_shown_width(&graphic);
+    graphic_free(&graphic);
+    return is_read ? width : 0;
+}
+
 #define LAYERS .layer = layer, .layer_perceptual = layer_perceptual, .cut = cut
-#define VARIANTS .variant = variant, .variant_perceptual = variant_perceptual
+#define VARIANTS .variant = variant, .variant_perceptual = variant_perceptual, .width = shown_width
 
 const struct codec_ops png_codec = {
     .name = "png", .recognises = signature_is_png, .describe = describe, LAYERS, VARIANTS};

@@ -15,10 +15,7 @@
 
 static bool is_too_wide(const struct graphic *graphic, const struct variant_options *options)
 {
-    const struct dimensions size = graphic->pixels;
-    return options->max_width != 0 &&
-           (orientation_transposes(graphic->orientation) ? size.height : size.width) >
-               options->max_width;
+    return options->max_width != 0 && graphic_shown_width(graphic) > options->max_width;
 }
 
 static const char *reason_to_leave(const struct graphic *graphic,

@@ -10,7 +10,7 @@ enum need {
     NEED_FULL_SIZE, /* a desktop */
     NEED_LARGE,     /* a tablet, or another client that wants fewer bytes */
     NEED_SMALL,     /* a phone */
-    NEED_TINY,      /* a PDA, which can show nothing but its own variant */
+    NEED_TINY,      /* a PDA, or another client that only its own variant will do for */
     NEED_COUNT,
     NEED_UNKNOWN = NEED_COUNT, /* nobody has asked, as for a prefetch */
 };

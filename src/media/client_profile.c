@@ -19,6 +19,7 @@ static const double assumed_pixel_ratio = 2;
 
 #define VARY_DISPLAY                                                                               \
     "User-Agent, Accept, Save-Data, Sec-Fetch-Dest, Sec-Fetch-Mode, Upgrade-Insecure-Requests"
+#define VARY_SHOWN_PICTURE VARY_DISPLAY ", Origin"
 #define VARY_CLASS VARY_DISPLAY ", Sec-CH-UA-Mobile, ECT"
 #define VARY_PICTURE                                                                               \
     VARY_CLASS                                                                                     \
@@ -129,6 +130,12 @@ static bool class_is(const struct device_class *class, const char *name)
     return strcmp(class->name, name) == 0;
 }
 
+static bool is_browser(const struct client_hints *request, const struct device_class *class)
+{
+    return class->displays && (starts_with(request->user_agent, "Mozilla/") ||
+                               starts_with(request->user_agent, "Opera"));
+}
+
 /* What a browser's media element or streaming script sends on plain HTTP, with no Sec-Fetch-Dest.
  * A download has no Accept, or a page's. */
 static bool plays_in_browser(const struct client_hints *request, enum media_kind kind)
@@ -158,9 +165,7 @@ static const char *refusal_for(const struct profile_rules *rules,
         (class->displays && (!class->states_purpose || plays_in_browser(request, kind))))
         return NULL;
     /* A browser adds Save-Data to its downloads too. */
-    const bool is_browser = class->displays && (starts_with(request->user_agent, "Mozilla/") ||
-                                                starts_with(request->user_agent, "Opera"));
-    return says(request->save_data, "on") && !is_browser ? NULL : "not-display";
+    return says(request->save_data, "on") && !is_browser(request, class) ? NULL : "not-display";
 }
 
 const char *client_refusal(const struct profile_rules *rules, const struct client_hints *request,
@@ -204,6 +209,22 @@ static void apply_width_hints(const struct devices *devices, const struct client
     options->keep_natural_size = !(asked > 0);
 }
 
+/* An app's Accept says little of what it can decode. */
+static bool cannot_show(const struct client_hints *request, const struct device_class *class,
+                        const struct format *format)
+{
+    if (format->reach == REACH_ALL || weight_of(request->accept, format->types) > 0)
+        return false;
+    return class->baseline || (format->reach == REACH_LISTED && is_browser(request, class) &&
+                               starts_with(request->accept, "image/"));
+}
+
+static bool takes_webp(const struct client_hints *request, const struct device_class *class)
+{
+    return class->webp && weight_of(request->accept, "image/webp") > 0;
+}
+
+/* Sets the options even where it returns false. */
 static bool choose_picture(const struct profile_rules *rules, const struct client_hints *request,
                            const struct device_class *class, struct variant_options *options)
 {
@@ -211,12 +232,10 @@ static bool choose_picture(const struct profile_rules *rules, const struct clien
     options->max_height = options->video_kbps = 0;
     apply_width_hints(rules->devices, request, options);
     const bool saving = saves_data(request);
-    if (!options->max_width && !class->convert && !saving)
-        return false;
     if (saving && class->save_data_quality < options->quality)
         options->quality = class->save_data_quality;
-    options->webp = class->webp && weight_of(request->accept, "image/webp") > 0;
-    return true;
+    options->webp = takes_webp(request, class);
+    return options->max_width || class->convert || saving;
 }
 
 static bool choose_video(const struct profile_rules *rules, const struct client_hints *request,
@@ -256,6 +275,8 @@ static uint32_t variant_id(const struct client_profile *profile, bool is_picture
         hash = hash_mix(hash + parts[i]);
     if (is_picture)
         hash = hash_mix(hash + (uint64_t)(profile->perceptual_floor * 1e6));
+    if (options->must_convert)
+        hash = hash_mix(hash);
     return (uint32_t)hash ? (uint32_t)hash : 1;
 }
 
@@ -270,18 +291,23 @@ static bool choose(const struct profile_rules *rules, const struct client_hints 
         profile->coding = has_variants ? choose_coding(request->accept_encoding) : TEXT_IDENTITY;
         return profile->coding != TEXT_IDENTITY;
     }
+    const bool is_picture = format->kind == MEDIA_PICTURE;
     if (!format->has_variants) {
-        profile->vary = format->layered ? VARY_DISPLAY : NULL;
+        profile->vary = !format->layered ? NULL : is_picture ? VARY_SHOWN_PICTURE : VARY_DISPLAY;
         return false;
     }
-    const bool is_picture = format->kind == MEDIA_PICTURE;
     profile->perceptual_floor = is_picture ? rules->floors.ssimulacra2 : 0;
     /* A score against a recoded copy would say nothing of the original. */
     if (profile->perceptual_floor > 0)
         profile->source_ssim = INFINITY;
     profile->vary = is_picture ? VARY_PICTURE : VARY_CLASS;
-    return has_variants && !profile->refusal &&
-           (is_picture ? choose_picture : choose_video)(rules, request, class, &profile->variant);
+    const bool must_convert = cannot_show(request, class, format);
+    if (profile->refusal || !(has_variants || must_convert))
+        return false;
+    const bool is_wanted =
+        (is_picture ? choose_picture : choose_video)(rules, request, class, &profile->variant);
+    profile->variant.must_convert = must_convert;
+    return is_wanted || must_convert;
 }
 
 void client_profile_of(const struct profile_rules *rules, const struct client_hints *request,
@@ -301,6 +327,11 @@ void client_profile_of(const struct profile_rules *rules, const struct client_hi
     profile->stays_redirected = device.stays_redirected || (request->icy && request->range);
     if (choose(rules, request, class, format, original_bytes, profile))
         profile->variant_id = variant_id(profile, format->kind == MEDIA_PICTURE);
+    profile->takes_webp = format->kind == MEDIA_PICTURE && takes_webp(request, class);
+    profile->takes_recoded = !profile->variant.baseline && !profile->variant.must_convert &&
+                             (profile->takes_webp || !format->may_become_webp);
+    if (!profile->takes_recoded)
+        profile->need = NEED_TINY;
 }
 
 static bool is_at_least(unsigned limit, unsigned other_limit)

@@ -47,6 +47,8 @@ struct client_profile {
     const char *refusal;
     bool is_player;        /* it may go on with ranges, even if it starts with none */
     bool stays_redirected; /* see struct device */
+    bool takes_webp;
+    bool takes_recoded; /* it can show whatever a recoded copy of this format may be */
     char device[DEVICE_NAME_SIZE];
     /* 0: no variant. Otherwise equal, across restarts too, only where the results would be. */
     uint32_t variant_id;

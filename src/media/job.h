@@ -34,8 +34,18 @@ struct job_order {
 };
 
 enum {
-    JOB_CODEC_NAME_SIZE = 16
+    JOB_CODEC_NAME_SIZE = 16,
+    JOB_MAX_CONVERTED_BYTES = 32 << 20,
 };
+
+/* An output is shorter than its input, unless the client cannot show that. */
+static inline bool job_allows_output(const struct job_order *order, uint64_t input_bytes,
+                                     uint64_t output_bytes)
+{
+    return output_bytes < input_bytes ||
+           (order->kind == JOB_VARIANT && order->variant.must_convert &&
+            output_bytes <= JOB_MAX_CONVERTED_BYTES);
+}
 
 struct job_result {
     enum codec_status status; /* CODEC_FAILED too if the worker died or the pool is stopping */
@@ -62,7 +72,7 @@ struct job {
     uint64_t input_length;
     /* Runs exactly once for each accepted job, on a pool thread with no lock held. It may block
      * briefly and may submit. Both arguments are borrowed. `output` is empty unless the status is
-     * CODEC_OK, and then it is shorter than the input. */
+     * CODEC_OK, and then job_allows_output() holds. */
     void (*done)(void *context, const struct job_result *result, struct span output);
     /* Optional. Asked as done() is called, before the job starts and now and then while it runs. */
     bool (*is_wanted)(void *context);

@@ -109,7 +109,7 @@ static bool answer(const struct worker_request *request, struct span input)
     worker_sandbox_limit_cpu(0);
     result->cpu_seconds = clock_cpu_seconds() - started;
 
-    if (result->status == CODEC_OK && output.size >= input.size)
+    if (result->status == CODEC_OK && !job_allows_output(&order, input.size, output.size))
         result->status = codec_stop(&result->error, CODEC_DECLINED, "would be no smaller");
     if (result->status != CODEC_OK)
         buffer_free(&output);

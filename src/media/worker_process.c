@@ -214,7 +214,8 @@ static bool sanitise(struct worker_reply *reply, const struct job *job)
     result->variant.content_type[sizeof result->variant.content_type - 1] = '\0';
     if (result->status == CODEC_DECLINED || result->status == CODEC_FAILED)
         return reply->output_bytes == 0;
-    if (result->status != CODEC_OK || reply->output_bytes >= job->input_length ||
+    if (result->status != CODEC_OK ||
+        !job_allows_output(&job->order, job->input_length, reply->output_bytes) ||
         result->ladder.count > LADDER_MAX_RUNGS || !is_media_type(result->variant.content_type))
         return false;
     return job->order.kind != JOB_LAYER || result->rung < result->ladder.count;

@@ -121,8 +121,7 @@ static void describe_variant(const struct store *store, struct store_entry *entr
                              const struct index_row *row)
 {
     const struct format *format = format_by_type(row->content_type);
-    entry->copy.needs_accept = format->kind == MEDIA_PICTURE && format->id != FORMAT_JPEG &&
-                               format->id != entry->format_id;
+    entry->copy.needs_accept = format->reach != REACH_ALL && format->id != entry->format_id;
     entry->copy.made_for = NEED_LARGE;
     entry->copy.entry.original_size = directory_blocks_for(
         store->directory, object_file_size(entry->original_length, TYPICAL_RECORD_BYTES));

@@ -197,6 +197,18 @@ const char *object_content_type(const struct object *object)
     return *own ? own : object->content_type;
 }
 
+bool object_is_converted_to_webp(const struct object *object)
+{
+    return object->representation.format_id != FORMAT_WEBP &&
+           strcmp(object->representation.content_type, "image/webp") == 0;
+}
+
+bool object_can_be_layered_again(const struct object *object)
+{
+    return object->representation.form == FORM_RECODED && object_format(object)->is_reencoded &&
+           object->representation.layers > 1;
+}
+
 const char *object_label(const struct object *object)
 {
     const struct representation *representation = &object->representation;

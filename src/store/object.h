@@ -46,10 +46,10 @@ struct representation {
     bool score_skipped; /* a picture that was recoded with no perceptual floor */
     unsigned layers;    /* recoded */
     unsigned total_layers;
-    uint32_t variant_id; /* variant; the three below may be empty */
+    uint32_t variant_id; /* variant; the two below may be empty */
     char device[OBJECT_LABEL_SIZE];
     char coding[OBJECT_LABEL_SIZE];
-    char content_type[CODEC_TYPE_SIZE];
+    char content_type[CODEC_TYPE_SIZE]; /* empty where the origin's holds */
 };
 
 /* Names one stored body. A serial is never used twice; 0 means not stored. */
@@ -111,6 +111,10 @@ void object_release(struct object **object);
 const struct format *object_format(const struct object *object);
 /* The type of the body as it is stored, or NULL. */
 const char *object_content_type(const struct object *object);
+/* Whether the body is a WebP, and the original is not. */
+bool object_is_converted_to_webp(const struct object *object);
+/* Whether it is a recoded copy with the original's pixels, which can be recoded as that could. */
+bool object_can_be_layered_again(const struct object *object);
 /* What sets a variant apart: its device class or content coding. Empty for other objects. */
 const char *object_label(const struct object *object);
 /* What it takes of the memory tier. */

@@ -74,7 +74,7 @@ START_TEST(the_table_says_what_each_codec_can_do)
         while ((format = format_at(row)) && strcasecmp(format->name, codec->name) != 0)
             row++;
         ck_assert_msg(format != NULL, "no format is named as the codec %s is", codec->name);
-        ck_assert(!format->layered || (codec->layer && codec->cut));
+        ck_assert_int_eq(format->layered, codec->layer && codec->cut);
         ck_assert_int_eq(format->has_variants, codec->variant != NULL);
     }
 }

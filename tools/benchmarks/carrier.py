@@ -19,6 +19,7 @@ from pathlib import Path
 import carrier_traffic
 import photo_site
 import servers
+import web_pictures
 from carrier_traffic import CASES, Case, Client, Traffic
 from photo_site import Site
 from servers import MEGABYTE, Server
@@ -145,6 +146,13 @@ def print_row(title: str, run: Run, plain: Run) -> None:
     print(f"| {title} | {' | '.join(cells)} | {run.cpu_seconds:.0f} |", flush=True)
 
 
+def replay_jpegs_alone(traffic: Traffic, size: int, case: Case) -> Run:
+    bodies = [body if photo_site.type_of(body) == "image/jpeg" else bytes(len(body))
+              for body in traffic.bodies]
+    with photo_site.serve(bodies) as site:
+        return replay(strata([]), site, traffic, size, case.pauses)
+
+
 def compare(title: str, traffic: Traffic, case: Case, options: argparse.Namespace) -> None:
     size = round(sum(map(len, traffic.bodies)) * case.cache_share)
     print(f"\n{title}: {len(traffic.requests):,} requests, {size / MEGABYTE:.1f} MB of cache\n")
@@ -156,6 +164,8 @@ def compare(title: str, traffic: Traffic, case: Case, options: argparse.Namespac
             runs.append(replay(start, site, traffic, size, case.pauses))
             print_row(name, runs[-1], runs[0])
         room = room_for_objects(site, size)
+    if options.web_formats:
+        print_row("Strata, changing only JPEGs", replay_jpegs_alone(traffic, size, case), runs[0])
     if case.pauses and not options.flag:
         predicted = simulate(traffic, room, len(traffic.requests))
         predicted -= simulate(traffic, room, traffic.warm_up)
@@ -169,6 +179,8 @@ def main() -> None:
     parser.add_argument("--photos", nargs="+", choices=["all", "smaller"],
                         default=["all", "smaller"])
     parser.add_argument("--trace", type=Path, help="a real trace, in place of skewed requests")
+    parser.add_argument("--web-formats", action="store_true",
+                        help="PNG, GIF and WebP too, in the web's shares")
     parser.add_argument("--requests", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--against", type=Path, help="another release's build folder")
@@ -190,7 +202,10 @@ def main() -> None:
             compare(f"{name}, {options.trace.name}", traffic, case, options)
             continue
         for photos in options.photos:
-            traffic = carrier_traffic.generated(sets[photos], case, options.requests, options.seed)
+            files = sets[photos]
+            if options.web_formats:
+                files = web_pictures.in_web_shares(files, carrier_traffic.URL_COUNT)
+            traffic = carrier_traffic.generated(files, case, options.requests, options.seed)
             compare(f"{name}, {photos} photos", traffic, case, options)
 
 

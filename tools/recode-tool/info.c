@@ -29,8 +29,7 @@ static enum codec_status try_shrinking(const struct item *item, struct buffer *t
         buffer_append_text(text, "recodable: yes\n");
     *error = outcome.error;
     const enum codec_status status = outcome.status;
-    if (status == CODEC_DECLINED && outcome.format &&
-        (outcome.format->id == FORMAT_PNG || outcome.format->id == FORMAT_GIF)) {
+    if (status == CODEC_DECLINED && outcome.format && outcome.format->may_become_webp) {
         request.webp = true;
         recode_to_rung(&request, item, &out, &outcome);
         buffer_free(&out);

@@ -60,7 +60,7 @@ static void measure_item(void *context, size_t index)
     outcome->is_media = input.is_media;
     file->path = measure->items.all[index].path;
     file->original_bytes = input.bytes.size;
-    file->is_picture = input.is_media && input.format->kind == MEDIA_PICTURE;
+    file->is_reencoded = input.is_media && input.format->is_reencoded;
     file->is_photo = input.is_media && input.format->has_ladder_kinds;
     struct layer_options options = request_layer_options(request);
     options.purpose = LAYER_FOR_STUDY;

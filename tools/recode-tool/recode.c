@@ -104,7 +104,7 @@ static enum codec_status make_variant(const struct request *request, const struc
     struct variant_options options = goal->options;
     options.drop_credits = keeps_metadata || request->strip;
     options.webp =
-        input->format->id == FORMAT_WEBP || (request->webp && input->format->id != FORMAT_JPEG);
+        input->format->id == FORMAT_WEBP || (request->webp && input->format->may_become_webp);
     struct variant_result result = {0};
     enum codec_status status =
         keeps_metadata ? check_trailer_can_move(original, &outcome->error) : CODEC_OK;

@@ -27,8 +27,8 @@ struct series series_down_to(struct floors lowest)
 
 bool series_applies(const struct input *input, const struct layer_options *options)
 {
-    return input->format->has_ladder_kinds ? options->ladder == LADDER_REQUANTISED
-                                           : input->format->kind == MEDIA_PICTURE;
+    return input->format->is_reencoded ||
+           (options->ladder == LADDER_REQUANTISED && input->format->has_ladder_kinds);
 }
 
 struct floors series_floors(const struct series *series, unsigned number)
@@ -52,7 +52,7 @@ static enum codec_status add_rung(const struct series *series, unsigned number,
     const enum codec_status status =
         codec_layer(input->codec, buffer_span(&input->bytes), &rung_options, floors.ssimulacra2,
                     &file, &made, error);
-    if (status == CODEC_OK && (input->format->has_ladder_kinds || ladder->count == 0 ||
+    if (status == CODEC_OK && (!input->format->is_reencoded || ladder->count == 0 ||
                                ladder->rungs[ladder->count - 1].bytes != made.rungs[0].bytes)) {
         made.rungs[0].layers = number;
         ladder->rungs[ladder->count++] = made.rungs[0];
@@ -69,7 +69,7 @@ enum codec_status series_make(const struct series *series, const struct input *i
     *ladder = (struct ladder){.total_layers = series->count};
     enum codec_status status = CODEC_OK;
     /* Line art loses nothing under any floor, and one trial shows that. */
-    if (!input->format->has_ladder_kinds) {
+    if (input->format->is_reencoded) {
         status = add_rung(series, 1, input, options, files, ladder, error);
         if (status != CODEC_OK || ladder->rungs[0].floor_met == 1)
             return status;

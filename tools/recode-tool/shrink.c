@@ -79,7 +79,7 @@ static bool make_output_folder(const struct request *request)
 
 static bool became_webp(const struct outcome *outcome, const struct buffer *out)
 {
-    return outcome->status == CODEC_OK && outcome->format->id != FORMAT_WEBP &&
+    return outcome->status == CODEC_OK && outcome->format->may_become_webp &&
            signature_is_webp(buffer_span(out));
 }
 

@@ -11,7 +11,7 @@ enum {
 struct studied_file {
     const char *path; /* borrowed */
     size_t original_bytes;
-    bool is_picture;
+    bool is_reencoded;
     bool is_photo;                       /* a JPEG; anything else has one ladder, the first */
     struct ladder ladders[LADDER_KINDS]; /* empty if not measured */
     /* Empty unless the viewer is to show it. For LADDER_REQUANTISED, as series_make() gives it. */

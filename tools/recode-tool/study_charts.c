@@ -177,7 +177,7 @@ static void append_curves(const struct study *study, const struct scale *scale, 
                 curve[i] = (struct plot_point){percent_saved(file, ladder->rungs[i].bytes),
                                                scale->perceptual ? ladder->rungs[i].ssimulacra2
                                                                  : ladder->rungs[i].ssim};
-            if (ladder->count > 0 && (file->is_picture || !scale->perceptual))
+            if (ladder->count > 0 && (file->is_photo || file->is_reencoded || !scale->perceptual))
                 series[chart.series_count++] =
                     (struct plot_series){.name = file->path,
                                          .points = curve,

@@ -5,7 +5,7 @@
 
 static const char *ladder_name(const struct studied_file *file, size_t kind)
 {
-    return file->is_photo ? LADDER_NAMES[kind] : file->is_picture ? "reencoded" : "temporal";
+    return file->is_photo ? LADDER_NAMES[kind] : file->is_reencoded ? "reencoded" : "temporal";
 }
 
 /* A measure that the codec does not take is left blank. */

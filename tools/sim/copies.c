@@ -1,6 +1,7 @@
 #include "tools/sim/copies.h"
 
 #include "base/alloc.h"
+#include "codecs/format.h"
 #include "codecs/worthwhile.h"
 #include "tools/sim/variants.h"
 
@@ -17,6 +18,7 @@ enum {
 static const float BALANCED_BYTES = 16384;
 /* CPU time for each byte of the original; docs/simulator.md has the method. */
 static const double PHOTO_JOB_SECONDS_PER_BYTE = 0.3e-6;
+static const double REENCODING_SECONDS_PER_BYTE = 2e-6;
 static const double VIDEO_JOB_SECONDS_PER_BYTE = 4e-6;
 
 static uint64_t charge(const struct run *run, uint64_t body_size)
@@ -38,8 +40,9 @@ static bool do_job(struct run *run, const struct trace_object *object)
     const unsigned workers = run->input->settings->workers;
     const double now_ms = (double)run->now_ms;
     const double seconds =
-        (double)object->size *
-        (object->kind == ENTRY_VIDEO ? VIDEO_JOB_SECONDS_PER_BYTE : PHOTO_JOB_SECONDS_PER_BYTE);
+        (double)object->size * (object->kind == ENTRY_VIDEO ? VIDEO_JOB_SECONDS_PER_BYTE
+                                : object->reencoded         ? REENCODING_SECONDS_PER_BYTE
+                                                            : PHOTO_JOB_SECONDS_PER_BYTE);
     if (workers && run->workers_free_ms > now_ms + LONGEST_WAIT_MS)
         return false;
     if (workers)
@@ -79,7 +82,7 @@ static enum recode_answer recode(void *owner, struct cache_entry *entry, enum re
     struct stored_copy *stored = (struct stored_copy *)entry;
     const struct trace_object *object = &run->trace->objects[stored->object];
     const struct ladder_model *ladder = ladders_match(run->input->ladders, object);
-    if (stored->body_size == object->size && !do_job(run, object))
+    if ((stored->body_size == object->size || object->reencoded) && !do_job(run, object))
         return RECODE_BUSY;
     if (!ladder)
         return RECODE_IMPOSSIBLE;
@@ -129,16 +132,31 @@ struct stored_copy *copies_find(const struct run *run, uint32_t object)
     return (struct stored_copy *)family_find(run->families, identity, identity);
 }
 
-/* A variant's id is its need. */
+/* No variants of the reencoded formats are measured. Their lowest rung stands in. */
+static struct variant_model variant_of(const struct run *run, const struct trace_object *object,
+                                       enum need need)
+{
+    if (!object->reencoded)
+        return variants_match(object->size, need);
+    const struct ladder_model *ladder = ladders_match(run->input->ladders, object);
+    const struct model_rung lowest =
+        ladder ? ladder->rungs[ladder->count - 1] : (struct model_rung){1, 1};
+    return (struct variant_model){.share = lowest.share, .ssim = lowest.ssim};
+}
+
+/* A variant's id is its need. Every browser but a PDA's is taken to list WebP. */
 struct copy_wish copies_wish(const struct run *run, uint32_t object, enum need need)
 {
     const struct trace_object *traced = &run->trace->objects[object];
     if (!need_wants_fewer_bytes(need))
         return (struct copy_wish){.need = need};
-    if (!run->input->settings->variants || traced->kind != ENTRY_JPEG ||
+    const struct format *format = format_by_id(traced->reencoded ? traced->reencoded : FORMAT_JPEG);
+    if (need == NEED_TINY && format->may_become_webp)
+        return (struct copy_wish){.need = NEED_ORIGINAL};
+    if (!run->input->settings->variants || traced->kind != ENTRY_JPEG || !format->has_variants ||
         traced->size < SMALLEST_FITTED_BYTES)
         return (struct copy_wish){.need = NEED_FULL_SIZE};
-    const struct variant_model variant = variants_match(traced->size, need);
+    const struct variant_model variant = variant_of(run, traced, need);
     return (struct copy_wish){.need = need,
                               .own_variant = need,
                               .substitutes = {need == NEED_SMALL ? NEED_LARGE : 0},
@@ -194,7 +212,7 @@ void copies_fetch(struct run *run, uint32_t object, float fetch_ms, struct copy_
 static struct sent foresee(const struct run *run, const struct trace_object *object,
                            const struct copy_wish *wish, enum fitting fitting, enum copy_role *role)
 {
-    const struct variant_model variant = variants_match(object->size, wish->need);
+    const struct variant_model variant = variant_of(run, object, wish->need);
     const struct ladder_model *ladder = ladders_match(run->input->ladders, object);
     *role = COPY_VARIANT;
     if (fitting != FIT_NOTHING && variant.share < 1 &&

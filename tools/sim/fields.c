@@ -186,8 +186,12 @@ static const struct {
     enum entry_kind kind;
     const char *words;
 } LOOSE_TYPES[] = {
-    {ENTRY_JPEG, "jpeg jpg"}, {ENTRY_IMAGE, "image gif png"},           {ENTRY_VIDEO, "video"},
-    {ENTRY_AUDIO, "audio"},   {ENTRY_TEXT, "text javascript json xml"}, {ENTRY_OTHER, "other"},
+    {ENTRY_JPEG, "jpeg jpg gif png webp"},
+    {ENTRY_IMAGE, "image"},
+    {ENTRY_VIDEO, "video"},
+    {ENTRY_AUDIO, "audio"},
+    {ENTRY_TEXT, "text javascript json xml"},
+    {ENTRY_OTHER, "other"},
 };
 
 static bool has_any_word(const char *text, const char *words)
@@ -226,4 +230,15 @@ enum entry_kind field_classify(const char *type, const char *url)
         if (has_any_word(type, LOOSE_TYPES[i].words))
             return LOOSE_TYPES[i].kind;
     return names_page(url) ? ENTRY_HTML : entry_kind_of(format_by_extension(url));
+}
+
+unsigned field_reencoded_format(const char *type, const char *url)
+{
+    const struct format *format;
+    for (size_t i = 0; type && (format = format_at(i)); i++)
+        if (format->kind == MEDIA_PICTURE && format->layered &&
+            has_any_word(type, format->extensions))
+            return format->is_reencoded ? format->id : 0;
+    format = format_by_extension(url);
+    return format->is_reencoded ? format->id : 0;
 }

@@ -27,5 +27,7 @@ bool field_parse_real(const char *text, double *value);
 bool field_parse_time(const char *text, int64_t *time_ms);
 /* By `type`, which is a media type, a word such as "jpeg", or NULL; failing that by the URL. */
 enum entry_kind field_classify(const char *type, const char *url);
+/* For an ENTRY_JPEG: the id of its format if that is reencoded, as PNG is, and otherwise 0. */
+unsigned field_reencoded_format(const char *type, const char *url);
 
 #endif

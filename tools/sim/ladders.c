@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/hash.h"
+#include "codecs/format.h"
 #include "tools/sim/fields.h"
 #include "tools/sim/lines.h"
 #include "tools/sim/messages.h"
@@ -12,6 +13,9 @@
 
 enum {
     NEIGHBOURS = 16,
+    /* Between these lie the ids of the reencoded formats. */
+    JPEG_GROUP = 0,
+    VIDEO_GROUP = FORMAT_ID_LIMIT,
     /* For a photo's ladder of a name that we do not know. */
     OTHER_LADDER = LADDER_REQUANTISED + 1,
 };
@@ -86,20 +90,41 @@ static size_t kind_named(const char *name)
     return kind;
 }
 
+/* A file's name may not tell its format, but only a JPEG has the other ladders. */
+static unsigned group_of_row(const char *const *row)
+{
+    if (field_classify(NULL, row[FILE_NAME]) == ENTRY_VIDEO)
+        return VIDEO_GROUP;
+    if (strcmp(row[LADDER], "reencoded") != 0)
+        return JPEG_GROUP;
+    const unsigned format = field_reencoded_format(NULL, row[FILE_NAME]);
+    return format ? format : FORMAT_OTHER_IMAGE;
+}
+
+/* Rows that are alternatives, each made from the original for other floors, leave the smallest.
+ * A lossless format's exact rung comes before it. */
+static void drop_alternatives(struct ladder_model *model)
+{
+    const bool has_exact = model->group != JPEG_GROUP &&
+                           format_by_id(model->group)->may_become_webp && model->rungs[0].ssim == 1;
+    if (model->count > 1U + has_exact)
+        model->rungs[has_exact] = model->rungs[--model->count];
+}
+
 static struct ladder_model *model_for_row(struct loader *loader, const char *const *row,
                                           uint64_t original_bytes)
 {
-    const bool is_video = field_classify(NULL, row[FILE_NAME]) == ENTRY_VIDEO;
+    const unsigned group = group_of_row(row);
     struct photo_set *photos = &loader->photos[kind_named(row[LADDER])];
-    struct ladders *set = is_video ? loader->ladders : &photos->ladders;
-    photos->has_scores |= !is_video && *row[SSIMULACRA2];
+    struct ladders *set = group == JPEG_GROUP ? &photos->ladders : loader->ladders;
+    photos->has_scores |= group == JPEG_GROUP && *row[SSIMULACRA2];
     const uint64_t hash =
         hash_bytes(row[FILE_NAME], strlen(row[FILE_NAME]), hash_text(row[LADDER]));
     if (hash != loader->current || !set->count) {
         set->models = xreallocarray(set->models, set->count + 1, sizeof *set->models);
         set->models[set->count++] = (struct ladder_model){
             .original_bytes = original_bytes,
-            .kind = is_video ? ENTRY_VIDEO : ENTRY_JPEG,
+            .group = group,
         };
     }
     loader->current = hash;
@@ -135,9 +160,9 @@ static const char *read_line(struct loader *loader, char *line)
     const struct rung rung = {.floor_met = floor_met, .ssimulacra2 = (float)score};
     if (bytes < original_bytes && ssim > 0 && rung_meets(&rung, loader->settings->floors))
         add_rung(model, (struct model_rung){(double)bytes / (double)original_bytes, ssim});
-    /* Its rows are alternatives, each made from the original for other floors. */
-    if (model->count > 1 && kind_named(row[LADDER]) == LADDER_REQUANTISED)
-        model->rungs[0] = model->rungs[--model->count];
+    if (kind_named(row[LADDER]) == LADDER_REQUANTISED ||
+        (model->group != JPEG_GROUP && model->group != VIDEO_GROUP))
+        drop_alternatives(model);
     return NULL;
 }
 
@@ -173,19 +198,19 @@ static int compare_models(const void *left, const void *right)
 {
     const struct ladder_model *a = left;
     const struct ladder_model *b = right;
-    if (a->kind != b->kind)
-        return a->kind < b->kind ? -1 : 1;
+    if (a->group != b->group)
+        return a->group < b->group ? -1 : 1;
     return (a->original_bytes > b->original_bytes) - (a->original_bytes < b->original_bytes);
 }
 
-/* The first model that does not sort before this kind and size. */
-static size_t lower_bound(const struct ladders *ladders, enum entry_kind kind, uint64_t size)
+/* The first model that does not sort before this group and size. */
+static size_t lower_bound(const struct ladders *ladders, unsigned group, uint64_t size)
 {
     size_t low = 0;
     for (size_t high = ladders->count; low < high;) {
         const size_t middle = low + (high - low) / 2;
         const struct ladder_model *model = &ladders->models[middle];
-        if (model->kind < kind || (model->kind == kind && model->original_bytes < size))
+        if (model->group < group || (model->group == group && model->original_bytes < size))
             low = middle + 1;
         else
             high = middle;
@@ -215,7 +240,8 @@ static void describe(const struct loader *loader, size_t kind)
 {
     const struct ladder_settings *settings = loader->settings;
     struct buffer *out = &loader->ladders->description;
-    const size_t photos = lower_bound(loader->ladders, ENTRY_VIDEO, 0);
+    const size_t photos = lower_bound(loader->ladders, JPEG_GROUP + 1, 0);
+    const size_t pictures = lower_bound(loader->ladders, VIDEO_GROUP, 0);
     if (!settings->path)
         buffer_append_text(out, "built-in ");
     if (kind != OTHER_LADDER && (!settings->path || kind != settings->kind))
@@ -223,8 +249,10 @@ static void describe(const struct loader *loader, size_t kind)
     buffer_append_text(out, "ladders");
     if (settings->path)
         buffer_printf(out, " from %s", settings->path);
-    buffer_printf(out, ", measured on %zu photos and %zu videos", photos,
-                  loader->ladders->count - photos);
+    buffer_printf(out, ", measured on %zu photos", photos);
+    if (pictures > photos)
+        buffer_printf(out, ", %zu other pictures", pictures - photos);
+    buffer_printf(out, " and %zu videos", loader->ladders->count - pictures);
     if (settings->floors.ssimulacra2 <= 0 || !loader->photos[kind].has_scores)
         buffer_printf(out, ", floor %.3g", floors_without_score(settings->floors));
     else if (settings->floors.ssim > 0)
@@ -253,11 +281,12 @@ bool ladders_load(struct ladders *ladders, const struct ladder_settings *setting
 const struct ladder_model *ladders_match(const struct ladders *ladders,
                                          const struct trace_object *object)
 {
-    const size_t first = lower_bound(ladders, object->kind, 0);
-    const size_t end = lower_bound(ladders, object->kind, UINT64_MAX);
+    const unsigned group = object->kind == ENTRY_VIDEO ? VIDEO_GROUP : object->reencoded;
+    const size_t first = lower_bound(ladders, group, 0);
+    const size_t end = lower_bound(ladders, group, UINT64_MAX);
     if (first == end)
         return NULL;
-    size_t match = lower_bound(ladders, object->kind, object->size);
+    size_t match = lower_bound(ladders, group, object->size);
     if (match == end || ladders->models[match].original_bytes != object->size) {
         const size_t width = end - first < NEIGHBOURS ? end - first : NEIGHBOURS;
         size_t start = match - first > width / 2 ? match - width / 2 : first;

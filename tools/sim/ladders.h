@@ -18,7 +18,7 @@ struct model_rung {
 /* One file's rungs that meet the floors, largest first. There may be none. */
 struct ladder_model {
     uint64_t original_bytes;
-    enum entry_kind kind;
+    unsigned group; /* JPEGs, then each reencoded format, then videos */
     size_t count;
     struct model_rung rungs[MODEL_MAX_RUNGS];
 };
@@ -34,15 +34,15 @@ extern const char *const ladder_names[];
 
 /* Empty when zeroed. */
 struct ladders {
-    struct ladder_model *models; /* by kind, then by size */
+    struct ladder_model *models; /* by group, then by size */
     size_t count;
     struct buffer description; /* says where they come from */
 };
 
 /* False after telling the user why. The caller frees the ladders whatever the result. */
 bool ladders_load(struct ladders *ladders, const struct ladder_settings *settings);
-/* The ladder of a file of the object's kind and very size, or else one of those nearest in size.
- * NULL if the object cannot be recoded. */
+/* The ladder of a file of the object's format and very size, or else one of those nearest in size.
+ * The object is a picture or a video. NULL if it cannot be recoded. */
 const struct ladder_model *ladders_match(const struct ladders *ladders,
                                          const struct trace_object *object);
 void ladders_free(struct ladders *ladders);

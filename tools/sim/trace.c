@@ -41,6 +41,9 @@ static uint32_t add_object(struct trace *trace, const struct record *record, uin
         .fetch_ms = ASSUMED_LATENCY_MS + (float)record->size / ASSUMED_BYTES_PER_MS,
         .kind = (uint8_t)field_classify(record->type, record->url),
     };
+    if (trace->objects[number].kind == ENTRY_JPEG)
+        trace->objects[number].reencoded =
+            (uint8_t)field_reencoded_format(record->type, record->url);
     trace->distinct_bytes += record->size;
     if (trace->objects[number].kind == ENTRY_HTML)
         *numbering_obtain(&trace->pages, hash_text(record->url)) = (uint32_t)number;

@@ -25,6 +25,7 @@ struct trace_object {
     uint32_t server;
     float fetch_ms; /* of its latest miss in the log */
     uint8_t kind;
+    uint8_t reencoded; /* see field_reencoded_format() */
 };
 
 struct trace_request {

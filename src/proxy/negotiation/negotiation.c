@@ -83,10 +83,10 @@ static uint32_t wanted_variant(const struct demands *demands, const struct clien
                : 0;
 }
 
-/* Only an old decoder cannot show the recoded copy, which meets the floors at any size. */
-static bool takes_recoded(const struct client_profile *profile)
+/* Whether a recoded copy may be in a format that the client does not list. */
+static bool lacks_format(const struct client_profile *profile, const struct format *format)
 {
-    return !profile->variant.baseline;
+    return format->may_become_webp && !profile->takes_webp;
 }
 
 static enum need need_of(const struct demands *demands, const struct client_profile *profile,
@@ -97,7 +97,9 @@ static enum need need_of(const struct demands *demands, const struct client_prof
         demands_name_body(demands, &checksum) && !demands->needs_original && !profile->refusal;
     if (!continues_changed && obstacle_of(demands, profile, format))
         return NEED_ORIGINAL;
-    return demands->rules.makes_variants && profile->variant_id ? profile->need : NEED_FULL_SIZE;
+    if (demands->rules.makes_variants && profile->variant_id)
+        return profile->need;
+    return lacks_format(profile, format) ? NEED_ORIGINAL : NEED_FULL_SIZE;
 }
 
 struct copy_wish negotiate_wish(const struct demands *demands, const struct format *format,
@@ -107,8 +109,8 @@ struct copy_wish negotiate_wish(const struct demands *demands, const struct form
     client_profile_of(&demands->rules.profile, &demands->hints, format, original_length, &profile);
     struct copy_wish wish = {.need = need_of(demands, &profile, format),
                              .own_variant = wanted_variant(demands, &profile, format),
-                             .accepts_formats = profile.variant.webp,
-                             .takes_recoded = takes_recoded(&profile)};
+                             .accepts_formats = profile.takes_webp,
+                             .takes_recoded = profile.takes_recoded};
     if (wish.own_variant && format_is_media(format))
         client_substitutes(&demands->rules.profile, &profile, format, wish.substitutes);
     return wish;
@@ -145,6 +147,8 @@ static bool may_send(const struct demands *demands, const struct client_profile 
         return false;
     if (format->kind == MEDIA_TEXT)
         return object->representation.variant_id == wanted_variant(demands, profile, format);
+    if (object_is_converted_to_webp(object) && !profile->takes_webp)
+        return false;
     if (is_named(demands, object))
         return !demands->needs_original && !profile->refusal;
     return !obstacle_of(demands, profile, format) &&
@@ -175,7 +179,7 @@ static enum verdict verdict_of(const struct demands *demands, const struct clien
     if (object->representation.form != FORM_RECODED ||
         object->representation.ssim >= profile->source_ssim)
         return VERDICT_MAKE_VARIANT;
-    return takes_recoded(profile) ? VERDICT_SEND : VERDICT_FETCH_BETTER_SOURCE;
+    return profile->takes_recoded ? VERDICT_SEND : VERDICT_FETCH_BETTER_SOURCE;
 }
 
 static const char *detail_of(const struct demands *demands, const struct client_profile *profile,
@@ -185,7 +189,9 @@ static const char *detail_of(const struct demands *demands, const struct client_
         return NULL;
     if (!demands->needs_original && original->transform_refusal && original->status == 200)
         return original->transform_refusal;
-    return obstacle_of(demands, profile, object_format(original));
+    const struct format *format = object_format(original);
+    const char *obstacle = obstacle_of(demands, profile, format);
+    return !obstacle && lacks_format(profile, format) ? "accept" : obstacle;
 }
 
 static struct copy_name redirect_of(const struct demands *demands,
