@@ -157,7 +157,7 @@ enum codec_status audio_ladder(const struct clip *original, const struct layer_o
         status = mux_write(&view, false, layered, error);
     }
     if (status == CODEC_OK) {
-        status = verify_remux(&copy, buffer_span(layered), original, error);
+        status = verify_remux(&copy, buffer_span(layered), original, false, error);
     }
     clip_close(&copy);
     track_free(encoded);

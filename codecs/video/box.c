@@ -8,16 +8,9 @@ enum {
     SIZE_FOLLOWS = 1,
 };
 
-struct span box_skip(struct span bytes, size_t count)
-{
-    return count <= bytes.size && bytes.data != NULL
-               ? (struct span){bytes.data + count, bytes.size - count}
-               : (struct span){0};
-}
-
 uint64_t box_number(struct span bytes, size_t offset, size_t size)
 {
-    const struct span rest = box_skip(bytes, offset);
+    const struct span rest = span_after(bytes, offset);
     uint64_t number = 0;
     for (size_t i = 0; i < size && size <= rest.size; i++) {
         number = number << 8 | rest.data[i];
@@ -44,8 +37,8 @@ bool box_next(struct span *rest, struct box *box)
         return false;
     }
     box->whole = (struct span){rest->data, (size_t)size};
-    box->body = box_skip(box->whole, header_bytes);
-    *rest = box_skip(*rest, (size_t)size);
+    box->body = span_after(box->whole, header_bytes);
+    *rest = span_after(*rest, (size_t)size);
     return true;
 }
 

@@ -3,9 +3,7 @@
 #ifndef STRATA_CODECS_VIDEO_BOX_H
 #define STRATA_CODECS_VIDEO_BOX_H
 
-#include "base/buffer.h"
-
-#include <stdbool.h>
+#include "base/span.h"
 
 enum {
     BOX_HEADER_BYTES = 8,
@@ -24,8 +22,6 @@ bool box_next(struct span *rest, struct box *box);
 bool box_is(struct box box, const char *types);
 /* The first box on a path such as "mdia/minf/stbl". */
 struct box box_find(struct span within, const char *path);
-/* What is left without the first `count` bytes. */
-struct span box_skip(struct span bytes, size_t count);
 /* Big-endian, of up to eight bytes. Zero unless all of them are there. */
 uint64_t box_number(struct span bytes, size_t offset, size_t size);
 /* How many bytes its times take, which its version decides. */

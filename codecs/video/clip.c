@@ -1,9 +1,11 @@
 #include "codecs/video/clip.h"
 
+#include "codecs/video/audio_tags.h"
 #include "codecs/video/boxes.h"
 #include "codecs/video/libav_versions.h"
 #include "codecs/video/memory_io.h"
 #include "codecs/video/transport.h"
+#include "codecs/video/transport_splice.h"
 
 enum {
     BLOCK_HEADER_BYTES = 4,
@@ -34,10 +36,18 @@ static enum codec_status check_framing(const struct clip *clip, struct codec_err
     }
 }
 
+/* FFmpeg would take the tags after an MP3's sound, ID3v1 apart, for damaged frames. */
+static struct span bytes_to_demux(const struct clip *clip)
+{
+    const size_t tag_bytes =
+        clip->container->family == FAMILY_BARE_AUDIO ? audio_tags_trailing(clip->bytes).size : 0;
+    return span_part(clip->bytes, 0, clip->bytes.size - (tag_bytes > ID3_V1_BYTES ? tag_bytes : 0));
+}
+
 /* Naming the demuxer rules out FFmpeg's own probing, and so all its other demuxers. */
 static enum codec_status read_header(struct clip *clip, struct codec_error *error)
 {
-    clip->io = memory_io_reader(clip->bytes);
+    clip->io = memory_io_reader(bytes_to_demux(clip));
     clip->format = libav_allocated(avformat_alloc_context());
     clip->format->pb = clip->io;
     clip->format->io_open = refuse_to_open;
@@ -86,8 +96,8 @@ static enum codec_status probe_streams(struct clip *clip, struct codec_error *er
     return libav_check(code, damaged, error);
 }
 
-/* Chapter and timecode tracks are written afresh from what the demuxer made of them. FFmpeg cannot
- * write the other data tracks of MP4, GoPro's apart. */
+/* FFmpeg writes chapter and timecode tracks afresh, and cannot write the other data tracks of MP4,
+ * GoPro's apart. They stay where the file is spliced. */
 static bool is_carried(const struct clip *clip, const AVCodecParameters *parameters)
 {
     return parameters->codec_type != AVMEDIA_TYPE_DATA || clip->container->family != FAMILY_ISO ||
@@ -267,6 +277,6 @@ bool clip_is_marked(const struct clip *clip)
     const AVDictionary *tags =
         format->nb_programs > 0 ? format->programs[0]->metadata : format->metadata;
     const AVDictionaryEntry *tag = av_dict_get(tags, CLIP_MARK_KEY, NULL, 0);
-    return boxes_have_mark(clip->bytes) ||
+    return boxes_have_mark(clip->bytes) || transport_has_mark(clip->bytes) ||
            (tag != NULL && strcmp(tag->value, CLIP_MARK_VALUE) == 0);
 }

@@ -1,6 +1,8 @@
 #include "codecs/video/container.h"
 
 #include "base/alloc.h"
+#include "base/span.h"
+#include "codecs/video/audio_tags.h"
 #include "codecs/video/transport.h"
 
 #include <string.h>
@@ -19,15 +21,8 @@ static const struct container mp3 = {"MP3", "mp3", "mp3", "audio/mpeg", FAMILY_B
 static const struct container adts = {"ADTS", "aac", "adts", "audio/aac", FAMILY_BARE_AUDIO, true};
 
 enum {
-    ID3_HEADER_BYTES = 10,
-    EBML_HEADER_BYTES = 64,
+    EBML_HEADER_BYTES = 64
 };
-
-static bool has_text_at(struct span bytes, size_t offset, const char *text)
-{
-    const size_t length = strlen(text);
-    return bytes.size >= offset + length && memcmp(bytes.data + offset, text, length) == 0;
-}
 
 static const struct container *find_iso(struct span start)
 {
@@ -46,19 +41,19 @@ static const struct container *find_iso(struct span start)
         {"msf", NULL},
         {"crx ", NULL},
     };
-    if (has_text_at(start, 4, "ftyp")) {
+    if (span_has_at(start, 4, "ftyp")) {
         for (size_t i = 0; i < ARRAY_LENGTH(brands); i++) {
-            if (has_text_at(start, 8, brands[i].brand)) {
+            if (span_has_at(start, 8, brands[i].brand)) {
                 return brands[i].container;
             }
         }
         return &container_mp4;
     }
-    if (has_text_at(start, 4, "styp") || has_text_at(start, 4, "moof") ||
-        has_text_at(start, 4, "sidx")) {
+    if (span_has_at(start, 4, "styp") || span_has_at(start, 4, "moof") ||
+        span_has_at(start, 4, "sidx")) {
         return &container_mp4;
     }
-    return has_text_at(start, 4, "moov") ? &container_quicktime : NULL;
+    return span_has_at(start, 4, "moov") ? &container_quicktime : NULL;
 }
 
 static const struct container *find_audio_frame(struct span start, size_t offset)
@@ -77,20 +72,17 @@ static const struct container *find_audio_frame(struct span start, size_t offset
 
 static const struct container *find_bare_audio(struct span start)
 {
-    if (!has_text_at(start, 0, "ID3") || start.size < ID3_HEADER_BYTES || start.data[3] > 4) {
+    const size_t tag_bytes = audio_tags_leading(start).size;
+    if (tag_bytes == 0 || start.data[3] > 4) {
         return find_audio_frame(start, 0);
     }
-    size_t tag_bytes = 0;
-    for (size_t i = ID3_HEADER_BYTES - 4; i < ID3_HEADER_BYTES; i++) {
-        tag_bytes = tag_bytes << 7 | (start.data[i] & 0x7f);
-    }
-    const struct container *found = find_audio_frame(start, ID3_HEADER_BYTES + tag_bytes);
+    const struct container *found = find_audio_frame(start, tag_bytes);
     return found != NULL ? found : &mp3;
 }
 
 const struct container *container_find(struct span start)
 {
-    if (has_text_at(start, 0, "\x1a\x45\xdf\xa3")) {
+    if (span_has_at(start, 0, "\x1a\x45\xdf\xa3")) {
         const size_t size = start.size < EBML_HEADER_BYTES ? start.size : EBML_HEADER_BYTES;
         return memmem(start.data, size, "webm", 4) != NULL ? &webm : &matroska;
     }

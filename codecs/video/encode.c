@@ -1,12 +1,18 @@
 #include "codecs/video/encode.h"
 
+#include "codecs/video/colours.h"
+#include "codecs/video/frame_extras.h"
+#include "codecs/video/frame_role.h"
 #include "codecs/video/hevc_metadata.h"
 #include "codecs/video/libav_versions.h"
 
 #include <libavutil/dovi_meta.h>
+#include <libavutil/pixdesc.h>
 
 enum {
-    KEY_FRAME_SECONDS = 5,
+    /* Key frames come as often as in the source, within these bounds. */
+    SHORTEST_KEY_FRAME_SECONDS = 1,
+    LONGEST_KEY_FRAME_SECONDS = 5,
     VBV_SECONDS = 2,
     /* MPEG-4 part 2 has 16 bits for its clock rate. */
     MAX_RATE_TERM = 65535,
@@ -79,7 +85,8 @@ static const char *obstacle(const struct track *source, const AVFrame *frame, en
     if (libav_is_interlaced(frame)) {
         return "interlacing";
     }
-    if (av_dict_get(source->stream->metadata, "alpha_mode", NULL, 0) != NULL) {
+    if (av_dict_get(source->stream->metadata, "alpha_mode", NULL, 0) != NULL ||
+        (av_pix_fmt_desc_get(source->parameters->format)->flags & AV_PIX_FMT_FLAG_ALPHA)) {
         return "transparency";
     }
     /* The crop is in pixels of the original size. */
@@ -122,13 +129,26 @@ static void describe_pictures(AVCodecContext *context, const struct track *sourc
     context->height = shape.height;
     context->pix_fmt = shape.format;
     context->sample_aspect_ratio = parameters->sample_aspect_ratio;
-    context->color_range = parameters->color_range;
-    context->color_primaries = parameters->color_primaries;
-    context->color_trc = parameters->color_trc;
-    context->colorspace = parameters->color_space;
+    const struct colours colours = colours_for(parameters, shape);
+    context->color_range = colours.range;
+    context->color_primaries = colours.primaries;
+    context->color_trc = colours.transfer;
+    context->colorspace = colours.matrix;
     context->chroma_sample_location = parameters->chroma_location;
     context->framerate = frame_rate(source);
     context->time_base = av_inv_q(context->framerate);
+}
+
+/* In frames. A clip that was made for scrubbing stays fit for it. */
+static int key_frame_interval(const struct track *source, double rate)
+{
+    size_t longest = 0;
+    for (size_t i = 0, run = 0; i < source->count; i++) {
+        run = source->packets[i]->flags & AV_PKT_FLAG_KEY ? 1 : run + 1;
+        longest = FFMAX(longest, run);
+    }
+    return (int)av_clipd((double)longest, rate * SHORTEST_KEY_FRAME_SECONDS,
+                         rate * LONGEST_KEY_FRAME_SECONDS);
 }
 
 static int open_encoder(AVCodecContext *context, const struct track *source,
@@ -136,7 +156,7 @@ static int open_encoder(AVCodecContext *context, const struct track *source,
 {
     describe_pictures(context, source, settings->shape);
     context->thread_count = 1;
-    context->gop_size = (int)lround(av_q2d(context->framerate) * KEY_FRAME_SECONDS);
+    context->gop_size = key_frame_interval(source, av_q2d(context->framerate));
     if (!settings->for_transport) {
         context->flags |= AV_CODEC_FLAG_GLOBAL_HEADER;
     }
@@ -169,6 +189,7 @@ static enum codec_status encode_frames(struct decoder *decoder, AVCodecContext *
         const int64_t duration = libav_frame_duration(frame);
         timeline->last_duration =
             duration > 0 ? duration : av_rescale_q(1, context->time_base, encoded->time_base);
+        frame_extras_remove_banner(frame);
         frame->pts = number;
         frame->pict_type = AV_PICTURE_TYPE_NONE;
         frame->quality = context->global_quality;
@@ -204,6 +225,12 @@ enum codec_status encode_video(const struct track *source, const struct encode_s
                                struct track *encoded, struct codec_error *error)
 {
     *encoded = track_for_stream(source->stream);
+    const AVPacket *first = source->packets[0];
+    if (frame_has_second_picture(source->parameters,
+                                 (struct span){first->data, (size_t)first->size})) {
+        return codec_stop(error, CODEC_DECLINED,
+                          "has transparency or a second view, which a re-encode cannot keep");
+    }
     libav_listen();
     const char *library = settings->encoder->library_name;
     const AVCodec *codec = avcodec_find_encoder_by_name(library);

@@ -1,6 +1,7 @@
 #include "codecs/video/encoders.h"
 
 #include "base/alloc.h"
+#include "codecs/video/libav_versions.h"
 
 enum {
     B_FRAMES = 3,
@@ -29,6 +30,7 @@ static void configure_baseline(AVCodecContext *context, double coarseness, AVDic
     (void)context;
     av_dict_set(options, "preset", "veryfast", 0);
     av_dict_set(options, "profile", "baseline", 0);
+    av_dict_set(options, "udu_sei", "1", 0);
     set_real(options, "crf", coarseness);
 }
 
@@ -39,7 +41,14 @@ static void configure_h264(AVCodecContext *context, double coarseness, AVDiction
     av_dict_set(options, "preset", "veryfast", 0);
     av_dict_set(options, "tune", "ssim", 0);
     av_dict_set(options, "x264-params", "bframes=3:b-adapt=0:b-pyramid=strict", 0);
+    av_dict_set(options, "udu_sei", "1", 0);
     set_real(options, "crf", coarseness);
+}
+
+static void configure_main(AVCodecContext *context, double coarseness, AVDictionary **options)
+{
+    configure_h264(context, coarseness, options);
+    av_dict_set(options, "profile", "main", 0);
 }
 
 static void configure_hevc(AVCodecContext *context, double coarseness, AVDictionary **options)
@@ -97,6 +106,10 @@ const struct encoder encoder_h264_baseline = {
     AV_CODEC_ID_H264, "libx264", 16, 42, 30, 0.45, 30e6, configure_baseline,
 };
 
+static const struct encoder encoder_h264_main = {
+    AV_CODEC_ID_H264, "libx264", 16, 42, 29, 0.45, 30e6, configure_main,
+};
+
 static const struct encoder encoders[] = {
     /* codec, library, finest, coarsest, usual, decibels a step, pixels a second */
     {AV_CODEC_ID_H264, "libx264", 16, 42, 29, 0.45, 30e6, configure_h264},
@@ -114,4 +127,13 @@ const struct encoder *encoder_for(enum AVCodecID codec)
         }
     }
     return NULL;
+}
+
+const struct encoder *encoder_within_profile(const AVCodecParameters *source)
+{
+    const int profile = source->profile & ~AV_PROFILE_H264_CONSTRAINED;
+    if (source->codec_id != AV_CODEC_ID_H264 || profile >= AV_PROFILE_H264_HIGH) {
+        return encoder_for(source->codec_id);
+    }
+    return profile == AV_PROFILE_H264_MAIN ? &encoder_h264_main : &encoder_h264_baseline;
 }

@@ -19,6 +19,8 @@ struct encoder {
 
 /* NULL if we do not encode that codec. */
 const struct encoder *encoder_for(enum AVCodecID codec);
+/* The same, for a segment: its playlist may state the profile. */
+const struct encoder *encoder_within_profile(const AVCodecParameters *source);
 /* H.264 Constrained Baseline, which has no layers. */
 extern const struct encoder encoder_h264_baseline;
 

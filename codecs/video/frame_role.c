@@ -8,7 +8,11 @@ enum {
     HVCC_LENGTH_OFFSET = 21,
     H264_SLICE = 1,
     H264_IDR_SLICE = 5,
+    H264_MESSAGES = 6,
     H264_PREFIX = 14,
+    H264_AUXILIARY_SLICE = 19,
+    H264_DEPTH_SLICE = 21,
+    HEVC_MESSAGES = 39,
     HEVC_LAST_SUB_LAYER_TYPE = 14,
     MPEG4_PICTURE_START = 0xb6,
     MPEG4_B_PICTURE = 2,
@@ -29,6 +33,7 @@ static struct frame_role h264_role(struct nal_reader reader)
     struct frame_role role = {0};
     for (struct span unit; nal_next(&reader, &unit);) {
         const unsigned type = nal_h264_type(unit);
+        role.has_messages |= type == H264_MESSAGES;
         if (type == H264_PREFIX && unit.size >= 4 && (unit.data[1] & 0x80)) {
             role.temporal_id = unit.data[3] >> 5;
         } else if (type >= H264_SLICE && type <= H264_IDR_SLICE) {
@@ -41,12 +46,15 @@ static struct frame_role h264_role(struct nal_reader reader)
 
 static struct frame_role hevc_role(struct nal_reader reader)
 {
+    bool has_messages = false;
     for (struct span unit; nal_next(&reader, &unit);) {
         const unsigned type = nal_hevc_type(unit);
+        has_messages |= type == HEVC_MESSAGES;
         const unsigned id_plus_one = unit.data[1] & 7U;
         if (type < HEVC_FIRST_NON_PICTURE_TYPE && id_plus_one > 0) {
             return (struct frame_role){
                 .temporal_id = id_plus_one - 1,
+                .has_messages = has_messages,
                 .disposable = type <= HEVC_LAST_SUB_LAYER_TYPE && type % 2 == 0,
             };
         }
@@ -91,4 +99,19 @@ struct frame_role frame_role_of(const AVCodecParameters *parameters, struct span
     default:
         return (struct frame_role){0};
     }
+}
+
+bool frame_has_second_picture(const AVCodecParameters *parameters, struct span frame)
+{
+    const enum AVCodecID codec = parameters->codec_id;
+    struct nal_reader reader = {frame, nal_length_bytes(parameters)};
+    bool found = false;
+    for (struct span unit; !found && nal_next(&reader, &unit);) {
+        const bool is_above_base_layer = (unit.data[0] & 1) != 0 || unit.data[1] >> 3 != 0;
+        const unsigned type = nal_h264_type(unit);
+        found =
+            (codec == AV_CODEC_ID_HEVC && is_above_base_layer) ||
+            (codec == AV_CODEC_ID_H264 && type >= H264_AUXILIARY_SLICE && type <= H264_DEPTH_SLICE);
+    }
+    return found;
 }

@@ -21,13 +21,26 @@ struct sums {
     int32_t *products;
 };
 
+/* The same plane of two frames. */
+struct planes {
+    const uint8_t *a;
+    const uint8_t *b;
+    ptrdiff_t stride_a;
+    ptrdiff_t stride_b;
+    size_t width;
+    size_t height;
+    int depth;
+};
+
 bool frame_ssim_supports(struct picture_shape shape)
 {
     const AVPixFmtDescriptor *format = av_pix_fmt_desc_get(shape.format);
     return format != NULL && !(format->flags & ~(uint64_t)AV_PIX_FMT_FLAG_PLANAR) &&
            format->comp[0].depth >= 8 && format->comp[0].depth <= MAX_DEPTH &&
-           format->comp[0].step == (format->comp[0].depth + 7) / 8 && shape.width >= WINDOW &&
-           shape.height >= WINDOW;
+           format->comp[0].step == (format->comp[0].depth + 7) / 8 &&
+           AV_CEIL_RSHIFT(shape.width, format->log2_chroma_w) >= WINDOW &&
+           AV_CEIL_RSHIFT(shape.height, format->log2_chroma_h) >= WINDOW &&
+           av_pix_fmt_count_planes(shape.format) == format->nb_components;
 }
 
 static inline int32_t sample(const uint8_t *row, size_t x, bool deep)
@@ -36,13 +49,13 @@ static inline int32_t sample(const uint8_t *row, size_t x, bool deep)
 }
 
 static inline __attribute__((always_inline)) void
-sum_columns(const AVFrame *a, const AVFrame *b, ptrdiff_t top, bool deep, struct sums columns)
+sum_columns(const struct planes *planes, ptrdiff_t top, bool deep, struct sums columns)
 {
-    const ptrdiff_t stride_a = a->linesize[0];
-    const ptrdiff_t stride_b = b->linesize[0];
-    const uint8_t *band_a = a->data[0] + top * stride_a;
-    const uint8_t *band_b = b->data[0] + top * stride_b;
-    const size_t width = (size_t)a->width;
+    const ptrdiff_t stride_a = planes->stride_a;
+    const ptrdiff_t stride_b = planes->stride_b;
+    const uint8_t *band_a = planes->a + top * stride_a;
+    const uint8_t *band_b = planes->b + top * stride_b;
+    const size_t width = planes->width;
 #pragma omp simd
     for (size_t x = 0; x < width; x++) {
         int32_t sum_a = 0, sum_b = 0, squares = 0, products = 0;
@@ -98,13 +111,13 @@ static struct sums sums_at(int32_t *memory, size_t width)
     return (struct sums){memory, memory + width, memory + 2 * width, memory + 3 * width};
 }
 
-struct frame_verify_remux frame_ssim(const AVFrame *a, const AVFrame *b)
+static double plane_ssim(const struct planes *planes, double *squared_error)
 {
-    const int depth = av_pix_fmt_desc_get(a->format)->comp[0].depth;
+    const int depth = planes->depth;
     const double white = (1 << depth) - 1;
-    const size_t width = (size_t)a->width;
+    const size_t width = planes->width;
     const size_t across = width / BLOCK;
-    const size_t down = (size_t)a->height / BLOCK;
+    const size_t down = planes->height / BLOCK;
     int32_t *memory = xcalloc(4 * (width + 2 * across), sizeof *memory);
     const struct sums columns = sums_at(memory, width);
     const struct sums bands[2] = {sums_at(memory + 4 * width, across),
@@ -113,9 +126,9 @@ struct frame_verify_remux frame_ssim(const AVFrame *a, const AVFrame *b)
     int64_t squared_errors = 0;
     for (size_t y = 0; y < down; y++) {
         if (depth > 8) {
-            sum_columns(a, b, (ptrdiff_t)y * BLOCK, true, columns);
+            sum_columns(planes, (ptrdiff_t)y * BLOCK, true, columns);
         } else {
-            sum_columns(a, b, (ptrdiff_t)y * BLOCK, false, columns);
+            sum_columns(planes, (ptrdiff_t)y * BLOCK, false, columns);
         }
         const struct sums band = bands[y % 2];
         sum_blocks(columns.a, across, band.a);
@@ -130,11 +143,30 @@ struct frame_verify_remux frame_ssim(const AVFrame *a, const AVFrame *b)
         }
     }
     free(memory);
-    return (struct frame_verify_remux){
-        .ssim = scores / (double)((across - 1) * (down - 1)),
-        .squared_error =
-            (double)squared_errors / (double)(across * down * BLOCK * BLOCK) / (white * white),
-    };
+    *squared_error =
+        (double)squared_errors / (double)(across * down * BLOCK * BLOCK) / (white * white);
+    return scores / (double)((across - 1) * (down - 1));
+}
+
+struct likeness frame_ssim(const AVFrame *a, const AVFrame *b)
+{
+    const AVPixFmtDescriptor *format = av_pix_fmt_desc_get(a->format);
+    struct likeness likeness = {.ssim = {1, 1, 1}};
+    for (int i = 0; i < FFMIN(format->nb_components, PLANE_COUNT); i++) {
+        const struct planes planes = {
+            .a = a->data[i],
+            .b = b->data[i],
+            .stride_a = a->linesize[i],
+            .stride_b = b->linesize[i],
+            .width = (size_t)(i > 0 ? AV_CEIL_RSHIFT(a->width, format->log2_chroma_w) : a->width),
+            .height =
+                (size_t)(i > 0 ? AV_CEIL_RSHIFT(a->height, format->log2_chroma_h) : a->height),
+            .depth = format->comp[0].depth,
+        };
+        double chroma_error;
+        likeness.ssim[i] = plane_ssim(&planes, i == 0 ? &likeness.squared_error : &chroma_error);
+    }
+    return likeness;
 }
 
 bool frames_are_identical(const AVFrame *a, const AVFrame *b)

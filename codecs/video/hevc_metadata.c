@@ -1,5 +1,6 @@
 #include "codecs/video/hevc_metadata.h"
 
+#include "codecs/video/frame_extras.h"
 #include "codecs/video/frame_role.h"
 #include "codecs/video/nal.h"
 
@@ -9,6 +10,7 @@ enum {
     NAL_PREFIX_SEI = 39,
     NAL_DOLBY_RPU = 62,
     SEI_REGISTERED_DATA = 4, /* captions and HDR10+ */
+    SEI_UNREGISTERED_DATA = 5,
     SEI_MASTERING_DISPLAY = 137,
     SEI_LIGHT_LEVEL = 144,
     SEI_AMBIENT_LIGHT = 148,
@@ -91,7 +93,8 @@ static void collect_for_frame(const struct track *source, const AVPacket *packet
     buffer_truncate(&carried->after_picture, 0);
     struct nal_reader reader = read_packet(packet, nal_length_bytes(source->parameters));
     for (struct span unit; nal_next(&reader, &unit);) {
-        if (first_message(unit) == SEI_REGISTERED_DATA) {
+        if (first_message(unit) == SEI_REGISTERED_DATA ||
+            (first_message(unit) == SEI_UNREGISTERED_DATA && !frame_extras_is_banner(unit))) {
             carry_unit(&carried->before_picture, unit);
         } else if (nal_hevc_type(unit) == NAL_DOLBY_RPU) {
             carry_unit(&carried->after_picture, unit);

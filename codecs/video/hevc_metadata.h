@@ -1,5 +1,6 @@
-/* Moves an HEVC stream's HDR metadata and captions into its re-encode: Dolby Vision's RPUs, HDR10,
- * HDR10+ and the ambient light. They describe the pictures, not their coding, so they still hold.
+/* Moves an HEVC stream's HDR metadata, captions and user data into its re-encode: Dolby Vision's
+ * RPUs, HDR10, HDR10+ and the ambient light. They describe the pictures, not their coding, so they
+ * still hold.
  */
 #ifndef STRATA_CODECS_VIDEO_HEVC_METADATA_H
 #define STRATA_CODECS_VIDEO_HEVC_METADATA_H

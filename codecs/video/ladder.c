@@ -60,7 +60,8 @@ static void make_cuts(const struct clip *original, const struct layer_options *o
         struct buffer *file = &cuts->files[cuts->count];
         struct clip *clip = &cuts->clips[cuts->count];
         if (layers_cut(buffer_span(&plan->file), kept, file, &ignored) != CODEC_OK ||
-            verify_remux(clip, buffer_span(file), original, &ignored) != CODEC_OK ||
+            verify_remux(clip, buffer_span(file), original, options->strip_metadata, &ignored) !=
+                CODEC_OK ||
             !keeps_frame_rate(clip_main_track(clip), options)) {
             clip_close(clip);
             buffer_free(file);
@@ -153,12 +154,12 @@ static bool plan_unmeasured_drop(const struct clip *original, const struct layer
     const unsigned kept = fewest_layers(&layers, options->fixed_layers, options);
     struct clip copy = {0};
     struct codec_error ignored;
-    const bool dropped =
-        kept < layers.count && kept >= layers.referenced &&
-        layers_write(&layers, original, kept, options->strip_metadata, &plan->file, &ignored) ==
-            CODEC_OK &&
-        plan->file.size < original->bytes.size &&
-        verify_remux(&copy, buffer_span(&plan->file), original, &ignored) == CODEC_OK;
+    const bool dropped = kept < layers.count && kept >= layers.referenced && !layers.has_messages &&
+                         layers_write(&layers, original, kept, options->strip_metadata, &plan->file,
+                                      &ignored) == CODEC_OK &&
+                         plan->file.size < original->bytes.size &&
+                         verify_remux(&copy, buffer_span(&plan->file), original,
+                                      options->strip_metadata, &ignored) == CODEC_OK;
     if (dropped) {
         plan->ladder.total_layers = layers.count;
         add_rung(plan, kept, plan->file.size, &(struct score){0});
@@ -184,14 +185,16 @@ static struct search describe_search(const struct clip *original,
                                      const struct layer_options *options, double deadline)
 {
     const struct track *video = clip_main_track(original);
+    const bool for_transport = original->container->family == FAMILY_TRANSPORT;
     const bool to_the_floor = options->purpose == LAYER_FOR_LAST_RUNG;
     const double floor = options->floor > 0 || to_the_floor ? options->floor : study_floor;
     return (struct search){
         .original = original,
         .layout = original,
-        .settings = {.encoder = encoder_for(video->parameters->codec_id),
+        .settings = {.encoder = for_transport ? encoder_within_profile(video->parameters)
+                                              : encoder_for(video->parameters->codec_id),
                      .shape = picture_shape_of(video),
-                     .for_transport = original->container->family == FAMILY_TRANSPORT},
+                     .for_transport = for_transport},
         .strip_metadata = options->strip_metadata,
         .floor = options->floor,
         /* A first step spends half of the allowance, and leaves the rest to later drops. */

@@ -56,8 +56,10 @@ static void split_disposable_runs(uint8_t *ranks, size_t count)
     }
 }
 
-static void rank_frames(const struct track *video, uint8_t *ranks)
+static void rank_frames(struct layers *layers)
 {
+    const struct track *video = layers->video;
+    uint8_t *ranks = layers->of_packet;
     for (size_t i = 0; i < video->count; i++) {
         const AVPacket *packet = video->packets[i];
         if (packet->flags & AV_PKT_FLAG_KEY) {
@@ -67,6 +69,7 @@ static void rank_frames(const struct track *video, uint8_t *ranks)
             frame_role_of(video->parameters, (struct span){packet->data, (size_t)packet->size});
         const unsigned step =
             role.disposable ? STEP_DISPOSABLE : pyramid_depth(video, ranks, i, role.temporal_id);
+        layers->has_messages |= role.has_messages;
         ranks[i] = (uint8_t)(role.temporal_id * STEP_COUNT + step);
     }
     if (video->parameters->codec_id == AV_CODEC_ID_MPEG4) {
@@ -77,7 +80,7 @@ static void rank_frames(const struct track *video, uint8_t *ranks)
 struct layers layers_find(const struct track *video)
 {
     struct layers layers = {.video = video, .of_packet = xcalloc(video->count + 1, 1)};
-    rank_frames(video, layers.of_packet);
+    rank_frames(&layers);
     bool occurs[RANK_COUNT] = {false};
     for (size_t i = 0; i < video->count; i++) {
         occurs[layers.of_packet[i]] = true;

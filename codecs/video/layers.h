@@ -11,6 +11,7 @@ struct layers {
     uint8_t *of_packet;        /* the base layer is 0 */
     unsigned count;
     unsigned referenced; /* by their headers, no frame needs a layer above this many */
+    bool has_messages;   /* on a frame other than a key frame */
 };
 
 struct layers layers_find(const struct track *video);

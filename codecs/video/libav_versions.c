@@ -5,7 +5,7 @@
 
 #if SINCE_FFMPEG_6_1
 
-static const AVPacketSideData *side_data_at(const AVStream *stream, int index)
+const AVPacketSideData *libav_side_data_at(const AVStream *stream, int index)
 {
     const AVCodecParameters *parameters = stream->codecpar;
     return index < parameters->nb_coded_side_data ? &parameters->coded_side_data[index] : NULL;
@@ -31,7 +31,7 @@ int64_t libav_frame_duration(const AVFrame *frame)
 
 #else
 
-static const AVPacketSideData *side_data_at(const AVStream *stream, int index)
+const AVPacketSideData *libav_side_data_at(const AVStream *stream, int index)
 {
     return index < stream->nb_side_data ? &stream->side_data[index] : NULL;
 }
@@ -56,7 +56,7 @@ int64_t libav_frame_duration(const AVFrame *frame)
 const void *libav_side_data(const AVStream *stream, enum AVPacketSideDataType type)
 {
     const AVPacketSideData *side;
-    for (int i = 0; (side = side_data_at(stream, i)) != NULL; i++) {
+    for (int i = 0; (side = libav_side_data_at(stream, i)) != NULL; i++) {
         if (side->type == type) {
             return side->data;
         }
@@ -67,7 +67,7 @@ const void *libav_side_data(const AVStream *stream, enum AVPacketSideDataType ty
 void libav_copy_side_data(AVStream *to, const AVStream *from)
 {
     const AVPacketSideData *side;
-    for (int i = 0; (side = side_data_at(from, i)) != NULL; i++) {
+    for (int i = 0; (side = libav_side_data_at(from, i)) != NULL; i++) {
         memcpy(new_side_data(to, side->type, side->size), side->data, side->size);
     }
 }

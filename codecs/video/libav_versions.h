@@ -13,11 +13,15 @@ typedef uint8_t libav_written_byte;
 
 #ifndef AV_PROFILE_H264_BASELINE
 #define AV_PROFILE_H264_BASELINE FF_PROFILE_H264_BASELINE
+#define AV_PROFILE_H264_MAIN FF_PROFILE_H264_MAIN
+#define AV_PROFILE_H264_HIGH FF_PROFILE_H264_HIGH
 #define AV_PROFILE_H264_CONSTRAINED FF_PROFILE_H264_CONSTRAINED
 #endif
 
 /* The stream's side data of that type, which the stream owns; NULL if it has none. */
 const void *libav_side_data(const AVStream *stream, enum AVPacketSideDataType type);
+/* Walks the stream's side data; NULL past its end. */
+const AVPacketSideData *libav_side_data_at(const AVStream *stream, int index);
 /* Each item replaces the one of its type that `to` may have. */
 void libav_copy_side_data(AVStream *to, const AVStream *from);
 /* Whether the container says to cut pixels off the edges. Only FFmpeg 7.1 and later can tell. */

@@ -1,6 +1,7 @@
 #include "codecs/video/measure.h"
 
 #include "base/alloc.h"
+#include "codecs/video/frame_extras.h"
 #include "codecs/video/frame_ssim.h"
 
 /* Containers round timestamps, Matroska to a thousandth of a second. */
@@ -9,19 +10,19 @@ static const double lossless_psnr = 100;
 
 struct sample {
     double time;
-    double ssim;
+    struct likeness likeness;
 };
 
 struct player {
     struct decoder decoder; /* holds the frame that comes next */
     bool has_next;
     bool faithful;
+    const char *lost;
     double start;
     AVFrame *shown;
-    struct frame_verify_remux verify_remux; /* of `shown` to the original's current frame */
+    struct likeness likeness; /* of `shown` to the original's current frame */
     struct sample *samples;
     size_t sample_count;
-    double squared_error;
 };
 
 static void player_open(struct player *player, const struct track *track)
@@ -65,8 +66,7 @@ static void player_record(struct player *player, double time)
     if (is_power_of_two_or_zero) {
         player->samples = xreallocarray(player->samples, 2 * count + 1, sizeof *player->samples);
     }
-    player->samples[count] = (struct sample){time, player->verify_remux.ssim};
-    player->squared_error += player->verify_remux.squared_error;
+    player->samples[count] = (struct sample){time, player->likeness};
 }
 
 /* `uncut` is the player that this one's track was cut from, or NULL. */
@@ -77,19 +77,21 @@ static void player_step(struct player *player, const struct player *uncut, const
     if (player->shown->data[0] == NULL || (uncut != NULL && !uncut->faithful)) {
         player->faithful = false;
     } else if (uncut == NULL) {
-        player->verify_remux = frame_ssim(original, player->shown);
+        player->lost = frame_extras_lost(original, player->shown, !changed);
+        player->likeness = frame_ssim(original, player->shown);
     } else if (changed) {
         player->faithful = frames_are_identical(uncut->shown, player->shown);
-        player->verify_remux = uncut->verify_remux;
+        player->likeness = uncut->likeness;
     } else {
-        player->faithful = av_frame_get_side_data(original, AV_FRAME_DATA_A53_CC) == NULL;
-        player->verify_remux = frame_ssim(original, player->shown);
+        player->lost = frame_extras_lost(original, player->shown, true);
+        player->likeness = frame_ssim(original, player->shown);
     }
+    player->faithful &= player->lost == NULL;
     player_record(player, time);
 }
 
 /* Tries a second from every frame on, and also the part of a second that ends the clip. */
-static double worst_second(const struct sample *samples, size_t count)
+static double worst_second(const struct sample *samples, size_t count, size_t plane)
 {
     const double last_second = floor(samples[count - 1].time + time_tolerance_seconds);
     double worst = 1;
@@ -98,13 +100,13 @@ static double worst_second(const struct sample *samples, size_t count)
     for (size_t start = 0; start < count; start++) {
         while (end < count &&
                samples[end].time - samples[start].time < 1 - time_tolerance_seconds) {
-            sum += samples[end++].ssim;
+            sum += samples[end++].likeness.ssim[plane];
         }
         worst = fmin(worst, sum / (double)(end - start));
         if (samples[start].time + time_tolerance_seconds >= last_second) {
             break;
         }
-        sum -= samples[start].ssim;
+        sum -= samples[start].likeness.ssim[plane];
     }
     return worst;
 }
@@ -113,18 +115,27 @@ static struct score player_score(struct player *player)
 {
     player_advance(player, INFINITY);
     if (!player->faithful || player->decoder.status != CODEC_OK || player->sample_count == 0) {
-        return (struct score){.sound = false};
+        return (struct score){.sound = false, .lost = player->lost};
     }
     const double count = (double)player->sample_count;
+    struct likeness mean = {0};
+    for (size_t i = 0; i < player->sample_count; i++) {
+        const struct likeness *likeness = &player->samples[i].likeness;
+        mean.squared_error += likeness->squared_error / count;
+        for (size_t plane = 0; plane < PLANE_COUNT; plane++) {
+            mean.ssim[plane] += likeness->ssim[plane] / count;
+        }
+    }
     struct score score = {
         .sound = true,
-        .worst_second = worst_second(player->samples, player->sample_count),
-        .psnr = fmin(lossless_psnr, -10 * log10(player->squared_error / count)),
+        .ssim = mean.ssim[0],
+        .floor_met = 1,
+        .psnr = fmin(lossless_psnr, -10 * log10(mean.squared_error)),
     };
-    for (size_t i = 0; i < player->sample_count; i++) {
-        score.ssim += player->samples[i].ssim / count;
+    for (size_t plane = 0; plane < PLANE_COUNT; plane++) {
+        const double worst = worst_second(player->samples, player->sample_count, plane);
+        score.floor_met = fmin(score.floor_met, fmin(mean.ssim[plane], 1 - (1 - worst) / 3));
     }
-    score.floor_met = fmin(score.ssim, 1 - (1 - score.worst_second) / 3);
     return score;
 }
 
@@ -135,7 +146,7 @@ static void play(const struct comparison *comparison, struct decoder *original,
     while (decoder_next(original)) {
         const double time = track_seconds(comparison->original, original->frame->pts) - start;
         const struct player itself = {
-            .faithful = true, .shown = original->frame, .verify_remux = {1, 0}};
+            .faithful = true, .shown = original->frame, .likeness.ssim = {1, 1, 1}};
         const struct player *uncut = comparison->reencoded ? &players[0] : &itself;
         for (size_t i = 0; i < comparison->count; i++) {
             if (players[i].faithful) {

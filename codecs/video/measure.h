@@ -10,12 +10,12 @@ enum {
 };
 
 struct score {
-    /* It decoded cleanly and, if it is a cut, to the very frames of what it was cut from, with no
-     * captions lost. The rest means nothing otherwise. */
+    /* It decoded cleanly and, if it is a cut, to the very frames of what it was cut from, with
+     * nothing lost that rides with them. The rest means nothing otherwise. */
     bool sound;
-    double ssim;
-    double worst_second;
-    double floor_met;
+    const char *lost; /* what that was, as a static name; or NULL */
+    double ssim;      /* of Y */
+    double floor_met; /* on every plane, as a whole and in each second */
     double psnr;
 };
 

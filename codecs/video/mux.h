@@ -1,4 +1,5 @@
-/* Puts a clip's tracks back together, with their timestamps as they are. */
+/* Writes a clip with its main track swapped. Where we can, that is done within the original's own
+ * bytes, which keeps what FFmpeg does not understand. */
 #ifndef STRATA_CODECS_VIDEO_MUX_H
 #define STRATA_CODECS_VIDEO_MUX_H
 

@@ -46,11 +46,13 @@ static double decibels(double ssim)
     return -10 * log10(fmax(1 - ssim, 1e-6));
 }
 
-static enum codec_status score_file(const struct clip *original, struct attempt *attempt,
+static enum codec_status score_file(const struct search *search, struct attempt *attempt,
                                     struct codec_error *error)
 {
+    const struct clip *original = search->original;
     struct clip copy;
-    enum codec_status status = verify_remux(&copy, buffer_span(&attempt->file), original, error);
+    enum codec_status status =
+        verify_remux(&copy, buffer_span(&attempt->file), original, search->strip_metadata, error);
     if (status == CODEC_OK) {
         const struct comparison comparison = {
             .original = clip_main_track(original),
@@ -61,6 +63,11 @@ static enum codec_status score_file(const struct clip *original, struct attempt 
         status = measure_copies(&comparison, &attempt->score, error);
     }
     clip_close(&copy);
+    if (status == CODEC_OK && attempt->score.lost != NULL) {
+        return codec_stop(error, CODEC_DECLINED,
+                          "has data in its frames that a re-encode cannot keep (%s)",
+                          attempt->score.lost);
+    }
     if (status == CODEC_OK && !attempt->score.sound) {
         return codec_stop(error, CODEC_DECLINED, "does not decode cleanly once re-encoded");
     }
@@ -80,7 +87,7 @@ static enum codec_status make_attempt(const struct search *search,
         status = mux_write(&view, search->strip_metadata, &attempt->file, error);
     }
     track_free(video);
-    return status == CODEC_OK ? score_file(search->original, attempt, error) : status;
+    return status == CODEC_OK ? score_file(search, attempt, error) : status;
 }
 
 static double seconds_for_attempt(const struct search *search)

@@ -36,6 +36,7 @@ void track_view_packet(AVPacket *view, const AVPacket *packet)
 int track_encode(struct track *track, AVCodecContext *encoder, const AVFrame *frame)
 {
     int code = avcodec_send_frame(encoder, frame);
+    track->is_reencoded = true;
     AVPacket *packet = libav_allocated(av_packet_alloc());
     while (code >= 0 && (code = avcodec_receive_packet(encoder, packet)) >= 0) {
         track_append(track, packet);
@@ -82,6 +83,15 @@ size_t track_played_count(const struct track *track)
     size_t count = 0;
     for (size_t i = 0; i < track->count; i++) {
         count += is_played(track->packets[i]);
+    }
+    return count;
+}
+
+size_t track_needed_count(const struct track *track)
+{
+    size_t count = track->count;
+    while (count > 0 && !is_played(track->packets[count - 1])) {
+        count--;
     }
     return count;
 }

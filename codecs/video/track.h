@@ -13,6 +13,7 @@ struct track {
     size_t count;
     size_t capacity;
     size_t bytes;
+    bool is_reencoded; /* its packets are not the stream's own */
 };
 
 /* The part that is played, in seconds. Both are zero for an empty track. */
@@ -36,6 +37,8 @@ double track_seconds(const struct track *track, int64_t timestamp);
 struct extent track_extent(const struct track *track);
 /* Packets that are played, as opposed to those that an edit list only has decoded. */
 size_t track_played_count(const struct track *track);
+/* All but those at the end that an edit list hides, which would be heard in a copy. */
+size_t track_needed_count(const struct track *track);
 /* Means over the extent; zero if that is empty. */
 double track_frame_rate(const struct track *track);
 double track_kbps(const struct track *track);

@@ -8,7 +8,6 @@ enum {
     HAS_PAYLOAD = 0x10,
     COUNTER_MASK = 0x0f,
     SCRAMBLING_MASK = 0xc0,
-    PID_COUNT = 1 << 13,
     SNIFFED_PACKETS = 5,
     FEWEST_PACKETS = 3,
     PROGRAM_MAP_TABLE = 2,
@@ -120,25 +119,4 @@ enum codec_status transport_check(struct span stream, struct codec_error *error)
         }
     }
     return CODEC_OK;
-}
-
-static void find_last_counters(struct span stream, uint8_t counters[PID_COUNT])
-{
-    for (size_t at = 0; at + TRANSPORT_PACKET_BYTES <= stream.size; at += TRANSPORT_PACKET_BYTES) {
-        counters[packet_id(stream.data + at)] = stream.data[at + 3] & COUNTER_MASK;
-    }
-}
-
-void transport_match_counters(struct buffer *stream, struct span original)
-{
-    uint8_t wanted[PID_COUNT] = {0};
-    uint8_t present[PID_COUNT] = {0};
-    find_last_counters(original, wanted);
-    find_last_counters(buffer_span(stream), present);
-    for (size_t at = 0; at + TRANSPORT_PACKET_BYTES <= stream->size; at += TRANSPORT_PACKET_BYTES) {
-        uint8_t *packet = stream->data + at;
-        const unsigned id = packet_id(packet);
-        const int counter = (packet[3] + wanted[id] - present[id]) & COUNTER_MASK;
-        packet[3] = (uint8_t)((packet[3] & ~COUNTER_MASK) | counter);
-    }
 }

@@ -62,6 +62,10 @@ static const struct encoder *choose_encoder(const struct clip *clip, bool baseli
     if (encode_is_hdr(video)) {
         return own;
     }
+    if (clip->container->family == FAMILY_TRANSPORT &&
+        video->parameters->codec_id == AV_CODEC_ID_H264) {
+        return encoder_within_profile(video->parameters);
+    }
     if (clip->container->family == FAMILY_MATROSKA) {
         return own != NULL ? own : encoder_for(AV_CODEC_ID_VP9);
     }

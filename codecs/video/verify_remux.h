@@ -4,9 +4,10 @@
 
 #include "codecs/video/clip.h"
 
-/* Opens `bytes` as `copy`, for decoding, and declines unless it has the tracks, duration, sync,
- * rotation and colours of `original`. Whatever the result, clip_close(copy) must follow. */
+/* Opens `bytes` as `copy`, for decoding, and declines unless it has all that a player can see
+ * of `original`, but for the frames of the main track and, if it is `stripped`, the metadata.
+ * Whatever the result, clip_close(copy) must follow. */
 enum codec_status verify_remux(struct clip *copy, struct span bytes, const struct clip *original,
-                               struct codec_error *error);
+                               bool stripped, struct codec_error *error);
 
 #endif

@@ -4,6 +4,10 @@ import json
 import re
 import struct
 import subprocess
+import tempfile
+from pathlib import Path
+
+from harness import run
 
 H264 = ["-c:v", "libx264", "-preset", "ultrafast", "-crf", "14"]
 PYRAMID = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "14",
@@ -68,3 +72,16 @@ def ffmpeg_ssim(original, copy):
                  "-f", "null", "-", level="level+info").stderr
     assert "[error]" not in log
     return float(re.search(r"SSIM Y:([0-9.]+)", log)[1])
+
+
+def shrink(clip, *options, status=0):
+    """Returns the output's path and all that the tool printed."""
+    folder = Path(tempfile.mkdtemp(dir=clip.parent))
+    result = run("recode-tool", "shrink", clip, "-o", folder, *options, status=status)
+    return folder / clip.name, result.stdout + result.stderr
+
+
+def assert_left_alone(clip, reason, *options):
+    copy, said = shrink(clip, *options, status=None)
+    assert copy.read_bytes() == clip.read_bytes()
+    assert reason in said

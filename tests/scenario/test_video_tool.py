@@ -2,34 +2,20 @@
 
 import csv
 import re
-import tempfile
-from pathlib import Path
 
 import pytest
 
 import clips
-from clips import ffmpeg, ffmpeg_ssim, frame_hashes, make_clip, probe, video_stream
+from clips import (assert_left_alone, ffmpeg, ffmpeg_ssim, frame_hashes, make_clip, probe, shrink,
+                   video_stream)
 from harness import run, shared
 
 FAMILIES = {
     "h264.mp4": clips.H264,
     "hevc.mov": clips.HEVC,
     "vp9.webm": [*clips.VP9, "-c:a", "libopus"],
-    "h264.ts": [*clips.H264, "-c:a", "aac"],
+    "h264.ts": [*clips.H264, "-coder", "cabac", "-c:a", "aac"],
 }
-
-
-def shrink(clip, *options, status=0):
-    """Returns the output's path and all that the tool printed."""
-    folder = Path(tempfile.mkdtemp(dir=clip.parent))
-    result = run("recode-tool", "shrink", clip, "-o", folder, *options, status=status)
-    return folder / clip.name, result.stdout + result.stderr
-
-
-def assert_left_alone(clip, reason, *options):
-    copy, said = shrink(clip, *options, status=None)
-    assert copy.read_bytes() == clip.read_bytes()
-    assert reason in said
 
 
 def assert_alike(clip, copy):

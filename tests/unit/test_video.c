@@ -7,7 +7,7 @@
 
 static const struct video_recipe unlayered[] = {
     {"mp4", "libx264", "preset=ultrafast crf=8"},
-    {"mpegts", "libx264", "preset=ultrafast crf=8"},
+    {"mpegts", "libx264", "preset=ultrafast crf=8 coder=cabac"},
     {"matroska", "libx264", "preset=ultrafast crf=8"},
     {"mp4", "mpeg4", "qmax=2"},
     {"webm", "libvpx", "deadline=realtime qmin=1 qmax=2 b=9M"},
