@@ -130,6 +130,11 @@ struct codec_ops {
                                             struct codec_error *error);
     /* A picture's width as displayed, from its header alone; 0 if that is damaged. */
     unsigned (*width)(struct span input);
+    /* For a stream's segment that needs an init segment, which is the first `init_bytes` of
+     * `joined`. Gives one rung, and the segment alone, for which that init segment holds. */
+    enum codec_status (*layer_fragment)(struct span joined, size_t init_bytes,
+                                        const struct layer_options *options, struct buffer *out,
+                                        struct ladder *ladder, struct codec_error *error);
 };
 
 /* The codec that recognises these bytes, or NULL. */

@@ -46,6 +46,7 @@ static bool sniff_segment(struct span start)
     const size_t third = 2 * (size_t)TS_PACKET_BYTES;
     return has_streaming_brand(start) || span_has_at(start, 4, "styp") ||
            span_has_at(start, 4, "moof") || span_has_at(start, 4, "sidx") ||
+           span_has_at(start, 4, "emsg") || span_has_at(start, 4, "prft") ||
            (start.size > third && start.data[0] == TS_SYNC_BYTE &&
             start.data[TS_PACKET_BYTES] == TS_SYNC_BYTE && start.data[third] == TS_SYNC_BYTE);
 }

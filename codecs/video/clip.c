@@ -28,7 +28,7 @@ static enum codec_status check_framing(const struct clip *clip, struct codec_err
 {
     switch (clip->container->family) {
     case FAMILY_ISO:
-        return boxes_check(clip->bytes, error);
+        return clip->is_fragment ? CODEC_OK : boxes_check(clip->bytes, error);
     case FAMILY_TRANSPORT:
         return transport_check(clip->bytes, error);
     default:
@@ -225,7 +225,9 @@ static enum codec_status read_packets(struct clip *clip, struct codec_error *err
 enum codec_status clip_open(struct clip *clip, struct span bytes, enum clip_depth depth,
                             struct codec_error *error)
 {
-    *clip = (struct clip){.bytes = bytes, .container = container_find(bytes)};
+    *clip = (struct clip){.bytes = bytes,
+                          .container = container_find(bytes),
+                          .is_fragment = depth == CLIP_AS_FRAGMENT};
     if (clip->container == NULL) {
         return codec_stop(error, CODEC_FAILED, "is not in a known video or audio container");
     }
@@ -234,7 +236,7 @@ enum codec_status clip_open(struct clip *clip, struct span bytes, enum clip_dept
     if (status == CODEC_OK) {
         status = read_header(clip, error);
     }
-    if (status == CODEC_OK && (depth == CLIP_FOR_DECODING || !header_suffices(clip))) {
+    if (status == CODEC_OK && (depth != CLIP_FOR_REMUXING || !header_suffices(clip))) {
         status = probe_streams(clip, error);
     }
     if (status == CODEC_OK) {

@@ -25,11 +25,13 @@ struct clip {
     size_t track_count;
     size_t main_track; /* the video if there is any, or else the first audio track */
     bool has_video;
+    bool is_fragment;
 };
 
 enum clip_depth {
     CLIP_FOR_REMUXING,
     CLIP_FOR_DECODING, /* also learns the pixel format, colours and profile from the first frames */
+    CLIP_AS_FRAGMENT,  /* the same, for an init segment and one media segment after it */
 };
 
 /* Reads every packet. Fails on a damaged container, and declines what must be left as it is.

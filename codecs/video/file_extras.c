@@ -58,9 +58,10 @@ static void add_box(struct buffer *extras, struct box box)
 /* NOLINTNEXTLINE(misc-no-recursion): it goes no deeper than MOST_DEPTH. */
 static void list_boxes(struct span rest, unsigned depth, struct buffer *extras)
 {
-    static const char structure[] = "ftyp free skip wide mdat moof mfra mvhd iods mvex tkhd tref "
-                                    "edts tapt mdhd hdlr vmhd smhd gmhd nmhd sthd dinf stbl "
-                                    "\251too \251swr"; /* the last two name the muxer */
+    static const char structure[] =
+        "ftyp free skip wide mdat moof sidx mfra mvhd iods mvex tkhd tref "
+        "edts tapt mdhd hdlr vmhd smhd gmhd nmhd sthd dinf stbl "
+        "\251too \251swr"; /* the last two name the muxer */
     for (struct box box; box_next(&rest, &box);) {
         if (depth < MOST_DEPTH && box_is(box, "moov trak mdia minf udta meta ilst")) {
             /* MP4's "meta" has a version, and QuickTime's has none. */

@@ -13,8 +13,6 @@ static const double worthwhile_drop_share = 0.4;
 static const double study_floor = 0.90;
 static const double last_rung_slack_decibels = 0.5;
 static const double step_slack_decibels = 3;
-/* Lets 24 frames a second halve to 12 whatever the rounding, and not 23.976. */
-static const double frame_rate_tolerance = 0.9995;
 
 /* One way to layer the clip. It has no rungs if it came to nothing. */
 struct plan {
@@ -36,18 +34,7 @@ static size_t smallest_bytes(const struct plan *plan)
 
 static void add_rung(struct plan *plan, unsigned layers, size_t bytes, const struct score *score)
 {
-    plan->ladder.rungs[plan->ladder.count++] = (struct rung){
-        .layers = layers,
-        .bytes = bytes,
-        .ssim = score->ssim,
-        .floor_met = score->floor_met,
-        .psnr = score->psnr,
-    };
-}
-
-static bool keeps_frame_rate(const struct track *video, const struct layer_options *options)
-{
-    return track_frame_rate(video) >= options->min_frame_rate * frame_rate_tolerance;
+    plan->ladder.rungs[plan->ladder.count++] = score_as_rung(score, layers, bytes);
 }
 
 static void make_cuts(const struct clip *original, const struct layer_options *options,
@@ -62,7 +49,7 @@ static void make_cuts(const struct clip *original, const struct layer_options *o
         if (layers_cut(buffer_span(&plan->file), kept, file, &ignored) != CODEC_OK ||
             verify_remux(clip, buffer_span(file), original, options->strip_metadata, &ignored) !=
                 CODEC_OK ||
-            !keeps_frame_rate(clip_main_track(clip), options)) {
+            !track_keeps_frame_rate(clip_main_track(clip), options->min_frame_rate)) {
             clip_close(clip);
             buffer_free(file);
             return;
@@ -125,7 +112,7 @@ static unsigned fewest_layers(const struct layers *layers, unsigned wanted,
 {
     for (unsigned kept = wanted; kept < layers->count; kept++) {
         struct track lowest = layers_keep(layers, kept);
-        const bool is_enough = keeps_frame_rate(&lowest, options);
+        const bool is_enough = track_keeps_frame_rate(&lowest, options->min_frame_rate);
         track_free(&lowest);
         if (is_enough) {
             return kept;

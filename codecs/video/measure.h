@@ -19,6 +19,15 @@ struct score {
     double psnr;
 };
 
+static inline struct rung score_as_rung(const struct score *score, unsigned layers, size_t bytes)
+{
+    return (struct rung){.layers = layers,
+                         .bytes = bytes,
+                         .ssim = score->ssim,
+                         .floor_met = score->floor_met,
+                         .psnr = score->psnr};
+}
+
 struct comparison {
     const struct track *original; /* brought to the shape of the copies */
     const struct track *copies[MEASURE_MAX_COPIES];

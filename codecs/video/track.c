@@ -111,3 +111,10 @@ double track_kbps(const struct track *track)
 {
     return per_second(track, (double)track->bytes * 8 / 1000);
 }
+
+bool track_keeps_frame_rate(const struct track *track, double least)
+{
+    /* Lets 24 frames a second halve to 12 whatever the rounding, and not 23.976. */
+    const double tolerance = 0.9995;
+    return track_frame_rate(track) >= least * tolerance;
+}

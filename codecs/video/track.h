@@ -42,5 +42,6 @@ size_t track_needed_count(const struct track *track);
 /* Means over the extent; zero if that is empty. */
 double track_frame_rate(const struct track *track);
 double track_kbps(const struct track *track);
+bool track_keeps_frame_rate(const struct track *track, double least);
 
 #endif

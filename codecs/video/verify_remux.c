@@ -177,7 +177,8 @@ enum codec_status verify_remux(struct clip *copy, struct span bytes, const struc
                                bool stripped, struct codec_error *error)
 {
     struct codec_error cause;
-    if (clip_open(copy, bytes, CLIP_FOR_DECODING, &cause) != CODEC_OK) {
+    if (clip_open(copy, bytes, original->is_fragment ? CLIP_AS_FRAGMENT : CLIP_FOR_DECODING,
+                  &cause) != CODEC_OK) {
         return codec_stop(error, CODEC_DECLINED, "would become a file that %s", cause.reason);
     }
     const char *lost = lost_in_clip(original, copy, stripped);

@@ -2,6 +2,7 @@
 
 #include "codecs/video/audio.h"
 #include "codecs/video/describe.h"
+#include "codecs/video/fragment_ladder.h"
 #include "codecs/video/ladder.h"
 #include "codecs/video/layers.h"
 #include "codecs/video/variant.h"
@@ -78,6 +79,7 @@ const struct codec_ops video_codec = {
     .cut = layers_cut,
     .variant = variant,
     .describe = describe,
+    .layer_fragment = fragment_ladder,
 };
 
 const struct codec_ops audio_codec = {

@@ -26,6 +26,7 @@ struct job_order {
     enum job_kind kind;
     struct layer_options layer;     /* JOB_LAYER */
     bool to_last_rung;              /* JOB_LAYER: go straight to the floor */
+    size_t init_bytes;              /* JOB_LAYER: unless zero, layer_fragment() instead */
     unsigned layers;                /* JOB_CUT */
     struct variant_options variant; /* JOB_VARIANT */
     double most_width_share; /* JOB_VARIANT: unless 0, a picture must be scaled to this or less */

@@ -71,6 +71,11 @@ static enum codec_status run(const struct job_order *order, struct span input,
     if (!codec)
         return codec_stop(&result->error, CODEC_DECLINED, "is in no format that can be recoded");
     snprintf(result->codec, sizeof result->codec, "%s", codec->name);
+    if (order->kind == JOB_LAYER && order->init_bytes)
+        return codec->layer_fragment
+                   ? codec->layer_fragment(input, order->init_bytes, &order->layer, output,
+                                           &result->ladder, &result->error)
+                   : codec_stop(&result->error, CODEC_DECLINED, "is a fragment with no video");
     if (order->kind == JOB_LAYER && codec->layer && codec->cut)
         return layer_and_cut(codec, order, input, output, result);
     if (order->kind == JOB_CUT && codec->cut)

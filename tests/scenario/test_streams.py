@@ -1,7 +1,9 @@
 """HLS and DASH through the proxy: whatever it changes, the stream must play as before."""
 
 import gzip
+import itertools
 import re
+import threading
 import time
 import xml.etree.ElementTree as ElementTree
 from email.utils import formatdate
@@ -9,7 +11,7 @@ from email.utils import formatdate
 import pytest
 
 import clips
-from clips import frame_hashes, make_clip
+from clips import ffmpeg, frame_hashes, make_clip
 from harness import BROWSER, PHONE, ROOT, Reply, run
 from viewers import Viewer, ranged
 
@@ -212,3 +214,115 @@ def test_the_manuals_rule_exempts_a_site_that_checks_its_segments(start_strata, 
     serve_folder(origin, streams["closed"])
     fetch_all(strata, origin, ["list.m3u8", *SEGMENTS])
     assert changed(streams["closed"], fetch_all(strata, origin, SEGMENTS)) == []
+
+
+def test_a_low_latency_segment_passes_as_it_comes(start_strata, origin):
+    strata = start_strata(variant_wait="1h", share_wait="1h")
+    recorded = threading.Event()
+
+    def chunks():
+        yield b"first"
+        recorded.wait(90)
+        yield b"second"
+
+    def first_chunk(client, url):
+        response = client.open("GET", url, {"User-Agent": "AppleCoreMedia/1.0.0.21A329 (iPhone; "
+                                            "U; CPU OS 17_0 like Mac OS X; en_us)"})
+        assert response.read(5) == b"first"
+        return response
+
+    origin.fallback = lambda request: Reply(chunks(), {"Content-Type": "video/mp4", **FRESH})
+    strata.get(origin.serve("/a.mpd", b"""<MPD type="dynamic"><Period><AdaptationSet><Representation>
+        <SegmentTemplate media="live-$Number$.mp4"/></Representation></AdaptationSet></Period>
+        </MPD>""", TYPES[".mpd"]))
+    strata.wait_for_stats(objects=1)
+    with strata.client() as one, strata.client() as two, strata.client() as three:
+        responses = [first_chunk(one, origin.url("/unlisted.mp4")),
+                     first_chunk(two, origin.url("/live-7.mp4")),
+                     first_chunk(three, origin.url("/live-7.mp4"))]
+        recorded.set()
+        assert [response.read() for response in responses] == [b"second"] * 3
+    assert len(origin.seen("/live-7.mp4")) == 1
+
+
+@pytest.mark.parametrize("fields, is_stored", [
+    ({"Content-Type": "audio/mpeg"}, True), ({"Content-Type": "video/mp2t"}, True),
+    ({"Content-Type": "application/ogg", "icy-name": "Radio"}, False),
+    ({"Content-Type": "multipart/x-mixed-replace; boundary=a"}, False)])
+def test_an_endless_response_is_not_replayed(start_strata, origin, fields, is_stored):
+    strata = start_strata(share_wait="1h")
+    moments, over = itertools.count(), threading.Event()
+
+    def broadcast():
+        yield b"%d" % next(moments)
+        over.wait(90)
+
+    url = origin.route("/live", lambda request: Reply(broadcast(), {**fields, **FRESH}))
+    with strata.client() as early, strata.client() as late:
+        first = early.open("GET", url)
+        assert first.read(1) == b"0"
+        second = late.open("GET", url)
+        joined_at = second.read(1)
+        over.set()
+        assert (joined_at, first.read(), second.read()) == (b"1", b"", b"")
+    assert strata.get(url).hit == is_stored
+
+
+SLOW_PAN = ["-vf", "trim=end_frame=1,gblur=1,scale=640:384,loop=59:1,setpts=N/30/TB,"
+            "crop=320:192:n:n,scale=160:96,noise=alls=2:allf=t"]
+LAYERED = [*SLOW_PAN, "-c:v", "libx264", "-preset", "veryfast", "-qp", "12", "-g", "30",
+           "-x264-params", "bframes=3:b-adapt=0:scenecut=0:pbratio=1"]
+FRAGMENTED = {
+    "hls": ("list.m3u8", [*LAYERED, "-hls_time", "1", "-hls_segment_type", "fmp4"]),
+    "dash": ("list.mpd", [*LAYERED, "-seg_duration", "1"]),
+    "low latency": ("list.mpd", [*LAYERED, "-seg_duration", "1", "-streaming", "1", "-ldash", "1",
+                                 "-frag_type", "every_frame"]),
+}
+
+
+def boxes_of(data):
+    while data:
+        size = int.from_bytes(data[:4], "big")
+        yield data[4:8], data[:size]
+        data = data[size:]
+
+
+def assert_index_is_true(segment):
+    """Each sidx, of one entry, points at all that follows the last of them."""
+    boxes = list(boxes_of(segment))
+    for number, (kind, index) in enumerate(boxes):
+        if kind == b"sidx":
+            later = [(len(whole), other == b"sidx") for other, whole in boxes[number + 1:]]
+            assert int.from_bytes(index[28:36], "big") == sum(n for n, skip in later if skip)
+            assert int.from_bytes(index[40:44], "big") == sum(n for n, skip in later if not skip)
+
+
+@pytest.mark.parametrize("kind", FRAGMENTED)
+def test_a_fragment_loses_its_top_layer_under_the_same_init_segment(start_strata, origin, tmp_path,
+                                                                    kind):
+    name, options = FRAGMENTED[kind]
+    folder = make_clip(tmp_path / "stream" / name, *options, seconds=2).parent
+    inits = sorted(path.name for path in folder.glob("init*"))
+    segments = sorted(path.name for path in folder.glob("*.m4s") if path.name not in inits)
+    video = [name for name in segments if "stream1" not in name][:2]
+    strata = start_strata(quality_floor=0.8, **EARLY)
+    serve_folder(origin, folder)
+    fetch_all(strata, origin, [name, *inits, *segments])
+    bodies = fetch_all(strata, origin, [*inits, *segments])
+    assert changed(folder, bodies) == video
+
+    before, after = tmp_path / "before.mp4", tmp_path / "after.mp4"
+    before.write_bytes(b"".join((folder / name).read_bytes() for name in [inits[0], *video]))
+    after.write_bytes(b"".join(bodies[name] for name in [inits[0], *video]))
+    kept, whole = frame_hashes(after), frame_hashes(before)
+    assert 30 <= len(kept) <= 36 and kept.items() <= whole.items() and max(kept) == max(whole)
+    for name in video:
+        assert_index_is_true(bodies[name])
+    if kind == "hls":
+        assert len({ffmpeg("-i", path, "-vn", "-c", "copy", "-f", "framemd5", "-").stdout
+                    for path in (before, after)}) == 1
+
+    strata.restart(quality_floor=0.999, cache_dir=tmp_path / "strict")
+    origin.requests.clear()
+    fetch_all(strata, origin, [FRAGMENTED[kind][0], inits[0], video[0]])
+    assert changed(folder, fetch_all(strata, origin, video[:1])) == []

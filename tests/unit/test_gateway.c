@@ -1,5 +1,6 @@
 /* The gateway's decisions, made on addresses that no test ever connects to. */
 #include "base/alloc.h"
+#include "proxy/origin/live_response.h"
 #include "proxy/origin/target.h"
 #include "proxy/services/config.h"
 #include "tests/unit/unit.h"
@@ -117,8 +118,20 @@ START_TEST(every_matching_rule_applies_and_the_first_floor_wins)
 }
 END_TEST
 
+START_TEST(a_response_that_goes_on_and_on_is_taken_for_live)
+{
+    ck_assert(live_allows_joining(LIVE_IF_IT_FLOWS, 5000, 900));
+    ck_assert(!live_allows_joining(LIVE_IF_IT_FLOWS, 1200, 1100));
+    ck_assert(!live_allows_joining(LIVE_IF_IT_FLOWS, 16000, 0));
+    ck_assert(live_allows_joining(LIVE_AS_SEGMENT, 6000, 6000));
+    ck_assert(!live_allows_joining(LIVE_AS_SEGMENT, 16000, 16000));
+    ck_assert(live_allows_storing(LIVE_LIKELY, 6000) && !live_allows_storing(LIVE_LIKELY, 16000));
+    ck_assert(live_allows_storing(LIVE_IF_IT_FLOWS, 60000));
+}
+
 void unit_add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_response_that_goes_on_and_on_is_taken_for_live);
     tcase_add_loop_test(tests, internal_destinations_are_closed_to_remote_clients, 0,
                         ARRAY_LENGTH(destinations));
     tcase_add_test(tests, a_setting_opens_the_admin_listener);

@@ -108,7 +108,8 @@ static void on_head(void *context, struct response_head *head)
     pthread_mutex_lock(&fetch->lock);
     struct fetch_progress *progress = &fetch->progress;
     progress->phase = plan.validated ? FETCH_COMPLETE : FETCH_STREAMING;
-    fetch->active_ms = clock_monotonic_ms();
+    fetch->head_ms = fetch->active_ms = clock_monotonic_ms();
+    fetch->liveness = plan.liveness;
     progress->head = plan.head;
     progress->object = plan.validated;
     progress->validated = plan.validated != NULL;
@@ -179,7 +180,10 @@ static bool on_data(void *context, struct span bytes)
         traffic_record_origin_bytes(fetch->services->traffic, bytes.size);
         prefetch_feed_bytes(fetch, bytes);
     }
-    if (fetch->progress.storing && fetch->window.size > FETCH_WINDOW_BYTES)
+    const bool is_live = !live_allows_storing(fetch->liveness, fetch->active_ms - fetch->head_ms);
+    if (is_live)
+        fetch->must_not_store = true;
+    if (fetch->progress.storing && (is_live || fetch->window.size > FETCH_WINDOW_BYTES))
         spool_window(fetch);
     return taken;
 }

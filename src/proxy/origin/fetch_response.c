@@ -14,6 +14,7 @@
 #include "proxy/origin/purge.h"
 #include "proxy/origin/target.h"
 #include "proxy/recoding/playlist_text.h"
+#include "proxy/recoding/stream_map.h"
 
 #include <stdlib.h>
 
@@ -331,7 +332,11 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
     if (status == 204)
         plan->length = 0;
     const enum sharing sharing = assess(fetch, head, from_parent, now_ms);
-    plan->shareable = sharing == SHARED && !may_be_part(fetch, head);
+    plan->liveness = live_judge(head, plan->length,
+                                plan->length == LENGTH_UNKNOWN && fetch->services->streams &&
+                                    stream_map_lists(fetch->services->streams, fetch->url));
+    plan->shareable =
+        sharing == SHARED && !may_be_part(fetch, head) && live_allows_storing(plan->liveness, 0);
     plan->head = object_seal(head);
     purge_after_response(fetch->thread->side, fetch->method, fetch->host, head);
     if (fetch->cacheable)

@@ -10,6 +10,7 @@ struct fetch_plan {
     struct object *head;
     struct object *validated; /* the outdated object, brought up to date; or NULL */
     int64_t length;
+    enum liveness liveness;
     bool shareable;
     bool storing;
     bool wants_whole; /* it is a range of something worth storing: fetch all of that beside it */

@@ -5,6 +5,7 @@
 #include "base/table.h"
 #include "proxy/origin/asides.h"
 #include "proxy/origin/fetch_types.h"
+#include "proxy/origin/live_response.h"
 #include "proxy/services/services.h"
 
 #include <pthread.h>
@@ -62,6 +63,8 @@ struct fetch {
     struct buffer window; /* holds those from `window_start` on */
     uint64_t window_start;
     int64_t active_ms; /* when it began, or last heard from upstream */
+    int64_t head_ms;
+    enum liveness liveness;
     bool paused;
     bool over; /* nothing more will come from upstream */
 

@@ -85,6 +85,12 @@ static bool has_stalled(const struct fetch *fetch)
     return clock_monotonic_ms() - fetch->active_ms >= fetch->config->settings.share_wait_ms;
 }
 
+static bool may_replay(const struct fetch *fetch)
+{
+    return live_allows_joining(fetch->liveness, clock_monotonic_ms() - fetch->head_ms,
+                               fetch->active_ms - fetch->head_ms);
+}
+
 /* The next joinable fetch of the URL after `fetch`, or the first if NULL. Needs the table's lock.
  */
 static struct fetch *next_joinable(const struct fetch_table *table, const char *url,
@@ -106,7 +112,7 @@ bool fetch_table_join(const struct fetch_table *table, const struct fetch_order 
     bool fits = false;
     for (struct fetch *fetch = NULL; !fits && (fetch = next_joinable(table, order->url, fetch));) {
         pthread_mutex_lock(&fetch->lock);
-        fits = asks_alike(fetch, order) && !(reader && has_stalled(fetch));
+        fits = asks_alike(fetch, order) && !(reader && (has_stalled(fetch) || !may_replay(fetch)));
         if (fits && reader)
             attach(fetch, reader);
         pthread_mutex_unlock(&fetch->lock);

@@ -11,7 +11,9 @@
 #include <stdlib.h>
 
 enum {
-    MOST_VIDEO_VICTIMS = 8
+    MOST_VIDEO_VICTIMS = 8,
+    /* It is joined to its init segment in memory. */
+    LONGEST_FRAGMENT_BYTES = 32 << 20,
 };
 
 struct victim {
@@ -109,6 +111,24 @@ static bool is_still_stored(void *context)
     return store_contains(victim->recoder->services->store, victim->id);
 }
 
+/* A reference to the body, after its init segment if it needs one. NULL if that cannot be made. */
+static struct body *input_for(const struct services *services, const struct object *object,
+                              struct job_order *order)
+{
+    struct body *init = stream_map_init_segment(services->streams, object);
+    if (!init)
+        return body_retain(object->body);
+    struct buffer joined = {0};
+    const bool is_read = object->body->size <= LONGEST_FRAGMENT_BYTES &&
+                         body_append(init, &joined) && body_append(object->body, &joined);
+    order->init_bytes = (size_t)init->size;
+    body_release(&init);
+    if (is_read)
+        return body_from_memory(joined.data, joined.size);
+    buffer_free(&joined);
+    return NULL;
+}
+
 static void dispatch(struct victim *victim)
 {
     struct services *services = victim->recoder->services;
@@ -124,8 +144,10 @@ static void dispatch(struct victim *victim)
                           .done = on_job_done,
                           .is_wanted = is_still_stored,
                           .context = victim};
-        if (!job_submit_with_input(services->workers, &job, object->body))
+        struct body *input = input_for(services, object, &job.order);
+        if (!input || !job_submit_with_input(services->workers, &job, input))
             give_up(victim, NULL);
+        body_release(&input);
     }
     object_release(&object);
 }

@@ -111,6 +111,9 @@ static bool can_be_ready(const struct request *request, const struct object *sou
 static bool waits_for_original(struct request *request)
 {
     const struct fetch_progress *progress = &request->fetching.progress;
+    /* It may still be being recorded, and a player wants each piece at once. */
+    if (progress->length == LENGTH_UNKNOWN && format_is_streamed(object_format(progress->head)))
+        return false;
     const uint64_t length =
         progress->length == LENGTH_UNKNOWN ? progress->received : (uint64_t)progress->length;
     return progress->phase == FETCH_STREAMING && progress->keeps_whole &&
