@@ -176,8 +176,9 @@ static enum verdict verdict_of(const struct demands *demands, const struct clien
         return VERDICT_FETCH_ORIGINAL;
     if (!wants_variant(demands, profile, object))
         return VERDICT_SEND;
+    /* A clip is re-encoded only from its original. */
     if (object->representation.form != FORM_RECODED ||
-        object->representation.ssim >= profile->source_ssim)
+        (object->representation.ssim >= profile->source_ssim && !is_clip(object_format(object))))
         return VERDICT_MAKE_VARIANT;
     return profile->takes_recoded ? VERDICT_SEND : VERDICT_FETCH_BETTER_SOURCE;
 }
