@@ -102,7 +102,8 @@ def from_trace(path: Path, photos: list[bytes], case: Case, count: int, seed: in
         return photo if kind == "jpeg" and size / 2 <= len(photo) <= size * 2 else bytes(size)
 
     numbers: dict[str, int] = {}
-    bodies, urls = [], []
+    bodies: list[bytes] = []
+    urls = []
     with (gzip.open(path, "rt") if path.suffix == ".gz" else path.open()) as lines:
         for row in itertools.islice(csv.DictReader(lines), count):
             if row["id"] not in numbers:
