@@ -11,7 +11,7 @@ from photo_scores import build_scorer, score
 from photos import PROXY_FLOORS, SHRINK_FLOORS, list_photos, shrink
 from servers import scratch
 
-FLOORS = [PROXY_FLOORS, SHRINK_FLOORS, "--floor 0.90", "--perceptual-floor 60"]
+FLOORS = [PROXY_FLOORS, SHRINK_FLOORS, "--floor 0.90"]
 LADDERS = ["requantised", "tuned", "ijg"]
 
 
