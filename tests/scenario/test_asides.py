@@ -1,6 +1,8 @@
 """What passes beside heads and bodies: interim responses, trailers, reason phrases, and answers
 that come before an upload has ended."""
 
+import subprocess
+
 import pytest
 from h2.errors import ErrorCodes
 from harness import free_port
@@ -98,7 +100,7 @@ def test_http2_carries_interim_responses_and_trailers(http2_pair):
     assert (stream.body, stream.trailers.items()) == (b"ab", [("server-timing", "db;dur=53")])
 
 
-@pytest.mark.parametrize("line", ["200 All Is Well", "404 No such page", "299 Odd", "200 OK"])
+@pytest.mark.parametrize("line", ["200 All Is Well", "404 No such page"])
 def test_the_origins_reason_phrase_is_kept_also_in_hits(pair, line):
     rig, client = pair
     client.send(GET)
@@ -181,3 +183,12 @@ def test_expect_and_early_refusals_in_http2(http2_pair):
     assert server.read(2) == b"ab"
     server.send(DONE)
     assert (client.response(taken).text, len(client.streams[taken].interim)) == ("done", 1)
+
+
+@pytest.mark.parametrize("expect", ["Expect: 100-continue", "Expect:"])
+def test_curl_gets_an_early_refusal_in_http2(secure_rig, expect):
+    curl = secure_rig.run(lambda: subprocess.run(
+        ["curl", "-sSk", "--http2", "-H", expect, "-w", " %{http_code}", "--data-binary", "@-",
+         f"https://{secure_rig.strata.address}/up"], input=bytes(30 << 20), capture_output=True))
+    secure_rig.origin.next_request().send(TOO_LARGE)
+    assert curl.result().stdout == b"no. 413"

@@ -7,7 +7,10 @@
 
 enum {
     /* A header that is over the limit by more than this is not even read to its end. */
-    MOST_EXCESS_HEADER_BYTES = 256 * 1024
+    MOST_EXCESS_HEADER_BYTES = 256 * 1024,
+    /* A reset tells a client that has its answer to keep the rest of its request (RFC 9113 section
+     * 8.1). curl 7 loses the answer if the two come together. */
+    RESET_AFTER_ANSWER_MS = 250,
 };
 
 static struct stream *stream_at(struct list *node)
@@ -87,7 +90,7 @@ static int on_data(nghttp2_session *session, uint8_t flags, int32_t id, const ui
     (void)flags;
     (void)context;
     struct stream *stream = find_stream(session, id);
-    if (!stream)
+    if (!stream || stream->answered)
         return nghttp2_session_consume_connection(session, size);
     buffer_append(&stream->body, bytes, size);
     stream_note_progress(stream);
@@ -104,8 +107,9 @@ static int on_frame_received(nghttp2_session *session, const nghttp2_frame *fram
 {
     (void)context;
     struct stream *stream = find_stream(session, frame->hd.stream_id);
-    if (stream && carries_message(frame)) {
+    if (stream && carries_message(frame))
         stream->request_ended = frame->hd.flags & NGHTTP2_FLAG_END_STREAM;
+    if (stream && carries_message(frame) && !stream->answered) {
         stream_note_progress(stream);
         stream_schedule(stream);
     }
@@ -129,9 +133,6 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
     allowances_earn(&connection->allowances);
     stream_note_progress(stream);
     stream->response_ended = frame->hd.flags & NGHTTP2_FLAG_END_STREAM;
-    /* RFC 9113 section 8.1: this tells the client to keep the rest of its request. */
-    if (stream->response_ended && !stream->request_ended)
-        stream_reset(stream, NGHTTP2_NO_ERROR);
     return 0;
 }
 
@@ -253,7 +254,8 @@ void streams_abort_all(struct http2_connection *connection)
 static bool waits_for_client(const struct stream *stream)
 {
     nghttp2_session *session = stream->connection->session;
-    return !stream->answered || nghttp2_session_get_remote_window_size(session) <= 0 ||
+    return !stream->answered || stream->response_ended ||
+           nghttp2_session_get_remote_window_size(session) <= 0 ||
            nghttp2_session_get_stream_remote_window_size(session, stream->id) <= 0;
 }
 
@@ -263,12 +265,13 @@ bool streams_check_time(struct http2_connection *connection, int64_t idle_ms)
     for (struct list *node = connection->streams.next; node != &connection->streams;
          node = node->next) {
         struct stream *stream = stream_at(node);
+        const int64_t patience_ms = stream->response_ended ? RESET_AFTER_ANSWER_MS : idle_ms;
         if (stream->suspended || !list_is_empty(&stream->due_node)) {
             any_waits = true;
-        } else if (connection->shared->now_ms - stream->active_ms > idle_ms &&
+        } else if (connection->shared->now_ms - stream->active_ms > patience_ms &&
                    waits_for_client(stream)) {
             stream->active_ms = connection->shared->now_ms;
-            stream_reset(stream, NGHTTP2_CANCEL);
+            stream_reset(stream, stream->response_ended ? NGHTTP2_NO_ERROR : NGHTTP2_CANCEL);
         }
     }
     return any_waits;
