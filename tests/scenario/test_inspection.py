@@ -98,6 +98,16 @@ def test_an_address_can_be_inspected(gateway):
     assert common_name(gateway.open("127.0.0.1"), "issuer") == "own"
 
 
+def test_a_parent_carries_the_origins_tls_unopened(gateway, start_strata):
+    parent = start_strata(connect_ports=gateway.origin.port)
+    gateway.start(peer=f"parent {parent.address}")
+    connection = gateway.open()
+    assert common_name(connection, "issuer") == "own"
+    assert get(connection, f"localhost:{gateway.origin.port}").text == "a"
+    gateway.strata.stop()
+    parent.wait_for_stats(tunnels=1)
+
+
 def test_a_hello_may_come_with_the_connect(gateway):
     gateway.start()
     incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()

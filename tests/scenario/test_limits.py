@@ -2,8 +2,9 @@
 
 import pytest
 
-from harness import wait_until
+from harness import BUILD, wait_until
 
+TAKES_BARE_LF = "libmicrohttpd_VERSION:INTERNAL=0." in (BUILD / "CMakeCache.txt").read_text()
 SMUGGLED = "GET {url} HTTP/1.1\r\nHost: x\r\n\r\n"
 
 
@@ -60,7 +61,8 @@ def test_what_real_clients_send_is_accepted(strata, origin):
     with strata.raw() as raw:
         raw.send(f"GET {url}?{'q=1&' * 30}{'q' * 6000} HTTP/1.1\r\nHost: x\r\n")
         raw.send(f"Cookie: {'c' * 14000}\r\n{many}\r\n")
-        raw.send(f"\r\nGET {url} HTTP/1.1\nhost:x\nAccept:\t*/* \nX-Empty:\n\n")
+        lines = f"GET {url} HTTP/1.1\nhost:x\nAccept:\t*/* \nX-Empty:\n\n"
+        raw.send("\r\n" + (lines if TAKES_BARE_LF else lines.replace("\n", "\r\n")))
         raw.send(f"GET {url} HTTP/1.0\r\n\r\n")
         assert [raw.response().status for _ in range(3)] == [200] * 3
     assert origin.requests[1].headers["Accept"] == "*/*"

@@ -187,3 +187,24 @@ def test_the_window_follows_a_slow_client(rig):
         server.h2.end_stream(server.stream)
         server.flush()
         assert response.result().body == PIECE * sent
+
+
+def test_hints_and_trailers_pass_with_http2_on_both_sides(cleanup, start_strata, secure_site,
+                                                          tmp_path):
+    rig = Rig(cleanup, start_strata, tmp_path, origin_http2=True, **secure_site.settings)
+    rig.origin.context.set_alpn_protocols(["h2"])
+    client = secure_site.http2(rig.strata)
+    number = client.start("POST", "/call", {"TE": "trailers"}, end=False)
+    client.upload(number, b"question", end=False)
+    client.h2.send_headers(number, [("x-sum", "3")], end_stream=True)
+    client.flush()
+    server = Server(rig)
+    assert server.next_request()["te"] == "trailers"
+    assert server.next_event(h2.events.TrailersReceived).headers == [("x-sum", "3")]
+    server.h2.send_headers(server.stream, [(":status", "103"), ("link", "</a>")])
+    server.answer(b"answer", [(":status", "200")], end=False)
+    server.h2.send_headers(server.stream, [("grpc-status", "0")], end_stream=True)
+    server.flush()
+    stream = client.finish(number)
+    assert (stream.interim[0]["Link"], stream.body) == ("</a>", b"answer")
+    assert stream.trailers.items() == [("grpc-status", "0")]

@@ -1,5 +1,7 @@
 """The settings of a proxy that serves HTTPS, and the ways to connect to it."""
 
+import functools
+
 from .client import RawConnection
 from .http2 import Http2Client
 from .tls import Authority, connect
@@ -8,9 +10,16 @@ from .tls import Authority, connect
 class SecureSite:
     def __init__(self, folder, cleanup):
         self._cleanup = cleanup
-        self.authority = Authority(folder)
+        self._folder = folder
+
+    @functools.cached_property
+    def authority(self):
+        return Authority(self._folder)
+
+    @functools.cached_property
+    def settings(self):
         certificate, key = self.authority.issue("site", "localhost", "site.test", "127.0.0.1")
-        self.settings = {"tls_cert": certificate, "tls_key": key}
+        return {"tls_cert": certificate, "tls_key": key}
 
     def http1(self, strata):
         return self._cleanup.enter_context(

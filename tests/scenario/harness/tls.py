@@ -6,13 +6,24 @@ import subprocess
 
 from .waiting import TIMEOUT
 
+_made = {}  # the two files' contents, so that each pair is made once for all tests
 
-def _request(folder, name, *options):
-    certificate, key = folder / f"{name}.crt", folder / f"{name}.key"
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                    "ec_paramgen_curve:prime256v1", "-nodes", "-days", "2", "-subj", f"/CN={name}",
-                    "-keyout", key, "-out", certificate, *options], check=True, capture_output=True)
-    return certificate, key
+
+def _request(folder, name, issuer=None, *extensions):
+    files = certificate, key = folder / f"{name}.crt", folder / f"{name}.key"
+    recipe = name, issuer and issuer.certificate.read_bytes(), extensions
+    if recipe not in _made:
+        options = ["-CA", issuer.certificate, "-CAkey", issuer.key] if issuer else []
+        options += [word for extension in extensions for word in ("-addext", extension)]
+        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                        "ec_paramgen_curve:prime256v1", "-nodes", "-days", "2", "-subj",
+                        f"/CN={name}", "-keyout", key, "-out", certificate, *options],
+                       check=True, capture_output=True)
+        _made[recipe] = [file.read_bytes() for file in files]
+    for file, contents in zip(files, _made[recipe]):
+        file.write_bytes(contents)
+    key.chmod(0o600)
+    return files
 
 
 class Authority:
@@ -23,8 +34,8 @@ class Authority:
     def issue(self, name, *hosts):
         """Returns (certificate, key), with `name` as the common name and the files' stem."""
         names = ",".join(f"IP:{host}" if host[0].isdigit() else f"DNS:{host}" for host in hosts)
-        return _request(self.folder, name, "-CA", self.certificate, "-CAkey", self.key, "-addext",
-                        f"subjectAltName={names}", "-addext", "basicConstraints=CA:FALSE")
+        return _request(self.folder, name, self, f"subjectAltName={names}",
+                        "basicConstraints=CA:FALSE")
 
     def context(self, protocol="http/1.1"):
         context = ssl.create_default_context(cafile=self.certificate)
