@@ -74,7 +74,7 @@ struct gauge *gauge_create(const struct raster *original)
 struct fidelity gauge_fidelity(const struct gauge *gauge, const struct raster *changed)
 {
     struct fidelity worst = {1, 1, 1};
-    for (size_t i = 0; i < gauge->count; i++) {
+    for (size_t i = 0; i < gauge->count && i < BACKDROP_COUNT; i++) {
         struct planes planes = planes_create(changed, SSIM_BACKDROPS[i]);
         worst = fidelity_worse(worst, planes_compare(&gauge->planes[i], &planes));
         planes_free(&planes);

@@ -39,7 +39,7 @@ static inline uint32_t span_number(struct span bytes, uint64_t offset, size_t si
 {
     const struct span digits = span_part(bytes, offset, size);
     uint32_t value = 0;
-    for (size_t i = 0; i < size && digits.size == size; i++)
+    for (size_t i = 0; digits.data && digits.size == size && i < size; i++)
         value = value << 8 | digits.data[big_endian ? i : size - 1 - i];
     return value;
 }

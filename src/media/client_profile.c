@@ -77,7 +77,7 @@ static bool starts_with(const char *value, const char *prefix)
 /* Whether the value's first member, less its parameters, is `word`. */
 static bool says(const char *value, const char *word)
 {
-    return starts_with(value, word) && strchr(" \t;,", value[strlen(word)]);
+    return value && starts_with(value, word) && strchr(" \t;,", value[strlen(word)]);
 }
 
 /* The q value that an Accept-style list gives `word`, or -1 if it does not list it. */
