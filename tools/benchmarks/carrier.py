@@ -146,11 +146,11 @@ def print_row(title: str, run: Run, plain: Run) -> None:
     print(f"| {title} | {' | '.join(cells)} | {run.cpu_seconds:.0f} |", flush=True)
 
 
-def replay_jpegs_alone(traffic: Traffic, size: int, case: Case) -> Run:
+def replay_jpegs_alone(traffic: Traffic, size: int, case: Case, flags: list[str]) -> Run:
     bodies = [body if photo_site.type_of(body) == "image/jpeg" else bytes(len(body))
               for body in traffic.bodies]
     with photo_site.serve(bodies) as site:
-        return replay(strata([]), site, traffic, size, case.pauses)
+        return replay(strata(flags), site, traffic, size, case.pauses)
 
 
 def compare(title: str, traffic: Traffic, case: Case, options: argparse.Namespace) -> None:
@@ -165,7 +165,8 @@ def compare(title: str, traffic: Traffic, case: Case, options: argparse.Namespac
             print_row(name, runs[-1], runs[0])
         room = room_for_objects(site, size)
     if options.web_formats:
-        print_row("Strata, changing only JPEGs", replay_jpegs_alone(traffic, size, case), runs[0])
+        jpegs_alone = replay_jpegs_alone(traffic, size, case, options.flag)
+        print_row("Strata, changing only JPEGs", jpegs_alone, runs[0])
     if case.pauses and not options.flag:
         predicted = simulate(traffic, room, len(traffic.requests))
         predicted -= simulate(traffic, room, traffic.warm_up)
