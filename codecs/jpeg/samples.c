@@ -78,7 +78,8 @@ static void read_rgb(const void *picture, size_t y, uint8_t *const rgb[3])
     const struct jpeg_facts *facts = &samples->source->facts;
     const uint8_t *rows[JPEG_MAX_COMPONENTS] = {0};
     for (unsigned i = 0; i < facts->component_count; i++)
-        rows[i] = samples_row(samples, i, y, samples->spare + (size_t)i * facts->width);
+        rows[i] = samples_row(samples, i, y,
+                              samples->spare ? samples->spare + (size_t)i * facts->width : NULL);
     colours_to_rgb(facts->colours, rows, facts->width, rgb);
 }
 

@@ -10,7 +10,7 @@ struct samples {
     const struct source *source;
     struct plane planes[JPEG_MAX_COMPONENTS]; /* each as coded, or at the picture's size */
     bool halved_chroma;                       /* it is 4:2:0, whatever the source is */
-    uint8_t *spare; /* for samples_as_rgb(): a row of the picture for each component */
+    uint8_t *spare; /* for samples_as_rgb(): a row for each component; NULL if all are full size */
 };
 
 /* A component's row at the picture's size: the plane's own, or else stretched into `out`. */
