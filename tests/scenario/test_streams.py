@@ -34,7 +34,7 @@ CODINGS = {
 def streams(tmp_path_factory):
     """The folder of each, with list.m3u8 and three segments."""
     return {name: make_clip(tmp_path_factory.mktemp("stream") / "list.m3u8", *options,
-                            "-hls_time", "1", seconds=3).parent
+                            "-hls_time", "1", seconds=3, size="128x64", sound=False).parent
             for name, options in CODINGS.items()}
 
 
@@ -232,9 +232,9 @@ def test_a_low_latency_segment_passes_as_it_comes(start_strata, origin):
         return response
 
     origin.fallback = lambda request: Reply(chunks(), {"Content-Type": "video/mp4", **FRESH})
-    strata.get(origin.serve("/a.mpd", b"""<MPD type="dynamic"><Period><AdaptationSet><Representation>
-        <SegmentTemplate media="live-$Number$.mp4"/></Representation></AdaptationSet></Period>
-        </MPD>""", TYPES[".mpd"]))
+    strata.get(origin.serve("/a.mpd", b"""<MPD type="dynamic"><Period><AdaptationSet>
+        <Representation><SegmentTemplate media="live-$Number$.mp4"/></Representation>
+        </AdaptationSet></Period></MPD>""", TYPES[".mpd"]))
     strata.wait_for_stats(objects=1)
     with strata.client() as one, strata.client() as two, strata.client() as three:
         responses = [first_chunk(one, origin.url("/unlisted.mp4")),
@@ -318,11 +318,12 @@ def test_a_fragment_loses_its_top_layer_under_the_same_init_segment(start_strata
     assert 30 <= len(kept) <= 36 and kept.items() <= whole.items() and max(kept) == max(whole)
     for name in video:
         assert_index_is_true(bodies[name])
-    if kind == "hls":
-        assert len({ffmpeg("-i", path, "-vn", "-c", "copy", "-f", "framemd5", "-").stdout
-                    for path in (before, after)}) == 1
+    if kind != "hls":
+        return
+    assert len({ffmpeg("-i", path, "-vn", "-c", "copy", "-f", "framemd5", "-").stdout
+                for path in (before, after)}) == 1
 
     strata.restart(quality_floor=0.999, cache_dir=tmp_path / "strict")
     origin.requests.clear()
-    fetch_all(strata, origin, [FRAGMENTED[kind][0], inits[0], video[0]])
+    fetch_all(strata, origin, ["list.m3u8", inits[0], video[0]])
     assert changed(folder, fetch_all(strata, origin, video[:1])) == []

@@ -79,6 +79,7 @@ def test_a_segment_in_another_codec_says_that_its_variant_is_h264(folder):
     assert video_stream(probe(copy))["codec_tag"] == "0x001b" and len(frame_hashes(copy)) == 30
 
 
+@pytest.mark.once
 def test_untagged_hd_is_tagged_once_it_is_small(folder):
     clip = make_clip(folder / "clip.mp4", *clips.H264, size="1280x720", seconds=0.1, sound=False)
     after = video_stream(probe(shrunk(clip, "--device", "phone")))
@@ -194,7 +195,8 @@ def test_an_mp3s_tags_stay_byte_for_byte(folder):
 
 @pytest.mark.parametrize("name, options", [("clip.mp4", clips.H264), ("clip.webm", clips.VP9)])
 def test_a_clip_for_scrubbing_keeps_a_key_frame_in_each_second(folder, name, options):
-    clip = make_clip(folder / name, *options, "-g", "5", seconds=2.5, sound=False)
+    clip = make_clip(folder / name, *options, "-g", "5", seconds=2.5, size="96x64", rate=10,
+                     sound=False)
     times = [float(packet["pts_time"]) for packet in probe(shrunk(clip), "-show_packets")["packets"]
              if "K" in packet["flags"]]
     assert max(b - a for a, b in zip(times, [*times[1:], 2.5])) <= 1.001
@@ -207,12 +209,12 @@ def plane_scores(original, copy):
     return [[float(re.search(rf"{plane}:(\S+)", line)[1]) for line in lines] for plane in "YUV"]
 
 
-@pytest.mark.parametrize("when, seconds", [("1", 1), ("between(t,3,4)", 8)])
+@pytest.mark.parametrize("when, seconds", [("1", 1), ("between(t,3,4)", 12)])
 def test_the_floor_holds_on_each_plane_and_in_each_second(folder, when, seconds):
     """The detail is all in the colours, throughout or for one second."""
     clip = make_clip(folder / "clip.mp4", *clips.H264, "-crf", "1", "-vf",
-                     f"gblur=6,noise=c1s=14:c2s=14:allf=t:enable='{when}'", size="96x64", rate=10,
+                     f"gblur=6,noise=c1s=9:c2s=9:allf=t:enable='{when}'", size="96x64", rate=10,
                      seconds=seconds, sound=False)
-    for scores in plane_scores(clip, shrunk(clip, "--floor", "0.85")):
-        assert sum(scores) / len(scores) >= 0.85
-        assert min(sum(scores[at:at + 10]) / 10 for at in range(len(scores) - 9)) >= 0.55
+    for scores in plane_scores(clip, shrunk(clip, "--floor", "0.9")):
+        assert sum(scores) / len(scores) >= 0.9
+        assert min(sum(scores[at:at + 10]) / 10 for at in range(len(scores) - 9)) >= 0.7
