@@ -81,17 +81,17 @@ static void apply_header(struct box header, struct fragment_sample *defaults)
 /* False unless it follows the last one, in the file and in time. */
 static bool add_sample(struct fragment *fragment, struct fragment_sample sample)
 {
-    const struct fragment_sample *last =
-        fragment->count > 0 ? &fragment->samples[fragment->count - 1] : NULL;
-    if (fragment->count == MOST_SAMPLES || sample.size == 0 || sample.duration == 0 ||
-        sample.offset + sample.size > fragment->bytes.size ||
-        (last != NULL &&
-         (sample.offset < last->offset + last->size || sample.time <= last->time))) {
+    const size_t count = fragment->count;
+    if (count == MOST_SAMPLES || sample.size == 0 || sample.duration == 0 ||
+        sample.offset + sample.size > fragment->bytes.size) {
         return false;
     }
-    if ((fragment->count & (fragment->count - 1)) == 0) {
-        fragment->samples =
-            xreallocarray(fragment->samples, 2 * fragment->count + 1, sizeof sample);
+    if ((count & (count - 1)) == 0) {
+        fragment->samples = xreallocarray(fragment->samples, 2 * count + 1, sizeof sample);
+    }
+    const struct fragment_sample *last = &fragment->samples[count > 0 ? count - 1 : 0];
+    if (count > 0 && (sample.offset < last->offset + last->size || sample.time <= last->time)) {
+        return false;
     }
     fragment->samples[fragment->count++] = sample;
     return true;

@@ -213,7 +213,7 @@ def plane_scores(original, copy):
 def test_the_floor_holds_on_each_plane_and_in_each_second(folder, when, seconds):
     """The detail is all in the colours, throughout or for one second."""
     clip = make_clip(folder / "clip.mp4", *clips.H264, "-crf", "1", "-vf",
-                     f"gblur=6,noise=c1s=9:c2s=9:allf=t:enable='{when}'", size="96x64", rate=10,
+                     f"gblur=6,noise=c1s=20:c2s=20:allf=t:enable='{when}'", size="96x64", rate=10,
                      seconds=seconds, sound=False)
     for scores in plane_scores(clip, shrunk(clip, "--floor", "0.9")):
         assert sum(scores) / len(scores) >= 0.9
