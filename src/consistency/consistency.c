@@ -229,8 +229,7 @@ static int64_t adaptive_lifetime_ms(const struct consistency_rule *rule,
         facts->last_modified_s > 0 ? (double)(facts->date_s - facts->last_modified_s) : 0;
     /* A page that was missing for a moment should not stay so for the least lifetime. */
     const int64_t min_ms = facts->is_error ? 0 : rule->min_ms;
-    return (int64_t)fmin(fmax(rule->factor * age_s * 1000, (double)min_ms),
-                         (double)rule->max_ms);
+    return (int64_t)fmin(fmax(rule->factor * age_s * 1000, (double)min_ms), (double)rule->max_ms);
 }
 
 int64_t consistency_lifetime(struct consistency *consistency, const char *url,

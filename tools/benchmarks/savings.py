@@ -7,6 +7,7 @@ import itertools
 import statistics
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -80,7 +81,8 @@ def compare(folder: Path, site: Site, request_count: int) -> None:
         home = servers.open_folder(folder / mode)
         starting = servers.strata(home, site.port, size, None, ["--recode", mode])
         replay(title, starting, home, site, numbers)
-    peers = {"nginx": servers.nginx, "Varnish": servers.varnish, "Squid": servers.squid}
+    peers: dict[str, Callable[[Path, int, int, None], AbstractContextManager[Server]]] = {
+        "nginx": servers.nginx, "Varnish": servers.varnish, "Squid": servers.squid}
     for title, start in peers.items():
         home = servers.open_folder(folder / title)
         replay(title, start(home, site.port, size, None), home, site, numbers)
