@@ -186,6 +186,8 @@ static void add_request(double totals[TOTAL_COUNT], const struct transaction *tr
         totals[HIT_PACKET_COST] += original_bytes + HANDSHAKE_BYTES;
     } else {
         totals[MISSES]++;
+        totals[HIT_ORIGINAL_BYTES] += (double)transaction->stored_bytes;
+        totals[HIT_DELIVERED_BYTES] += (double)transaction->stored_bytes;
         totals[PASSES] += outcome == OUTCOME_PASS;
         totals[PASSED_BYTES] += outcome == OUTCOME_PASS ? original_bytes : 0;
         totals[UPSTREAM_ERRORS] += outcome == OUTCOME_ERROR;

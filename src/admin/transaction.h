@@ -50,6 +50,7 @@ struct transaction {
     bool aborted;             /* the transfer broke */
     uint64_t original_bytes;  /* the body that the origin would have sent for this request */
     uint64_t delivered_bytes; /* the body that was sent */
+    uint64_t stored_bytes;    /* of a miss: those of them that came from stored slices */
     double ssim;              /* 0 unless a media body was delivered; 1 for its original */
     double ssimulacra2;       /* 0 unless that body is changed and has a score */
     int64_t fetch_cost_us;    /* how long the object's fetch took, now or when it was stored */

@@ -15,6 +15,26 @@ struct range {
     uint64_t length;
 };
 
+static inline uint64_t range_end(struct range range)
+{
+    return range.first + range.length;
+}
+
+static inline struct range range_between(uint64_t first, uint64_t end)
+{
+    return (struct range){first, end - first};
+}
+
+static inline bool range_has(struct range range, uint64_t position)
+{
+    return position >= range.first && position < range_end(range);
+}
+
+static inline bool range_equals(struct range one, struct range other)
+{
+    return one.first == other.first && one.length == other.length;
+}
+
 /* In the order asked for, with overlapping ones merged, so never more bytes than the whole. */
 struct ranges {
     size_t count;

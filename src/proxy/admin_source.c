@@ -5,6 +5,7 @@
 #include "proxy/origin/fetch.h"
 #include "proxy/origin/purge.h"
 #include "proxy/recoding/recodability.h"
+#include "store/slices.h"
 
 static const struct figure counters[COUNTER_COUNT] = {
     [COUNTER_COLLAPSED] = {"collapsed_requests", FIGURE_COUNTER,
@@ -80,8 +81,10 @@ static void list_row(void *context, const struct index_row *row)
     const uint64_t *numbers = row->numbers;
     const struct object_id id = {hash_text(row->url), numbers[COLUMN_SERIAL]};
     const uint32_t references = store_references(listing->store, id);
-    if (!references)
+    if (!references || slice_is_key(row->url))
         return;
+    /* An outline is listed with the slices that are stored. */
+    const uint64_t sliced = numbers[COLUMN_LENGTH] ? 0 : store_sliced_bytes(listing->store, id);
     listing->visitor->visit(
         listing->visitor,
         &(struct admin_object){
@@ -89,8 +92,8 @@ static void list_row(void *context, const struct index_row *row)
             .url = row->url,
             .variant = *row->label ? row->label : NULL,
             .content_type = row->content_type,
-            .original_bytes = numbers[COLUMN_ORIGINAL_LENGTH],
-            .stored_bytes = numbers[COLUMN_LENGTH],
+            .original_bytes = numbers[COLUMN_LENGTH] ? numbers[COLUMN_ORIGINAL_LENGTH] : sliced,
+            .stored_bytes = numbers[COLUMN_LENGTH] + sliced,
             .hits = references - 1,
             .age_seconds = (listing->now_ms - (int64_t)numbers[COLUMN_RESPONSE_MS]) / 1000,
             .recoded = numbers[COLUMN_FORM] == FORM_RECODED,
@@ -139,30 +142,32 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
     const struct floors floors = config_ruling_for(config, object->url, &object->fields).floors;
     const size_t rung_count = object->ladder ? object->ladder->count : 0;
     const uint32_t references = store_references(services->store, object->id);
+    const uint64_t sliced = store_sliced_bytes(services->store, object->id);
     struct admin_rung ladder[LADDER_MAX_RUNGS];
     for (size_t i = 0; i < rung_count; i++) {
         const struct rung *rung = &object->ladder->rungs[i];
         ladder[i] = (struct admin_rung){rung->layers, rung->bytes, rung->ssim,
                                         rung_meets(rung, floors), rung->ssimulacra2};
     }
-    visitor->visit(visitor,
-                   &(struct admin_object){
-                       .id = id,
-                       .url = object->url,
-                       .variant = *object_label(object) ? object_label(object) : NULL,
-                       .content_type = object_content_type(object),
-                       .original_bytes = representation->original_length,
-                       .stored_bytes = object->body->size,
-                       .hits = references ? references - 1 : 0,
-                       .age_seconds = freshness_age_ms(&object->freshness, clock_wall_ms()) / 1000,
-                       .recoded = representation->form == FORM_RECODED,
-                       .layers = representation->layers,
-                       .layer_count = representation->total_layers,
-                       .ssim = representation->ssim,
-                       .ssimulacra2 = representation->ssimulacra2,
-                       .why_not_recoded = why_not_recoded(services, object),
-                       .ladder = ladder,
-                       .rung_count = rung_count});
+    visitor->visit(
+        visitor,
+        &(struct admin_object){
+            .id = id,
+            .url = object->url,
+            .variant = *object_label(object) ? object_label(object) : NULL,
+            .content_type = object_content_type(object),
+            .original_bytes = object_is_outline(object) ? sliced : representation->original_length,
+            .stored_bytes = object->body->size + sliced,
+            .hits = references ? references - 1 : 0,
+            .age_seconds = freshness_age_ms(&object->freshness, clock_wall_ms()) / 1000,
+            .recoded = representation->form == FORM_RECODED,
+            .layers = representation->layers,
+            .layer_count = representation->total_layers,
+            .ssim = representation->ssim,
+            .ssimulacra2 = representation->ssimulacra2,
+            .why_not_recoded = why_not_recoded(services, object),
+            .ladder = ladder,
+            .rung_count = rung_count});
     object_release(&object);
     return true;
 }
@@ -170,7 +175,7 @@ static bool inspect(void *context, uint64_t id, struct admin_visitor *visitor)
 static bool read_body(void *context, uint64_t id, struct buffer *body)
 {
     struct object *object = find(services_of(context), id);
-    const bool read = object && body_append(object->body, body);
+    const bool read = object && !object_is_outline(object) && body_append(object->body, body);
     object_release(&object);
     return read;
 }

@@ -6,6 +6,7 @@
 #include "proxy/origin/fetch.h"
 #include "proxy/origin/purge.h"
 #include "proxy/routing/query.h"
+#include "store/slice_layout.h"
 
 static struct origin_side *origin_of(const struct hook_context *context)
 {
@@ -43,7 +44,8 @@ static bool is_fresh(const struct object *object)
 static bool holds_fresh(void *context, const char *url)
 {
     struct object *object = peek_plainly(context, url);
-    const bool held = is_fresh(object) && object->representation.form == FORM_ORIGINAL;
+    const bool held = is_fresh(object) && object->representation.form == FORM_ORIGINAL &&
+                      !object_is_outline(object);
     object_release(&object);
     return held;
 }
@@ -56,6 +58,8 @@ struct cluster_hooks hooks_for_cluster(struct hook_context *context)
 static void on_original_changed(void *context, const char *url, bool present)
 {
     const struct services *services = context;
+    if (slice_is_key(url))
+        return;
     if (present)
         cluster_note_stored(services->cluster, url);
     else

@@ -31,8 +31,25 @@ void store_lock(struct store *store)
     locked_here = store;
 }
 
+void store_remove_orphans(struct store *store)
+{
+    struct buffer removed = store->removed_sets;
+    store->removed_sets = (struct buffer){0};
+    const struct slice_set *sets = (const void *)removed.data;
+    for (size_t i = 0; i < removed.size / sizeof *sets; i++) {
+        for (struct range slice = {0}; slice_next(sets[i], &slice);) {
+            struct store_entry *entry = entry_of_slice(store, sets[i], slice.first);
+            if (entry)
+                entry_discard(store, entry);
+        }
+    }
+    buffer_free(&removed);
+}
+
 void store_unlock(struct store *store)
 {
+    if (store->removed_sets.size)
+        store_remove_orphans(store);
     assert(store_is_locked(store) && store->memory_bytes <= store->memory_limit);
     locked_here = NULL;
     if (!store->removed_serials.size) {
@@ -79,6 +96,35 @@ struct store_entry *entry_find_relative(const struct store *store, const struct 
     return entry;
 }
 
+struct slice_set entry_slice_set(const struct store_entry *entry)
+{
+    const bool is_outline = entry->form == FORM_ORIGINAL && !entry->length;
+    return (struct slice_set){entry->source, is_outline ? entry->original_length : 0};
+}
+
+struct store_entry *entry_of_slice(const struct store *store, struct slice_set set,
+                                   uint64_t position)
+{
+    char key[SLICE_KEY_SIZE];
+    return entry_first(store, hash_text(slice_key(set, position, key)));
+}
+
+struct request_outcome entry_count_request(struct store *store, struct store_entry *entry,
+                                           const struct copy_wish *wish, int64_t now_ms)
+{
+    const struct cache_entry *core = &entry->copy.entry;
+    const struct request_outcome outcome =
+        family_request(store->families, &entry->copy, wish, now_ms);
+    /* Saving at each doubling keeps the order of popularity across a restart, at little cost. */
+    if (core->references & (core->references - 1))
+        return outcome;
+    for (entry = entry_first(store, core->node.key); entry; entry = entry_next(entry))
+        if (entry->copy.entry.identity == core->identity &&
+            entry->copy.entry.references == core->references)
+            index_touch(store->index, entry->serial, core->references, now_ms);
+    return outcome;
+}
+
 static struct vary_list *share_vary_list(struct store *store, const char *names)
 {
     if (!*names)
@@ -110,7 +156,7 @@ static void describe_file(struct store_entry *entry, const struct index_row *row
 
 static enum copy_role role_of(const struct store_entry *entry)
 {
-    if (!format_may_lose_quality(format_by_id(entry->format_id)))
+    if (!format_may_lose_quality(format_by_id(entry->format_id)) || entry_slice_set(entry).length)
         return COPY_ALONE;
     return entry->form == FORM_ORIGINAL  ? COPY_ORIGINAL
            : entry->form == FORM_RECODED ? COPY_RECODED
@@ -176,7 +222,7 @@ void entry_reassign(struct store *store, struct store_entry *entry, const struct
 /* An original and its recoded copy stand for the same bytes, which count once. */
 static uint64_t unrecoded_length(const struct store *store, const struct store_entry *entry)
 {
-    if (entry->form == FORM_VARIANT)
+    if (entry->form == FORM_VARIANT || entry_slice_set(entry).length)
         return entry->length;
     for (const struct store_entry *other = entry_first(store, entry->copy.entry.node.key); other;
          other = entry_next(other))
@@ -208,6 +254,9 @@ void entry_free(struct store *store, struct store_entry *entry)
 
 void entry_retire(struct store *store, struct store_entry *entry)
 {
+    const struct slice_set set = entry_slice_set(entry);
+    if (set.length)
+        buffer_append(&store->removed_sets, &set, sizeof set);
     remove_file_later(store, entry->serial);
     entry_free(store, entry);
 }

@@ -7,6 +7,7 @@
 #include "base/pool.h"
 #include "cache/family.h"
 #include "store/hooks.h"
+#include "store/slice_layout.h"
 
 #include <pthread.h>
 #include <sys/stat.h>
@@ -75,6 +76,7 @@ struct store {
     uint64_t memory_bytes;
     uint64_t overhead_bytes;
     struct buffer removed_serials; /* files to remove once the lock is let go */
+    struct buffer removed_sets;    /* slices to remove before that, whose outlines have gone */
 
     struct ticker *upkeep;
     int64_t ticked_seconds;
@@ -83,7 +85,7 @@ struct store {
 /* For assertions: whether this thread holds the lock. */
 bool store_is_locked(const struct store *store);
 void store_lock(struct store *store);
-/* Also removes the files of the entries that have gone. */
+/* Also removes the slices and the files of the entries that have gone. */
 void store_unlock(struct store *store);
 
 /* The entries of a URL; NULL after the last. */
@@ -92,6 +94,13 @@ struct store_entry *entry_next(const struct store_entry *entry);
 struct store_entry *entry_find(const struct store *store, struct object_id id);
 /* Any entry of the same original as the object, for the same requests. */
 struct store_entry *entry_find_relative(const struct store *store, const struct object *object);
+/* Of no length unless the entry is an outline's. */
+struct slice_set entry_slice_set(const struct store_entry *entry);
+struct store_entry *entry_of_slice(const struct store *store, struct slice_set set,
+                                   uint64_t position);
+/* As family_request(), and keeps the count in the index. */
+struct request_outcome entry_count_request(struct store *store, struct store_entry *entry,
+                                           const struct copy_wish *wish, int64_t now_ms);
 
 /* An entry that is in no cache yet. */
 struct store_entry *entry_create(struct store *store, const struct index_row *row);
@@ -110,6 +119,9 @@ struct store_entry *entry_displace(struct store *store, const struct index_row *
 /* Keeps a reference to the object in the memory tier, or takes the entry out of it if NULL. */
 void entry_set_resident(struct store *store, struct store_entry *entry, struct object *object);
 void store_trim_memory(struct store *store);
+/* Removes the slices of retired outlines. Retiring cannot, since the cache core may be in the
+ * middle of making room then. */
+void store_remove_orphans(struct store *store);
 
 /* These need no lock. */
 uint64_t selector_of(const char *selection, size_t length);

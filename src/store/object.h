@@ -41,6 +41,7 @@ struct representation {
     unsigned format_id; /* of the original; see codecs/format.h */
     uint64_t source;    /* the original body's checksum */
     uint64_t original_length;
+    bool is_outline; /* of an original that is stored in slices; see slice_layout.h */
     double ssim;
     float ssimulacra2;  /* zero if not measured */
     bool score_skipped; /* a picture that was recoded with no perceptual floor */
@@ -75,6 +76,7 @@ struct object {
     char *kept_reason;       /* why a codec left it as it is, or NULL */
     struct body *body;       /* NULL while only the head is known */
     struct copy_cause cause; /* for store_put(); neither stored nor copied */
+    bool replaces_outline;   /* likewise */
     /* Set by object_seal(). */
     uint64_t instance;             /* differs between any two objects of this process */
     const char *etag;              /* the origin's, or NULL */
@@ -107,6 +109,18 @@ struct object *object_seal(struct object *object);
 struct object *object_retain(struct object *object);
 /* Clears the caller's pointer, which may be NULL already. */
 void object_release(struct object **object);
+
+static inline bool object_is_outline(const struct object *object)
+{
+    return object->representation.is_outline;
+}
+
+/* Of the body that a client gets. For an object with a body, or an outline. */
+static inline uint64_t object_length(const struct object *object)
+{
+    return object_is_outline(object) ? object->representation.original_length : object->body->size;
+}
+
 /* That of the original. */
 const struct format *object_format(const struct object *object);
 /* The type of the body as it is stored, or NULL. */

@@ -16,6 +16,9 @@ enum {
     LONGEST_RECORD_BYTES = 1 << 20,
     CHECK_SLICE_BYTES = 1 << 18,
     CHECK_SLICES_PER_STEP = 16,
+    /* In place of a form. A release that knows no slices then drops the file, where it would
+     * otherwise serve its empty body. */
+    OUTLINE_MARK = FORM_VARIANT + 1,
 };
 
 /* These two are little-endian. */
@@ -111,7 +114,7 @@ static const char *get_text(struct reader *reader)
 
 static void put_representation(struct buffer *out, const struct representation *representation)
 {
-    put_number(out, representation->form);
+    put_number(out, representation->is_outline ? OUTLINE_MARK : (unsigned)representation->form);
     put_number(out, representation->format_id);
     put_number(out, representation->source);
     put_number(out, representation->original_length);
@@ -126,7 +129,9 @@ static void put_representation(struct buffer *out, const struct representation *
 
 static void get_representation(struct reader *reader, struct representation *out)
 {
-    out->form = (enum object_form)get_at_most(reader, FORM_VARIANT);
+    const uint64_t form = get_at_most(reader, OUTLINE_MARK);
+    out->is_outline = form == OUTLINE_MARK;
+    out->form = out->is_outline ? FORM_ORIGINAL : (enum object_form)form;
     out->format_id = get_unsigned(reader);
     out->source = get_number(reader);
     out->original_length = get_number(reader);

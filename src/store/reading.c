@@ -135,21 +135,13 @@ static struct offer find_offer(const struct store *store, struct lookup *lookup)
 
 static void count_request(struct store *store, struct store_entry *entry, struct lookup *lookup)
 {
-    const struct cache_entry *core = &entry->copy.entry;
     const struct request_outcome outcome =
-        family_request(store->families, &entry->copy, &lookup->wish, lookup->now_ms);
+        entry_count_request(store, entry, &lookup->wish, lookup->now_ms);
     lookup->was_counted = true;
     lookup->wants_restore = outcome.restores;
     lookup->plain_missed = outcome.plain_missed;
     if (lookup->reloads)
         family_prefer_original(store->families, &entry->copy);
-    /* Saving at each doubling keeps the order of popularity across a restart, at little cost. */
-    if (core->references & (core->references - 1))
-        return;
-    for (entry = entry_first(store, core->node.key); entry; entry = entry_next(entry))
-        if (entry->copy.entry.identity == core->identity &&
-            entry->copy.entry.references == core->references)
-            index_touch(store->index, entry->serial, core->references, lookup->now_ms);
 }
 
 static struct store_entry *choose(struct store *store, struct lookup *lookup, bool counts)

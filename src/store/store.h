@@ -91,7 +91,8 @@ void spool_free(struct spool *spool);
 /* Seals the object and tries to store it; the caller keeps its reference either way. `spool` is
  * NULL if the body is in memory. An original replaces all copies of other bytes, and gives its
  * head to those of the same. A recoded object replaces the one whose id it bears, if that is being
- * recoded. Otherwise it joins its family, as a variant does, if any of that is left. */
+ * recoded. Otherwise it joins its family, as a variant does, if any of that is left. With
+ * `replaces_outline`, it is stored only while the outline whose id it bears is. */
 bool store_put(struct store *store, struct object *object, struct spool *spool);
 /* `object` is a sealed copy of a stored one with a newer head, which then also goes to every other
  * object made from the same bytes. */

@@ -206,12 +206,17 @@ static bool insert_new(struct store *store, struct arrival *arrival)
 static bool insert_original(struct store *store, struct arrival *arrival)
 {
     const uint64_t *numbers = arrival->row.numbers;
+    const struct object_id replaced = {arrival->object->id.url_hash, arrival->replaced_serial};
+    if (arrival->object->replaces_outline && !entry_find(store, replaced))
+        return false;
     struct store_entry *same = entry_displace(store, &arrival->row);
     /* Its recode is lost with its file, and only a new entry would start another. */
     if (same && same->copy.entry.recoding && !arrival->object->cause.restores) {
         entry_discard(store, same);
         same = NULL;
     }
+    /* The room of a replaced outline's slices is free for its successor. */
+    store_remove_orphans(store);
     if (!same)
         return insert_new(store, arrival);
     entry_reassign(store, same, &arrival->row);

@@ -189,6 +189,7 @@ def nginx(
     size: int,
     core: int | None = SERVER_CORE,
     tls: tuple[Path, Path] | None = None,
+    slices: bool = False,
 ) -> Iterator[Server]:
     # Its cache manager sleeps for 10 s at a time, while the cache grows far over its size. It wakes
     # each second instead for as long as somebody keeps asking for /tick, which soon expires.
@@ -201,10 +202,12 @@ def nginx(
     # With files kept open it would go on serving those that it has removed, from hidden disk.
     if size >= ROOMY_BYTES:
         cache += "open_file_cache max=4096;"
-    site = """location / {
+    slicing = """slice 1m; proxy_cache_key $request_uri$slice_range;
+        proxy_set_header Range $slice_range; proxy_cache_valid 200 206 1d;"""
+    site = f"""location / {{
         proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
-        proxy_cache all; proxy_cache_lock on; }
-        location = /tick { proxy_pass http://origin; proxy_cache tick; }"""
+        proxy_cache all; proxy_cache_lock on; {slicing if slices else ""} }}
+        location = /tick {{ proxy_pass http://origin; proxy_cache tick; }}"""
     if tls:
         site += f"ssl_certificate {tls[0]}; ssl_certificate_key {tls[1]}; ssl_protocols TLSv1.3;"
     listening = "ssl http2" if tls else ""

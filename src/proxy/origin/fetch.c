@@ -9,6 +9,7 @@
 #include "http/validators.h"
 #include "http/vary.h"
 #include "proxy/origin/fetch_response.h"
+#include "proxy/origin/fetch_slices.h"
 #include "proxy/origin/fetch_window.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/listings.h"
@@ -16,6 +17,7 @@
 #include "proxy/origin/route_attempt.h"
 
 #include <assert.h>
+#include <inttypes.h>
 #include <stdlib.h>
 
 enum {
@@ -37,6 +39,8 @@ static void destroy(struct fetch *fetch)
     timer_stop(&fetch->held_upload_timer);
     spool_free(fetch->spool);
     object_release(&fetch->outdated);
+    object_release(&fetch->outline);
+    object_release(&fetch->progress.outline);
     object_release(&fetch->progress.head);
     object_release(&fetch->progress.object);
     fields_free(&fetch->fields);
@@ -74,7 +78,7 @@ static void unlist(struct fetch *fetch)
 static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_plan *plan)
 {
     const struct format *format = object_format(plan->head);
-    if (!fetch->services->store || !fetch_is(fetch, "GET"))
+    if (!fetch->services->store || !fetch_is(fetch, "GET") || fetch->outline || plan->outline)
         return false;
     /* Whatever its fields, it says what may be done with its segments. */
     if (format->kind == MEDIA_PLAYLIST)
@@ -110,7 +114,10 @@ static void on_head(void *context, struct response_head *head)
     progress->phase = plan.validated ? FETCH_COMPLETE : FETCH_STREAMING;
     fetch->head_ms = fetch->active_ms = clock_monotonic_ms();
     fetch->liveness = plan.liveness;
+    fetch->is_cut = plan.is_cut;
     progress->head = plan.head;
+    progress->outline = plan.outline;
+    progress->span = plan.span;
     progress->object = plan.validated;
     progress->validated = plan.validated != NULL;
     progress->length = plan.length;
@@ -180,6 +187,8 @@ static bool on_data(void *context, struct span bytes)
         traffic_record_origin_bytes(fetch->services->traffic, bytes.size);
         prefetch_feed_bytes(fetch, bytes);
     }
+    if (taken && fetch->is_cut)
+        fetch_slices_cut(fetch, bytes);
     const bool is_live = !live_allows_storing(fetch->liveness, fetch->active_ms - fetch->head_ms);
     if (is_live)
         fetch->must_not_store = true;
@@ -245,7 +254,8 @@ static void finish(struct fetch *fetch, enum transfer_error error, const char *d
     struct object *object = progress->object;
     if (!error && !object)
         object = keep_response(fetch);
-    if (object)
+    fetch_slices_stop_cutting(fetch);
+    if (object && !fetch->outline)
         listings_read(fetch->thread->side, object, fetch->host);
     /* Only now, so that a request finds either this fetch or its object. */
     unlist(fetch);
@@ -316,8 +326,15 @@ static void ask(struct fetch *fetch)
     const struct cache_control control = cache_control_of_request(&fetch->fields);
     fields_free(&fetch->asked);
     fields_add_all(&fetch->asked, &fetch->fields);
-    if (fetch->validates || fetch->must_restart || fetch->purpose != FETCH_FOR_CLIENT)
+    if (fetch->validates || fetch->must_restart || fetch->purpose != FETCH_FOR_CLIENT ||
+        fetch->outline)
         validators_ask(&fetch->asked, fetch->validates ? &fetch->outdated->fields : &no_validators);
+    if (fetch->outline) {
+        fields_remove_each(&fetch->asked,
+                           (const char *const[]){"If-Match", "If-Unmodified-Since", NULL});
+        fields_add_format(&fetch->asked, "Range", "bytes=%" PRIu64 "-%" PRIu64, fetch->part.first,
+                          range_end(fetch->part) - 1);
+    }
     fetch->must_restart = false;
     fetch->request_ms = clock_wall_ms();
     const struct route_order order = {
@@ -327,7 +344,8 @@ static void ask(struct fetch *fetch)
         .fields = &fetch->asked,
         .client = fetch_client(fetch),
         .body_length = length_to_state(fetch),
-        .ask_siblings = fetch->joinable && !fetch->validates && !control.no_cache,
+        .ask_siblings =
+            fetch->joinable && !fetch->outline && !fetch->validates && !control.no_cache,
     };
     fetch->attempt = route_attempt_start(fetch->thread, &order, &events, fetch);
 }
@@ -372,7 +390,8 @@ static bool is_for_cache(const struct fetch *fetch)
     const bool nearly_stored =
         progress->storing && progress->length != LENGTH_UNKNOWN &&
         (uint64_t)progress->length <= progress->received + NEARLY_STORED_BYTES;
-    return fetch->listed &&
+    /* A request's own run of slices is cut only for as long as it is read. */
+    return fetch->listed && (fetch->joinable || !fetch->outline) &&
            (fetch->purpose != FETCH_FOR_CLIENT || !fetch->abandoned || nearly_stored);
 }
 
@@ -437,6 +456,9 @@ static struct fetch *create(struct origin_thread *thread, const struct fetch_ord
     fetch->joinable = order->joinable;
     fetch->outdated = order->outdated ? object_retain(order->outdated) : NULL;
     fetch->validates = order->validates;
+    fetch->probes = order->probes;
+    fetch->outline = order->outline ? object_retain(order->outline) : NULL;
+    fetch->part = order->part;
     fetch->progress.cookies = &fetch->cookies;
     pthread_mutex_init(&fetch->lock, NULL);
     list_init(&fetch->readers);
@@ -462,9 +484,23 @@ enum fetch_role fetch_start(struct origin_thread *thread, const struct fetch_ord
     return role;
 }
 
+bool fetch_start_in_background(struct origin_side *side, const struct fetch_order *order)
+{
+    assert(order->purpose != FETCH_FOR_CLIENT);
+    struct origin_thread *thread = side->threads[hash_text(order->url) % side->thread_count];
+    pthread_mutex_lock(&side->fetches.lock);
+    const bool wanted = !side->services->draining && !fetch_table_join(&side->fetches, order, NULL);
+    if (wanted) {
+        struct fetch *fetch = create(thread, order);
+        fetch_table_add(&side->fetches, fetch, NULL);
+        loop_post(thread->loop, &fetch->service);
+    }
+    pthread_mutex_unlock(&side->fetches.lock);
+    return wanted;
+}
+
 bool fetch_in_background(struct origin_side *side, const struct background_order *background)
 {
-    assert(background->purpose != FETCH_FOR_CLIENT);
     const struct fetch_order order = {
         .purpose = background->purpose,
         .method = "GET",
@@ -480,17 +516,7 @@ bool fetch_in_background(struct origin_side *side, const struct background_order
                   .is_unavoidable = background->outdated && background->purpose != FETCH_ORIGINAL},
         .validates = background->purpose != FETCH_ORIGINAL && background->outdated &&
                      validators_can_validate(&background->outdated->fields)};
-    struct origin_thread *thread = side->threads[hash_text(order.url) % side->thread_count];
-    pthread_mutex_lock(&side->fetches.lock);
-    const bool wanted =
-        !side->services->draining && !fetch_table_join(&side->fetches, &order, NULL);
-    if (wanted) {
-        struct fetch *fetch = create(thread, &order);
-        fetch_table_add(&side->fetches, fetch, NULL);
-        loop_post(thread->loop, &fetch->service);
-    }
-    pthread_mutex_unlock(&side->fetches.lock);
-    return wanted;
+    return fetch_start_in_background(side, &order);
 }
 
 bool fetch_again(struct origin_side *side, struct object *object, enum fetch_purpose purpose)

@@ -20,6 +20,10 @@ enum fetch_role {
 enum fetch_role fetch_start(struct origin_thread *thread, const struct fetch_order *order,
                             const unsigned *generation, struct reader *reader);
 
+/* Any thread. For an order whose purpose is not FETCH_FOR_CLIENT. False if the same is being
+ * fetched already, or the proxy is stopping. */
+bool fetch_start_in_background(struct origin_side *side, const struct fetch_order *order);
+
 /* A GET for the cache, which no client waits for. The members are as in struct fetch_order. */
 struct background_order {
     enum fetch_purpose purpose;
@@ -29,7 +33,7 @@ struct background_order {
     struct object *outdated; /* validated if it can be, unless the purpose is FETCH_ORIGINAL */
 };
 
-/* Any thread. False if the URL is being fetched already, or the proxy is stopping. */
+/* As fetch_start_in_background(). */
 bool fetch_in_background(struct origin_side *side, const struct background_order *order);
 /* The same for a stored object, with the fields that its Vary names. */
 bool fetch_again(struct origin_side *side, struct object *object, enum fetch_purpose purpose);

@@ -9,6 +9,7 @@
 #include "http/validators.h"
 #include "http/vary.h"
 #include "proxy/origin/cookies.h"
+#include "proxy/origin/fetch_slices.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/listings.h"
 #include "proxy/origin/purge.h"
@@ -252,7 +253,7 @@ static void handle_partial(const struct fetch *fetch, struct object *head, int64
     /* Or each range of a player that cannot have the recoded copy would come from the origin. */
     const bool restores = fetch->outdated && fetch->outdated->representation.form == FORM_RECODED &&
                           format_is_streamed(object_format(fetch->outdated));
-    if (!fetch->cacheable || (fetch->outdated && !restores) ||
+    if (!fetch->cacheable || fetch->outline || (fetch->outdated && !restores) ||
         size > fetch_size_limit(fetch, (int64_t)size))
         return;
     struct object *whole = object_copy(head);
@@ -331,6 +332,9 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
         handle_partial(fetch, head, now_ms, plan);
     if (status == 204)
         plan->length = 0;
+    fetch->answered_range = status == 206;
+    struct object *whole = fetch_slices_head_of_whole(fetch, head, plan);
+    const bool whole_is_shared = whole && assess(fetch, whole, from_parent, now_ms) == SHARED;
     const enum sharing sharing = assess(fetch, head, from_parent, now_ms);
     plan->liveness = live_judge(head, plan->length,
                                 plan->length == LENGTH_UNKNOWN && fetch->services->streams &&
@@ -339,13 +343,16 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
         sharing == SHARED && !may_be_part(fetch, head) && live_allows_storing(plan->liveness, 0);
     plan->head = object_seal(head);
     purge_after_response(fetch->thread->side, fetch->method, fetch->host, head);
-    if (fetch->cacheable)
+    const uint64_t limit = fetch_size_limit(fetch, 0);
+    if (!fetch_slices_plan(fetch, whole, whole_is_shared, limit, plan) && fetch->cacheable)
         plan_storing(fetch, sharing, plan);
     return true;
 }
 
 struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
 {
+    if (fetch->outline)
+        return fetch_slices_keep(fetch, body, storing);
     const struct services *services = fetch->services;
     struct object *object = object_copy(fetch->progress.head);
     struct representation *representation = &object->representation;

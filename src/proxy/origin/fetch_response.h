@@ -5,17 +5,6 @@
 
 #include "proxy/origin/fetch_state.h"
 
-/* What the head of a response comes to. The caller owns the objects. */
-struct fetch_plan {
-    struct object *head;
-    struct object *validated; /* the outdated object, brought up to date; or NULL */
-    int64_t length;
-    enum liveness liveness;
-    bool shareable;
-    bool storing;
-    bool wants_whole; /* it is a range of something worth storing: fetch all of that beside it */
-};
-
 /* Takes over the response's fields. False if it is of no use, and must be asked for again with no
  * conditions. */
 bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool from_parent,

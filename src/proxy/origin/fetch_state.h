@@ -39,6 +39,9 @@ struct fetch {
     bool cacheable;
     bool joinable;
     struct object *outdated;
+    bool probes;
+    struct object *outline;
+    struct range part;
 
     /* For the fetch's thread alone. */
     struct route_attempt *attempt;
@@ -47,6 +50,9 @@ struct fetch {
     bool validates;
     bool must_restart; /* the response is being dropped, to ask again without conditions */
     bool listed;
+    bool answered_range; /* with a 206, even if that has every byte */
+    bool is_cut;
+    struct spool *cut_slice; /* the one that is passing, if it is being stored */
     bool deadlocked; /* the origin answers more than we can hold before it reads the whole upload */
     int64_t request_ms;
     struct asides asides;
@@ -74,6 +80,20 @@ struct fetch {
     struct buffer upload;
     bool upload_ended;
     bool abandoned; /* a client has left before its answer was over */
+};
+
+/* What the head of a response comes to. The caller owns the objects. */
+struct fetch_plan {
+    struct object *head;
+    struct object *validated; /* the outdated object, brought up to date; or NULL */
+    int64_t length;
+    enum liveness liveness;
+    bool shareable;
+    bool storing;
+    bool wants_whole; /* it is a range of something worth storing: fetch all of that beside it */
+    struct object *outline; /* see struct fetch_progress, as for the next */
+    struct range span;
+    bool is_cut; /* the slices in it are stored as they pass */
 };
 
 static inline bool fetch_is(const struct fetch *fetch, const char *method)

@@ -68,7 +68,7 @@ static bool asks_alike(const struct fetch *fetch, const struct fetch_order *orde
     const char *our_site = fields_get(order->fields, SITE_FIELD);
     if (their_site && our_site && strcmp(their_site, our_site) != 0)
         return false;
-    if (!known)
+    if (!known || order->outline)
         return true;
     struct buffer theirs = {0};
     struct buffer ours = {0};
@@ -91,16 +91,26 @@ static bool may_replay(const struct fetch *fetch)
                                fetch->active_ms - fetch->head_ms);
 }
 
-/* The next joinable fetch of the URL after `fetch`, or the first if NULL. Needs the table's lock.
+static bool is_for_same_bytes(const struct fetch *fetch, const struct fetch_order *order)
+{
+    if (order->outline)
+        return fetch->joinable && fetch->outline && range_equals(fetch->part, order->part) &&
+               fetch->outline->representation.source == order->outline->representation.source;
+    return order->probes ? fetch->probes : fetch->joinable && !fetch->outline;
+}
+
+/* The next fetch that the order could join after `fetch`, or the first if NULL. Needs the table's
+ * lock.
  */
-static struct fetch *next_joinable(const struct fetch_table *table, const char *url,
+static struct fetch *next_joinable(const struct fetch_table *table, const struct fetch_order *order,
                                    const struct fetch *fetch)
 {
     struct table_node *node =
-        fetch ? table_find_next(&fetch->node) : table_find(&table->listed, hash_text(url));
+        fetch ? table_find_next(&fetch->node) : table_find(&table->listed, hash_text(order->url));
     for (; node; node = table_find_next(node)) {
         struct fetch *next = (struct fetch *)node;
-        if (next->joinable && !next->must_not_store && strcmp(next->url, url) == 0)
+        if (is_for_same_bytes(next, order) && !next->must_not_store &&
+            strcmp(next->url, order->url) == 0)
             return next;
     }
     return NULL;
@@ -110,7 +120,7 @@ bool fetch_table_join(const struct fetch_table *table, const struct fetch_order 
                       struct reader *reader)
 {
     bool fits = false;
-    for (struct fetch *fetch = NULL; !fits && (fetch = next_joinable(table, order->url, fetch));) {
+    for (struct fetch *fetch = NULL; !fits && (fetch = next_joinable(table, order, fetch));) {
         pthread_mutex_lock(&fetch->lock);
         fits = asks_alike(fetch, order) && !(reader && (has_stalled(fetch) || !may_replay(fetch)));
         if (fits && reader)
@@ -118,6 +128,14 @@ bool fetch_table_join(const struct fetch_table *table, const struct fetch_order 
         pthread_mutex_unlock(&fetch->lock);
     }
     return fits;
+}
+
+bool fetch_table_has(struct fetch_table *table, const struct fetch_order *order)
+{
+    pthread_mutex_lock(&table->lock);
+    const bool has = fetch_table_join(table, order, NULL);
+    pthread_mutex_unlock(&table->lock);
+    return has;
 }
 
 unsigned fetch_table_generation(const struct fetch_table *table, uint64_t url_hash)
@@ -139,9 +157,10 @@ void fetch_table_add(struct fetch_table *table, struct fetch *fetch, struct read
 bool fetch_table_join_at(struct fetch_table *table, const char *url, uint64_t position,
                          struct reader *reader)
 {
+    const struct fetch_order order = {.url = url};
     bool fits = false;
     pthread_mutex_lock(&table->lock);
-    for (struct fetch *fetch = NULL; !fits && (fetch = next_joinable(table, url, fetch));) {
+    for (struct fetch *fetch = NULL; !fits && (fetch = next_joinable(table, &order, fetch));) {
         pthread_mutex_lock(&fetch->lock);
         fits = fetch->progress.storing && fetch->progress.length != LENGTH_UNKNOWN &&
                position < fetch->progress.received + NEARLY_THERE_BYTES && !has_stalled(fetch);

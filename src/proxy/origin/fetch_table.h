@@ -30,6 +30,8 @@ void fetch_table_forbid_storing(struct fetch_table *table, const char *url, bool
  */
 bool fetch_table_join_at(struct fetch_table *table, const char *url, uint64_t position,
                          struct reader *reader);
+/* Whether there is a fetch that the order could share. */
+bool fetch_table_has(struct fetch_table *table, const struct fetch_order *order);
 
 /* The rest are for fetch.c. These two need the table's lock; `reader` may be NULL in both. */
 bool fetch_table_join(const struct fetch_table *table, const struct fetch_order *order,

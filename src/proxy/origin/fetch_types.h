@@ -2,6 +2,7 @@
 #ifndef STRATA_PROXY_ORIGIN_FETCH_TYPES_H
 #define STRATA_PROXY_ORIGIN_FETCH_TYPES_H
 
+#include "http/range.h"
 #include "store/object.h"
 #include "upstream/upstream.h"
 
@@ -10,6 +11,7 @@ enum fetch_purpose {
     FETCH_REVALIDATION,
     FETCH_ORIGINAL, /* restores a recoded object, or completes one of which a range was asked */
     FETCH_PREFETCH,
+    FETCH_READ_AHEAD, /* of a slice */
 };
 
 /* Borrowed only for the call that takes it. */
@@ -29,6 +31,11 @@ struct fetch_order {
     bool upgrades;           /* pass on the client's wish for another protocol */
     bool awaits_continue;    /* and its Expect */
     struct copy_cause cause;
+    bool probes; /* it is a range, and others wait for its head to see whether there are slices */
+    /* Unless NULL, `part` of this is asked for, whatever the client's range and conditions. If the
+     * fetch is joinable, that is one slice. */
+    struct object *outline;
+    struct range part;
 };
 
 enum fetch_phase {
@@ -41,8 +48,10 @@ enum fetch_phase {
 /* Its pointers are valid while the reader stays. */
 struct fetch_progress {
     enum fetch_phase phase;
-    struct object *head;          /* with no body; NULL until the response begins */
-    struct object *object;        /* the whole response, once complete, if it was kept */
+    struct object *head;    /* with no body; NULL until the response begins */
+    struct object *object;  /* the whole response, once complete, if it was kept */
+    struct object *outline; /* NULL unless the body is `span` of that one's bytes */
+    struct range span;
     const struct fields *cookies; /* for the first reader alone */
     int64_t length;               /* or LENGTH_UNKNOWN */
     uint64_t received;

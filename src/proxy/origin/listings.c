@@ -101,7 +101,7 @@ static void read_playlist(struct origin_side *side, const struct object *object,
 void listings_read(struct origin_side *side, const struct object *object, const char *host)
 {
     const struct services *services = side->services;
-    if (!services->store)
+    if (!services->store || object_is_outline(object))
         return;
     if (object_format(object)->kind == MEDIA_PLAYLIST)
         read_playlist(side, object, host);

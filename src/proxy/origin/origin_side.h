@@ -26,6 +26,7 @@ struct origin_side {
     struct memo ranged_files;   /* see listings.h */
     struct memo whole_segments; /* likewise */
     struct memo read_playlists; /* checksums of those that have been searched for such files */
+    struct memo slice_notes;    /* see slice_rules.h */
 };
 
 struct origin_thread {

@@ -123,6 +123,8 @@ static bool waits_for_original(struct request *request)
 enum step adapting_start(struct request *request)
 {
     const struct request_parts *parts = &request->thread->parts;
+    if (!request->object && request->fetching.progress.outline)
+        request->object = object_retain(request->fetching.progress.outline);
     if (!request->object) {
         request->fetching.progress = fetch_look(&request->fetching.reader);
         if (!request->fetching.progress.object)
@@ -130,6 +132,8 @@ enum step adapting_start(struct request *request)
         request->object = object_retain(request->fetching.progress.object);
     }
     struct object *source = request->object;
+    if (object_is_outline(source))
+        return STEP_AWAIT_SLICE;
     listings_read(parts->origin, source, fields_get(request->fields, "Host"));
     if (!wants_variant(request, source))
         return deliver(request);

@@ -11,6 +11,7 @@
 #include "proxy/request/conditions.h"
 #include "proxy/request/named_copy.h"
 #include "proxy/request/reply_fields.h"
+#include "proxy/request/slicing.h"
 
 #include <assert.h>
 #include <inttypes.h>
@@ -24,11 +25,18 @@ struct multipart {
     struct buffer text;
 };
 
+/* Otherwise it comes from a fetch or from slices, and is counted as it is read. */
+static bool has_whole_body(const struct object *object)
+{
+    return object->body && !object_is_outline(object);
+}
+
 static struct reply *make_reply(const struct request *request, struct reply_order order)
 {
     order.status_line = fields_get(&request_answer_object(request)->fields, REASON_FIELD);
     order.is_last = request->services->draining;
-    order.is_long = request->object && !request->object->body->memory;
+    order.is_long =
+        request->object && (!request->object->body->memory || object_is_outline(request->object));
     return request->exchange->transport->make_reply(request->exchange, &order);
 }
 
@@ -90,6 +98,8 @@ static void record_body(struct request *request, const struct object *object, ui
     struct transaction *record = &request->record;
     record->recoded = representation->form == FORM_RECODED;
     record->variant = representation->form == FORM_VARIANT;
+    if (!has_whole_body(object))
+        sent_bytes = 0;
     record->original_bytes = record->delivered_bytes = sent_bytes;
     if (representation->form != FORM_ORIGINAL && sent_bytes)
         record->original_bytes = (uint64_t)((double)representation->original_length *
@@ -104,16 +114,43 @@ static ptrdiff_t read_fetch(void *context, uint64_t position, void *bytes, size_
 {
     struct request *request = context;
     const ptrdiff_t count =
-        fetch_read(&request->fetching.reader, request->answer.stream_start + position, bytes, size);
+        fetch_read(&request->fetching.reader, request->answer.range.first + position, bytes, size);
     if (count > 0)
         request->record.original_bytes = request->record.delivered_bytes =
             position + (uint64_t)count;
     return count;
 }
 
+static ptrdiff_t read_range(struct request *request, struct range range, uint64_t position,
+                            void *bytes, size_t size)
+{
+    const struct range rest = range_between(range.first + position, range_end(range));
+    const size_t count = size < rest.length ? size : rest.length;
+    if (object_is_outline(request->object))
+        return slicing_read(request, rest, bytes, count);
+    return body_read(request->object->body, rest.first, bytes, count) ? (ptrdiff_t)count
+                                                                      : READ_BROKEN;
+}
+
+static ptrdiff_t read_slices(void *context, uint64_t position, void *bytes, size_t size)
+{
+    struct request *request = context;
+    const struct range range = request->answer.range;
+    return position < range.length ? read_range(request, range, position, bytes, size) : READ_END;
+}
+
+/* For an object with a body, or an outline. */
+static struct reply *reply_of_stored(struct request *request, struct object *object,
+                                     struct range range)
+{
+    request->answer.range = range;
+    return has_whole_body(object) ? reply_of_body(request, object->body, range)
+                                  : reply_of_reader(request, (int64_t)range.length, read_slices);
+}
+
 static ptrdiff_t read_multipart(void *context, uint64_t position, void *bytes, size_t size)
 {
-    const struct request *request = context;
+    struct request *request = context;
     const struct multipart *multipart = request->answer.multipart;
     size_t text_start = 0;
     for (size_t i = 0; i <= multipart->ranges.count; text_start = multipart->text_ends[i++]) {
@@ -126,12 +163,8 @@ static ptrdiff_t read_multipart(void *context, uint64_t position, void *bytes, s
         position -= text_size;
         const struct range range =
             i < multipart->ranges.count ? multipart->ranges.parts[i] : (struct range){0};
-        if (position < range.length) {
-            const size_t count = size < range.length - position ? size : range.length - position;
-            return body_read(request->object->body, range.first + position, bytes, count)
-                       ? (ptrdiff_t)count
-                       : READ_BROKEN;
-        }
+        if (position < range.length)
+            return read_range(request, range, position, bytes, size);
         position -= range.length;
     }
     return READ_END;
@@ -165,7 +198,7 @@ static void send_multipart(struct request *request, const struct object *object,
         if (type)
             buffer_printf(&multipart->text, "Content-Type: %s\r\n", type);
         buffer_append_text(&multipart->text, "Content-Range: ");
-        content_range(ranges->parts[i], object->body->size, &multipart->text);
+        content_range(ranges->parts[i], object_length(object), &multipart->text);
         buffer_append_text(&multipart->text, "\r\n\r\n");
         multipart->text_ends[i] = multipart->text.size;
         length += ranges->parts[i].length;
@@ -187,13 +220,13 @@ static void send_range(struct request *request, struct object *object, struct ra
                        uint64_t size)
 {
     struct buffer text = {0};
-    request->answer.stream_start = range.first;
+    request->answer.range = range;
     struct reply *reply = object->body
-                              ? reply_of_body(request, object->body, range)
+                              ? reply_of_stored(request, object, range)
                               : reply_of_reader(request, (int64_t)range.length, read_fetch);
     reply_add(reply, "Content-Range", content_range(range, size, &text));
     buffer_free(&text);
-    record_body(request, object, object->body ? range.length : 0);
+    record_body(request, object, range.length);
     send_once(request, 206, reply, object, SHAPE_RANGE);
 }
 
@@ -264,7 +297,7 @@ static bool send_with_trailers(struct request *request, struct object *object)
 {
     const struct fetching *fetching = &request->fetching;
     if (!fetching->reader.fetch || fetching->follows || fetching->progress.validated ||
-        object->representation.form != FORM_ORIGINAL)
+        object->representation.form != FORM_ORIGINAL || object_is_outline(object))
         return false;
     const struct asides *asides = fetch_asides(&fetching->reader);
     if (!asides->announcements.count && !asides->trailers.count)
@@ -280,8 +313,9 @@ static void send_whole(struct request *request, struct object *object, int64_t l
 {
     const bool has_body = !request->admission.is_head && framing_status_has_body(object->status);
     if (has_body)
-        record_body(request, object, object->body ? object->body->size : 0);
-    if (object->body && request->record.outcome == OUTCOME_HIT && !request->services->draining) {
+        record_body(request, object, (uint64_t)length);
+    if (has_whole_body(object) && request->record.outcome == OUTCOME_HIT &&
+        !request->services->draining) {
         send_plain_hit(request, object);
         return;
     }
@@ -289,7 +323,7 @@ static void send_whole(struct request *request, struct object *object, int64_t l
         return;
     struct reply *reply =
         !has_body      ? reply_of_head(request, length)
-        : object->body ? reply_of_body(request, object->body, (struct range){0, object->body->size})
+        : object->body ? reply_of_stored(request, object, (struct range){0, (uint64_t)length})
                        : reply_of_reader(request, length, read_fetch);
     send_once(request, object->status, reply, object, SHAPE_WHOLE);
 }
@@ -374,7 +408,8 @@ enum step delivery_send(struct request *request)
         prefetch_note_request(prefetch, request_client(request), admission->url,
                               outcome_is_hit(request->record.outcome) || fetching->follows);
 
-    const int64_t length = object->body ? (int64_t)object->body->size : fetching->progress.length;
+    const int64_t length =
+        object->body ? (int64_t)object_length(object) : fetching->progress.length;
     if (!head_fits(request, object))
         return refuse_for_size(request, object);
     request->record.content_type = object_content_type(object);

@@ -6,6 +6,7 @@
 #include "proxy/origin/cookies.h"
 #include "proxy/origin/fetch.h"
 #include "proxy/origin/fetch_reader.h"
+#include "proxy/origin/slice_rules.h"
 #include "proxy/request/conditions.h"
 #include "proxy/request/lookup.h"
 #include "proxy/request/named_copy.h"
@@ -70,6 +71,13 @@ static bool join_download(struct request *request)
                                ranges.parts[0].first, &request->fetching.reader);
 }
 
+static bool may_turn_out_sliced(const struct request *request)
+{
+    return request->config->settings.slice_size && !request->fetching.outdated &&
+           !slice_rules_recall(request->thread->parts.origin, request->admission.url_hash,
+                               SLICES_NOT_NEEDED);
+}
+
 bool fetching_asks_to_continue(const struct request *request)
 {
     const struct request_head *head = &request->exchange->head;
@@ -107,6 +115,7 @@ enum step fetching_start(struct request *request)
                           !named_copy_is_asked(request) &&
                           request->lookups.count <= MOST_LOOKUPS_BEFORE_FETCHING_ALONE &&
                           is_likely_shareable(request);
+    fetching->probes = may_join && !whole && unconditional && may_turn_out_sliced(request);
     const struct fetch_order order = {
         .method = request->exchange->head.method,
         .url = admission->url,
@@ -124,16 +133,20 @@ enum step fetching_start(struct request *request)
         .upgrades = admission->upgrades,
         .awaits_continue = fetching_asks_to_continue(request),
         .cause = cause_of(request),
+        .probes = fetching->probes,
     };
     /* An older fetch that ends later must not undo a reload. */
     if (admission->control.no_cache && fetching->outdated)
         fetch_table_forbid_storing(&origin->fetches, admission->url, false);
 
     enum fetch_role role = FETCH_FOLLOWS;
-    if (whole || !may_join || !join_download(request))
-        role =
-            fetch_start(request->thread->origin, &order,
-                        may_join && whole ? &request->lookups.generation : NULL, &fetching->reader);
+    const bool joins_download = !whole && may_join && join_download(request);
+    fetching->probes &= !joins_download;
+    if (!joins_download)
+        role = fetch_start(request->thread->origin, &order,
+                           (may_join && whole) || fetching->probes ? &request->lookups.generation
+                                                                   : NULL,
+                           &fetching->reader);
     fetching->follows = role == FETCH_FOLLOWS;
     return role == FETCH_TOO_LATE ? STEP_LOOK_UP : STEP_AWAIT_ORIGIN;
 }
@@ -217,7 +230,11 @@ static enum step judge_shared_response(struct request *request)
 {
     const struct fetch_progress *progress = &request->fetching.progress;
     const struct object *head = progress->head;
-    if (!progress->shareable || !lookup_may_see(request, head) ||
+    if (progress->outline)
+        return start_over(request, false);
+    /* Through a window, ranges that lie far apart would hold each other up. */
+    if (!progress->shareable || (request->fetching.probes && !progress->storing) ||
+        !lookup_may_see(request, head) ||
         cookies_may_matter(request->config, request->fields, head) ||
         freshness_reuse(&head->freshness, &request->admission.control, request->now_ms) ==
             REUSE_AFTER_VALIDATION)

@@ -1,6 +1,7 @@
 #include "proxy/request/named_copy.h"
 
 #include "proxy/origin/fetch_reader.h"
+#include "proxy/origin/slice_rules.h"
 #include "proxy/request/reply_fields.h"
 
 struct object *named_copy_find_held(const struct request *request, const struct object *stored)
@@ -10,7 +11,9 @@ struct object *named_copy_find_held(const struct request *request, const struct 
     if (!held)
         return NULL;
     struct object *found = NULL;
-    if (stored && stored->representation.source == held->representation.source)
+    if (stored &&
+        (object_is_outline(stored) ? slice_rules_same_version(stored, held)
+                                   : stored->representation.source == held->representation.source))
         found = object_with_head_of(held, stored);
     else if (!stored && request_matches_vary(request, held))
         found = object_retain(held);

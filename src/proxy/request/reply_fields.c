@@ -58,11 +58,14 @@ static void write_cache_status(struct buffer *value, struct request *request,
         [FORWARD_VARY_MISS] = "strata; fwd=vary-miss",
         [FORWARD_REQUEST] = "strata; fwd=request",
         [FORWARD_STALE] = "strata; fwd=stale",
+        [FORWARD_PARTIAL] = "strata; fwd=partial",
     };
     const struct fetch_progress *progress = &request->fetching.progress;
     const char *detail = object ? request_decision(request, object)->detail : NULL;
     start_list(value, object, "Cache-Status");
-    buffer_append_text(value, beginnings[request->fetching.reason]);
+    const enum forward_reason reason = request->fetching.reason;
+    const bool is_partial = reason == NOT_FORWARDED && request->slicing.is_partial;
+    buffer_append_text(value, beginnings[is_partial ? FORWARD_PARTIAL : reason]);
     if (progress->validated)
         buffer_append_text(value, "; fwd-status=304");
     if (request->fetching.follows && request->fetching.reason != NOT_FORWARDED)

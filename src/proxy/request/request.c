@@ -7,6 +7,7 @@
  *                                      |                   |
  *                                      +-----> adapt <-----+
  *                                                +-> await variant -+
+ *                                                +-> await slice ---+
  *                                                +------------------+-> deliver -> redirect
  *
  * A request whose URL names a changed copy goes from await origin through confirm copy, unless the
@@ -17,6 +18,7 @@
  *   fetch        -> look up   a fetch of the URL ended just now
  *   await origin -> look up   another request's fetch stalls, fails or is not for this one
  *   await origin -> fetch     a 304 has made the stored copy unfit, as by no-transform
+ *   await slice  -> fetch     the first slice cannot be had, as when the file has changed
  *
  * Judge, fetch, await origin, confirm copy and deliver may also end in refuse. */
 #include "proxy/request/request.h"
@@ -33,6 +35,7 @@
 #include "proxy/request/lookup.h"
 #include "proxy/request/named_copy.h"
 #include "proxy/request/record.h"
+#include "proxy/request/slicing.h"
 #include "proxy/request/tunnel.h"
 #include "proxy/request/upgrade.h"
 #include "proxy/request/upload.h"
@@ -76,6 +79,7 @@ static const struct {
     [STEP_CONFIRM_COPY] = {"confirm copy", named_copy_confirm},
     [STEP_ADAPT] = {"adapt", adapting_start},
     [STEP_AWAIT_VARIANT] = {"await variant", adapting_await},
+    [STEP_AWAIT_SLICE] = {"await slice", slicing_await},
     [STEP_DELIVER] = {"deliver", delivery_send},
     [STEP_REDIRECT] = {"redirect", named_copy_redirect},
 };
@@ -199,6 +203,7 @@ static void on_end(struct exchange *exchange, bool completed)
     if (!completed)
         fetch_abandon(&request->fetching.reader);
     upload_leave(request);
+    slicing_leave(request);
     fetching_leave(request);
     adapting_leave(request);
     lookup_free(request);

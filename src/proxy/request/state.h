@@ -24,6 +24,7 @@ enum step {
     STEP_CONFIRM_COPY,
     STEP_ADAPT,
     STEP_AWAIT_VARIANT,
+    STEP_AWAIT_SLICE,
     STEP_DELIVER,
     STEP_REDIRECT,
     /* Not steps, but what one may end in. */
@@ -40,6 +41,7 @@ enum forward_reason {
     FORWARD_VARY_MISS,
     FORWARD_REQUEST, /* what is stored is not for this request */
     FORWARD_STALE,
+    FORWARD_PARTIAL, /* a slice that it needs is not stored */
 };
 
 /* What the requests of one serving thread have in common. */
@@ -92,6 +94,7 @@ struct fetching {
     struct object *outdated; /* stored, but not usable as it is */
     bool validates;
     bool alone;            /* another request's fetch was of no use to it */
+    bool probes;           /* see struct fetch_order */
     bool follows;          /* another request's fetch */
     struct timer patience; /* for that fetch's head */
     bool out_of_patience;
@@ -112,11 +115,31 @@ struct adapting {
     bool past_deadline;
 };
 
+struct slicing {
+    struct object *outline; /* the request's, or the outline or whole that has taken its place */
+    bool is_partial;        /* a slice that the answer needs was not stored when it began */
+    unsigned failures;      /* of its own fetches, since it last read a byte */
+    bool was_let_down;      /* by any fetch, since then */
+    struct range fetched_ahead;
+    struct reader own_reader;
+
+    /* Where bytes come from now: one of these two, or neither. */
+    struct object *stored;
+    struct reader *reader; /* its own, or that of the fetch step */
+    struct range span;     /* what that has of the whole, once it is known */
+    struct range usable;   /* what may be read before choosing again */
+    bool has_head;
+    bool follows;
+    bool is_stream;  /* the response is not just one slice */
+    bool is_fetched; /* the bytes count as a miss */
+    bool may_read_ahead;
+};
+
 struct answer {
     unsigned refusal_status;
     const char *refusal_text;
     const char *refusal_cause; /* what went wrong upstream, or NULL */
-    uint64_t stream_start;
+    struct range range;        /* of a body that is read as it is sent */
     struct multipart *multipart;
     struct copy_name redirect; /* to the plain URL if it names nothing */
     bool reads_original;       /* see history_note_reading() */
@@ -144,6 +167,7 @@ struct request {
     struct fetching fetching;
     struct upload upload;
     struct adapting adapting;
+    struct slicing slicing;
     struct answer answer;
     struct buffer peer_body;
     struct tunnel *tunnel;

@@ -235,8 +235,27 @@ static const struct option_row cache_rows[] = {
      .type = OPTION_SIZE,
      .offset = AT(max_object_size),
      .default_text = "512M",
-     .help = "Larger objects pass through uncached, as do those of unknown length past a quarter "
-             "of the cache."},
+     .help = "Larger objects are stored in slices, or else pass through uncached, as do those of "
+             "unknown length past a quarter of the cache."},
+    {.name = "slice-size",
+     .type = OPTION_SIZE,
+     .offset = AT(slice_size),
+     .default_text = "1M",
+     .max = 16 * 1024 * 1024,
+     .help = "The size of a large object's slices, rounded down to a power of two from 4K; 0 "
+             "slices nothing."},
+    {.name = "slice-above",
+     .type = OPTION_SIZE,
+     .offset = AT(slice_above),
+     .default_text = "8M",
+     .help = "Larger objects are stored in slices, as are those of over two slices that are first "
+             "asked for in part."},
+    {.name = "whole-media-size",
+     .type = OPTION_SIZE,
+     .offset = AT(whole_media_size),
+     .default_text = "64M",
+     .help = "Up to this, pictures and text are not sliced, and a clip's slices are joined once "
+             "all are stored, so that they can be changed."},
     {.name = "ignore-query",
      .type = OPTION_LIST,
      .offset = AT(ignore_query),

@@ -41,6 +41,9 @@ struct settings {
     uint64_t cache_size;
     uint64_t memory_size;
     uint64_t max_object_size;
+    uint64_t slice_size;
+    uint64_t slice_above;
+    uint64_t whole_media_size;
     struct text_list ignore_query;
     char *policy;
     struct text_list policy_options;

@@ -10,6 +10,7 @@ from .media import Media
 
 TS_PACKET = 188
 SLICES = 4
+LARGE_BYTES = 128 << 10  # the proxies store a longer file in slices
 DAY = 86400
 
 
@@ -162,6 +163,10 @@ class Catalogue:
         resources = self.by_kind[kind]
         return resources[int(len(resources) * chance.random() ** 2)]
 
+    def large_files(self) -> list[Resource]:
+        files = self.by_kind[Kind.FILE]
+        return [file for file in files if len(file.editions[0].body) > LARGE_BYTES]
+
     def total_bytes(self) -> int:
         return sum(len(resource.editions[-1].body) for resource in self.by_path.values())
 
@@ -206,6 +211,8 @@ class Catalogue:
         # A new version keeps its length, so that no cache can tell them apart by that.
         if resource.editions:
             length = len(resource.editions[0].body)
+        elif resource.kind is Kind.FILE and len(self.by_kind[Kind.FILE]) % 5 == 1:
+            length = self._chance.randrange(2 * LARGE_BYTES, 6 * LARGE_BYTES)
         else:
             length = int(2 ** self._chance.uniform(4, most_bits))
         start = self._chance.randrange(len(source) - length)

@@ -47,6 +47,7 @@ class Events:
         periods: dict[Callable[[], None], float] = {
             self._watch: 0.5,
             self._change_a_file: 0.2,
+            self._change_a_large_file: 0.7,
             self._disturb_idle_connections: 2.5,
             restart_if_early: min(10, seconds * RESTARTING_SHARE / 3),
             lambda: growth.sample(elapsed()): seconds / SAMPLES,
@@ -71,6 +72,11 @@ class Events:
         self._world.tally.count(Event.FILE_CHANGED)
         if self._chance.random() < 0.6:
             self._purge(resource)
+
+    def _change_a_large_file(self) -> None:
+        """With no purge, so that a proxy learns of it only when it fetches a slice."""
+        self._world.catalogue.change(self._chance.choice(self._world.catalogue.large_files()))
+        self._world.tally.count(Event.LARGE_FILE_CHANGED)
 
     def _purge(self, resource: Resource) -> None:
         path = self._chance.choice((resource.path, resource.path.rpartition("/")[0] + "/*"))

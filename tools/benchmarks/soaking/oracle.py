@@ -85,6 +85,8 @@ class Oracle:
             self._tally.count(Event.RIGHT)
         if "; hit" in got.answer.get("Cache-Status", ""):
             self._tally.count(Event.HIT)
+        if "fwd=partial" in got.answer.get("Cache-Status", ""):
+            self._tally.count(Event.PARTIAL)
         return True
 
     def _check_echo(self, got: Exchange) -> None:
@@ -144,7 +146,7 @@ class Oracle:
         else:
             sources = [each for each in editions if _is_piece_of(got, each)]
         if not sources:
-            raise _Wrong(self._whose(got))
+            raise _Wrong(Fault.MIXED if _is_mixed(got) else self._whose(got))
         return sources
 
     def _whose(self, got: Exchange) -> Fault:
@@ -221,6 +223,14 @@ def _is_piece_of(got: Exchange, edition: Edition) -> bool:
     if length not in (None, len(edition.body)):
         return False
     return bytes(edition.body[start:start + len(got.body)]) == got.body
+
+
+def _is_mixed(got: Exchange) -> bool:
+    """Whether a body that is no one edition's begins as one of them does."""
+    start, beginning = got.place[0], got.body[:16]
+    return len(beginning) == 16 and any(
+        edition.body[start:start + 16] == beginning for edition in got.resource.editions
+    )
 
 
 def _is_copy_of(got: Exchange, body: bytes, edition: Edition) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from servers import Server, wait_until
 
+from .catalogue import LARGE_BYTES
 from .origin import TIMEOUT_SECONDS, Origin
 from .tally import Event, Fault, Tally
 
@@ -15,7 +16,8 @@ SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime 
 FLAGS = (
     "--listen 127.0.0.1:0 --admin 127.0.0.1:0 --threads 2 --workers 1 --memory-size 16M "
     f"--origin-timeout {TIMEOUT_SECONDS}s --drain-timeout 1s --variant-wait 200ms "
-    "--video-cpu 1 --no-worker-low-priority"
+    "--video-cpu 1 --no-worker-low-priority "
+    f"--slice-size {LARGE_BYTES // 4} --slice-above {LARGE_BYTES}"
 )
 
 

@@ -16,6 +16,7 @@ class Fault(Enum):
     CHANGED = "changed bytes for a client that must get the original"
     UNLIKE = "a changed body that is not a copy of the original"
     SPLICE = "pieces of two representations"
+    MIXED = "two versions of a file in one answer"
     SHARED_ETAG = "one ETag for two bodies"
     COMPRESSED = "compressed though private, cookie-setting, ranged or not accepted"
     NO_VARY = "a choice that downstream caches are not told of"
@@ -38,6 +39,7 @@ class Event(Enum):
     CONTINUED_CHANGED = "changed copies finished from pieces"
     MOVED = "pieces asked for from a new address"
     SLICE = "byte ranges of HLS streams"
+    PARTIAL = "answers for which a stored file lacked slices"
     NOT_MODIFIED = "304s"
     KEPT_OUT = "strangers kept out"
     UPLOAD = "uploads"
@@ -48,6 +50,7 @@ class Event(Enum):
     ORIGIN_MISBEHAVED = "failed or sloppy answers by the origin"
     IDLE_DISTURBED = "idle connections disturbed"
     FILE_CHANGED = "files changed"
+    LARGE_FILE_CHANGED = "files changed that are large enough for slices"
     PURGE = "purges"
     RESTART = "restarts"
     KILL = "kills"
@@ -66,6 +69,8 @@ LEAST = {
     Event.CONTINUED_CHANGED: 3,
     Event.MOVED: 3,
     Event.SLICE: 10,
+    Event.PARTIAL: 10,
+    Event.LARGE_FILE_CHANGED: 5,
     Event.NOT_MODIFIED: 3,
     Event.KEPT_OUT: 10,
     Event.UPLOAD: 3,

@@ -1,0 +1,100 @@
+#include "proxy/origin/slice_joining.h"
+
+#include "base/alloc.h"
+#include "base/hash.h"
+#include "proxy/origin/listings.h"
+#include "proxy/origin/slice_rules.h"
+#include "store/slices.h"
+
+#include <stdlib.h>
+
+struct joining {
+    struct task task;
+    struct origin_thread *thread;
+    struct object *outline;
+    struct spool *spool;
+    struct range slice; /* the last that was copied */
+    unsigned format_id;
+};
+
+static bool copy_slice(struct joining *joining, struct store *store)
+{
+    struct object *slice = store_get_slice(store, joining->outline, joining->slice.first, false);
+    struct buffer bytes = {0};
+    bool copied = slice && body_append(slice->body, &bytes);
+    /* What is only called a clip is better off in slices. */
+    if (copied && !joining->spool) {
+        const struct format *format = format_of_response(
+            NULL, NULL,
+            (struct span){bytes.data,
+                          bytes.size < CODEC_SNIFF_BYTES ? bytes.size : CODEC_SNIFF_BYTES});
+        joining->format_id = format->id;
+        joining->spool = format_is_streamed(format) ? spool_start(store) : NULL;
+    }
+    copied = copied && joining->spool && spool_append(joining->spool, buffer_span(&bytes));
+    buffer_free(&bytes);
+    object_release(&slice);
+    return copied;
+}
+
+static void store_whole(const struct joining *joining, struct store *store)
+{
+    /* It may have been revalidated meanwhile. */
+    struct object *outline = store_get_head(store, joining->outline->id);
+    struct body *body = outline ? spool_body(joining->spool) : NULL;
+    if (body) {
+        struct object *whole = object_copy(outline);
+        body_release(&whole->body);
+        whole->body = body;
+        free(whole->kept_reason);
+        whole->kept_reason = NULL;
+        whole->representation.is_outline = false;
+        whole->representation.source = body->checksum;
+        whole->representation.format_id = joining->format_id;
+        whole->cause = (struct copy_cause){.need = NEED_UNKNOWN, .was_counted = true};
+        whole->replaces_outline = true;
+        listings_mark(joining->thread->side, whole);
+        if (store_put(store, whole, joining->spool))
+            listings_read(joining->thread->side, whole, NULL);
+        object_release(&whole);
+    }
+    object_release(&outline);
+}
+
+static void take_turn(struct task *task)
+{
+    struct joining *joining = CONTAINER_OF(task, struct joining, task);
+    struct origin_side *side = joining->thread->side;
+    struct store *store = side->services->store;
+    if (!slice_next(slice_set_of(joining->outline), &joining->slice)) {
+        store_whole(joining, store);
+    } else if (!side->services->stopping && copy_slice(joining, store)) {
+        loop_post(joining->thread->loop, task);
+        return;
+    }
+    spool_free(joining->spool);
+    object_release(&joining->outline);
+    free(joining);
+    side->fetches.in_background--;
+}
+
+void slice_joining_consider(struct origin_thread *thread, struct object *outline)
+{
+    struct origin_side *side = thread->side;
+    const struct config *config = services_config(side->services);
+    const struct slice_set set = slice_set_of(outline);
+    const uint64_t tried = hash_mix(set.name);
+    if (set.length > slice_rules_whole_limit(&config->settings) || outline->transform_refusal ||
+        !format_may_lose_quality(object_format(outline)) || memo_has(&side->slice_notes, tried) ||
+        !store_has_slices(side->services->store, outline, (struct range){0, set.length}) ||
+        config_ruling_for(config, outline->url, &outline->fields).no_recode ||
+        listings_find(side, outline->url, outline->id.url_hash) == LISTED_TO_KEEP)
+        return;
+    memo_add(&side->slice_notes, tried);
+    struct joining *joining = xcalloc(1, sizeof *joining);
+    joining->thread = thread;
+    joining->outline = object_retain(outline);
+    task_init(&joining->task, take_turn);
+    side->fetches.in_background++;
+    loop_post(thread->loop, &joining->task);
+}
