@@ -1,5 +1,5 @@
 strata_library(video
-    SOURCES audio.c audio_tags.c boxes.c clip.c colours.c container.c decoder.c describe.c encode.c
+    SOURCES audio.c boxes.c clip.c colours.c decoder.c describe.c encode.c
             encoders.c file_extras.c fragment.c fragment_ladder.c frame_extras.c frame_role.c
             frame_ssim.c hevc_metadata.c iso_splice.c ladder.c layers.c libav.c libav_versions.c
             measure.c memory_io.c mux.c offset_map.c remux.c sample_entry.c sample_table.c search.c
@@ -10,7 +10,8 @@ set_source_files_properties(frame_ssim.c PROPERTIES COMPILE_OPTIONS "-O3;-fopenm
 
 # The proxy links this one, so it must not need FFmpeg.
 strata_library(manifest
-    SOURCES box.c dash.c hls.c manifest.c nal.c rendition.c segment_start.c transport.c
+    SOURCES audio_tags.c box.c container.c dash.c hls.c manifest.c nal.c rendition.c segment_start.c
+            transport.c
     LINKS strata_codec Threads::Threads
     PACKAGES libxml-2.0)
 

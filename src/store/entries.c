@@ -109,20 +109,16 @@ struct store_entry *entry_of_slice(const struct store *store, struct slice_set s
     return entry_first(store, hash_text(slice_key(set, position, key)));
 }
 
-struct request_outcome entry_count_request(struct store *store, struct store_entry *entry,
-                                           const struct copy_wish *wish, int64_t now_ms)
+void entry_save_references(struct store *store, const struct store_entry *entry, int64_t now_ms)
 {
     const struct cache_entry *core = &entry->copy.entry;
-    const struct request_outcome outcome =
-        family_request(store->families, &entry->copy, wish, now_ms);
     /* Saving at each doubling keeps the order of popularity across a restart, at little cost. */
     if (core->references & (core->references - 1))
-        return outcome;
+        return;
     for (entry = entry_first(store, core->node.key); entry; entry = entry_next(entry))
         if (entry->copy.entry.identity == core->identity &&
             entry->copy.entry.references == core->references)
             index_touch(store->index, entry->serial, core->references, now_ms);
-    return outcome;
 }
 
 static struct vary_list *share_vary_list(struct store *store, const char *names)

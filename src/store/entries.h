@@ -98,9 +98,8 @@ struct store_entry *entry_find_relative(const struct store *store, const struct 
 struct slice_set entry_slice_set(const struct store_entry *entry);
 struct store_entry *entry_of_slice(const struct store *store, struct slice_set set,
                                    uint64_t position);
-/* As family_request(), and keeps the count in the index. */
-struct request_outcome entry_count_request(struct store *store, struct store_entry *entry,
-                                           const struct copy_wish *wish, int64_t now_ms);
+/* After each use. It writes to the index only now and then. */
+void entry_save_references(struct store *store, const struct store_entry *entry, int64_t now_ms);
 
 /* An entry that is in no cache yet. */
 struct store_entry *entry_create(struct store *store, const struct index_row *row);

@@ -136,12 +136,13 @@ static struct offer find_offer(const struct store *store, struct lookup *lookup)
 static void count_request(struct store *store, struct store_entry *entry, struct lookup *lookup)
 {
     const struct request_outcome outcome =
-        entry_count_request(store, entry, &lookup->wish, lookup->now_ms);
+        family_request(store->families, &entry->copy, &lookup->wish, lookup->now_ms);
     lookup->was_counted = true;
     lookup->wants_restore = outcome.restores;
     lookup->plain_missed = outcome.plain_missed;
     if (lookup->reloads)
         family_prefer_original(store->families, &entry->copy);
+    entry_save_references(store, entry, lookup->now_ms);
 }
 
 static struct store_entry *choose(struct store *store, struct lookup *lookup, bool counts)

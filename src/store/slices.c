@@ -43,10 +43,13 @@ struct object *store_peek_original(struct store *store, const char *url,
 
 void store_touch_outline(struct store *store, const struct object *outline)
 {
+    const int64_t now_ms = clock_wall_ms();
     store_lock(store);
     struct store_entry *entry = entry_find(store, outline->id);
-    if (entry)
-        entry_count_request(store, entry, &(struct copy_wish){0}, clock_wall_ms());
+    if (entry) {
+        cache_hit(store->cache, &entry->copy.entry, now_ms);
+        entry_save_references(store, entry, now_ms);
+    }
     store_unlock(store);
 }
 

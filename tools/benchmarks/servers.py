@@ -202,7 +202,8 @@ def nginx(
     # With files kept open it would go on serving those that it has removed, from hidden disk.
     if size >= ROOMY_BYTES:
         cache += "open_file_cache max=4096;"
-    slicing = """slice 1m; proxy_cache_key $request_uri$slice_range;
+    # With sendfile it fetches the whole file ahead of a client that has stopped reading.
+    slicing = """sendfile off; slice 1m; proxy_cache_key $request_uri$slice_range;
         proxy_set_header Range $slice_range; proxy_cache_valid 200 206 1d;"""
     site = f"""location / {{
         proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/hash.h"
+#include "codecs/video/container.h"
 #include "proxy/origin/listings.h"
 #include "proxy/origin/slice_rules.h"
 #include "store/slices.h"
@@ -17,20 +18,24 @@ struct joining {
     unsigned format_id;
 };
 
+/* What is only called a clip gets no spool, since it is better off in slices. */
+static void start_whole(struct joining *joining, struct store *store, struct span start)
+{
+    const struct object *outline = joining->outline;
+    if (start.size > CODEC_SNIFF_BYTES)
+        start.size = CODEC_SNIFF_BYTES;
+    joining->format_id = format_of_response(outline->content_type, outline->url, start)->id;
+    if (container_find(start))
+        joining->spool = spool_start(store);
+}
+
 static bool copy_slice(struct joining *joining, struct store *store)
 {
     struct object *slice = store_get_slice(store, joining->outline, joining->slice.first, false);
     struct buffer bytes = {0};
     bool copied = slice && body_append(slice->body, &bytes);
-    /* What is only called a clip is better off in slices. */
-    if (copied && !joining->spool) {
-        const struct format *format = format_of_response(
-            NULL, NULL,
-            (struct span){bytes.data,
-                          bytes.size < CODEC_SNIFF_BYTES ? bytes.size : CODEC_SNIFF_BYTES});
-        joining->format_id = format->id;
-        joining->spool = format_is_streamed(format) ? spool_start(store) : NULL;
-    }
+    if (copied && !joining->spool)
+        start_whole(joining, store, buffer_span(&bytes));
     copied = copied && joining->spool && spool_append(joining->spool, buffer_span(&bytes));
     buffer_free(&bytes);
     object_release(&slice);
@@ -85,7 +90,7 @@ void slice_joining_consider(struct origin_thread *thread, struct object *outline
     const struct slice_set set = slice_set_of(outline);
     const uint64_t tried = hash_mix(set.name);
     if (set.length > slice_rules_whole_limit(&config->settings) || outline->transform_refusal ||
-        !format_may_lose_quality(object_format(outline)) || memo_has(&side->slice_notes, tried) ||
+        !format_is_streamed(object_format(outline)) || memo_has(&side->slice_notes, tried) ||
         !store_has_slices(side->services->store, outline, (struct range){0, set.length}) ||
         config_ruling_for(config, outline->url, &outline->fields).no_recode ||
         listings_find(side, outline->url, outline->id.url_hash) == LISTED_TO_KEEP)
