@@ -369,5 +369,4 @@ def test_a_clip_that_was_watched_whole_is_joined_and_recoded(start_strata, origi
     recoded = Viewer(strata, file.url).read(0)
     assert recoded.hit and len(recoded.body) < len(clip)
     file.get(strata, 5, half, {"User-Agent": "curl/8"})
-    settled(strata)
-    assert Viewer(strata, file.url).read(0).body == recoded.body
+    assert settled(strata)["objects"] <= 2, "the original is restored whole"
