@@ -79,7 +79,9 @@ def test_a_bodiless_answer_of_unknown_length_sends_no_stray_bytes(strata, origin
             f'GET {url} HTTP/1.1\r\nHost: x\r\nIf-None-Match: "v"\r\n\r\n'
         ).response()
         assert (response.status, response.headers["Content-Length"]) == (304, None)
-        assert raw.read_to_end() == b""
+        raw.send(f"GET {url} HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n")
+        rest = raw.read_to_end()
+        assert rest.startswith(b"HTTP/1.1 200 ") and rest.endswith(b"\r\n\r\nbody")
 
 
 @pytest.mark.parametrize(
