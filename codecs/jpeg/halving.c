@@ -119,7 +119,7 @@ VECTOR_PART void halve_row(const struct halver *halver, size_t row, size_t width
                            float *lost)
 {
     for (size_t column = 0; column < width; column++) {
-        float kept[DCTSIZE2];
+        float kept[DCTSIZE2] = {0};
         lost[column] = gather(halver, column, row, kept);
         transform(halver, kept, blocks[column]);
     }

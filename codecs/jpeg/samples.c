@@ -3,6 +3,8 @@
 #include "codecs/jpeg/colours.h"
 #include "codecs/jpeg/vectors.h"
 
+#include <assert.h>
+
 /* A row of samples, and the neighbouring row that makes up a quarter of the result. */
 struct blend {
     const uint8_t *near;
@@ -49,6 +51,7 @@ const uint8_t *samples_row(const struct samples *samples, unsigned component, si
     const size_t width = samples->source->facts.width;
     if (plane->width == width && plane->height == samples->source->facts.height)
         return plane->pixels + y * plane->stride;
+    assert(out);
     const size_t across =
         samples->halved_chroma ? 2 : source_stretch_across(samples->source, component);
     const size_t down =

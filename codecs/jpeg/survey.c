@@ -134,6 +134,7 @@ static void take_tiles(struct survey *survey, struct source *source, const struc
     for (size_t column = 0; column < columns; column++)
         sides[column] = side_of_tile(source->facts.width, column, grid->across);
     struct risky_tile list[RISKY_TILES] = {0};
+    survey->tile_count = 0;
     for (size_t row = 0; row < ssim_tiles_along(source->facts.height); row++) {
         struct risky_tile tile = {.y = side_of_tile(source->facts.height, row, grid->down)};
         for (tile.x = sides; tile.x < sides + columns; tile.x++) {

@@ -321,9 +321,9 @@ static unsigned lead_in(struct connection *connection, const struct http1_reply 
     const bool sent = beside_send_status_line(connection, line);
     free(line);
     /* The library gives no framing to a 204, nor to a response after which it closes. */
-    if (lacks_length && !sent)
+    if (!sent && lacks_length)
         MHD_set_response_options(reply->response, MHD_RF_HTTP_1_0_COMPATIBLE_STRICT, MHD_RO_END);
-    return lacks_length && sent ? 204 : status;
+    return sent && lacks_length ? 204 : status;
 }
 
 static enum MHD_Result collect_field(void *fields, enum MHD_ValueKind kind, const char *name,

@@ -82,8 +82,7 @@ static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_pla
         return false;
     /* Whatever its fields, it says what may be done with its segments. */
     if (format->kind == MEDIA_PLAYLIST)
-        return plan->head->status == 200 &&
-               (plan->length == LENGTH_UNKNOWN || plan->length <= MANIFEST_MAX_BYTES);
+        return plan->head->status == 200 && plan->length <= MANIFEST_MAX_BYTES; /* or unknown */
     return fetch->config->settings.variants && !plan->head->transform_refusal &&
            plan->length != LENGTH_UNKNOWN && plan->length <= LONGEST_GATHERED_BYTES &&
            format->has_variants && !format_is_streamed(format) &&

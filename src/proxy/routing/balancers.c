@@ -2,6 +2,7 @@
 
 #include "http/url.h"
 
+#include <assert.h>
 #include <stdio.h>
 
 enum {
@@ -22,6 +23,7 @@ static struct hops read_hops(const struct fields *request, const char *name)
         if (!field_is(&request->items[i], name))
             continue;
         const char *value = request->items[i].value;
+        assert(value);
         for (size_t end = strlen(value); end && hops.count < MOST_HOPS;) {
             const char *comma = memrchr(value, ',', end);
             const char *start = comma ? comma + 1 : value;
