@@ -196,6 +196,8 @@ START_TEST(an_original_is_read_once_unless_it_is_large)
 
 static struct picture decode(FILE *file)
 {
+    if (!file)
+        abort();
     struct jpeg_error_mgr errors;
     struct jpeg_decompress_struct reader = {.err = jpeg_std_error(&errors)};
     jpeg_create_decompress(&reader);
@@ -217,6 +219,8 @@ static struct picture decode(FILE *file)
 static struct picture through_jpeg(const struct picture *picture, int quality, long expected_bytes)
 {
     FILE *file = tmpfile();
+    if (!file)
+        abort();
     struct jpeg_error_mgr errors;
     struct jpeg_compress_struct writer = {.err = jpeg_std_error(&errors)};
     jpeg_create_compress(&writer);
@@ -232,8 +236,10 @@ static struct picture through_jpeg(const struct picture *picture, int quality, l
         jpeg_write_scanlines(&writer, &(JSAMPROW){picture->rgb + 3 * picture->width * y}, 1);
     jpeg_finish_compress(&writer);
     jpeg_destroy_compress(&writer);
-    ck_assert_int_eq(ftell(file), expected_bytes);
-    rewind(file);
+    const long bytes = ftell(file);
+    if (bytes < 0 || fseek(file, 0, SEEK_SET) != 0)
+        abort();
+    ck_assert_int_eq(bytes, expected_bytes);
     return decode(file);
 }
 

@@ -7,7 +7,7 @@
  * score; or the picture, "unchanged" and the reason. */
 #include "base/alloc.h"
 #include "base/file.h"
-#include "codecs/image/image.h"
+#include "codecs/codec.h"
 #include "media/client_profile.h"
 #include "media/worker_protocol.h"
 
@@ -30,9 +30,11 @@ static bool write_variant(const char *path, struct span picture, const char *fol
     struct variant_result result;
     struct codec_error error;
     double score = 0;
-    const enum codec_status status =
-        codec_variant(png_codec.recognises(picture) ? &png_codec : &jpeg_codec, picture, options,
-                      default_floors.ssimulacra2, &out, &result, &score, &error);
+    const struct codec_ops *codec = codec_find(picture);
+    if (!codec || !codec->variant)
+        return true;
+    const enum codec_status status = codec_variant(
+        codec, picture, options, default_floors.ssimulacra2, &out, &result, &score, &error);
     bool written = true;
     if (status == CODEC_OK) {
         char *target = xasprintf("%s/%s", folder, basename(path));

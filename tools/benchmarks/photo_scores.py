@@ -125,6 +125,7 @@ def make_web_photo(photo: Path, number: int, out: Path) -> None:
     with Image.open(photo) as image:
         scale = min(0.9, math.sqrt(WEB_PIXELS / (image.width * image.height)))
         size = round(image.width * scale), round(image.height * scale)
-        resized = image.convert("L" if number % 7 == 3 else "RGB").resize(size, Image.LANCZOS)
+        converted = image.convert("L" if number % 7 == 3 else "RGB")
+        resized = converted.resize(size, Image.Resampling.LANCZOS)
     resized.save(out, quality=70 + 5 * (number % 5), optimize=True, progressive=number % 2 == 1,
                  subsampling="4:4:4" if number % 4 == 2 else "4:2:0", icc_profile=None)

@@ -164,10 +164,10 @@ class _Http2:
             return
         if isinstance(event, h2.events.ResponseReceived):
             self._headers = http.client.HTTPMessage()
-            for name, value in event.headers:
+            for name, value in event.headers or []:
                 self._headers[name] = value
         elif isinstance(event, h2.events.DataReceived):
-            self._body += event.data
+            self._body += event.data or b""
         self._ended |= isinstance(event, h2.events.StreamEnded)
         self._reset |= isinstance(event, h2.events.StreamReset)
 
