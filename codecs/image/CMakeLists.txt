@@ -14,7 +14,7 @@ endif()
 # Drives the codecs for tools/benchmarks/variants.py.
 add_executable(make-variants EXCLUDE_FROM_ALL
                ${PROJECT_SOURCE_DIR}/tools/benchmarks/make_variants.c)
-target_link_libraries(make-variants PRIVATE strata_image strata_media)
+target_link_libraries(make-variants PRIVATE strata_codecs strata_media)
 set_target_properties(make-variants PROPERTIES
                       RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/benchmarks)
 

@@ -69,8 +69,9 @@ def browse(browser, strata, url):
 
 def issuer_name(browser, site):
     chain = browser.execute_cdp_cmd("Network.getCertificate", {"origin": site})["tableNames"]
-    return subprocess.run(["openssl", "x509", "-inform", "der", "-noout", "-issuer"], check=True,
-                          input=base64.b64decode(chain[0]), capture_output=True).stdout.split()[-1]
+    issuer = subprocess.run(["openssl", "x509", "-inform", "der", "-noout", "-issuer"], check=True,
+                            input=base64.b64decode(chain[0]), capture_output=True).stdout
+    return issuer.rpartition(b"=")[2].strip()
 
 
 def test_in_front_of_a_site(start_strata, start_phone, origin, secure_site):

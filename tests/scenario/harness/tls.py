@@ -29,7 +29,7 @@ def _request(folder, name, issuer=None, *extensions):
 class Authority:
     def __init__(self, folder, name="authority"):
         self.folder = folder
-        self.certificate, self.key = _request(folder, name)
+        self.certificate, self.key = _request(folder, name, None, "keyUsage=keyCertSign")
 
     def issue(self, name, *hosts):
         """Returns (certificate, key), with `name` as the common name and the files' stem."""
