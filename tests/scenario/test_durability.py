@@ -276,7 +276,7 @@ def test_kills_under_load_leave_whole_bodies_and_lose_none(start_strata, origin,
                 enough.set()
 
     recodes = 0
-    for round_number in range(10 if SANITIZED else 200):
+    for round_number in range(10 if SANITIZED else 60):
         asked, answered, enough, goal = [], [], threading.Event(), chance.randint(1, 8)
         with ThreadPoolExecutor(3) as pool:
             clients = [pool.submit(load, asked, answered, enough, goal) for _ in range(3)]

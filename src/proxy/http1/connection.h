@@ -13,8 +13,6 @@
 
 /* From 1.0 on, libmicrohttpd itself refuses folded lines and NULs, if it is told to be strict. */
 #define LIBRARY_CHECKS_LINES (MHD_VERSION >= 0x01000000)
-/* Before 1.0, it follows a head of unknown length with a last chunk even where no body belongs. */
-#define LIBRARY_SENDS_STRAY_CHUNK (MHD_VERSION < 0x01000000)
 
 enum {
     /* The memory that libmicrohttpd has for a connection beyond max-header-size. */

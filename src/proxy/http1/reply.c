@@ -313,7 +313,9 @@ static unsigned lead_in(struct connection *connection, const struct http1_reply 
                         unsigned status)
 {
     const char *reason = unusual_reason(reply, status);
-    const bool lacks_length = LIBRARY_SENDS_STRAY_CHUNK && reply->order.source == REPLY_HEAD_ONLY &&
+    /* The library would call such a head chunked. Before 1.0 it then sends a stray last chunk, and
+     * since then some clients wait for one. */
+    const bool lacks_length = reply->order.source == REPLY_HEAD_ONLY &&
                               reply->order.length == LENGTH_UNKNOWN && !is_http_1_0(connection);
     if (!reason && !lacks_length)
         return status;
