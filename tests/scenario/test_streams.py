@@ -315,7 +315,8 @@ def test_a_fragment_loses_its_top_layer_under_the_same_init_segment(start_strata
     before.write_bytes(b"".join((folder / name).read_bytes() for name in [inits[0], *video]))
     after.write_bytes(b"".join(bodies[name] for name in [inits[0], *video]))
     kept, whole = frame_hashes(after), frame_hashes(before)
-    assert 30 <= len(kept) <= 36 and kept.items() <= whole.items() and max(kept) == max(whole)
+    assert 0.5 * len(whole) <= len(kept) <= 0.6 * len(whole)
+    assert kept.items() <= whole.items() and max(kept) == max(whole)
     for name in video:
         assert_index_is_true(bodies[name])
     if kind != "hls":
