@@ -1,5 +1,6 @@
 """Fixtures for scenario tests. Whatever a test starts through them ends with it."""
 
+import collections
 import contextlib
 import itertools
 import os
@@ -21,9 +22,16 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
+    cases = collections.defaultdict(itertools.count)
+
+    def is_left_out(item):
+        return item.get_closest_marker("once") or (
+            item.get_closest_marker("sampled") and next(cases[item.function]) % 4)
+
     if SANITIZED:
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("once")])
-        items[:] = [item for item in items if not item.get_closest_marker("once")]
+        left_out = [item for item in items if is_left_out(item)]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture

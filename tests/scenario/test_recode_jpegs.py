@@ -72,6 +72,7 @@ KINDS = {
 
 @pytest.mark.parametrize("ladder", LADDERS)
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.sampled
 def test_each_kind_shrinks_and_keeps_its_colours_and_the_floor(tmp_path, kind, ladder):
     original = KINDS[kind]()
     recoded = shrink(tmp_path, original, "--ladder", ladder, "--floor", 0.93)
@@ -128,6 +129,7 @@ PADDED = {
 @pytest.mark.parametrize("flags", ["", "--ladder tuned --floor 0.9", "--ladder ijg --floor 0.9",
                                    "--layers 4", "--budget 30%"])
 @pytest.mark.parametrize("kind", PADDED)
+@pytest.mark.sampled
 def test_padding_does_not_bleed_into_the_picture(tmp_path, kind, flags):
     original = PADDED[kind]()
     recoded = shrink(tmp_path, original, *flags.split())

@@ -46,6 +46,7 @@ def shrink(tmp_path):
 
 @pytest.mark.parametrize("byte_order", "<>")
 @pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.sampled
 def test_every_goal_keeps_metadata(shrink, goal, byte_order):
     original = camera_photo(byte_order=byte_order)
     result, _ = shrink(original, f"--in-place {goal}")
@@ -87,6 +88,7 @@ def test_real_cameras_tags_survive_in_variants(tmp_path):
 
 
 @pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.sampled
 def test_every_goal_strips(shrink, goal):
     result, _ = shrink(camera_photo(), f"-o out --strip {goal}")
     assert not opened(result).getexif().get_ifd(GPS)

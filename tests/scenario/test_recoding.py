@@ -60,6 +60,7 @@ def test_a_victim_steps_down_its_ladder_and_then_leaves(start, origin, photo):
 
 
 @pytest.mark.parametrize("policy", ["lru", "soft"])
+@pytest.mark.sampled
 def test_a_recoded_photo_that_turns_hot_is_restored(start, origin, photo, policy):
     strata = start(cache_size=20 * len(photo) + 200_000, policy=policy, ladder="ijg")
     urls = fill(strata, origin, photo, 26)

@@ -69,6 +69,7 @@ DATA = {
 
 
 @pytest.mark.parametrize("kind", DATA)
+@pytest.mark.sampled
 def test_data_keeps_its_exact_pixels(fetch, kind):
     original = DATA[kind]()
     clients = [CHROME_PHONE, {**CHROME_PHONE, "Width": "320", "Save-Data": "on"}, PHONE, PDA]
@@ -110,6 +111,7 @@ FULL_SIZE = {
 
 
 @pytest.mark.parametrize("kind", FULL_SIZE)
+@pytest.mark.sampled
 def test_what_is_not_seen_whole_keeps_its_size(fetch, kind):
     original = FULL_SIZE[kind]()
     for client in PHONE, TABLET, {**PHONE, "Width": "480"}:
@@ -138,6 +140,7 @@ CODES = {
 
 
 @pytest.mark.parametrize("kind", CODES)
+@pytest.mark.sampled
 def test_a_code_still_scans(fetch, kind):
     original = CODES[kind]()
     message = special.scan_code(original)
