@@ -8,6 +8,7 @@ import contextlib
 import faulthandler
 import os
 import signal
+import threading
 import uuid
 
 import psutil
@@ -48,8 +49,10 @@ def _limited(item):
         _kill_processes_of(item)
         pytest.fail(f"still running after its time limit of {seconds} s")
 
-    signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds, REPEAT_SECONDS)
+    # Now and then xdist runs a worker's tests on another thread, which no signal can interrupt.
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGALRM, interrupt)
+        signal.setitimer(signal.ITIMER_REAL, seconds, REPEAT_SECONDS)
     _exit_after(seconds + GIVE_UP_SECONDS, item.config)
     yield
     signal.setitimer(signal.ITIMER_REAL, 0)
