@@ -47,7 +47,6 @@ def recode(strata, origin):
     fill_until(strata, origin, lambda: strata.stats()["recodes"] > before)
 
 
-@pytest.mark.threads
 def test_a_player_with_no_if_range_never_gets_mixed_bytes(start_strata, origin, clip):
     strata = start_strata(**SMALL_CACHE)
     url = origin.serve("/clip.mp4", clip, "video/mp4")
