@@ -164,6 +164,7 @@ def test_a_restarted_node_gets_the_whole_summary(origin, start_pair):
 
 
 @pytest.mark.parametrize("kind", ["parent", "sibling"])
+@pytest.mark.sampled
 def test_a_peer_gives_originals_even_of_what_it_has_recoded(origin, start_strata, sample_photos,
                                                             kind):
     original = sample_photos[0].read_bytes()

@@ -56,6 +56,7 @@ def test_a_device_has_the_proxys_floor_unless_one_is_given(source):
 
 
 @pytest.mark.parametrize("ladder", LADDERS)
+@pytest.mark.sampled
 def test_a_budget_stops_at_the_perceptual_floor(source, ladder):
     flags = f"--ladder {ladder} --budget"
     assert len(shrink(source, f"{flags} 30%")[0]) <= 0.3 * source.stat().st_size
@@ -87,6 +88,7 @@ def test_the_smallest_pictures_that_ssim_can_measure_have_a_score_too(source, si
     assert ssim >= 0.95 and score >= 75
 
 
+@pytest.mark.once
 def test_measure_gives_the_score_of_every_rung_in_the_last_column(source):
     rows = rungs(source)
     assert list(rows[0])[-2:] == ["total_layers", "ssimulacra2"]
@@ -99,6 +101,7 @@ def test_measure_gives_the_score_of_every_rung_in_the_last_column(source):
                    for row in rows if row["ladder"] == ladder)
 
 
+@pytest.mark.once
 def test_the_simulator_takes_the_rung_that_the_proxys_floors_give(source, tmp_path):
     ladders, trace = tmp_path / "ladders.csv", tmp_path / "trace.csv"
     run("recode-tool", "measure", source, "--csv", ladders)

@@ -221,6 +221,7 @@ LEFT = {
 
 
 @pytest.mark.parametrize("kind", LEFT)
+@pytest.mark.sampled
 def test_what_is_signed_or_over_a_limit_is_left_as_it_is(shrink, kind):
     make, reason = LEFT[kind]
     original = make()

@@ -210,6 +210,7 @@ def test_a_file_that_would_grow_is_kept(tmp_path):
     assert shrink(tmp_path, original, "--floor", 1) == original
 
 
+@pytest.mark.once
 def test_measure_agrees_with_shrink_and_with_the_reference(tmp_path):
     source = tmp_path / "photo.jpg"
     source.write_bytes(photo(300, 200) + bytes(5000))

@@ -146,6 +146,7 @@ UNSTRIPPABLE = {
 
 
 @pytest.mark.parametrize("kind", UNSTRIPPABLE)
+@pytest.mark.sampled
 def test_a_position_that_stays_is_a_failure(shrink, kind):
     original = UNSTRIPPABLE[kind]()
     result, printed = shrink(original, "--strip -o out", status=1)

@@ -172,6 +172,7 @@ def webm(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", ["gzipped", "token", "key frames", "index range"])
+@pytest.mark.sampled
 def test_byte_ranges_that_a_playlist_names_are_exact(start_strata, origin, streams, webm, case):
     strata = start_strata(**EARLY)
     name, body = ("a.webm", webm) if case == "index range" else \
@@ -298,6 +299,7 @@ def assert_index_is_true(segment):
 
 
 @pytest.mark.parametrize("kind", FRAGMENTED)
+@pytest.mark.sampled
 def test_a_fragment_loses_its_top_layer_under_the_same_init_segment(start_strata, origin, tmp_path,
                                                                     kind):
     name, options = FRAGMENTED[kind]

@@ -84,6 +84,7 @@ def children_of(process):
             for child in (task / "children").read_text().split()]
 
 
+@pytest.mark.once
 def test_a_worker_killed_mid_job_loses_nothing(start_strata, origin, clip):
     strata = start_strata(recode="early", video_cpu=1)
     url = origin.serve("/clip.mp4", clip, "video/mp4")
@@ -113,6 +114,7 @@ def test_a_pda_gets_the_original_until_its_variant_is_made(start_strata, origin,
     assert len(origin.seen("/clip.webm")) == 1
 
 
+@pytest.mark.once
 def test_a_pda_never_gets_a_recoded_clip_beyond_its_profile(start_strata, origin, tmp_path):
     clip = make_clip(tmp_path / "clip.mp4", *clips.H264, "-crf", "2", seconds=0.5).read_bytes()
     strata = start_strata(recode="early", video_cpu=1)
@@ -122,6 +124,7 @@ def test_a_pda_never_gets_a_recoded_clip_beyond_its_profile(start_strata, origin
     assert probe(tmp_path / "got.mp4")["streams"][0]["profile"] == "Constrained Baseline"
 
 
+@pytest.mark.once
 def test_ffmpeg_plays_hls_as_a_phone(start_strata, origin, tmp_path):
     make_clip(tmp_path / "low.m3u8", *clips.H264, "-g", "30", "-hls_time", "1", seconds=3)
     for path in tmp_path.glob("low*"):
