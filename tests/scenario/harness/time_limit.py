@@ -4,6 +4,7 @@ pytest-timeout interrupts a test once and leaves its processes, so the test can 
 it unwinds, as on leaving a `with Popen(...)`.
 """
 
+import atexit
 import contextlib
 import faulthandler
 import os
@@ -69,6 +70,8 @@ def pytest_unconfigure(config):
     # lives on until the others are done, and xdist then ends it.
     if not hasattr(config, "workerinput"):
         _exit_after(GIVE_UP_SECONDS, config)
+        # This runs once the threads have ended, and before pytest's slow removal of old folders.
+        atexit.register(faulthandler.cancel_dump_traceback_later)
 
 
 @pytest.hookimpl(hookwrapper=True)
