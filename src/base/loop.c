@@ -12,7 +12,8 @@
 #include <unistd.h>
 
 enum {
-    EVENTS_PER_TURN = 128
+    EVENTS_PER_TURN = 128,
+    TURN_PERIOD_US = 30 * 1000 * 1000,
 };
 
 struct loop {
@@ -22,6 +23,10 @@ struct loop {
     struct list timers; /* soonest first */
     struct epoll_event events[EVENTS_PER_TURN];
     int event_count;
+
+    _Atomic int64_t awake_since_us;     /* 0 while it waits */
+    _Atomic int64_t longest_turn_us[2]; /* in this period and the one before */
+    int64_t period_began_us;
 
     pthread_mutex_t task_lock;
     struct list tasks;
@@ -192,16 +197,43 @@ static bool set_sleeping(struct loop *loop, bool wanted)
     return sleeping;
 }
 
+static void end_turn(struct loop *loop, int64_t now_us)
+{
+    _Atomic int64_t *longest_us = loop->longest_turn_us;
+    const int64_t since_us = loop->awake_since_us;
+    if (now_us - loop->period_began_us >= TURN_PERIOD_US) {
+        loop->period_began_us = now_us;
+        longest_us[1] = longest_us[0];
+        longest_us[0] = 0;
+    }
+    if (since_us && now_us - since_us > longest_us[0])
+        longest_us[0] = now_us - since_us;
+    atomic_store_explicit(&loop->awake_since_us, 0, memory_order_release);
+}
+
+int64_t loop_longest_turn_us(const struct loop *loop)
+{
+    const int64_t since_us = loop->awake_since_us;
+    int64_t longest_us = since_us ? clock_monotonic_us() - since_us : 0;
+    for (size_t i = 0; i < ARRAY_LENGTH(loop->longest_turn_us); i++)
+        if (loop->longest_turn_us[i] > longest_us)
+            longest_us = loop->longest_turn_us[i];
+    return longest_us;
+}
+
 void loop_turn(struct loop *loop, int longest_wait_ms)
 {
+    const int64_t now_us = clock_monotonic_us();
     int64_t wait_ms = longest_wait_ms;
+    end_turn(loop, now_us);
     if (wait_ms > 0 && !list_is_empty(&loop->timers)) {
-        const int64_t left_ms = timer_of(loop->timers.next)->due_ms - clock_monotonic_ms();
+        const int64_t left_ms = timer_of(loop->timers.next)->due_ms - now_us / 1000;
         wait_ms = left_ms < wait_ms ? left_ms : wait_ms;
     }
     const bool sleeps = wait_ms > 0 && set_sleeping(loop, true);
     loop->event_count =
         epoll_wait(loop->epoll_fd, loop->events, EVENTS_PER_TURN, sleeps ? (int)wait_ms : 0);
+    atomic_store_explicit(&loop->awake_since_us, clock_monotonic_us(), memory_order_release);
     if (sleeps)
         set_sleeping(loop, false);
     for (int i = 0; i < loop->event_count; i++) {

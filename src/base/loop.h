@@ -36,6 +36,9 @@ void loop_unclaim(struct loop *loop);
 bool loop_is_ours(const struct loop *loop);
 /* Waits for at most `longest_wait_ms`, then runs what is ready. */
 void loop_turn(struct loop *loop, int longest_wait_ms);
+/* The longest time between two waits in the last 30 to 60 seconds, with what the thread does
+ * between its calls of loop_turn(). A turn that has not ended counts. Any thread. */
+int64_t loop_longest_turn_us(const struct loop *loop);
 /* Runs the posted tasks alone; false if there were none. */
 bool loop_run_tasks(struct loop *loop);
 

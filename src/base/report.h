@@ -13,7 +13,8 @@ struct figure {
     const char *help;
 };
 
-/* add() is called once for each figure, on the caller's thread. `figure` is static. */
+/* add() is called once for each figure, on the caller's thread. `figure` lasts as long as
+ * its module. */
 struct report {
     void (*add)(struct report *report, const struct figure *figure, double value);
 };

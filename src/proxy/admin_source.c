@@ -56,6 +56,7 @@ static void report_figures(void *context, struct report *report)
     report->add(report, &connections, (double)connection_limits_count(parts->limits));
     report->add(report, &running_fetches, (double)parts->origin->fetches.running);
     report->add(report, &servers_down, (double)servers_count_down(parts->origin->servers));
+    fronts_report(parts->fronts, parts->front_count, report);
     access_log_report(services->access_log, report);
     cluster_report(services->cluster, report);
     consistency_report(services->consistency, report);

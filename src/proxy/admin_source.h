@@ -2,6 +2,7 @@
 #ifndef STRATA_PROXY_ADMIN_SOURCE_H
 #define STRATA_PROXY_ADMIN_SOURCE_H
 
+#include "proxy/front/front.h"
 #include "proxy/origin/origin_side.h"
 #include "proxy/recoding/recoder.h"
 #include "proxy/recoding/variants.h"
@@ -14,6 +15,8 @@ struct admin_parts {
     struct recoder *recoder; /* NULL in pure mode, like the next */
     struct variants *variants;
     struct connection_limits *limits;
+    struct front *const *fronts;
+    size_t front_count;
 };
 
 struct admin_source admin_source_of(struct admin_parts *parts);

@@ -110,7 +110,9 @@ static bool start_admin(struct proxy *proxy, struct config *config)
                                               .origin = proxy->origin,
                                               .recoder = proxy->recoder,
                                               .variants = proxy->variants,
-                                              .limits = proxy->limits};
+                                              .limits = proxy->limits,
+                                              .fronts = proxy->fronts,
+                                              .front_count = proxy->front_count};
     const struct admin_source source = admin_source_of(&proxy->admin_parts);
     if (config->settings.admin.address.any.sa_family == AF_UNSPEC)
         return true;

@@ -165,3 +165,12 @@ def test_odd_bytes_in_a_header_leave_the_json_sound(strata, origin):
     fields = {"Content-Type": 'text/"\\\xff', "Cache-Control": "max-age=60"}
     strata.get(origin.route("/a", Reply(b"a", fields)))
     assert listed(strata, 1)[0]["content_type"] == 'text/"\\\xff'
+
+
+def test_each_serving_thread_reports_its_longest_turn(start_strata, origin):
+    strata = start_strata(threads=3)
+    for _ in range(3):
+        strata.get(origin.serve("/a", b"x"))
+    stats = strata.stats()
+    turns = [stats[f"thread_{number}_longest_turn_seconds"] for number in (1, 2, 3)]
+    assert min(turns) > 0 and stats["longest_turn_seconds"] == max(turns)

@@ -1,12 +1,33 @@
 #include "base/address.h"
 #include "base/alloc.h"
+#include "base/clock.h"
 #include "base/escape.h"
 #include "base/hash.h"
+#include "base/loop.h"
 #include "base/pattern.h"
 #include "base/table.h"
 #include "tests/unit/unit.h"
 
 #include <string.h>
+
+START_TEST(a_turn_is_the_time_between_two_waits)
+{
+    enum {
+        WORK_US = 3000,
+        WAIT_MS = 20
+    };
+    struct loop *loop = loop_create();
+    const int64_t began_us = clock_monotonic_us();
+    loop_turn(loop, WAIT_MS);
+    for (const int64_t end_us = clock_monotonic_us() + WORK_US; clock_monotonic_us() < end_us;)
+        continue;
+    ck_assert_int_ge(loop_longest_turn_us(loop), WORK_US);
+    loop_turn(loop, 0);
+    const int64_t longest_us = loop_longest_turn_us(loop);
+    ck_assert_int_ge(longest_us, WORK_US);
+    ck_assert_int_le(longest_us, clock_monotonic_us() - began_us - (int64_t)WAIT_MS * 1000);
+    loop_destroy(loop);
+}
 
 START_TEST(buffer_grows_and_stays_a_string)
 {
@@ -162,6 +183,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, text_stays_text, 0, ARRAY_LENGTH(escapes));
     tcase_add_test(tests, table_keeps_nodes_with_equal_keys_as_it_grows);
     tcase_add_test(tests, hashes_in_stored_files_never_change);
+    tcase_add_test(tests, a_turn_is_the_time_between_two_waits);
     tcase_add_test(tests, addresses_round_trip);
     tcase_add_test(tests, networks_end_at_their_prefix);
     tcase_add_loop_test(tests, patterns_match_the_part_that_they_name, 0, ARRAY_LENGTH(patterns));

@@ -28,6 +28,7 @@ struct front {
     bool stopped;
     pthread_t thread;
     bool has_thread;
+    struct figure longest_turn;
 };
 
 static void on_tick(struct timer *timer)
@@ -128,6 +129,9 @@ struct front *front_create(const struct request_parts *parts, struct connection_
     task_init(&front->stop, on_stop);
     if (front->loop) {
         front->origin = origin_thread_create(parts->origin, front->loop);
+        front->longest_turn = (struct figure){
+            xasprintf("thread_%zu_longest_turn_seconds", parts->origin->thread_count), FIGURE_GAUGE,
+            "The same as longest_turn_seconds, for one serving thread."};
         front->requests = requests_create(parts, front->origin);
         create_transports(front, limits);
     }
@@ -170,7 +174,22 @@ void front_destroy(struct front *front)
         origin_thread_destroy(front->origin);
         loop_destroy(front->loop);
     }
+    free((char *)front->longest_turn.name);
     free(front);
+}
+
+void fronts_report(struct front *const *fronts, size_t count, struct report *report)
+{
+    static const struct figure longest_turn = {
+        "longest_turn_seconds", FIGURE_GAUGE,
+        "The longest that a serving thread has lately gone without looking at its clients."};
+    double longest = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double seconds = (double)loop_longest_turn_us(fronts[i]->loop) / 1e6;
+        report->add(report, &fronts[i]->longest_turn, seconds);
+        longest = seconds > longest ? seconds : longest;
+    }
+    report->add(report, &longest_turn, longest);
 }
 
 struct loop *front_loop(const struct front *front)

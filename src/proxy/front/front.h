@@ -21,6 +21,7 @@ void front_destroy(struct front *front);
 /* The rest run on any thread. */
 struct loop *front_loop(const struct front *front);
 bool front_has_requests(const struct front *front);
+void fronts_report(struct front *const *fronts, size_t count, struct report *report);
 /* Takes over the socket of a client that has just been accepted. */
 void front_adopt(struct front *front, int fd, const struct client *client);
 
