@@ -76,6 +76,14 @@ static void store(enum format_id format, enum object_form form, const char *fiel
     object_seal(stored);
 }
 
+static struct decision decide(void)
+{
+    struct client_profile profile;
+    client_profile_of(&rules.profile, &demands.hints, object_format(stored),
+                      stored->representation.original_length, &profile);
+    return negotiate(&demands, &profile, stored);
+}
+
 static struct decision ask(const char *lines)
 {
     fields_free(&request);
@@ -83,7 +91,7 @@ static struct decision ask(const char *lines)
     const struct cache_control control = cache_control_of_request(&request);
     demands = demands_of(&rules, &request, &control, &circumstances);
     demands.listing = listing;
-    return negotiate(&demands, stored);
+    return decide();
 }
 
 static bool is_sent(const char *lines)
@@ -277,7 +285,7 @@ START_TEST(only_whole_public_text_is_compressed)
     ck_assert_int_eq(ask(GZIP MIDWAY).verdict, VERDICT_SEND);
     ck_assert_int_eq(ask(GZIP).verdict, VERDICT_MAKE_VARIANT);
     demands.is_personal = true;
-    ck_assert_int_eq(negotiate(&demands, stored).verdict, VERDICT_SEND);
+    ck_assert_int_eq(decide().verdict, VERDICT_SEND);
     store(FORMAT_TEXT, FORM_ORIGINAL, private_pages[_i]);
     ck_assert_int_eq(ask(GZIP).verdict, VERDICT_SEND);
     store(FORMAT_TEXT, FORM_VARIANT, private_pages[_i]);

@@ -89,7 +89,7 @@ static bool lacks_format(const struct client_profile *profile, const struct form
     return format->may_become_webp && !profile->takes_webp;
 }
 
-static enum need need_of(const struct demands *demands, const struct client_profile *profile,
+enum need negotiate_need(const struct demands *demands, const struct client_profile *profile,
                          const struct format *format)
 {
     uint64_t checksum;
@@ -102,29 +102,28 @@ static enum need need_of(const struct demands *demands, const struct client_prof
     return lacks_format(profile, format) ? NEED_ORIGINAL : NEED_FULL_SIZE;
 }
 
-struct copy_wish negotiate_wish(const struct demands *demands, const struct format *format,
-                                uint64_t original_length)
+struct copy_wish negotiate_wish(const struct demands *demands, const struct client_profile *profile,
+                                const struct format *format)
 {
-    struct client_profile profile;
-    client_profile_of(&demands->rules.profile, &demands->hints, format, original_length, &profile);
-    struct copy_wish wish = {.need = need_of(demands, &profile, format),
-                             .own_variant = wanted_variant(demands, &profile, format),
-                             .accepts_formats = profile.takes_webp,
-                             .takes_recoded = profile.takes_recoded};
+    struct copy_wish wish = {.need = negotiate_need(demands, profile, format),
+                             .own_variant = wanted_variant(demands, profile, format),
+                             .accepts_formats = profile->takes_webp,
+                             .takes_recoded = profile->takes_recoded};
     if (wish.own_variant && format_is_media(format))
-        client_substitutes(&demands->rules.profile, &profile, format, wish.substitutes);
+        client_substitutes(&demands->rules.profile, profile, format, wish.substitutes);
     return wish;
 }
 
-enum need negotiate_need_unseen(const struct demands *demands, const char *url)
+const struct format *negotiate_likely_format(const struct demands *demands, const char *url)
 {
     const struct format *format = format_by_extension(url);
-    if (!format_may_lose_quality(format))
-        format =
-            format_by_id(client_asks_for_picture(&demands->hints) ? FORMAT_JPEG : FORMAT_VIDEO);
-    struct client_profile profile;
-    client_profile_of(&demands->rules.profile, &demands->hints, format, UINT64_MAX, &profile);
-    return need_of(demands, &profile, format);
+    if (format_may_lose_quality(format))
+        return format;
+    if (client_asks_for_picture(&demands->hints))
+        return format_by_id(FORMAT_JPEG);
+    return format->kind == MEDIA_TEXT || format->kind == MEDIA_PLAYLIST
+               ? NULL
+               : format_by_id(FORMAT_VIDEO);
 }
 
 /* Compressing a secret beside text that an attacker chose gives the secret away (BREACH). */
@@ -215,8 +214,8 @@ static struct copy_name redirect_of(const struct demands *demands,
                : (struct copy_name){0};
 }
 
-static enum trace trace_of(const struct demands *demands, const struct decision *decision,
-                           const struct object *object)
+static enum trace trace_of(const struct demands *demands, const struct client_profile *profile,
+                           const struct decision *decision, const struct object *object)
 {
     const struct format *format = object_format(object);
     if (!demands->circumstances.is_get || demands->circumstances.name.kind != NAMES_NOTHING ||
@@ -225,8 +224,7 @@ static enum trace trace_of(const struct demands *demands, const struct decision 
     if (is_changed(object))
         return TRACE_SENT_CHANGED;
     const bool is_played = is_clip(format) && (object->status == 200 || object->status == 206) &&
-                           !decision->profile.refusal &&
-                           reads_in_pieces(demands, &decision->profile);
+                           !profile->refusal && reads_in_pieces(demands, profile);
     return is_played && decision->vary ? TRACE_READS_ORIGINAL : TRACE_NONE;
 }
 
@@ -240,20 +238,18 @@ static bool is_one_of_several(const struct negotiation_rules *rules, const struc
                                                    !object->transform_refusal));
 }
 
-struct decision negotiate(const struct demands *demands, const struct object *object)
+struct decision negotiate(const struct demands *demands, const struct client_profile *profile,
+                          const struct object *object)
 {
     const struct format *format = object_format(object);
     struct decision decision = {0};
-    const struct client_profile *profile = &decision.profile;
-    client_profile_of(&demands->rules.profile, &demands->hints, format,
-                      object->representation.original_length, &decision.profile);
     decision.verdict = verdict_of(demands, profile, object);
     if (!is_changed(object) && format_may_lose_quality(format))
         decision.detail = detail_of(demands, profile, object);
     if (is_one_of_several(&demands->rules, object))
         decision.vary = profile->vary;
     decision.redirect = redirect_of(demands, profile, object);
-    decision.trace = trace_of(demands, &decision, object);
+    decision.trace = trace_of(demands, profile, &decision, object);
     /* Even for bytes=0-, only a 200 tells a client to drop the pieces that it has. */
     decision.honours_range = demands->range && (is_changed(object) ? is_named(demands, object)
                                                                    : demands->tag != TAG_OF_OURS);

@@ -25,7 +25,6 @@ enum trace {
 /* Holds no pointer into the request or the object. */
 struct decision {
     enum verdict verdict;
-    struct client_profile profile;
     const char *detail;        /* why it gets this original, for Cache-Status; or NULL */
     const char *vary;          /* the fields that the choice depended on; or NULL */
     struct copy_name redirect; /* unless it names nothing, the client is sent there for the bytes */
@@ -34,13 +33,19 @@ struct decision {
     enum trace trace;
 };
 
+/* In all of these, `profile` is the request's for that format or object. */
+
+enum need negotiate_need(const struct demands *demands, const struct client_profile *profile,
+                         const struct format *format);
 /* Which copies of such an original would do for the request. */
-struct copy_wish negotiate_wish(const struct demands *demands, const struct format *format,
-                                uint64_t original_length);
-/* Its need, should the URL turn out to be a picture or a clip. */
-enum need negotiate_need_unseen(const struct demands *demands, const char *url);
+struct copy_wish negotiate_wish(const struct demands *demands, const struct client_profile *profile,
+                                const struct format *format);
 /* `object` is sealed, and may be only a head. A variant must be one that the request's wish lists,
  * or that it named. */
-struct decision negotiate(const struct demands *demands, const struct object *object);
+struct decision negotiate(const struct demands *demands, const struct client_profile *profile,
+                          const struct object *object);
+
+/* What to take a URL for, should it turn out to be a picture or a clip; NULL if it hardly will. */
+const struct format *negotiate_likely_format(const struct demands *demands, const char *url);
 
 #endif

@@ -49,13 +49,6 @@ static enum step deliver(struct request *request)
     return STEP_DELIVER;
 }
 
-static struct copy_wish wish_for_object(const struct request *request)
-{
-    const struct representation *representation = &request->object->representation;
-    return lookup_wish(request, object_format(request->object), representation->original_length,
-                       representation->source);
-}
-
 /* Takes over `copy`, which may be NULL. False if it cannot be sent in the object's place. */
 static bool take_copy(struct request *request, struct object *copy)
 {
@@ -74,7 +67,7 @@ static bool take_copy(struct request *request, struct object *copy)
 static enum step deliver_without_variant(struct request *request)
 {
     if (request->object && format_is_media(object_format(request->object)))
-        take_copy(request, lookup_stand_in(request, wish_for_object(request)));
+        take_copy(request, lookup_stand_in(request));
     return deliver(request);
 }
 
@@ -101,10 +94,10 @@ static bool wants_variant(struct request *request, const struct object *source)
            request_decision(request, source)->verdict == VERDICT_MAKE_VARIANT;
 }
 
-static bool can_be_ready(const struct request *request, const struct object *source,
-                         uint64_t length)
+static bool can_be_ready(struct request *request, const struct object *source, uint64_t length)
 {
-    return variant_delay_ms(request->thread->parts.variants, source, &request->decision.profile,
+    return variant_delay_ms(request->thread->parts.variants, source,
+                            request_profile(request, source),
                             length) <= (double)request->config->settings.variant_wait_ms;
 }
 
@@ -137,15 +130,15 @@ enum step adapting_start(struct request *request)
     listings_read(parts->origin, source, fields_get(request->fields, "Host"));
     if (!wants_variant(request, source))
         return deliver(request);
-    const struct copy_wish wish = wish_for_object(request);
-    const enum fitting fitting = store_fitting(request->services->store, source, &wish);
+    const struct copy_wish *wish = lookup_wish(request);
+    const enum fitting fitting = store_fitting(request->services->store, source, wish);
     if (fitting == FIT_NOTHING ||
-        variant_is_pointless(parts->variants, source->representation.source, wish.own_variant,
+        variant_is_pointless(parts->variants, source->representation.source, wish->own_variant,
                              fitting))
         return deliver_without_variant(request);
     const bool waits = can_be_ready(request, source, source->body->size);
     const bool is_worth_waiting =
-        variant_request(parts->variants, source, &request->decision.profile, fitting, waits,
+        variant_request(parts->variants, source, request_profile(request, source), fitting, waits,
                         &request->adapting.waiter);
     return is_worth_waiting ? STEP_AWAIT_VARIANT : give_up_waiting(request);
 }

@@ -381,8 +381,8 @@ static void leave_trace(struct request *request, struct object *object,
     if (object->id.serial && object->representation.form != FORM_ORIGINAL &&
         (decision->redirect.kind == NAMES_CHANGED_COPY || named_copy_is_asked(request)))
         held_copies_add(parts->held, object, request->now_ms);
-    if (format->kind == MEDIA_SEGMENT && admission->uses_cache && !decision->profile.refusal &&
-        request->demands.tag != TAG_OF_OURS &&
+    if (format->kind == MEDIA_SEGMENT && admission->uses_cache &&
+        !request_profile(request, object)->refusal && request->demands.tag != TAG_OF_OURS &&
         range_shape_of(request->demands.range) == RANGE_CLOSED)
         listings_note_ranged(parts->origin, admission->url);
 }

@@ -84,16 +84,29 @@ bool fetching_asks_to_continue(const struct request *request)
     return head->awaits_continue && head->body_length != LENGTH_UNKNOWN;
 }
 
-static struct copy_cause cause_of(const struct request *request)
+static enum need need_of(struct request *request)
+{
+    if (request->conclusions.wished.format)
+        return request->conclusions.wish.need;
+    const struct format *format =
+        request->admission.uses_cache
+            ? negotiate_likely_format(&request->demands, request->admission.url)
+            : NULL;
+    return format ? negotiate_need(&request->demands,
+                                   request_profile_for(request, format, UINT64_MAX), format)
+                  : NEED_UNKNOWN;
+}
+
+static struct copy_cause cause_of(struct request *request)
 {
     const struct lookups *lookups = &request->lookups;
     const bool reloads = request->admission.control.no_cache;
     const bool is_outdated = reloads || request->fetching.reason == FORWARD_STALE;
-    return (struct copy_cause){
-        .need = negotiate_need_unseen(&request->demands, request->admission.url),
-        .restores = reloads,
-        .was_counted = lookups->was_counted,
-        .is_unavoidable = is_outdated && lookups->was_counted && !lookups->plain_missed};
+    return (struct copy_cause){.need = need_of(request),
+                               .restores = reloads,
+                               .was_counted = lookups->was_counted,
+                               .is_unavoidable =
+                                   is_outdated && lookups->was_counted && !lookups->plain_missed};
 }
 
 enum step fetching_start(struct request *request)
@@ -199,7 +212,7 @@ static enum step fall_back(struct request *request)
     fetching_leave(request);
     request->object = object_retain(request->fetching.outdated);
     request->demands.keeps_copy = request->object->representation.form == FORM_RECODED;
-    request->decided_instance = 0;
+    request_reconsider(request);
     return lookup_serve_stored(request, OUTCOME_STALE_HIT);
 }
 
@@ -287,7 +300,7 @@ enum step fetching_await(struct request *request)
         return judge_shared_response(request);
     request->demands.is_personal =
         progress->cookies->count || (!progress->shareable && !progress->validated);
-    request->decided_instance = 0;
+    request_reconsider(request);
     /* The 304 may have brought no-transform, say. */
     if (progress->validated &&
         request_decision(request, progress->object)->verdict == VERDICT_FETCH_ORIGINAL) {

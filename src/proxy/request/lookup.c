@@ -46,14 +46,70 @@ static void set_object(struct request *request, struct object *object, uint32_t 
     request->lookups.unchecked = unchecked;
 }
 
-struct copy_wish lookup_wish(const struct request *request, const struct format *format,
-                             uint64_t original_length, uint64_t source)
+static struct original_facts facts_of(const struct object *object)
 {
-    struct copy_wish wish = negotiate_wish(&request->demands, format, original_length);
-    wish.scaling_is_pointless =
-        wish.own_variant &&
-        variant_is_pointless(request->thread->parts.variants, source, wish.own_variant, FIT_SCALED);
+    return (struct original_facts){object_format(object), object->representation.original_length,
+                                   object->representation.source};
+}
+
+static bool are_same(struct original_facts a, struct original_facts b)
+{
+    return a.format == b.format && a.length == b.length && a.checksum == b.checksum;
+}
+
+static const struct copy_wish *wish_for(struct request *request, struct original_facts original)
+{
+    struct copy_wish *wish = &request->conclusions.wish;
+    if (are_same(request->conclusions.wished, original))
+        return wish;
+    request->conclusions.wished = original;
+    *wish = negotiate_wish(&request->demands,
+                           request_profile_for(request, original.format, original.length),
+                           original.format);
+    wish->scaling_is_pointless =
+        wish->own_variant && variant_is_pointless(request->thread->parts.variants,
+                                                  original.checksum, wish->own_variant, FIT_SCALED);
     return wish;
+}
+
+const struct copy_wish *lookup_wish(struct request *request)
+{
+    return wish_for(request, facts_of(request->object));
+}
+
+static struct object *find_by_wish(struct request *request, struct lookup *lookup,
+                                   struct original_facts original)
+{
+    lookup->wish = *wish_for(request, original);
+    lookup->wants = WANTS_BY_WISH;
+    return store_lookup(request->services->store, lookup);
+}
+
+/* The choice among copies depends on the original, which the store must be asked for first, unless
+ * the thread remembers it. */
+static struct object *find_suitable(struct request *request, struct lookup *lookup)
+{
+    struct recent_original *recent =
+        &request->thread->recent_originals[lookup->url_hash % RECENT_ORIGINALS];
+    if (recent->url_hash == lookup->url_hash && recent->facts.format) {
+        struct object *object = find_by_wish(request, lookup, recent->facts);
+        if (object ? are_same(facts_of(object), recent->facts) : !lookup->url_known)
+            return object;
+        object_release(&object);
+        if (lookup->wants_restore)
+            store_restore_ended(request->services->store, lookup->url_hash);
+        recent->facts.format = request->conclusions.wished.format = NULL;
+        lookup->counts &= !lookup->was_counted;
+        lookup->wish = (struct copy_wish){0};
+    }
+    lookup->wants = WANTS_UNDECIDED;
+    struct object *object = store_lookup(request->services->store, lookup);
+    if (!lookup->must_decide)
+        return object;
+    *recent = (struct recent_original){
+        lookup->url_hash,
+        {format_by_id(lookup->format_id), lookup->original_length, lookup->source}};
+    return find_by_wish(request, lookup, recent->facts);
 }
 
 /* `counts` says whether the policy is to take it for a use. */
@@ -64,14 +120,7 @@ static void find_best(struct request *request, bool counts)
     struct lookup lookup = lookup_for(request);
     lookup.counts = counts;
     lookup.reloads = admission->control.no_cache;
-    lookup.wants = WANTS_UNDECIDED;
-    struct object *object = store_lookup(store, &lookup);
-    if (lookup.must_decide) {
-        lookup.wish = lookup_wish(request, format_by_id(lookup.format_id), lookup.original_length,
-                                  lookup.source);
-        lookup.wants = WANTS_BY_WISH;
-        object = store_lookup(store, &lookup);
-    }
+    struct object *object = find_suitable(request, &lookup);
     request->lookups.was_counted |= lookup.was_counted;
     request->lookups.plain_missed |= lookup.plain_missed;
     set_object(request, object, lookup.unchecked);
@@ -158,16 +207,16 @@ enum step lookup_find(struct request *request)
     request->fetching.validates = request->fetching.follows = false;
     demands->keeps_copy = demands->is_personal = false;
     demands->listing = listings_find(origin, admission->url, admission->url_hash);
-    request->decided_instance = 0;
+    request_reconsider(request);
     request->lookups.generation = fetch_table_generation(&origin->fetches, admission->url_hash);
     find_object(request, first);
     return request->lookups.unchecked ? STEP_CHECK_BODY : STEP_JUDGE;
 }
 
-struct object *lookup_stand_in(struct request *request, struct copy_wish wish)
+struct object *lookup_stand_in(struct request *request)
 {
     struct lookup lookup = lookup_for(request);
-    lookup.wish = wish;
+    lookup.wish = *lookup_wish(request);
     lookup.wish.own_variant = 0;
     struct object *found = store_lookup(request->services->store, &lookup);
     struct object *stand_in = NULL;

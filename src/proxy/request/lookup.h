@@ -16,11 +16,10 @@ bool lookup_may_see(const struct request *request, const struct object *object);
 /* Has the request answered from its object, without the origin. */
 enum step lookup_serve_stored(struct request *request, enum outcome outcome);
 
-/* Which copies of that original, whose checksum is `source`, would do for the request. */
-struct copy_wish lookup_wish(const struct request *request, const struct format *format,
-                             uint64_t original_length, uint64_t source);
-/* A reference to a stored copy that suits the wish and is smaller than the request's object, with
- * that one's head; or NULL. */
-struct object *lookup_stand_in(struct request *request, struct copy_wish wish);
+/* Which copies of its object's original would do for the request. Valid until the next call. */
+const struct copy_wish *lookup_wish(struct request *request);
+/* A reference to a stored copy that suits the request and is smaller than its object, with that
+ * one's head; or NULL. */
+struct object *lookup_stand_in(struct request *request);
 
 #endif

@@ -21,10 +21,9 @@ void record_request(struct request *request, bool completed)
     record->aborted = !completed && !request->tunnel && record->outcome != OUTCOME_TUNNEL;
     record->original_bytes += exchange->relayed_bytes;
     record->delivered_bytes += exchange->relayed_bytes;
-    if (!request->decided_instance)
-        client_profile_of(&demands->rules.profile, &demands->hints, format_by_id(FORMAT_OTHER), 0,
-                          &request->decision.profile);
-    record->device = request->decision.profile.device;
+    if (!request->conclusions.profiled)
+        request_profile_for(request, format_by_id(FORMAT_OTHER), 0);
+    record->device = request->conclusions.profile.device;
     if (record->outcome == OUTCOME_DENIED && !request->answer.refusal_status)
         record->outcome = OUTCOME_MISS; /* the client left while it waited */
     traffic_record(request->services->traffic, record);

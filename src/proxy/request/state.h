@@ -44,6 +44,17 @@ enum forward_reason {
     FORWARD_PARTIAL, /* a slice that it needs is not stored */
 };
 
+/* What a request's wish depends on, of the original that it asks for. */
+struct original_facts {
+    const struct format *format; /* NULL for none */
+    uint64_t length;
+    uint64_t checksum;
+};
+
+enum {
+    RECENT_ORIGINALS = 4096
+};
+
 /* What the requests of one serving thread have in common. */
 struct request_thread {
     struct request_parts parts;
@@ -51,6 +62,11 @@ struct request_thread {
     struct prepared_replies *prepared;
     struct buffer scratch; /* for use within one call */
     bool has_noted_site;   /* since the last tick */
+    /* By the URL's hash. They may be out of date, and only save asking the store for them. */
+    struct recent_original {
+        uint64_t url_hash;
+        struct original_facts facts;
+    } recent_originals[RECENT_ORIGINALS];
 };
 
 /* What a request's members point into. It is used again for later requests, so that a hit allocates
@@ -78,6 +94,17 @@ struct admission {
     bool uses_cache;
     struct cache_control control;
     struct ruling ruling;
+};
+
+/* What has been worked out from the demands, kept because several steps ask for it. */
+struct conclusions {
+    struct client_profile profile;
+    const struct format *profiled; /* NULL until there is a profile */
+    bool profiled_long;            /* enough to have variants */
+    struct copy_wish wish;
+    struct original_facts wished;
+    struct decision decision;
+    uint64_t decided_instance; /* of the object that `decision` is for; 0 for none */
 };
 
 struct lookups {
@@ -160,8 +187,7 @@ struct request {
     struct admission admission;
     struct demands demands;
     struct object *object; /* what it is to be answered from, once that is whole */
-    struct decision decision;
-    uint64_t decided_instance; /* of the object that `decision` is for; 0 for none */
+    struct conclusions conclusions;
 
     struct lookups lookups;
     struct fetching fetching;
@@ -201,15 +227,42 @@ static inline struct loop *request_loop(const struct request *request)
     return request->thread->origin->loop;
 }
 
-/* Valid until it is asked of another object. Whoever changes the demands clears
- * `decided_instance`. */
+/* This and the next two are valid until asked of another format or object. */
+static inline const struct client_profile *
+request_profile_for(struct request *request, const struct format *format, uint64_t original_length)
+{
+    struct conclusions *known = &request->conclusions;
+    const bool is_long = original_length >= format->least_variant_bytes;
+    if (known->profiled != format || known->profiled_long != is_long)
+        client_profile_of(&request->demands.rules.profile, &request->demands.hints, format,
+                          original_length, &known->profile);
+    known->profiled = format;
+    known->profiled_long = is_long;
+    return &known->profile;
+}
+
+static inline const struct client_profile *request_profile(struct request *request,
+                                                           const struct object *object)
+{
+    return request_profile_for(request, object_format(object),
+                               object->representation.original_length);
+}
+
 static inline const struct decision *request_decision(struct request *request,
                                                       const struct object *object)
 {
-    if (request->decided_instance != object->instance)
-        request->decision = negotiate(&request->demands, object);
-    request->decided_instance = object->instance;
-    return &request->decision;
+    struct conclusions *known = &request->conclusions;
+    if (known->decided_instance != object->instance)
+        known->decision = negotiate(&request->demands, request_profile(request, object), object);
+    known->decided_instance = object->instance;
+    return &known->decision;
+}
+
+/* For whoever changes the demands. */
+static inline void request_reconsider(struct request *request)
+{
+    request->conclusions.decided_instance = 0;
+    request->conclusions.wished.format = NULL;
 }
 
 static inline bool request_matches_vary(const struct request *request, const struct object *object)
