@@ -156,8 +156,7 @@ static enum codec_status variant(struct span original, const struct variant_opti
                                  struct buffer *out, struct variant_result *result,
                                  struct codec_error *error)
 {
-    double unmeasured = 0;
-    return variant_perceptual(original, options, 0, out, result, &unmeasured, error);
+    return variant_perceptual(original, options, 0, out, result, &(double){0}, error);
 }
 
 static unsigned shown_width(struct span input)

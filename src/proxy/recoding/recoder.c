@@ -43,8 +43,7 @@ enum recode_answer recoder_take_victim(struct recoder *recoder, struct object_id
                                        uint32_t references)
 {
     const struct services *services = recoder->services;
-    const enum worker_lane lane =
-        format_is_streamed(format_by_id(format_id)) ? LANE_VIDEO : LANE_BACKGROUND;
+    const enum worker_lane lane = job_lane(format_by_id(format_id), false);
     size_t limit = services_config(services)->settings.workers.queue_length;
     if (lane == LANE_VIDEO && limit > MOST_VIDEO_VICTIMS)
         limit = MOST_VIDEO_VICTIMS;
@@ -93,9 +92,7 @@ static bool store_result(const struct victim *victim, const struct job_result *r
 static void on_job_done(void *context, const struct job_result *result, struct span output)
 {
     struct victim *victim = context;
-    if (!result->cancelled)
-        traffic_record_recode_time(victim->recoder->services->traffic,
-                                   (int64_t)(result->cpu_seconds * 1e6));
+    job_record_time(victim->recoder->services, result);
     if (result->status != CODEC_OK)
         give_up(victim,
                 result->retry || victim->recoder->services->stopping ? NULL : result->error.reason);

@@ -104,11 +104,6 @@ static void note_pointless(const struct variant_job *job, enum fitting fitting)
              attempt_key(job->source->representation.source, job->profile.variant_id, fitting));
 }
 
-static enum worker_lane lane_for(const struct object *source)
-{
-    return format_is_streamed(object_format(source)) ? LANE_VIDEO : LANE_AWAITED;
-}
-
 static enum job_kind kind_for(const struct client_profile *profile)
 {
     return profile->coding != TEXT_IDENTITY ? JOB_COMPRESS : JOB_VARIANT;
@@ -124,8 +119,9 @@ double variant_delay_ms(const struct variants *variants, const struct object *so
 {
     if (!needs_worker(source, profile))
         return 0;
-    return 1000 * workers_delay_seconds(variants->services->workers, lane_for(source),
-                                        kind_for(profile), length);
+    return 1000 * workers_delay_seconds(variants->services->workers,
+                                        job_lane(object_format(source), true), kind_for(profile),
+                                        length);
 }
 
 static struct object *make_object(const struct variant_job *job, const struct job_result *made,
@@ -192,7 +188,7 @@ static void submit(struct variant_job *job, struct job_order order,
                    void (*done)(void *context, const struct job_result *result, struct span output))
 {
     const struct services *services = job->variants->services;
-    struct job work = {.lane = lane_for(job->source),
+    struct job work = {.lane = job_lane(object_format(job->source), true),
                        .order = order,
                        .is_awaited = job->is_awaited,
                        .priority = store_references(services->store, job->source->id),
@@ -205,9 +201,7 @@ static void submit(struct variant_job *job, struct job_order order,
 
 static void record_result(const struct variant_job *job, const struct job_result *result)
 {
-    if (!result->cancelled)
-        traffic_record_recode_time(job->variants->services->traffic,
-                                   (int64_t)(result->cpu_seconds * 1e6));
+    job_record_time(job->variants->services, result);
     if (result->status != CODEC_OK)
         log_debug("no %s variant of %s from the codec '%s': %s", job->profile.device,
                   job->source->url, result->codec, result->error.reason);
