@@ -123,6 +123,11 @@ void cluster_set_service(struct cluster *cluster, struct cluster_service service
     cluster->service = service;
 }
 
+bool cluster_has_peers(const struct cluster *cluster)
+{
+    return cluster->node.peer_count > 0 || cluster->allowed_count > 0;
+}
+
 uint16_t cluster_http_port(const struct cluster *cluster)
 {
     return cluster->node.http_port;
@@ -148,6 +153,11 @@ bool cluster_route(struct cluster *cluster, const char *method, const char *url,
     bool look_around = ask_siblings && starts_with(url, "http:") &&
                        (strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0);
     return router_plan(cluster->router, url, look_around, route, ready, context);
+}
+
+void cluster_route_by_first_parent(struct cluster *cluster, bool or_direct, struct route *route)
+{
+    router_plan_by_first_parent(cluster->router, or_direct, route);
 }
 
 bool cluster_hop_proved_alive(const struct hop *hop, int64_t waited_ms)

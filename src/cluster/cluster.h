@@ -32,6 +32,10 @@ void cluster_report(struct cluster *cluster, struct report *report);
 bool cluster_route(struct cluster *cluster, const char *method, const char *url, bool ask_siblings,
                    struct route *route, void (*ready)(void *context), void *context);
 
+/* A route by the first parent and no other peer, and then straight to the origin if `or_direct` and
+ * the settings allow. With no parent it leads straight there. */
+void cluster_route_by_first_parent(struct cluster *cluster, bool or_direct, struct route *route);
+
 /* Whether the hop is a parent that has kept answering probes, or other requests, while this one
  * waited in vain. The silence is then the origin's. */
 bool cluster_hop_proved_alive(const struct hop *hop, int64_t waited_ms);

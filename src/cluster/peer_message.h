@@ -3,6 +3,7 @@
 #define STRATA_CLUSTER_PEER_MESSAGE_H
 
 #include "base/address.h"
+#include "base/loop.h"
 #include "http/fields.h"
 
 /* Every path of the messages between Strata nodes starts with this. */
@@ -29,6 +30,8 @@ struct peer_request {
     const struct fields *fields;
     struct span body;
     const struct address *client;
+    struct loop *loop; /* that it is served on */
+    struct task *wake; /* see struct held_answer */
 };
 
 /* The caller zeroes it first, and frees `fields` and `body`. */
@@ -36,6 +39,15 @@ struct peer_response {
     unsigned status;
     struct fields fields;
     struct buffer body;
+    struct held_answer *held; /* unless NULL, it stands for the rest, and the caller destroys it */
+};
+
+/* An answer that may have to wait. Until it is destroyed, the request's `wake` is posted whenever
+ * finish() is worth calling again. */
+struct held_answer {
+    /* Fills in the response, unless it returns false. */
+    bool (*finish)(struct held_answer *answer, struct peer_response *response);
+    void (*destroy)(struct held_answer *answer);
 };
 
 #endif

@@ -166,6 +166,23 @@ bool router_plan(struct router *router, const char *url, bool look_around, struc
     return true;
 }
 
+void router_plan_by_first_parent(const struct router *router, bool or_direct, struct route *route)
+{
+    const struct node *node = router->node;
+    struct peer *parent = NULL;
+    for (size_t i = 0; i < node->peer_count && !parent; i++)
+        if (peer_settings(node->peers[i])->is_parent)
+            parent = node->peers[i];
+    bool goes_direct = !parent || (or_direct && !node->settings.never_direct);
+    route->count = 0;
+    if (parent && (!goes_direct || peer_is_alive(parent))) {
+        route->hops[route->count++] = peer_hop(parent, GUESS_NONE);
+        peer_note_asked(parent);
+    }
+    if (goes_direct)
+        route->hops[route->count++] = (struct hop){.kind = HOP_DIRECT};
+}
+
 void router_hop_ended(struct router *router, const struct hop *hop, enum hop_outcome outcome)
 {
     _Atomic uint64_t *counts = router->node->figures.counts;

@@ -11,6 +11,7 @@ void router_destroy(struct router *router);
 bool router_plan(struct router *router, const char *url, bool look_around, struct route *route,
                  void (*ready)(void *context), void *context);
 /* As cluster_hop_ended(), for a hop to a peer. */
+void router_plan_by_first_parent(const struct router *router, bool or_direct, struct route *route);
 void router_hop_ended(struct router *router, const struct hop *hop, enum hop_outcome outcome);
 
 #endif

@@ -18,6 +18,8 @@ struct cluster_service {
 void cluster_set_service(struct cluster *cluster, struct cluster_service service);
 /* The rest are for any thread. */
 uint16_t cluster_http_port(const struct cluster *cluster);
+/* Whether there is a --peer or a --peer-allow. */
+bool cluster_has_peers(const struct cluster *cluster);
 /* Whether the address is a configured peer's, or in --peer-allow. */
 bool cluster_trusts(const struct cluster *cluster, const struct address *address);
 /* The "http://HOST:PORT" of parent number `index`; NULL past the last. */

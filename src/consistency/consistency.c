@@ -5,12 +5,14 @@
 #include "base/hash.h"
 #include "base/pattern.h"
 #include "base/recent.h"
-#include "consistency/children.h"
+#include "consistency/grants.h"
+#include "consistency/held_answers.h"
 #include "consistency/invalidation_times.h"
 #include "consistency/leases.h"
 #include "consistency/periodic_validation.h"
 #include "consistency/settings.h"
 #include "consistency/window.h"
+#include "http/url.h"
 
 #include <assert.h>
 #include <math.h>
@@ -32,6 +34,11 @@ struct consistency {
     struct invalidation_times *invalidations; /* NULL unless a rule uses invalidation */
     struct leases *leases;                    /* NULL unless there is a parent as well */
     struct subscription subscription;
+    int64_t lease_ms;
+    int64_t started_ms; /* wall time */
+    bool has_locks;     /* in any rule */
+    struct write_locks *locks;
+    struct grants *grants;
 
     pthread_mutex_t windows_lock;
     struct recent *windows;
@@ -39,6 +46,8 @@ struct consistency {
     _Atomic uint64_t callbacks_received;
     _Atomic uint64_t periodic_validations;
     _Atomic uint64_t copies_declined;
+    _Atomic uint64_t locked_writes;
+    _Atomic uint64_t lock_requests;
 };
 
 /* The first rule that matches. */
@@ -91,6 +100,8 @@ static void take_notice(void *context, enum notice_kind kind, const char *url)
 {
     struct consistency *consistency = context;
     invalidation_times_note(consistency->invalidations, kind, url, clock_wall_ms());
+    if (kind == NOTICE_RECALL)
+        return;
     if (kind != NOTICE_DOUBT)
         consistency->hooks.purge(consistency->hooks.context, url, kind == NOTICE_PREFIX);
     pass_on(consistency, kind, url);
@@ -110,24 +121,60 @@ static int64_t covered_after_ms(const struct consistency *consistency)
     return consistency->leases ? leases_covered_after_ms(consistency->leases) : 0;
 }
 
+/* A parent waits for our lease to run out, not for those of our children. */
+static int64_t longest_lease_ms(const struct consistency *consistency)
+{
+    if (!consistency->leases)
+        return consistency->lease_ms;
+    int64_t left_ms = leases_end_ms(consistency->leases) - clock_monotonic_ms();
+    return left_ms > 0 ? left_ms : 1;
+}
+
 static enum peer_status answer_lease(struct consistency *consistency, const struct address *child,
                                      const struct subscription *subscription, struct buffer *reply)
 {
-    /* We can promise our children no more than our parents promise us. */
+    /* We can promise our children no more than our parents promise us. The length is read first,
+     * since that of a new session must not go with the old era. */
+    int64_t longest_ms = consistency->has_locks ? longest_lease_ms(consistency) : 0;
     int64_t era = covered_after_ms(consistency);
-    return era != INT64_MAX && children_renew_lease(consistency->children, child, subscription,
-                                                    (uint64_t)era, reply)
+    return era != INT64_MAX &&
+                   children_renew_lease(consistency->children, child, subscription,
+                                        (struct lease_offer){(uint64_t)era, longest_ms}, reply)
                ? STATUS_OK
                : STATUS_UNAVAILABLE;
 }
 
 static enum peer_status answer_notices(struct consistency *consistency,
-                                       const struct subscription *subscription, struct span notices)
+                                       const struct subscription *subscription,
+                                       const struct peer_request *request,
+                                       struct held_answer **held)
 {
     if (!consistency->leases || subscription->secret != consistency->subscription.secret)
         return STATUS_FORBIDDEN;
-    notices_read(notices, take_notice, consistency);
+    notices_read(request->body, take_notice, consistency);
     consistency->callbacks_received++;
+    if (consistency->has_locks)
+        *held = held_receipt_create(consistency->children, request);
+    return STATUS_NO_CONTENT;
+}
+
+static enum peer_status answer_lock(struct consistency *consistency,
+                                    const struct subscription *subscription,
+                                    const struct peer_request *request, struct held_answer **held)
+{
+    const char *url = fields_get(request->fields, LOCK_URL_FIELD);
+    if (!url || !url_parse(url, &(struct url){0}))
+        return STATUS_BAD_REQUEST;
+    enum locking locking = rule_for(consistency, url)->locking;
+    if (locking == LOCKS_OFF)
+        return STATUS_CONFLICT;
+    const struct claim_order order = {.url = url,
+                                      .secret = subscription->secret,
+                                      .wants_directory = locking == LOCKS_ADAPTIVE &&
+                                                         lock_scope_is_directory(request->fields),
+                                      .loop = request->loop,
+                                      .wake = request->wake};
+    *held = held_grant_create(write_claim_create(consistency->locks, order));
     return STATUS_NO_CONTENT;
 }
 
@@ -140,7 +187,17 @@ static void answer(void *context, const struct peer_request *request,
     else if (strcmp(request->target, LEASE_PATH) == 0)
         response->status = answer_lease(context, request->client, &subscription, &response->body);
     else if (strcmp(request->target, NOTICES_PATH) == 0)
-        response->status = answer_notices(context, &subscription, request->body);
+        response->status = answer_notices(context, &subscription, request, &response->held);
+    else if (strcmp(request->target, LOCK_PATH) == 0)
+        response->status = answer_lock(context, &subscription, request, &response->held);
+}
+
+/* An earlier process may have given leases. Where there is a parent, those ended with its own
+ * lease, which that parent waits for. */
+static int64_t unknown_children_until_ms(const struct cluster *cluster, int64_t lease_ms)
+{
+    bool is_root = cluster_has_peers(cluster) && !cluster_parent_url(cluster, 0);
+    return is_root ? clock_monotonic_ms() + lease_ms : 0;
 }
 
 struct consistency *consistency_create(const struct consistency_settings *settings,
@@ -152,17 +209,23 @@ struct consistency *consistency_create(const struct consistency_settings *settin
         .rule_count = settings->rules.count,
         .cluster = cluster,
         .hooks = hooks,
-        .children = children_create(),
+        .children = children_create(settings->lease_ms,
+                                    unknown_children_until_ms(cluster, settings->lease_ms)),
+        .lease_ms = settings->lease_ms,
+        .started_ms = clock_wall_ms(),
+        .grants = grants_create(),
         .validations = xcalloc(settings->rules.count + 1, sizeof(struct periodic_validation *)),
         .subscription = {.secret = secret_create(), .port = cluster_http_port(cluster)},
         .windows = recent_create(MAX_WINDOWS, sizeof(struct window), NULL),
     };
+    consistency->locks = write_locks_create(consistency->children, settings->lease_ms);
     pthread_mutex_init(&consistency->windows_lock, NULL);
     for (size_t i = 0; i < settings->rules.count; i++) {
         struct consistency_rule *rule = &consistency->rules[i];
         struct buffer problem = {0};
         bool valid = consistency_rule_parse(settings->rules.items[i], rule, &problem);
         assert(valid); /* the options were validated */
+        consistency->has_locks |= rule->locking != LOCKS_OFF;
         if (rule->method == METHOD_PERIODIC)
             consistency->validations[i] =
                 periodic_validation_create(rule->period_ms, validate, consistency);
@@ -177,16 +240,23 @@ struct consistency *consistency_create(const struct consistency_settings *settin
     return consistency;
 }
 
-void consistency_destroy(struct consistency *consistency)
+void consistency_stop(struct consistency *consistency)
 {
-    if (!consistency)
-        return;
     cluster_set_service(consistency->cluster, (struct cluster_service){0});
     leases_destroy(consistency->leases);
+    consistency->leases = NULL;
     for (size_t i = 0; i < consistency->rule_count; i++) {
         periodic_validation_destroy(consistency->validations[i]);
-        free(consistency->rules[i].pattern);
+        consistency->validations[i] = NULL;
     }
+}
+
+void consistency_destroy(struct consistency *consistency)
+{
+    for (size_t i = 0; i < consistency->rule_count; i++)
+        free(consistency->rules[i].pattern);
+    grants_destroy(consistency->grants);
+    write_locks_destroy(consistency->locks);
     children_destroy(consistency->children);
     recent_destroy(consistency->windows);
     pthread_mutex_destroy(&consistency->windows_lock);
@@ -204,15 +274,22 @@ void consistency_report(struct consistency *consistency, struct report *report)
         {"parents_in_touch", FIGURE_GAUGE, "1 while every parent's lease holds, or else 0."},
         {"periodic_validations", FIGURE_COUNTER, "Validations started by a periodic rule."},
         {"copies_declined", FIGURE_COUNTER, "Responses not stored because of a rule's copy=."},
+        {"locked_writes", FIGURE_COUNTER, "Writes that came under a rule with locks."},
+        {"lock_requests", FIGURE_COUNTER, "Requests for a write lock sent to the parent."},
     };
     const struct leases *leases = consistency->leases;
-    uint64_t values[ARRAY_LENGTH(figures)] = {
-        consistency->callbacks_received, leases ? leases_renewals(leases) : 0,
-        leases && leases_covered_after_ms(leases) != INT64_MAX, consistency->periodic_validations,
-        consistency->copies_declined};
+    uint64_t values[ARRAY_LENGTH(figures)] = {consistency->callbacks_received,
+                                              leases ? leases_renewals(leases) : 0,
+                                              leases &&
+                                                  leases_covered_after_ms(leases) != INT64_MAX,
+                                              consistency->periodic_validations,
+                                              consistency->copies_declined,
+                                              consistency->locked_writes,
+                                              consistency->lock_requests};
     for (size_t i = 0; i < ARRAY_LENGTH(figures); i++)
         report->add(report, &figures[i], (double)values[i]);
     children_report(consistency->children, report);
+    write_locks_report(consistency->locks, report);
 }
 
 /* An https request passes through a parent unseen. */
@@ -235,10 +312,14 @@ static int64_t adaptive_lifetime_ms(const struct consistency_rule *rule,
 int64_t consistency_lifetime(struct consistency *consistency, const char *url,
                              const struct lifetime_facts *facts)
 {
+    const struct consistency_rule *rule = rule_for(consistency, url);
+    /* No parent will call back about a copy that we got by going around it. */
+    const bool is_tracked = !consistency->leases || (facts->from_parent && !is_tunnelled(url));
+    if (rule->locking != LOCKS_OFF && !is_tracked)
+        invalidation_times_note(consistency->invalidations, NOTICE_OBJECT, url, clock_wall_ms());
     /* An origin that asks for validation on every use gets it, whatever the rule. */
     if (facts->is_explicit && facts->lifetime_s <= 0)
         return facts->lifetime_s;
-    const struct consistency_rule *rule = rule_for(consistency, url);
     switch (rule->method) {
     case METHOD_HTTP:
         break;
@@ -253,8 +334,7 @@ int64_t consistency_lifetime(struct consistency *consistency, const char *url,
         periodic_validation_add(consistency->validations[rule - consistency->rules], url);
         return 2 * rule->period_ms / 1000;
     case METHOD_INVALIDATION:
-        /* No parent will call back about a copy that we got by going around it. */
-        if (!consistency->leases || (facts->from_parent && !is_tunnelled(url)))
+        if (is_tracked)
             return rule->max_ms / 1000;
         break;
     }
@@ -272,11 +352,73 @@ bool consistency_keeps_copy(struct consistency *consistency, const char *url)
 bool consistency_must_revalidate(struct consistency *consistency, const char *url,
                                  int64_t requested_ms)
 {
-    enum consistency_method method = rule_for(consistency, url)->method;
-    if (method != METHOD_INVALIDATION)
-        return method == METHOD_POLL;
+    const struct consistency_rule *rule = rule_for(consistency, url);
+    if (rule->method != METHOD_INVALIDATION)
+        return rule->method == METHOD_POLL;
+    /* A crash may have undone the removal of a copy. */
+    if (rule->locking != LOCKS_OFF && requested_ms < consistency->started_ms)
+        return true;
     return requested_ms <= covered_after_ms(consistency) ||
            invalidated_since(consistency->invalidations, url, requested_ms);
+}
+
+bool consistency_locks(struct consistency *consistency, const char *url)
+{
+    return consistency->has_locks && rule_for(consistency, url)->locking != LOCKS_OFF;
+}
+
+bool consistency_may_be_overwritten(struct consistency *consistency, const char *url,
+                                    int64_t requested_ms)
+{
+    return consistency_locks(consistency, url) &&
+           consistency_must_revalidate(consistency, url, requested_ms);
+}
+
+struct write_claim *consistency_claim_write(struct consistency *consistency, const char *url,
+                                            const struct fields *request, struct loop *loop,
+                                            struct task *wake)
+{
+    struct subscription subscription;
+    uint64_t secret = subscription_read(request, &subscription) ? subscription.secret : NO_SECRET;
+    consistency->locked_writes++;
+    return write_claim_create(
+        consistency->locks,
+        (struct claim_order){
+            .url = url, .secret = secret, .has_write = true, .loop = loop, .wake = wake});
+}
+
+/* A recall may overtake its grant, so what counts is when the grant was asked for. */
+static bool holds_directory(const struct consistency *consistency, const char *url)
+{
+    int64_t asked_ms = grants_asked_ms(consistency->grants, url);
+    return asked_ms > covered_after_ms(consistency) &&
+           !recalled_since(consistency->invalidations, url, asked_ms);
+}
+
+char *consistency_prepare_lock_request(struct consistency *consistency, const char *url,
+                                       struct fields *fields)
+{
+    if (!consistency->leases || is_tunnelled(url) || holds_directory(consistency, url))
+        return NULL;
+    subscription_write(&consistency->subscription, fields);
+    fields_add(fields, LOCK_URL_FIELD, url);
+    lock_scope_write(rule_for(consistency, url)->locking == LOCKS_ADAPTIVE, fields);
+    consistency->lock_requests++;
+    return xasprintf("%s%s", cluster_parent_url(consistency->cluster, 0), LOCK_PATH);
+}
+
+void consistency_note_grant(struct consistency *consistency, const char *url,
+                            const struct fields *reply, int64_t asked_ms)
+{
+    if (lock_scope_is_directory(reply))
+        grants_add(consistency->grants, url, asked_ms);
+}
+
+void consistency_note_write(struct consistency *consistency, const char *url,
+                            struct write_claim *claim)
+{
+    invalidation_times_note(consistency->invalidations, NOTICE_OBJECT, url, clock_wall_ms());
+    write_claim_note_answer(claim);
 }
 
 void consistency_note_request(struct consistency *consistency, const char *url,
@@ -301,11 +443,13 @@ void consistency_prepare_request(struct consistency *consistency, const char *ur
     /* Or else a peer's copy would answer the poll in the origin's place. */
     if (rule->method == METHOD_POLL && hop->kind != HOP_DIRECT)
         fields_add(request, "Cache-Control", "max-age=0");
+    /* Under locks, even a response that is only shared while it comes has to be called back. */
+    const bool has_locks = rule->locking != LOCKS_OFF;
     if (hop->kind != HOP_PARENT || rule->method != METHOD_INVALIDATION ||
-        rule->allocation == COPY_NEVER || is_tunnelled(url))
+        (rule->allocation == COPY_NEVER && !has_locks) || is_tunnelled(url))
         return;
     struct subscription subscription = consistency->subscription;
-    subscription.keeps_copy = wants_copy(consistency, rule, url);
+    subscription.keeps_copy = has_locks || wants_copy(consistency, rule, url);
     subscription.counts_changes = rule->allocation == COPY_WINDOW;
     subscription_write(&subscription, request);
 }

@@ -7,6 +7,7 @@
 #define STRATA_CONSISTENCY_CONSISTENCY_H
 
 #include "cluster/cluster.h"
+#include "consistency/write_locks.h"
 
 struct consistency;
 struct consistency_settings;
@@ -23,9 +24,12 @@ struct consistency_hooks {
     const char *(*public_path)(void *context, const char *url);
 };
 
-/* `cluster` outlives it. Create it before the proxy listens. Never NULL. */
+/* `cluster` lasts until it is stopped. Create it before the proxy listens. Never NULL. */
 struct consistency *consistency_create(const struct consistency_settings *settings,
                                        struct cluster *cluster, struct consistency_hooks hooks);
+/* Ends its own threads' use of the hooks and the cluster. Requests may still be wound up. */
+void consistency_stop(struct consistency *consistency);
+/* Once it has been stopped. */
 void consistency_destroy(struct consistency *consistency);
 void consistency_report(struct consistency *consistency, struct report *report);
 
@@ -49,7 +53,29 @@ bool consistency_keeps_copy(struct consistency *consistency, const char *url);
 bool consistency_must_revalidate(struct consistency *consistency, const char *url,
                                  int64_t requested_ms);
 
-/* A client's GET, before it is looked up. */
+/* Whether the URL's writes take locks. Its requests then go to the first parent and no other peer.
+ */
+bool consistency_locks(struct consistency *consistency, const char *url);
+/* Whether a locked write may have been answered since then, so that such a response must not be
+ * shared, or stand in for the origin. */
+bool consistency_may_be_overwritten(struct consistency *consistency, const char *url,
+                                    int64_t requested_ms);
+/* This cache's own lock, for a write with these fields to a URL that takes locks. Never NULL. */
+struct write_claim *consistency_claim_write(struct consistency *consistency, const char *url,
+                                            const struct fields *request, struct loop *loop,
+                                            struct task *wake);
+/* Once that is granted: the URL to POST `fields` to for the parent's lock, which the caller frees;
+ * or NULL if there is no parent to ask, or its grant for the directory holds. */
+char *consistency_prepare_lock_request(struct consistency *consistency, const char *url,
+                                       struct fields *fields);
+/* The fields of the 204 that answered it. `asked_ms` is the wall time at which it was sent. */
+void consistency_note_grant(struct consistency *consistency, const char *url,
+                            const struct fields *reply, int64_t asked_ms);
+/* The write has been answered. Takes the place of consistency_note_change(). */
+void consistency_note_write(struct consistency *consistency, const char *url,
+                            struct write_claim *claim);
+
+/* A client's GET or HEAD, before it is looked up or passed on. */
 void consistency_note_request(struct consistency *consistency, const char *url,
                               const struct fields *request, const struct address *client);
 /* A PURGE (even of something not stored), a successful unsafe method, or a stored response that a

@@ -1,7 +1,8 @@
 /* A parent's table of which children hold what. While a directory is quiet, one entry stands for
  * all the copies in it. A change there is a conflict: its holders are told to revalidate the rest,
  * and objects are tracked one by one until the directory has been quiet again for a while.
- * The caller does the locking. */
+ * A child that has a directory to itself may hold the write lock on all of it, until somebody else
+ * reads or writes there. The caller does the locking. */
 #ifndef STRATA_CONSISTENCY_COPY_TABLE_H
 #define STRATA_CONSISTENCY_COPY_TABLE_H
 
@@ -29,6 +30,14 @@ void copy_table_note_read(struct copy_table *table, child_set child, const char 
                           const struct subscription *subscription, int64_t now_ms);
 void copy_table_note_change(struct copy_table *table, enum notice_kind kind, const char *url,
                             int64_t now_ms);
+/* In these two, `writer` is 0 for a client of the parent itself. */
+/* Before a write: calls back the others' copies, and takes the directory from whoever else has it.
+ * True if the writer was given the directory. */
+bool copy_table_lock(struct copy_table *table, child_set writer, const char *url,
+                     bool wants_directory, int64_t now_ms);
+/* After it: a change that the writer need not be told of. */
+void copy_table_note_write(struct copy_table *table, child_set writer, const char *url,
+                           int64_t now_ms);
 size_t copy_table_directories(const struct copy_table *table);
 size_t copy_table_objects(const struct copy_table *table);
 

@@ -27,12 +27,20 @@ void invalidation_times_note(struct invalidation_times *times, enum notice_kind 
                              const char *url, int64_t now_ms)
 {
     size_t length = kind == NOTICE_OBJECT ? strlen(url) : directory_length(url);
-    times->noted_ms[slot_of(kind, url, length)] = now_ms;
+    _Atomic int64_t *noted_ms = &times->noted_ms[slot_of(kind, url, length)];
+    int64_t seen_ms = *noted_ms;
+    while (seen_ms < now_ms && !atomic_compare_exchange_weak(noted_ms, &seen_ms, now_ms))
+        continue;
 }
 
 static bool noted_since(const struct invalidation_times *times, size_t slot, int64_t requested_ms)
 {
     return times->noted_ms[slot] >= requested_ms;
+}
+
+bool recalled_since(const struct invalidation_times *times, const char *url, int64_t asked_ms)
+{
+    return noted_since(times, slot_of(NOTICE_RECALL, url, directory_length(url)), asked_ms);
 }
 
 bool invalidated_since(const struct invalidation_times *times, const char *url,

@@ -13,5 +13,7 @@ void invalidation_times_note(struct invalidation_times *times, enum notice_kind 
                              const char *url, int64_t now_ms);
 bool invalidated_since(const struct invalidation_times *times, const char *url,
                        int64_t requested_ms);
+/* Whether the lock on the URL's directory has been taken back since it was asked for. */
+bool recalled_since(const struct invalidation_times *times, const char *url, int64_t asked_ms);
 
 #endif

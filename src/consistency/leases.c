@@ -11,6 +11,7 @@
 
 enum {
     RENEWALS_IN_A_LEASE = 3,
+    MIN_WAIT_MS = 50,
     MAX_RETRY_MS = 1000,
 };
 
@@ -33,16 +34,22 @@ struct leases {
     struct lease items[];
 };
 
-static void take_reply(struct lease *lease, const struct buffer *reply, int64_t asked_ms)
+/* Returns how long the lease is. */
+static int64_t take_reply(struct lease *lease, const struct buffer *reply, int64_t asked_ms)
 {
     const struct lease_terms *terms = &lease->all->terms;
-    uint64_t session = strtoull(buffer_text(reply), NULL, 10);
+    char *rest;
+    uint64_t session = strtoull(buffer_text(reply), &rest, 10);
+    int64_t duration_ms = *rest == ' ' ? strtoll(rest, NULL, 10) : terms->duration_ms;
+    if (duration_ms < 0 || duration_ms > terms->duration_ms)
+        duration_ms = terms->duration_ms;
     if (session != lease->session || lease->ends_ms == 0)
         lease->session_start_ms = clock_wall_ms();
     lease->session = session;
     notices_read(buffer_span(reply), terms->take_notice, terms->context);
-    lease->ends_ms = asked_ms + terms->duration_ms;
+    lease->ends_ms = asked_ms + duration_ms;
     lease->all->renewals++;
+    return duration_ms;
 }
 
 static int64_t renew(void *context)
@@ -56,8 +63,8 @@ static int64_t renew(void *context)
     subscription_write(&terms->subscription, &fields);
     unsigned status =
         link_send(lease->link, (struct link_message){LEASE_PATH, &fields, &no_body}, &reply);
-    if (status == STATUS_OK)
-        take_reply(lease, &reply, asked_ms);
+    int64_t duration_ms =
+        status == STATUS_OK ? take_reply(lease, &reply, asked_ms) : terms->duration_ms;
     bool refused = status != STATUS_OK && status != STATUS_UNAVAILABLE && status != 0;
     if (refused && !lease->was_refused)
         log_warning(
@@ -68,7 +75,9 @@ static int64_t renew(void *context)
     fields_free(&fields);
     buffer_free(&reply);
 
-    int64_t wait_ms = terms->duration_ms / RENEWALS_IN_A_LEASE;
+    int64_t wait_ms = duration_ms / RENEWALS_IN_A_LEASE;
+    if (wait_ms < MIN_WAIT_MS)
+        return MIN_WAIT_MS;
     return status != STATUS_OK && wait_ms > MAX_RETRY_MS ? MAX_RETRY_MS : wait_ms;
 }
 
@@ -114,6 +123,17 @@ int64_t leases_covered_after_ms(const struct leases *leases)
             covered_after_ms = start_ms;
     }
     return covered_after_ms;
+}
+
+int64_t leases_end_ms(const struct leases *leases)
+{
+    int64_t first_ms = INT64_MAX;
+    for (size_t i = 0; i < leases->count; i++) {
+        int64_t ends_ms = leases->items[i].ends_ms;
+        if (ends_ms < first_ms)
+            first_ms = ends_ms;
+    }
+    return first_ms;
 }
 
 uint64_t leases_renewals(const struct leases *leases)

@@ -19,6 +19,8 @@ void leases_destroy(struct leases *leases);
 /* Copies requested after this wall time are covered by call-backs. INT64_MAX while any parent is
  * out of touch. */
 int64_t leases_covered_after_ms(const struct leases *leases);
+/* When the first of them runs out, in monotonic time. */
+int64_t leases_end_ms(const struct leases *leases);
 uint64_t leases_renewals(const struct leases *leases);
 
 #endif

@@ -39,6 +39,16 @@ bool subscription_read(const struct fields *fields, struct subscription *subscri
     return secret >= 0 && port > 0 && port <= UINT16_MAX;
 }
 
+void lock_scope_write(bool is_directory, struct fields *fields)
+{
+    fields_add(fields, LOCK_SCOPE_FIELD, is_directory ? "directory" : "object");
+}
+
+bool lock_scope_is_directory(const struct fields *fields)
+{
+    return fields_has_member(fields, LOCK_SCOPE_FIELD, "directory");
+}
+
 void notice_write(enum notice_kind kind, const char *url, struct buffer *out)
 {
     if (!strchr(url, '\n'))
@@ -54,7 +64,8 @@ void notices_read(struct span text, void (*take)(void *context, enum notice_kind
     char *line = copy;
     for (char *end; (end = strchr(line, '\n')); line = end + 1) {
         *end = '\0';
-        bool is_known = *line == NOTICE_OBJECT || *line == NOTICE_PREFIX || *line == NOTICE_DOUBT;
+        bool is_known = *line == NOTICE_OBJECT || *line == NOTICE_PREFIX || *line == NOTICE_DOUBT ||
+                        *line == NOTICE_RECALL;
         if (is_known && line[1] == ' ' && line[2] != '\0')
             take(context, (enum notice_kind)line[0], line + 2);
     }

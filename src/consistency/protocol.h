@@ -9,11 +9,16 @@
 #include "cluster/service.h"
 
 /* POST, child to parent. The reply is the session on one line, then notices that were not urgent.
- */
+ * After the session, a parent with locks gives the most milliseconds that the lease may last. */
 #define LEASE_PATH PEER_PATH_PREFIX "lease"
 /* POST, parent to child, with the child's subscription. The body is notices. */
 #define NOTICES_PATH PEER_PATH_PREFIX "notices"
+/* POST, child to parent, with its subscription, the URL that it means to write and the widest scope
+ * that it wants. The reply is a 204 with the scope that is granted, and comes when it is. */
+#define LOCK_PATH PEER_PATH_PREFIX "lock"
 #define SUBSCRIPTION_FIELD "Strata-Subscription"
+#define LOCK_URL_FIELD "Strata-Lock-URL"
+#define LOCK_SCOPE_FIELD "Strata-Lock-Scope"
 
 struct subscription {
     uint64_t secret; /* new whenever the child starts; only its parents learn it */
@@ -27,11 +32,15 @@ enum notice_kind {
     NOTICE_OBJECT = 'O', /* this URL has changed */
     NOTICE_PREFIX = 'P', /* every URL that starts with this has */
     NOTICE_DOUBT = 'D',  /* copies in this directory are no longer tracked: revalidate them */
+    NOTICE_RECALL = 'R', /* the lock on this directory is taken back */
 };
 
 void subscription_write(const struct subscription *subscription, struct fields *fields);
 /* False if the field is absent or damaged. */
 bool subscription_read(const struct fields *fields, struct subscription *subscription);
+
+void lock_scope_write(bool is_directory, struct fields *fields);
+bool lock_scope_is_directory(const struct fields *fields);
 
 void notice_write(enum notice_kind kind, const char *url, struct buffer *out);
 /* Calls take() for each notice, passing over lines that are none. */

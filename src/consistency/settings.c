@@ -32,7 +32,7 @@ static const char *const *const method_keys[] = {
     [METHOD_ADAPTIVE] = (const char *const[]){"factor", "min", "max", "copy", "k", NULL},
     [METHOD_POLL] = (const char *const[]){"copy", "k", NULL},
     [METHOD_PERIODIC] = (const char *const[]){"every", "copy", "k", NULL},
-    [METHOD_INVALIDATION] = (const char *const[]){"max", "copy", "k", NULL},
+    [METHOD_INVALIDATION] = (const char *const[]){"max", "locks", "copy", "k", NULL},
 };
 
 static bool require(bool condition, const char *reason, struct buffer *problem)
@@ -61,6 +61,13 @@ static bool parse_value(const char *key, const char *value, struct consistency_r
         rule->allocation = choice < 0 ? COPY_ALWAYS : (enum allocation)choice;
         return choice >= 0;
     }
+    if (strcmp(key, "locks") == 0) {
+        static const char *const lockings[] = {
+            [LOCKS_OFF] = "off", [LOCKS_OBJECT] = "object", [LOCKS_ADAPTIVE] = "adaptive", NULL};
+        int choice = words_choose(value, lockings, "value of locks", problem);
+        rule->locking = choice < 0 ? LOCKS_OFF : (enum locking)choice;
+        return choice >= 0;
+    }
     if (strcmp(key, "k") == 0) {
         uint64_t size = 0;
         bool valid = units_parse_unsigned(value, &size) && size >= 1 && size <= WINDOW_MAX_SIZE;
@@ -85,7 +92,9 @@ static bool check_rule(const struct consistency_rule *rule, struct buffer *probl
                    "periodic needs a period of a second or more, as in every=1m", problem) &&
            require(rule->min_ms <= rule->max_ms, "min is longer than max", problem) &&
            require(rule->window_size == 0 || rule->allocation == COPY_WINDOW,
-                   "k is for copy=window", problem);
+                   "k is for copy=window", problem) &&
+           require(rule->locking == LOCKS_OFF || rule->allocation != COPY_WINDOW,
+                   "locks and copy=window exclude each other", problem);
 }
 
 bool consistency_rule_parse(const char *text, struct consistency_rule *rule, struct buffer *problem)
@@ -127,10 +136,10 @@ const struct option_row consistency_options[] = {
      .needs_restart = true,
      .validate = validate_rule,
      .placeholder = "\"PATTERN METHOD [OPTION...]\"",
-     .help =
-         "How copies of matching URLs are kept valid; the first match counts. The methods are "
-         "http, fixed ttl=TIME, adaptive [factor=F min=TIME max=TIME], poll, periodic "
-         "every=TIME and invalidation [max=TIME]. Each takes copy=always|never|window and k=N."},
+     .help = "How copies of matching URLs are kept valid; the first match counts. The methods are "
+             "http, fixed ttl=TIME, adaptive [factor=F min=TIME max=TIME], poll, periodic "
+             "every=TIME and invalidation [max=TIME locks=off|object|adaptive]. Each takes "
+             "copy=always|never|window and k=N."},
     {.name = "lease",
      .type = OPTION_DURATION,
      .offset = offsetof(struct consistency_settings, lease_ms),
@@ -138,6 +147,7 @@ const struct option_row consistency_options[] = {
      .default_text = "15s",
      .min = 300,
      .max = CONSISTENCY_MAX_LEASE_MS,
-     .help = "How long a child relies on call-backs after it last heard from its parent."},
+     .help = "How long a child relies on call-backs after it last heard from its parent, and the "
+             "longest that one write holds a lock."},
     {0},
 };

@@ -30,6 +30,12 @@ enum allocation {
     COPY_WINDOW,
 };
 
+enum locking {
+    LOCKS_OFF,
+    LOCKS_OBJECT,
+    LOCKS_ADAPTIVE,
+};
+
 /* One --consistency. */
 struct consistency_rule {
     char *pattern;
@@ -41,6 +47,7 @@ struct consistency_rule {
     int64_t period_ms;
     enum allocation allocation;
     unsigned window_size;
+    enum locking locking;
 };
 
 /* The caller frees the rule's pattern, also on false; then the reason has been appended. */

@@ -15,6 +15,12 @@ static bool carries_http(struct token protocol)
            token_is(name, "HTTP") || token_is(name, "TLS");
 }
 
+bool passing_is_safe(const char *method)
+{
+    return strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0 ||
+           strcmp(method, "OPTIONS") == 0 || strcmp(method, "TRACE") == 0;
+}
+
 bool passing_asks_upgrade(const struct fields *request)
 {
     if (!fields_get(request, "Upgrade") || !fields_has_member(request, "Connection", "upgrade"))

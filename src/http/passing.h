@@ -8,6 +8,8 @@
 /* Keeps the origin's "404 No such page" among a response's fields. It is never sent. */
 #define REASON_FIELD "Strata-Reason"
 
+/* Whether a request with this method changes nothing (RFC 9110 section 9.2.1). */
+bool passing_is_safe(const char *method);
 /* Whether the request asks for another protocol. One that carries HTTP again does not count, since
  * its requests would pass by every rule. */
 bool passing_asks_upgrade(const struct fields *request);

@@ -245,7 +245,7 @@ static void stop_threads(struct proxy *proxy)
     for (size_t i = 0; i < proxy->front_count; i++)
         front_stop(proxy->fronts[i]);
     if (proxy->services.consistency)
-        consistency_destroy(proxy->services.consistency);
+        consistency_stop(proxy->services.consistency);
     if (proxy->services.store)
         store_stop_watcher(proxy->services.store);
     if (proxy->services.cluster)
@@ -263,6 +263,8 @@ void proxy_stop(struct proxy *proxy)
     for (size_t i = 0; i < proxy->front_count; i++)
         front_destroy(proxy->fronts[i]);
     free(proxy->fronts);
+    if (proxy->services.consistency)
+        consistency_destroy(proxy->services.consistency);
     if (proxy->services.prefetch)
         prefetch_destroy(proxy->services.prefetch);
     if (proxy->listener)

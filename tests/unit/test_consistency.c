@@ -27,6 +27,7 @@ static void start_with_rule(const char *rule)
 
 static void stop(void)
 {
+    consistency_stop(consistency);
     consistency_destroy(consistency);
     cluster_destroy(cluster);
 }
@@ -71,6 +72,9 @@ static const struct {
     {"* adaptive min=2d", "longer than max"},
     {"* http copy=window k=64", "from 1 to 63"},
     {"* http k=5", "copy=window"},
+    {"* poll locks=object", "unknown option \"locks\""},
+    {"* invalidation locks=adaptiv", "did you mean \"adaptive\""},
+    {"* invalidation locks=object copy=window", "exclude each other"},
 };
 
 START_TEST(a_wrong_rule_names_the_cause)
@@ -169,6 +173,52 @@ START_TEST(a_window_without_a_copy_hears_of_changes_at_no_cost)
 }
 END_TEST
 
+START_TEST(a_lone_writer_has_the_directory_until_another_uses_it)
+{
+    struct copy_table *table = recording_table(100);
+    copy_table_note_read(table, 1, "http://h/d/a", &holding, 0);
+    ck_assert(copy_table_lock(table, 1, "http://h/d/a", true, 0));
+    copy_table_note_write(table, 1, "http://h/d/a", 0);
+    copy_table_note_read(table, 2, "http://h/d/below/a", &holding, 0);
+    expect_notices("");
+
+    copy_table_note_read(table, 2, "http://h/d/b", &holding, 1);
+    expect_notices("1 R http://h/d/;");
+    ck_assert(!copy_table_lock(table, 1, "http://h/d/a", true, 2));
+    expect_notices("2 D http://h/d/;2 O http://h/d/a;");
+
+    /* The writer has its old copy until its answer comes, so another's write calls that back. */
+    ck_assert(!copy_table_lock(table, 0, "http://h/d/a", true, 3));
+    expect_notices("1 D http://h/d/;1 O http://h/d/a;");
+    copy_table_destroy(table);
+}
+END_TEST
+
+START_TEST(a_directory_is_granted_again_once_the_others_have_left_it)
+{
+    struct copy_table *table = recording_table(100);
+    copy_table_note_read(table, 2, "http://h/d/b", &holding, 0);
+    copy_table_note_change(table, NOTICE_OBJECT, "http://h/d/b", 0);
+    copy_table_note_read(table, 2, "http://h/d/b", &holding, 1);
+    buffer_free(&notices);
+    ck_assert(!copy_table_lock(table, 1, "http://h/d/a", true, COPY_TABLE_QUIET_MS));
+    expect_notices("");
+    ck_assert(copy_table_lock(table, 1, "http://h/d/a", true, COPY_TABLE_QUIET_MS + 1));
+    expect_notices("2 D http://h/d/;");
+    copy_table_destroy(table);
+}
+END_TEST
+
+START_TEST(a_full_table_recalls_the_lock_that_it_forgets)
+{
+    struct copy_table *table = recording_table(1);
+    ck_assert(copy_table_lock(table, 1, "http://h/d/a", true, 0));
+    ck_assert(copy_table_lock(table, 1, "http://h/e/a", true, 0));
+    expect_notices("1 R http://h/d/;");
+    copy_table_destroy(table);
+}
+END_TEST
+
 START_TEST(a_notice_casts_doubt_on_what_was_requested_before_it)
 {
     struct invalidation_times *times = invalidation_times_create();
@@ -193,5 +243,8 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_directory_is_tracked_whole_until_it_conflicts);
     tcase_add_test(tests, a_full_table_tells_the_holders_of_what_it_forgets);
     tcase_add_test(tests, a_window_without_a_copy_hears_of_changes_at_no_cost);
+    tcase_add_test(tests, a_lone_writer_has_the_directory_until_another_uses_it);
+    tcase_add_test(tests, a_directory_is_granted_again_once_the_others_have_left_it);
+    tcase_add_test(tests, a_full_table_recalls_the_lock_that_it_forgets);
     tcase_add_test(tests, a_notice_casts_doubt_on_what_was_requested_before_it);
 }

@@ -13,6 +13,7 @@
 #include "proxy/origin/fetch_window.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/listings.h"
+#include "proxy/origin/locked_write.h"
 #include "proxy/origin/prefetch_feed.h"
 #include "proxy/origin/route_attempt.h"
 
@@ -34,6 +35,7 @@ enum {
 static void destroy(struct fetch *fetch)
 {
     assert(fetch->over && !fetch->listed && !fetch->attempt && !fetch->spool_readers);
+    locked_write_free(fetch->locked_write);
     loop_cancel(fetch->loop, &fetch->service);
     timer_stop(&fetch->slow_reader_timer);
     timer_stop(&fetch->held_upload_timer);
@@ -99,6 +101,8 @@ static void on_head(void *context, struct response_head *head)
     fetch->must_restart = !fetch_judge_head(fetch, head, hop->kind == HOP_PARENT, &plan);
     if (fetch->must_restart)
         return;
+    if (fetch->locked_write)
+        locked_write_note_answer(fetch->locked_write);
     if (!plan.storing)
         unlist(fetch);
     if (plan.wants_whole)
@@ -114,6 +118,7 @@ static void on_head(void *context, struct response_head *head)
     fetch->head_ms = fetch->active_ms = clock_monotonic_ms();
     fetch->liveness = plan.liveness;
     fetch->is_cut = plan.is_cut;
+    fetch->withholds_answer = fetch->locked_write != NULL;
     progress->head = plan.head;
     progress->outline = plan.outline;
     progress->span = plan.span;
@@ -245,6 +250,12 @@ static struct object *keep_response(struct fetch *fetch)
     return fetch_keep(fetch, body_from_memory(memory, size), fetch->progress.storing && fits);
 }
 
+static void unlock_write(struct fetch *fetch)
+{
+    locked_write_free(fetch->locked_write);
+    fetch->locked_write = NULL;
+}
+
 static void finish(struct fetch *fetch, enum transfer_error error, const char *detail)
 {
     assert(!fetch->over && loop_is_ours(fetch->loop));
@@ -254,6 +265,8 @@ static void finish(struct fetch *fetch, enum transfer_error error, const char *d
     if (!error && !object)
         object = keep_response(fetch);
     fetch_slices_stop_cutting(fetch);
+    if (!fetch->withholds_answer)
+        unlock_write(fetch);
     if (object && !fetch->outline)
         listings_read(fetch->thread->side, object, fetch->host);
     /* Only now, so that a request finds either this fetch or its object. */
@@ -345,17 +358,47 @@ static void ask(struct fetch *fetch)
         .body_length = length_to_state(fetch),
         .ask_siblings =
             fetch->joinable && !fetch->outline && !fetch->validates && !control.no_cache,
+        .takes_locks = consistency_locks(fetch->services->consistency, fetch->url),
     };
     fetch->attempt = route_attempt_start(fetch->thread, &order, &events, fetch);
 }
 
+static void on_write_permitted(void *context)
+{
+    ask(context);
+}
+
+static void on_write_refused(void *context, const char *detail)
+{
+    struct fetch *fetch = context;
+    pthread_mutex_lock(&fetch->lock);
+    fetch->progress.lacks_lock = true;
+    pthread_mutex_unlock(&fetch->lock);
+    finish(fetch, TRANSFER_UNREACHABLE, detail);
+}
+
+static void on_write_settled(void *context)
+{
+    struct fetch *fetch = context;
+    unlock_write(fetch);
+    pthread_mutex_lock(&fetch->lock);
+    fetch->withholds_answer = false;
+    window_wake_readers(fetch, true);
+    pthread_mutex_unlock(&fetch->lock);
+}
+
 static void begin(struct fetch *fetch)
 {
+    static const struct locked_write_events events = {
+        .permitted = on_write_permitted, .refused = on_write_refused, .settled = on_write_settled};
     fetch->started = true;
     timer_stop(&fetch->held_upload_timer);
     if (fetch->purpose == FETCH_FOR_CLIENT)
         usual_sites_note(fetch->thread->side->usual_sites, fetch->url, &fetch->fields);
-    ask(fetch);
+    fetch->locked_write = locked_write_start(fetch->thread, fetch->method, fetch->url,
+                                             &fetch->fields, &events, fetch);
+    if (!fetch->locked_write)
+        ask(fetch);
 }
 
 static void on_upload_held_long(struct timer *timer)

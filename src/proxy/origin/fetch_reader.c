@@ -9,7 +9,9 @@ struct fetch_progress fetch_look(struct reader *reader)
     struct fetch *fetch = reader->fetch;
     assert(fetch && loop_is_ours(reader->loop));
     pthread_mutex_lock(&fetch->lock);
-    const struct fetch_progress progress = fetch->progress;
+    const struct fetch_progress progress = fetch->withholds_answer
+                                               ? (struct fetch_progress){.cookies = &fetch->cookies}
+                                               : fetch->progress;
     reader->wait = READER_WAITS_FOR_PHASE;
     pthread_mutex_unlock(&fetch->lock);
     return progress;

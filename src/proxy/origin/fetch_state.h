@@ -45,6 +45,7 @@ struct fetch {
 
     /* For the fetch's thread alone. */
     struct route_attempt *attempt;
+    struct locked_write *locked_write; /* until it is settled, or has failed */
     bool started;
     int64_t created_ms;
     bool validates;
@@ -72,7 +73,8 @@ struct fetch {
     int64_t head_ms;
     enum liveness liveness;
     bool paused;
-    bool over; /* nothing more will come from upstream */
+    bool withholds_answer; /* from its reader, until its locked write is settled */
+    bool over;             /* nothing more will come from upstream */
 
     /* Written by readers too. */
     struct list readers;

@@ -60,6 +60,7 @@ struct fetch_progress {
     bool keeps_whole; /* `object` will be there if the rest arrives */
     bool validated;   /* the origin said that the outdated object still holds */
     const char *peer; /* the one that answered, or NULL */
+    bool lacks_lock;  /* it is a write that failed without being sent */
     enum transfer_error error;
     const char *error_detail;
 };

@@ -1,6 +1,7 @@
 #include "proxy/origin/purge.h"
 
 #include "base/alloc.h"
+#include "http/passing.h"
 #include "proxy/origin/target.h"
 
 size_t purge_here(struct origin_side *side, const char *url, bool prefix)
@@ -17,19 +18,14 @@ size_t purge_everywhere(struct origin_side *side, const char *url, bool prefix)
     return count;
 }
 
-static bool is_safe(const char *method)
-{
-    return strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0 ||
-           strcmp(method, "OPTIONS") == 0 || strcmp(method, "TRACE") == 0;
-}
-
 void purge_after_response(struct origin_side *side, const char *method, const char *host,
                           const struct object *head)
 {
     static const char *const references[] = {"Location", "Content-Location"};
-    if (head->status >= 400 || is_safe(method))
+    if (head->status >= 400 || passing_is_safe(method))
         return;
-    purge_everywhere(side, head->url, false);
+    if (!consistency_locks(side->services->consistency, head->url))
+        purge_everywhere(side, head->url, false);
     for (size_t i = 0; i < ARRAY_LENGTH(references); i++) {
         const char *reference = fields_get(&head->fields, references[i]);
         struct buffer related = {0};

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "http/passing.h"
 #include "http/vary.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/target.h"
@@ -346,7 +347,11 @@ struct route_attempt *route_attempt_start(struct origin_thread *thread,
     attempt->context = context;
     prepare_mapping(attempt);
     task_init(&attempt->task, on_route_known);
-    if (attempt->services->stopping ||
+    /* A write that went around the parent would leave the other children's copies standing. */
+    if (order->takes_locks && !attempt->services->stopping)
+        cluster_route_by_first_parent(attempt->services->cluster, passing_is_safe(order->method),
+                                      &attempt->route);
+    if (attempt->services->stopping || order->takes_locks ||
         cluster_route(attempt->services->cluster, order->method, order->url, order->ask_siblings,
                       &attempt->route, on_route_ready, attempt))
         on_route_ready(attempt);

@@ -16,6 +16,7 @@ struct route_order {
     const struct address *client; /* NULL for the operator's own requests */
     int64_t body_length;
     bool ask_siblings;
+    bool takes_locks; /* see consistency_locks() */
 };
 
 struct route_attempt;

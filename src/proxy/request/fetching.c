@@ -198,11 +198,17 @@ static enum step wait_for_head(struct request *request)
     return STEP_WAIT;
 }
 
+static bool may_be_overwritten(const struct request *request, const struct object *object)
+{
+    return consistency_may_be_overwritten(request->services->consistency, request->admission.url,
+                                          object->request_ms);
+}
+
 static bool may_fall_back(struct request *request, bool unreachable)
 {
     const struct object *outdated = request->fetching.outdated;
     return outdated && request_decision(request, outdated)->verdict != VERDICT_FETCH_ORIGINAL &&
-           conditions_hold(request->fields, outdated) &&
+           conditions_hold(request->fields, outdated) && !may_be_overwritten(request, outdated) &&
            freshness_allows_fallback(&outdated->freshness, &request->admission.control, unreachable,
                                      request->now_ms);
 }
@@ -232,6 +238,8 @@ static enum step handle_failure(struct request *request)
         return try_another_fetch(request);
     request->record.outcome = OUTCOME_ERROR;
     request->answer.refusal_cause = fetching->progress.error_detail;
+    if (fetching->progress.lacks_lock)
+        return request_refuse(request, 503, "The write got no lock, and has not been passed on.");
     /* RFC 9111 section 5.2.2.2 names 504 for a copy that may not be served unvalidated. */
     const bool unvalidated = fetching->reason == FORWARD_STALE;
     return request_refuse(request, error == TRANSFER_TIMED_OUT || unvalidated ? 504 : 502,
@@ -247,7 +255,7 @@ static enum step judge_shared_response(struct request *request)
         return start_over(request, false);
     /* Through a window, ranges that lie far apart would hold each other up. */
     if (!progress->shareable || (request->fetching.probes && !progress->storing) ||
-        !lookup_may_see(request, head) ||
+        !lookup_may_see(request, head) || may_be_overwritten(request, head) ||
         cookies_may_matter(request->config, request->fields, head) ||
         freshness_reuse(&head->freshness, &request->admission.control, request->now_ms) ==
             REUSE_AFTER_VALIDATION)

@@ -243,5 +243,9 @@ enum step gate_admit(struct request *request, struct request_room *room)
     request->admission.is_head = !request->admission.is_get && request_is(request, "HEAD");
     const enum step step = admit(request, room);
     read_demands(request);
+    /* A child keeps a copy even of what this cache does not, and a HEAD can validate one. */
+    if (step == STEP_LOOK_UP || (step == STEP_FETCH && request->fetching.reason == FORWARD_BYPASS))
+        consistency_note_request(request->services->consistency, request->admission.url,
+                                 request->fields, request_client(request));
     return step;
 }

@@ -146,16 +146,32 @@ enum step local_take_peer_body(struct request *request, struct span bytes)
     return STEP_ANSWER_PEER;
 }
 
+void local_leave(struct request *request)
+{
+    buffer_free(&request->peer_body);
+    if (request->held_answer)
+        request->held_answer->destroy(request->held_answer);
+    request->held_answer = NULL;
+}
+
 enum step local_answer_peer(struct request *request)
 {
     struct peer_response response = {0};
-    cluster_answer(request->services->cluster,
-                   &(struct peer_request){.method = request->exchange->head.method,
-                                          .target = request->exchange->head.target,
-                                          .fields = request->fields,
-                                          .body = buffer_span(&request->peer_body),
-                                          .client = request_client(request)},
-                   &response);
+    if (!request->held_answer) {
+        cluster_answer(request->services->cluster,
+                       &(struct peer_request){.method = request->exchange->head.method,
+                                              .target = request->exchange->head.target,
+                                              .fields = request->fields,
+                                              .body = buffer_span(&request->peer_body),
+                                              .client = request_client(request),
+                                              .loop = request_loop(request),
+                                              .wake = &request->wake},
+                       &response);
+        request->held_answer = response.held;
+    }
+    if (request->held_answer && !request->held_answer->finish(request->held_answer, &response))
+        return STEP_WAIT;
+    local_leave(request);
     request->record.outcome = OUTCOME_LOCAL;
     send_short(request, response.status, &response.fields, buffer_span(&response.body));
     buffer_free(&response.body);

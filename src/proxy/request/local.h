@@ -13,5 +13,6 @@ enum step local_purge(struct request *request);
 /* Gathers the body of a peer's message, and returns the step to take once it has ended. */
 enum step local_take_peer_body(struct request *request, struct span bytes);
 enum step local_answer_peer(struct request *request);
+void local_leave(struct request *request);
 
 #endif

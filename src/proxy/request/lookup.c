@@ -200,9 +200,6 @@ enum step lookup_find(struct request *request)
     struct demands *demands = &request->demands;
     assert(admission->uses_cache && !request->fetching.reader.fetch);
     const bool first = request->lookups.count++ == 0;
-    if (first && admission->is_get)
-        consistency_note_request(request->services->consistency, admission->url, request->fields,
-                                 request_client(request));
     object_release(&request->fetching.outdated);
     request->fetching.validates = request->fetching.follows = false;
     demands->keeps_copy = demands->is_personal = false;

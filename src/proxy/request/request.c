@@ -209,7 +209,7 @@ static void on_end(struct exchange *exchange, bool completed)
     lookup_free(request);
     tunnel_free(request->tunnel);
     delivery_free(request);
-    buffer_free(&request->peer_body);
+    local_leave(request);
     /* Last, since until now others could post it. */
     loop_cancel(request_loop(request), &request->wake);
     request->exchange = NULL;

@@ -196,6 +196,7 @@ struct request {
     struct slicing slicing;
     struct answer answer;
     struct buffer peer_body;
+    struct held_answer *held_answer; /* to a peer */
     struct tunnel *tunnel;
     struct transaction record;
 };
