@@ -178,6 +178,54 @@ def test_small_ranges_after_a_restart_check_only_their_slices(strata, origin):
     assert read < 30 * MB
 
 
+@pytest.mark.threads
+def test_http2_streams_of_one_connection_share_slices_at_their_own_pace(start_strata, origin,
+                                                                        secure_site):
+    strata = start_strata(origin=origin.base, slice_size="128K", **secure_site.settings)
+    file = File(origin, 3 * MB)
+    client = secure_site.http2(strata)
+    assert client.get("/clip.mp4", {"Range": "bytes=0-1"}).body == file.body[:2]
+    stalled = client.start("GET", "/clip.mp4")
+    client.withheld.add(stalled)
+    step = 200_001
+    streams = {first: client.start("GET", "/clip.mp4",
+                                   {"Range": f"bytes={first}-{first + step - 1}"})
+               for first in range(0, 8 * step, step)}
+    for first, number in streams.items():
+        response = client.response(number)
+        assert response.status == 206 and same(response.body, file.body[first:first + step])
+    client.h2.reset_stream(stalled)
+    client.ping()
+    assert settled(strata)["origin_bytes"] < 8 * step + MB // 4
+    assert same(client.get("/clip.mp4").body, file.body)
+    assert settled(strata)["origin_bytes"] == len(file.body) + 2
+    assert client.get("/clip.mp4", {"Range": "bytes=-9"}).hit
+
+
+def test_over_http2_a_changed_file_ends_only_its_own_stream(start_strata, origin, secure_site):
+    strata = start_strata(origin=origin.base, slice_size="128K", **secure_site.settings)
+    file = File(origin, MB)
+    old = file.body
+    client = secure_site.http2(strata)
+    client.get("/clip.mp4", {"Range": "bytes=0-262143"})
+    file.change()
+    broken = client.finish(client.start("GET", "/clip.mp4"))
+    assert broken.reset and same(broken.body, old[:len(broken.body)])
+    assert same(client.get("/clip.mp4").body, file.body)
+
+
+def test_http1_over_tls_crosses_stored_and_missing_slices(start_strata, origin, secure_site):
+    strata = start_strata(origin=origin.base, **secure_site.settings)
+    file = File(origin, 9 * MB)
+    file.url = "/clip.mp4"
+    with strata.client(tls=secure_site.authority.context()) as client:
+        file.get(client, 3 * MB, 10)
+        assert "fwd=partial" in file.get(client, 2 * MB + 7, 3 * MB).headers["Cache-Status"]
+        assert same(client.get(file.url).body, file.body)
+        assert file.get(client, 5, 8 * MB).hit
+    assert settled(strata)["origin_bytes"] == len(file.body) + 10
+
+
 def test_ranges_and_conditions_are_answered_across_stored_and_missing_slices(strata, origin):
     file = File(origin)
     length = len(file.body)
