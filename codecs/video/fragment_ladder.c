@@ -5,6 +5,7 @@
 #include "codecs/video/frame_role.h"
 #include "codecs/video/layers.h"
 #include "codecs/video/measure.h"
+#include "codecs/video/search.h"
 #include "codecs/video/segment_start.h"
 #include "codecs/video/verify_remux.h"
 #include "codecs/worthwhile.h"
@@ -100,6 +101,10 @@ static enum codec_status thin(const struct clip *clip, size_t init_bytes,
     enum codec_status status = check_layers(clip, &layers, error);
     if (status == CODEC_OK) {
         status = write_thinned(clip, &layers, init_bytes, out, error);
+    }
+    if (status == CODEC_OK && !search_affords_drop(clip, clip->bytes.size - init_bytes - out->size,
+                                                   options->cpu_seconds)) {
+        status = codec_stop(error, CODEC_DECLINED, WORTHWHILE_TOO_SLOW);
     }
     if (status == CODEC_OK) {
         buffer_append(&joined, clip->bytes.data, init_bytes);

@@ -245,7 +245,9 @@ static enum codec_status make_plans(const struct clip *original,
     const size_t size = original->bytes.size;
     const size_t droppable = droppable_bytes(original, options);
     const size_t worthwhile = bytes_worth_a_drop(original, options);
-    const bool drops_first = droppable >= worthwhile;
+    const bool may_drop =
+        droppable > 0 && search_affords_drop(original, droppable, options->cpu_seconds);
+    const bool drops_first = may_drop && droppable >= worthwhile;
     if (drops_first) {
         if (plan_drops(original, options, drops, error) == CODEC_FAILED) {
             return CODEC_FAILED;
@@ -256,7 +258,7 @@ static enum codec_status make_plans(const struct clip *original,
     }
     const enum codec_status status = plan_reencode(original, options, deadline, reencode, error);
     struct codec_error drop_error;
-    if (status != CODEC_FAILED && !drops_first && droppable > 0 &&
+    if (status != CODEC_FAILED && !drops_first && may_drop &&
         smallest_bytes(reencode) > size - FFMIN(size, droppable) &&
         plan_drops(original, options, drops, &drop_error) == CODEC_FAILED) {
         *error = drop_error;

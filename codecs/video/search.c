@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "codecs/video/mux.h"
 #include "codecs/video/verify_remux.h"
+#include "codecs/worthwhile.h"
 
 enum {
     /* Attempts after which any result will do, and after which we give up. */
@@ -18,6 +19,8 @@ static const double bulky_share = 0.85;
 static const double slow_attempt_seconds = 20;
 /* The quality at encoder.usual. */
 static const double usual_ssim = 0.95;
+/* Of CPU time, to decode a clip and a thinned copy and compare them. */
+static const double drop_pixels_per_second = 100e6;
 
 struct attempt {
     double coarseness;
@@ -39,6 +42,15 @@ struct progress {
 double search_deadline(double cpu_seconds)
 {
     return cpu_seconds > 0 ? clock_cpu_seconds() + cpu_seconds : INFINITY;
+}
+
+bool search_affords_drop(const struct clip *clip, size_t bytes, double cpu_seconds)
+{
+    const struct track *video = clip_main_track(clip);
+    const double pixels =
+        (double)video->parameters->width * video->parameters->height * (double)video->count;
+    const double share = (double)bytes / (WORTHWHILE_REENCODE_SAVING * (double)clip->bytes.size);
+    return cpu_seconds <= 0 || pixels / drop_pixels_per_second <= cpu_seconds * fmin(share, 1);
 }
 
 static double decibels(double ssim)
@@ -177,6 +189,10 @@ enum codec_status search_run(const struct search *search, struct buffer *out, st
         .last_coarseness = settings.encoder->usual,
         .last_decibels = decibels(usual_ssim),
     };
+    /* An attempt that aims at the floor often misses it, which takes time for another. */
+    if (clock_cpu_seconds() + 2 * seconds_for_attempt(search) > search->deadline) {
+        progress.aim = fmax(progress.aim, (1 + search->floor) / 2);
+    }
     if (settings.coarseness == 0) {
         settings.coarseness = steer(search, &progress);
     }
@@ -206,5 +222,5 @@ enum codec_status search_run(const struct search *search, struct buffer *out, st
     }
     return codec_stop(error, CODEC_DECLINED,
                       finished ? "cannot be made smaller above the quality floor"
-                               : "is too long to re-encode within the CPU budget");
+                               : WORTHWHILE_TOO_SLOW);
 }

@@ -19,6 +19,9 @@ struct search {
 
 /* The process's CPU time when `cpu_seconds` from now are spent. Zero seconds is no limit. */
 double search_deadline(double cpu_seconds);
+/* Whether to measure a drop that frees `bytes`. `cpu_seconds` is for what a re-encode frees, so a
+ * drop that frees less gets less of it. */
+bool search_affords_drop(const struct clip *clip, size_t bytes, double cpu_seconds);
 /* Writes the best file to the empty buffer `out`. Declines unless one meets the floor and is
  * smaller than the original. */
 enum codec_status search_run(const struct search *search, struct buffer *out, struct score *score,

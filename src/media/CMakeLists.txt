@@ -6,7 +6,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS devices.ini)
 
 # What the proxy links. It holds no decoder: those run only in strata-worker.
 strata_library(media
-    SOURCES client_profile.c device.c device_file.c device_pattern.c job_queue.c
+    SOURCES client_profile.c device.c device_file.c device_pattern.c job_price.c job_queue.c
             worker_process.c worker_settings.c workers.c
     LINKS strata_codec strata_formats strata_config Threads::Threads)
 target_include_directories(strata_media PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -29,9 +29,10 @@ struct job_order {
     size_t init_bytes;              /* JOB_LAYER: unless zero, layer_fragment() instead */
     unsigned layers;                /* JOB_CUT */
     struct variant_options variant; /* JOB_VARIANT */
-    double most_width_share; /* JOB_VARIANT: unless 0, a picture must be scaled to this or less */
-    double perceptual_floor; /* JOB_LAYER and JOB_VARIANT */
-    enum text_coding coding; /* JOB_COMPRESS */
+    double most_width_share;  /* JOB_VARIANT: unless 0, a picture must be scaled to this or less */
+    double perceptual_floor;  /* JOB_LAYER and JOB_VARIANT */
+    enum text_coding coding;  /* JOB_COMPRESS */
+    double allowance_seconds; /* video: unless 0, decline what is expected to take longer */
 };
 
 enum {
@@ -52,6 +53,7 @@ struct job_result {
     enum codec_status status; /* CODEC_FAILED too if the worker died or the pool is stopping */
     struct codec_error error; /* unless CODEC_OK */
     bool retry;               /* the failure was not the input's fault, so it may succeed later */
+    bool over_allowance;      /* it was declined for that, and `retry` is set */
     bool cancelled;           /* it failed because it was no longer wanted */
     char codec[JOB_CODEC_NAME_SIZE]; /* empty if none recognised the input */
     double cpu_seconds;
@@ -61,13 +63,21 @@ struct job_result {
     double ssimulacra2;            /* JOB_VARIANT; zero if not measured */
 };
 
+/* When a video job is worth its CPU time. See job_price.h. */
+enum job_terms {
+    TERMS_ALWAYS,
+    TERMS_UNLESS_SCARCE,
+    TERMS_IF_IT_PAYS,
+};
+
 struct job {
     enum worker_lane lane;
     struct job_order order;
     bool is_awaited; /* by a client, so it goes before all that are not */
-    /* Of the others, the higher go first. A job's cost and what it saves both grow with its input,
-     * so what it returns for each CPU second goes by how often the object is asked for. */
-    uint32_t priority;
+    /* What a job frees is taken to be saved once for each request that its object has had. */
+    uint32_t references;
+    unsigned format_id;
+    enum job_terms terms;
     int input_fd; /* a file or memfd whose bytes in this range do not change */
     uint64_t input_offset;
     uint64_t input_length;

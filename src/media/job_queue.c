@@ -6,6 +6,7 @@
 
 /* The assumed speed weighs as much as jobs of this size. */
 static const double ASSUMED_BYTES = 1e6;
+static const double ASSUMED_SAVING = 0.5;
 static const double FADING = 0.95;
 
 struct queued_job {
@@ -22,13 +23,24 @@ void job_queue_init(struct job_queue *queue, double seconds_per_byte)
 {
     list_init(&queue->jobs);
     queue->count = 0;
+    const double seconds = seconds_per_byte * ASSUMED_BYTES;
     for (size_t kind = 0; kind < JOB_KIND_COUNT; kind++)
-        queue->speeds[kind] = (struct job_speed){seconds_per_byte * ASSUMED_BYTES, ASSUMED_BYTES};
+        for (size_t format = 0; format < FORMAT_ID_LIMIT; format++)
+            queue->records[kind][format] = (struct job_record){seconds, ASSUMED_BYTES, seconds,
+                                                               ASSUMED_SAVING * ASSUMED_BYTES};
 }
 
-static bool goes_before(const struct job *job, const struct job *other)
+/* What a job frees and what it costs both grow with its input, so the length does not matter. */
+static double yield_of(const struct job_queue *queue, const struct job *job)
 {
-    return !other->is_awaited && (job->is_awaited || job->priority > other->priority);
+    const struct job_record *record = &queue->records[job->order.kind][job->format_id];
+    return job->references * record->freed_bytes / record->all_seconds;
+}
+
+static bool goes_before(const struct job_queue *queue, const struct job *job,
+                        const struct job *other)
+{
+    return !other->is_awaited && (job->is_awaited || yield_of(queue, job) > yield_of(queue, other));
 }
 
 void job_queue_add(struct job_queue *queue, const struct job *job)
@@ -36,7 +48,7 @@ void job_queue_add(struct job_queue *queue, const struct job *job)
     struct queued_job *queued = xmalloc(sizeof *queued);
     queued->job = *job;
     struct list *after = queue->jobs.previous;
-    while (after != &queue->jobs && goes_before(job, job_of(after)))
+    while (after != &queue->jobs && goes_before(queue, job, job_of(after)))
         after = after->previous;
     list_push_front(after, &queued->node);
     queue->count++;
@@ -53,24 +65,36 @@ bool job_queue_take(struct job_queue *queue, struct job *job)
     return true;
 }
 
-void job_queue_note_time(struct job_queue *queue, const struct job *job, double cpu_seconds)
+void job_queue_note(struct job_queue *queue, const struct job *job, double cpu_seconds,
+                    uint64_t output_bytes)
 {
-    struct job_speed *speed = &queue->speeds[job->order.kind];
-    speed->seconds = FADING * speed->seconds + cpu_seconds;
-    speed->bytes = FADING * speed->bytes + (double)job->input_length;
+    struct job_record *record = &queue->records[job->order.kind][job->format_id];
+    const bool has_freed = output_bytes && output_bytes < job->input_length;
+    record->all_seconds = FADING * record->all_seconds + cpu_seconds;
+    record->freed_bytes =
+        FADING * record->freed_bytes + (has_freed ? (double)(job->input_length - output_bytes) : 0);
+    if (output_bytes) {
+        record->seconds = FADING * record->seconds + cpu_seconds;
+        record->bytes = FADING * record->bytes + (double)job->input_length;
+    }
 }
 
-static double seconds_for(const struct job_queue *queue, enum job_kind kind, uint64_t bytes)
+double job_queue_seconds_for(const struct job_queue *queue, const struct job *job)
 {
-    return queue->speeds[kind].seconds / queue->speeds[kind].bytes * (double)bytes;
+    const struct job_record *record = &queue->records[job->order.kind][job->format_id];
+    return record->seconds / record->bytes * (double)job->input_length;
 }
 
-double job_queue_delay_seconds(const struct job_queue *queue, unsigned workers, enum job_kind kind,
-                               uint64_t input_bytes)
+double job_queue_backlog_seconds(const struct job_queue *queue, bool only_awaited)
 {
-    double before = 0;
+    double seconds = 0;
     for (const struct list *node = queue->jobs.next;
-         node != &queue->jobs && job_of(node)->is_awaited; node = node->next)
-        before += seconds_for(queue, job_of(node)->order.kind, job_of(node)->input_length);
-    return before / workers + seconds_for(queue, kind, input_bytes);
+         node != &queue->jobs && (!only_awaited || job_of(node)->is_awaited); node = node->next)
+        seconds += job_queue_seconds_for(queue, job_of(node));
+    return seconds;
+}
+
+double job_queue_last_yield(const struct job_queue *queue)
+{
+    return queue->count ? yield_of(queue, job_of(queue->jobs.previous)) : 0;
 }

@@ -105,8 +105,10 @@ static bool answer(const struct worker_request *request, struct span input)
     struct job_result *result = &reply.result;
     struct buffer output = {0};
     struct job_order order = request->order;
+    const double planned = planned_share * (double)request->cpu_limit_ms / 1000;
     order.layer.cpu_seconds = order.variant.cpu_seconds =
-        planned_share * (double)request->cpu_limit_ms / 1000;
+        order.allowance_seconds > 0 && order.allowance_seconds < planned ? order.allowance_seconds
+                                                                         : planned;
 
     const double started = clock_cpu_seconds();
     worker_sandbox_limit_cpu(request->cpu_limit_ms);

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "codecs/worthwhile.h"
 #include "media/worker_protocol.h"
 
 #include <errno.h>
@@ -208,7 +209,11 @@ static bool is_media_type(const char *text)
 static bool sanitise(struct worker_reply *reply, const struct job *job)
 {
     struct job_result *result = &reply->result;
-    result->retry = result->cancelled = false;
+    result->over_allowance =
+        result->status == CODEC_DECLINED && job->order.allowance_seconds > 0 &&
+        strncmp(result->error.reason, WORTHWHILE_TOO_SLOW, CODEC_REASON_SIZE) == 0;
+    result->retry = result->over_allowance;
+    result->cancelled = false;
     result->error.reason[sizeof result->error.reason - 1] = '\0';
     result->codec[sizeof result->codec - 1] = '\0';
     result->variant.content_type[sizeof result->variant.content_type - 1] = '\0';

@@ -51,6 +51,14 @@ const struct option_row worker_option_rows[] = {
      .needs_restart = true,
      .help = "Share of one core that video may use, averaged over four minutes; 0 leaves video "
              "alone."},
+    {.name = "video-cost",
+     .type = OPTION_REAL,
+     .offset = offsetof(struct worker_settings, video_cost),
+     .default_text = "5000",
+     .max = 1e9,
+     .needs_restart = true,
+     .help = "Most CPU seconds that recoding a clip may be expected to take for each gigabyte "
+             "saved, counting its saving once for each request so far; 0 is no limit."},
     {.name = "worker-low-priority",
      .type = OPTION_BOOL,
      .offset = offsetof(struct worker_settings, low_priority),

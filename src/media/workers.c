@@ -4,10 +4,12 @@
 #include "base/clock.h"
 #include "base/list.h"
 #include "base/log.h"
+#include "media/job_price.h"
 #include "media/job_queue.h"
 #include "media/worker_process.h"
 
 #include <limits.h>
+#include <math.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
@@ -31,6 +33,8 @@ enum {
 /* CPU time for each byte of input, until jobs have been timed. */
 static const double PICTURE_SECONDS_PER_BYTE = 0.15e-6;
 static const double VIDEO_SECONDS_PER_BYTE = 1e-6;
+/* With this much waiting for each of their workers, photos are short of CPU time. */
+static const double PHOTO_BACKLOG_SECONDS = 1;
 
 struct lane {
     struct job_queue queue;
@@ -56,6 +60,7 @@ struct worker_counts {
     uint64_t failed;
     uint64_t refused;
     uint64_t cancelled;
+    uint64_t too_costly;
     uint64_t deaths;
     double cpu_seconds;
 };
@@ -73,6 +78,8 @@ struct workers {
     size_t pending;
     double video_credit_seconds;
     int64_t video_credit_ms;
+    int64_t video_started_ms; /* of the job that runs; 0 for none */
+    double video_expected_seconds;
     struct worker_counts counts;
 };
 
@@ -102,7 +109,7 @@ static void count_death(struct workers *pool)
 }
 
 static void count_result(struct workers *pool, const struct job *job,
-                         const struct job_result *result)
+                         const struct job_result *result, uint64_t output_bytes)
 {
     pthread_mutex_lock(&pool->lock);
     pool->counts.jobs++;
@@ -110,9 +117,12 @@ static void count_result(struct workers *pool, const struct job *job,
     pool->counts.failed += result->status == CODEC_FAILED && !result->cancelled;
     pool->counts.cancelled += result->cancelled;
     pool->counts.cpu_seconds += result->cpu_seconds;
-    if (result->status == CODEC_OK)
-        job_queue_note_time(&pool->lanes[job->lane].queue, job, result->cpu_seconds);
+    pool->counts.too_costly += result->over_allowance;
+    if (!result->retry && !result->cancelled)
+        job_queue_note(&pool->lanes[job->lane].queue, job, result->cpu_seconds,
+                       result->status == CODEC_OK ? output_bytes : 0);
     if (job->lane == LANE_VIDEO) {
+        pool->video_started_ms = 0;
         video_has_credit(pool);
         pool->video_credit_seconds -= result->cpu_seconds;
     }
@@ -129,7 +139,7 @@ static void run_job(struct runner *runner, const struct job *job, const char *re
     else if (worker_process_run(&runner->process, job, &result, &output))
         count_death(runner->pool);
     close(job->input_fd);
-    count_result(runner->pool, job, &result);
+    count_result(runner->pool, job, &result, output.size);
     job->done(job->context, &result, buffer_span(&output));
     buffer_free(&output);
 }
@@ -158,6 +168,21 @@ static const char *reason_to_turn_away(struct workers *pool, enum worker_lane la
     return NULL;
 }
 
+static void begin_video(struct workers *pool, struct job *job)
+{
+    const struct lane *photos = &pool->lanes[LANE_BACKGROUND];
+    const bool are_behind =
+        job_queue_backlog_seconds(&photos->queue, false) > PHOTO_BACKLOG_SECONDS * photos->runners;
+    const struct cpu_supply supply = {
+        .seconds_per_gigabyte = pool->settings.video_cost,
+        .credit_share =
+            pool->video_credit_seconds / (VIDEO_BURST_SECONDS * pool->settings.video_share),
+        .rival_yield = are_behind ? job_queue_last_yield(&photos->queue) : 0};
+    job->order.allowance_seconds = job_price_allowance(job, &supply);
+    pool->video_started_ms = clock_monotonic_ms();
+    pool->video_expected_seconds = job_queue_seconds_for(&pool->lanes[LANE_VIDEO].queue, job);
+}
+
 static void *runner_main(void *argument)
 {
     struct runner *runner = argument;
@@ -173,6 +198,8 @@ static void *runner_main(void *argument)
         const char *refusal = reason_to_turn_away(pool, runner->lane);
         if (has_job)
             list_remove(&runner->idle_node);
+        if (has_job && !refusal && runner->lane == LANE_VIDEO)
+            begin_video(pool, &job);
         pthread_mutex_unlock(&pool->lock);
         if (worker_process_found_dead(&runner->process))
             count_death(pool);
@@ -335,12 +362,32 @@ bool workers_have_room(struct workers *pool, enum worker_lane lane)
     return room;
 }
 
-double workers_delay_seconds(struct workers *pool, enum worker_lane lane, enum job_kind kind,
-                             uint64_t input_bytes)
+bool workers_video_is_spent(struct workers *pool)
 {
     pthread_mutex_lock(&pool->lock);
-    const double seconds = job_queue_delay_seconds(&pool->lanes[lane].queue,
-                                                   pool->lanes[lane].runners, kind, input_bytes);
+    const bool is_spent = !video_has_credit(pool);
+    pthread_mutex_unlock(&pool->lock);
+    return is_spent;
+}
+
+/* A clip's bytes say little of its time, so one that has run long is taken to run as long again. */
+static double running_video_seconds(const struct workers *pool)
+{
+    if (!pool->video_started_ms)
+        return 0;
+    const double elapsed = (double)(clock_monotonic_ms() - pool->video_started_ms) / 1000;
+    return fmax(pool->video_expected_seconds - elapsed, elapsed);
+}
+
+double workers_delay_seconds(struct workers *pool, const struct job *job)
+{
+    const struct lane *lane = &pool->lanes[job->lane];
+    pthread_mutex_lock(&pool->lock);
+    const double seconds = !has_room(pool, job->lane)
+                               ? INFINITY
+                               : (job->lane == LANE_VIDEO ? running_video_seconds(pool) : 0) +
+                                     job_queue_backlog_seconds(&lane->queue, true) / lane->runners +
+                                     job_queue_seconds_for(&lane->queue, job);
     pthread_mutex_unlock(&pool->lock);
     return seconds;
 }
@@ -366,6 +413,8 @@ void workers_report(struct workers *pool, struct report *report)
          "Jobs dropped because their object had left the cache."},
         {"worker_jobs_waiting", FIGURE_GAUGE, "Jobs that wait for a worker."},
         {"worker_jobs_running", FIGURE_GAUGE, "Jobs that a worker has."},
+        {"worker_jobs_too_costly", FIGURE_COUNTER,
+         "Video jobs declined for the CPU time that they would take."},
     };
     pthread_mutex_lock(&pool->lock);
     const struct worker_counts counts = pool->counts;
@@ -375,9 +424,10 @@ void workers_report(struct workers *pool, struct report *report)
     const size_t running = pool->pending - waiting;
     pthread_mutex_unlock(&pool->lock);
     const double values[ARRAY_LENGTH(figures)] = {
-        (double)counts.jobs,      (double)counts.declined, (double)counts.failed,
-        (double)counts.refused,   (double)counts.deaths,   counts.cpu_seconds,
-        (double)counts.cancelled, (double)waiting,         (double)running,
+        (double)counts.jobs,       (double)counts.declined, (double)counts.failed,
+        (double)counts.refused,    (double)counts.deaths,   counts.cpu_seconds,
+        (double)counts.cancelled,  (double)waiting,         (double)running,
+        (double)counts.too_costly,
     };
     for (size_t i = 0; i < ARRAY_LENGTH(figures); i++)
         report->add(report, &figures[i], values[i]);

@@ -21,9 +21,11 @@ bool workers_check(void);
 bool workers_submit(struct workers *pool, const struct job *job);
 /* Whether workers_submit() would accept a job just now. Any thread. */
 bool workers_have_room(struct workers *pool, enum worker_lane lane);
-/* An estimate of how soon an awaited job would be done, from recent ones. Any thread. */
-double workers_delay_seconds(struct workers *pool, enum worker_lane lane, enum job_kind kind,
-                             uint64_t input_bytes);
+/* Whether video has used its share of the CPU for now. Any thread. */
+bool workers_video_is_spent(struct workers *pool);
+/* An estimate of how soon such a job would be done if awaited, from recent ones of its lane, kind
+ * and format. Infinite if it would be refused. Any thread. */
+double workers_delay_seconds(struct workers *pool, const struct job *job);
 /* Jobs accepted whose done() has not returned. Any thread. */
 size_t workers_pending(struct workers *pool);
 /* Everything but pending_jobs, which the caller takes from workers_pending(). Any thread. */

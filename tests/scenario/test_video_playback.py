@@ -2,16 +2,14 @@
 
 import itertools
 import os
-import random
 import signal
-from pathlib import Path
 
 import pytest
 
 import clips
 from clips import frame_hashes, make_clip, probe
 from harness import BROWSER, PHONE, Reply, run, wait_until
-from viewers import Viewer, have_recoded
+from viewers import Viewer, fill_until, have_recoded
 
 PDA = {"User-Agent": "Mozilla/4.0 (compatible; MSIE 6.0; Windows CE; PPC; 240x320)"}
 PLAYLIST = "application/vnd.apple.mpegurl"
@@ -29,17 +27,6 @@ def clip(tmp_path_factory):
 def new_viewer():
     """One of which the proxy has no history."""
     return {**BROWSER, "User-Agent": f"{BROWSER['User-Agent']} Viewer/{next(VIEWERS)}"}
-
-
-def fill_until(strata, origin, condition):
-    """Fetches objects that cannot be recoded, one at a time, until `condition()` holds."""
-    filler = origin.serve("/filler", random.Random(1).randbytes(100_000), "application/zip")
-    for number in range(200):
-        if condition():
-            return
-        strata.get(f"{filler}?{strata.stats()['requests']}-{number}")
-        strata.wait_for_workers()
-    pytest.fail("the cache never made room")
 
 
 def recode(strata, origin):
@@ -79,17 +66,12 @@ def test_a_damaged_clip_passes_through_untouched(start_strata, origin, clip):
         assert len(origin.seen(f"/{name}.mp4")) == 1
 
 
-def children_of(process):
-    return [int(child) for task in Path(f"/proc/{process.pid}/task").iterdir()
-            for child in (task / "children").read_text().split()]
-
-
 @pytest.mark.once
 def test_a_worker_killed_mid_job_loses_nothing(start_strata, origin, clip):
     strata = start_strata(recode="early", video_cpu=1)
     url = origin.serve("/clip.mp4", clip, "video/mp4")
     strata.get(url, BROWSER)
-    worker = wait_until(lambda: children_of(strata.process), "a worker")[0]
+    worker = wait_until(strata.workers, "a worker")[0]
     os.kill(worker, signal.SIGKILL)
     strata.wait_for_workers()
     again = strata.get(url, new_viewer())

@@ -1,7 +1,10 @@
 """A media element, as it asks on plain HTTP, and an origin's file that it can seek in."""
 
+import random
 import re
 from urllib.parse import urljoin
+
+import pytest
 
 from harness import BROWSER, Reply, wait_until
 
@@ -35,6 +38,17 @@ def ranged(request, body, fields):
     piece = body[first:int(asked[2]) + 1 if asked[2] else None]
     place = f"bytes {first}-{first + len(piece) - 1}/{len(body)}"
     return Reply(piece, {**fields, "Content-Range": place}, 206)
+
+
+def fill_until(strata, origin, condition):
+    """Fetches objects that cannot be recoded, one at a time, until `condition()` holds."""
+    filler = origin.serve("/filler", random.Random(1).randbytes(100_000), "application/zip")
+    for number in range(200):
+        if condition():
+            return
+        strata.get(f"{filler}?{strata.stats()['requests']}-{number}")
+        strata.wait_for_workers()
+    pytest.fail("the cache never made room")
 
 
 def have_recoded(strata, url, fields=None):

@@ -38,6 +38,11 @@ struct recoder {
     bool stopping;
 };
 
+static bool recodes_early(const struct services *services)
+{
+    return services_config(services)->settings.recode == RECODE_EARLY;
+}
+
 enum recode_answer recoder_take_victim(struct recoder *recoder, struct object_id id,
                                        unsigned format_id, enum recode_depth depth,
                                        uint32_t references)
@@ -47,7 +52,12 @@ enum recode_answer recoder_take_victim(struct recoder *recoder, struct object_id
     size_t limit = services_config(services)->settings.workers.queue_length;
     if (lane == LANE_VIDEO && limit > MOST_VIDEO_VICTIMS)
         limit = MOST_VIDEO_VICTIMS;
-    if (recoder->pending[lane] >= limit || !workers_have_room(services->workers, lane))
+    /* To call the workers busy would have photos evicted too, so such a clip is taken, and fails.
+     */
+    const bool is_doomed =
+        lane == LANE_VIDEO && !recodes_early(services) && workers_video_is_spent(services->workers);
+    if (recoder->pending[lane] >= limit ||
+        !(is_doomed || workers_have_room(services->workers, lane)))
         return RECODE_BUSY;
     struct victim *victim = xmalloc(sizeof *victim);
     *victim = (struct victim){
@@ -137,7 +147,9 @@ static void dispatch(struct victim *victim)
         victim->plan = recoded_copy_plan(config, object, victim->depth);
         struct job job = {.lane = victim->lane,
                           .order = victim->plan.order,
-                          .priority = victim->references,
+                          .references = victim->references,
+                          .format_id = object_format(object)->id,
+                          .terms = recodes_early(services) ? TERMS_ALWAYS : TERMS_IF_IT_PAYS,
                           .done = on_job_done,
                           .is_wanted = is_still_stored,
                           .context = victim};

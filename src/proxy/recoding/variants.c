@@ -29,7 +29,9 @@ struct variant_job {
     struct object *source;
     struct client_profile profile;
     enum fitting fitting;
-    bool is_awaited;
+    bool is_awaited; /* changes under the lock */
+    uint32_t references;
+    int64_t started_ms;
     struct recode_plan recode; /* once it has turned to making the recoded copy */
     struct list waiters;
     struct object *result;
@@ -104,6 +106,24 @@ static void note_pointless(const struct variant_job *job, enum fitting fitting)
              attempt_key(job->source->representation.source, job->profile.variant_id, fitting));
 }
 
+/* What was too costly is tried again at twice as many requests. */
+static uint64_t costly_key(const struct variant_job *job)
+{
+    return hash_mix(
+        attempt_key(job->source->representation.source, job->profile.variant_id, job->fitting) +
+        (unsigned)__builtin_clz(job->references | 1));
+}
+
+static bool is_for_clip(const struct variant_job *job)
+{
+    return format_is_streamed(object_format(job->source));
+}
+
+static int64_t wait_ms(const struct variants *variants)
+{
+    return services_config(variants->services)->settings.variant_wait_ms;
+}
+
 static enum job_kind kind_for(const struct client_profile *profile)
 {
     return profile->coding != TEXT_IDENTITY ? JOB_COMPRESS : JOB_VARIANT;
@@ -119,9 +139,11 @@ double variant_delay_ms(const struct variants *variants, const struct object *so
 {
     if (!needs_worker(source, profile))
         return 0;
-    return 1000 * workers_delay_seconds(variants->services->workers,
-                                        job_lane(object_format(source), true), kind_for(profile),
-                                        length);
+    const struct job job = {.lane = job_lane(object_format(source), true),
+                            .order.kind = kind_for(profile),
+                            .format_id = object_format(source)->id,
+                            .input_length = length};
+    return 1000 * workers_delay_seconds(variants->services->workers, &job);
 }
 
 static struct object *make_object(const struct variant_job *job, const struct job_result *made,
@@ -142,6 +164,15 @@ static struct object *make_object(const struct variant_job *job, const struct jo
     snprintf(representation->content_type, sizeof representation->content_type, "%s",
              made->variant.content_type);
     return object;
+}
+
+/* With the lock held. */
+static void wake_waiters(const struct variant_job *job)
+{
+    for (struct list *node = job->waiters.next; node != &job->waiters; node = node->next) {
+        const struct variant_waiter *waiter = CONTAINER_OF(node, struct variant_waiter, node);
+        loop_post(waiter->loop, waiter->wake);
+    }
 }
 
 /* Takes over `result`, which is unsealed, or NULL if nothing was made. */
@@ -167,10 +198,7 @@ static void finish(struct variant_job *job, struct object *result)
     pthread_mutex_lock(&variants->lock);
     job->result = result;
     job->finished_ms = clock_monotonic_ms();
-    for (struct list *node = job->waiters.next; node != &job->waiters; node = node->next) {
-        const struct variant_waiter *waiter = CONTAINER_OF(node, struct variant_waiter, node);
-        loop_post(waiter->loop, waiter->wake);
-    }
+    wake_waiters(job);
     pthread_mutex_unlock(&variants->lock);
     variants->pending--;
 }
@@ -191,7 +219,9 @@ static void submit(struct variant_job *job, struct job_order order,
     struct job work = {.lane = job_lane(object_format(job->source), true),
                        .order = order,
                        .is_awaited = job->is_awaited,
-                       .priority = store_references(services->store, job->source->id),
+                       .references = job->references,
+                       .format_id = object_format(job->source)->id,
+                       .terms = job->profile.takes_recoded ? TERMS_UNLESS_SCARCE : TERMS_ALWAYS,
                        .done = done,
                        .is_wanted = is_wanted,
                        .context = job};
@@ -236,10 +266,27 @@ static void recode_instead(struct variant_job *job)
     submit(job, job->recode.order, on_recoded);
 }
 
+static void start(struct variant_job *job);
+
+static void go_on_unawaited(struct variant_job *job)
+{
+    pthread_mutex_lock(&job->variants->lock);
+    job->is_awaited = false;
+    wake_waiters(job);
+    pthread_mutex_unlock(&job->variants->lock);
+    start(job);
+}
+
 static void on_variant_made(void *context, const struct job_result *result, struct span output)
 {
     struct variant_job *job = context;
     record_result(job, result);
+    if (result->over_allowance && job->is_awaited) {
+        go_on_unawaited(job);
+        return;
+    }
+    if (result->over_allowance)
+        memo_add(&job->variants->pointless, costly_key(job));
     if (result->status == CODEC_OK || result->retry) {
         finish(job, result->status == CODEC_OK ? make_object(job, result, output) : NULL);
         return;
@@ -274,8 +321,14 @@ static void start(struct variant_job *job)
     const struct object *source = job->source;
     const bool must_scale =
         job->fitting != FIT_VARIANT && object_format(source)->kind == MEDIA_PICTURE;
+    /* Only the worker can tell how long a clip will take. If too long, it says so at once. */
+    const double allowance =
+        job->is_awaited && is_for_clip(job) ? (double)wait_ms(job->variants) / 1000 : 0;
+    job->references = store_references(job->variants->services->store, source->id);
     if (!needs_worker(source, &job->profile))
         filter_playlist(job);
+    else if (memo_has(&job->variants->pointless, costly_key(job)))
+        finish(job, NULL);
     else if (may_recode_instead(job) &&
              variant_is_pointless(job->variants, source->representation.source,
                                   job->profile.variant_id, FIT_SCALED))
@@ -286,11 +339,12 @@ static void start(struct variant_job *job)
                                   .variant = job->profile.variant,
                                   .most_width_share = must_scale ? SCALED_WIDTH_SHARE : 0,
                                   .perceptual_floor = job->profile.perceptual_floor,
-                                  .coding = job->profile.coding},
+                                  .coding = job->profile.coding,
+                                  .allowance_seconds = allowance},
                on_variant_made);
 }
 
-bool variant_request(struct variants *variants, struct object *source,
+void variant_request(struct variants *variants, struct object *source,
                      const struct client_profile *profile, enum fitting fitting, bool is_awaited,
                      struct variant_waiter *waiter)
 {
@@ -309,29 +363,34 @@ bool variant_request(struct variants *variants, struct object *source,
                                     .source = object_retain(source),
                                     .profile = *profile,
                                     .fitting = fitting,
-                                    .is_awaited = is_awaited};
+                                    .is_awaited = is_awaited,
+                                    .started_ms = clock_monotonic_ms()};
         list_init(&job->waiters);
         table_insert(&variants->jobs, &job->node);
         variants->pending++;
     }
-    const bool is_worth_waiting = job->is_awaited || job->finished_ms;
     waiter->job = job;
     list_push_back(&job->waiters, &waiter->node);
     pthread_mutex_unlock(&variants->lock);
     if (is_new)
         start(job);
-    return is_worth_waiting;
 }
 
-bool variant_take(struct variants *variants, const struct variant_waiter *waiter,
-                  const struct object *source, struct object **variant)
+enum variant_state variant_take(struct variants *variants, const struct variant_waiter *waiter,
+                                const struct object *source, struct object **variant)
 {
+    const struct variant_job *job = waiter->job;
+    /* A clip that has outlasted one wait may take minutes more. */
+    const bool is_overdue =
+        is_for_clip(job) && clock_monotonic_ms() - job->started_ms > wait_ms(variants);
     pthread_mutex_lock(&variants->lock);
-    const bool finished = waiter->job->finished_ms != 0;
-    const struct object *result = waiter->job->result;
+    const enum variant_state state = job->finished_ms                 ? VARIANT_FINISHED
+                                     : job->is_awaited && !is_overdue ? VARIANT_COMING
+                                                                      : VARIANT_LATE;
+    const struct object *result = job->result;
     pthread_mutex_unlock(&variants->lock);
     *variant = result ? object_with_head_of(result, source) : NULL;
-    return finished;
+    return state;
 }
 
 void variant_leave(struct variants *variants, struct variant_waiter *waiter)

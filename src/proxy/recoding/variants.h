@@ -6,12 +6,19 @@
 #include "base/loop.h"
 #include "proxy/services/services.h"
 
-/* Owned by a request. Zero it, then set `loop` and `wake`, which is posted when the job ends. */
+/* Owned by a request. Zero it, then set `loop` and `wake`, which is posted when the job ends or
+ * turns out to be late. */
 struct variant_waiter {
     struct loop *loop;
     struct task *wake;
     struct variant_job *job; /* NULL when it waits for none */
     struct list node;
+};
+
+enum variant_state {
+    VARIANT_COMING,
+    VARIANT_LATE, /* it is not worth waiting for */
+    VARIANT_FINISHED,
 };
 
 /* `services` outlives it. */
@@ -29,15 +36,14 @@ bool variant_is_pointless(const struct variants *variants, uint64_t source, uint
 double variant_delay_ms(const struct variants *variants, const struct object *source,
                         const struct client_profile *profile, uint64_t length);
 /* Starts making the profile's variant, unless that has begun, and has the waiter wait for it. With
- * `is_awaited` false it is made only when no client waits for another. Returns whether waiting is
- * worth while: if it was begun for a client that waits, or has been made. */
-bool variant_request(struct variants *variants, struct object *source,
+ * `is_awaited` false it is made only when no client waits for another. */
+void variant_request(struct variants *variants, struct object *source,
                      const struct client_profile *profile, enum fitting fitting, bool is_awaited,
                      struct variant_waiter *waiter);
-/* False while the job runs. Then `variant` is a reference to the result, with the head of `source`,
+/* Once it has finished, `variant` is a reference to the result, with the head of `source`,
  * or NULL if there is none. */
-bool variant_take(struct variants *variants, const struct variant_waiter *waiter,
-                  const struct object *source, struct object **variant);
+enum variant_state variant_take(struct variants *variants, const struct variant_waiter *waiter,
+                                const struct object *source, struct object **variant);
 /* Harmless if it waits for none. The job goes on, and no wake is posted afterwards. */
 void variant_leave(struct variants *variants, struct variant_waiter *waiter);
 

@@ -137,17 +137,17 @@ enum step adapting_start(struct request *request)
                              fitting))
         return deliver_without_variant(request);
     const bool waits = can_be_ready(request, source, source->body->size);
-    const bool is_worth_waiting =
-        variant_request(parts->variants, source, request_profile(request, source), fitting, waits,
-                        &request->adapting.waiter);
-    return is_worth_waiting ? STEP_AWAIT_VARIANT : give_up_waiting(request);
+    variant_request(parts->variants, source, request_profile(request, source), fitting, waits,
+                    &request->adapting.waiter);
+    return STEP_AWAIT_VARIANT;
 }
 
 enum step adapting_await(struct request *request)
 {
     struct object *made = NULL;
-    if (!variant_take(request->thread->parts.variants, &request->adapting.waiter, request->object,
-                      &made))
-        return wait_until_deadline(request);
+    const enum variant_state state = variant_take(
+        request->thread->parts.variants, &request->adapting.waiter, request->object, &made);
+    if (state != VARIANT_FINISHED)
+        return state == VARIANT_COMING ? wait_until_deadline(request) : give_up_waiting(request);
     return take_copy(request, made) ? deliver(request) : deliver_without_variant(request);
 }

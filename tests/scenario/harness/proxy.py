@@ -3,6 +3,7 @@
 import re
 import signal
 import subprocess
+from pathlib import Path
 
 from .client import Client, RawConnection
 from .paths import assert_no_sanitizer_report, program
@@ -101,6 +102,11 @@ class Strata:
 
     def wait_for_workers(self):
         wait_until(lambda: self.stats()["pending_jobs"] == 0, "the workers")
+
+    def workers(self):
+        """Their process ids."""
+        return [int(child) for task in Path(f"/proc/{self.process.pid}/task").iterdir()
+                for child in (task / "children").read_text().split()]
 
     def signal(self, number):
         self.process.send_signal(number)

@@ -1,0 +1,18 @@
+/* How much CPU time a video job is worth. The worker, which can count the clip's pixels, declines
+ * what it expects to take longer. docs/video.md has the rule. A pure function. */
+#ifndef STRATA_MEDIA_JOB_PRICE_H
+#define STRATA_MEDIA_JOB_PRICE_H
+
+#include "media/job.h"
+
+struct cpu_supply {
+    double seconds_per_gigabyte; /* the most that a saving may cost; 0 for any */
+    double credit_share;         /* of the most that video can save up */
+    /* Of the photo job that would be put off, in bytes a second; 0 if those workers keep up. */
+    double rival_yield;
+};
+
+/* For the job's order: no more than that has already, and 0 for no limit. */
+double job_price_allowance(const struct job *job, const struct cpu_supply *supply);
+
+#endif
