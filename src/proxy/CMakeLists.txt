@@ -21,3 +21,10 @@ strata_unit_test(reception LINKS strata_proxy)
 strata_fuzz_target(client_hello LINKS strata_proxy)
 strata_fuzz_target(proxy_protocol LINKS strata_proxy)
 strata_fuzz_target(target LINKS strata_proxy)
+
+# The load for tools/benchmarks/load.py.
+add_executable(light-client EXCLUDE_FROM_ALL
+               ${PROJECT_SOURCE_DIR}/tools/benchmarks/light_client.c)
+target_link_libraries(light-client PRIVATE strata_base)
+set_target_properties(light-client PROPERTIES
+                      RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/benchmarks)

@@ -4,14 +4,13 @@
 import argparse
 import re
 import statistics
-import subprocess
 from functools import partial
 
 import load
 import servers
 from load import Result, Work
 from proxy import CACHE_BYTES, interleave, write_file
-from servers import CLIENT_CORE, Server
+from servers import Server
 
 HIT_BYTES = 10 * 1024
 CIPHER = "TLS_AES_128_GCM_SHA256"
@@ -24,18 +23,16 @@ SHAPES = {
 
 def run(server: Server, work: Work, shape: list[str], requests: int, _round: int = 0) -> Result:
     """Every status is checked, and the bodies' bytes are added up."""
-    command = ["taskset", "-c", str(CLIENT_CORE), "h2load", f"-n{requests}", *shape]
-    command += [f"--tls13-ciphers={CIPHER}", f"https://127.0.0.1:{server.port}{work.path}"]
-    cpu_before = server.cpu_seconds()
-    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    cpu = max(server.cpu_seconds() - cpu_before, 0.01)
+    command = ["h2load", f"-n{requests}", *shape, f"--tls13-ciphers={CIPHER}"]
+    command.append(f"https://127.0.0.1:{server.port}{work.path}")
+    output, cpu, client_cpu = load.run_client(server, command)
     protocol = "http/1.1" if "--h1" in shape else "h2"
     signs = [CIPHER, f"protocol: {protocol}", f" {requests} 2xx"]
     signs.append(f"({requests * work.length}) data")
     rate = re.search(r"([\d.]+) req/s", output)
     if not rate or not all(sign in output for sign in signs):
         raise SystemExit(f"{server.name} answered {work.path} wrongly:\n{output}")
-    return Result(requests, float(rate[1]), requests / cpu, 0)
+    return Result.of(requests, requests / float(rate[1]), cpu, client_cpu)
 
 
 def compare(caches: list[Server], work: Work, rounds: int, requests: int) -> None:

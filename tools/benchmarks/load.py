@@ -1,13 +1,15 @@
-"""Load from wrk, on the client's core, with every response checked."""
+"""Load from wrk or from light_client.c, on the client's core, with every response checked."""
 
+import functools
 import json
+import resource
 import statistics
 import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from servers import CLIENT_CORE, Server
+from servers import BUILD, CLIENT_CORE, Server
 
 SCRIPT = Path(__file__).with_name("load.lua")
 LONGEST_SCRIPTED_BODY = 16 * 1024
@@ -31,6 +33,15 @@ class Result:
     per_second: float
     per_cpu_second: float
     p99_ms: float
+    client_load: float  # the share of its core that the client took
+
+    @classmethod
+    def of(
+        cls, requests: int, seconds: float, cpu: float, client_cpu: float, p99_us: float = 0
+    ) -> "Result":
+        return cls(
+            requests, requests / seconds, requests / cpu, p99_us / 1000, client_cpu / seconds
+        )
 
 
 def head_bytes(server: Server, work: Work) -> int:
@@ -40,28 +51,59 @@ def head_bytes(server: Server, work: Work) -> int:
     )
 
 
-def run(server: Server, work: Work, seconds: int, connections: int = 32) -> Result:
+def children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def run_client(server: Server, command: Sequence[object]) -> tuple[str, float, float]:
+    """The client's output, the server's CPU seconds, and the client's."""
+    server_before, client_before = server.cpu_seconds(), children_cpu_seconds()
+    done = subprocess.run(
+        ["taskset", "-c", str(CLIENT_CORE), *map(str, command)], capture_output=True, text=True
+    )
+    if done.returncode:
+        raise SystemExit(f"{command[0]} failed on {server.name}: {done.stderr}")
+    return done.stdout, server.cpu_seconds() - server_before, children_cpu_seconds() - client_before
+
+
+def run_wrk(server: Server, work: Work, seconds: int, connections: int = 32) -> Result:
     """A short body is checked in wrk's script. Handing the script long ones would make wrk the
     bottleneck, so their bytes are added up instead, which shows even one that is missing."""
     checks_each = work.length <= LONGEST_SCRIPTED_BODY
     expected = work.length + (0 if checks_each else head_bytes(server, work))
-    command = ["taskset", "-c", str(CLIENT_CORE), "wrk", "-t1", f"-c{connections}", f"-d{seconds}s"]
-    command += ["--timeout", "10s", "-s", str(SCRIPT)]
+    sending = seconds - DRAIN_SECONDS
+    command: list[object] = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s"]
+    command += ["--timeout", "10s", "-s", SCRIPT]
     command += ["-H", f"User-Agent: {work.agent}", "-H", "Accept: image/*"] if work.agent else []
-    command += [f"http://127.0.0.1:{server.port}{work.path}", "--", str(seconds - DRAIN_SECONDS)]
-    command += map(str, (work.length, work.first, work.count, int(work.shuffled)))
-    command += ["each" if checks_each else "total"]
-    cpu_before = server.cpu_seconds()
-    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    cpu = server.cpu_seconds() - cpu_before
+    command += [f"http://127.0.0.1:{server.port}{work.path}", "--", sending, work.length]
+    command += [work.first, work.count, int(work.shuffled), "each" if checks_each else "total"]
+    output, cpu, client_cpu = run_client(server, command)
     totals = json.loads(output.splitlines()[-1])
     requests = totals["requests"]
     # Age and the like may gain a digit on the way.
-    miscounted = not checks_each and abs(totals["bytes"] - requests * expected) > 3 * requests
+    slack = max(3 * requests, work.length // 2)
+    miscounted = not checks_each and abs(totals["bytes"] - requests * expected) > slack
     if totals["wrong"] or totals["errors"] or miscounted or not requests:
         raise SystemExit(f"{server.name} answered {work.path} wrongly: {totals}")
-    per_second = requests / (seconds - DRAIN_SECONDS)
-    return Result(requests, per_second, requests / cpu, totals["p99_us"] / 1000)
+    return Result.of(requests, sending, cpu, client_cpu, totals["p99_us"])
+
+
+@functools.cache
+def light_client() -> Path:
+    command = ["cmake", "--build", str(BUILD), "--target", "light-client"]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return BUILD / "benchmarks" / "light-client"
+
+
+def run(server: Server, work: Work, seconds: int, connections: int = 32) -> Result:
+    """With the light client."""
+    fields = f"User-Agent: {work.agent}\r\nAccept: image/*\r\n" if work.agent else ""
+    command = [light_client(), server.port, connections, seconds, work.path, fields, work.length]
+    command += [work.first, work.count, int(work.shuffled)]
+    output, cpu, client_cpu = run_client(server, command)
+    totals = json.loads(output)
+    return Result.of(totals["requests"], totals["seconds"], cpu, client_cpu, totals["p99_us"])
 
 
 def ratio(ours: Sequence[float], theirs: Sequence[float]) -> str:

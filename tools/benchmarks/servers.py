@@ -1,5 +1,6 @@
 """Strata, its peers and an origin, each started on loopback and tuned for a benchmark."""
 
+import ctypes
 import http.client
 import json
 import os
@@ -18,6 +19,7 @@ BUILD = Path(os.environ.get("STRATA_BUILD", ROOT / "build"))
 CORES = sorted(os.sched_getaffinity(0))
 SERVER_CORE = CORES[0]
 CLIENT_CORE = CORES[-1]
+LIBC = ctypes.CDLL(None)
 MEGABYTE = 1 << 20
 ROOMY_BYTES = 4096 * MEGABYTE  # more than any benchmark fills
 DESKTOP = (
@@ -120,11 +122,16 @@ def family(pid: int) -> list[int]:
 
 
 def cpu_seconds_of(pid: int) -> float:
+    """With its children that have ended. Its own clock is finer than the ticks in /proc."""
+    clock = ctypes.c_int()
+    if LIBC.clock_getcpuclockid(pid, ctypes.byref(clock)):
+        return 0
     try:
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        own = time.clock_gettime(clock.value)
     except OSError:
         return 0
-    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+    return own + sum(map(int, fields[13:15])) / os.sysconf("SC_CLK_TCK")
 
 
 @contextmanager
