@@ -13,6 +13,8 @@ static const struct figure counters[COUNTER_COUNT] = {
     [COUNTER_PURGED] = {"purged_objects", FIGURE_COUNTER, "Objects removed by PURGE."},
     [COUNTER_REFUSED_CONNECTIONS] = {"refused_connections", FIGURE_COUNTER,
                                      "Connections over a limit."},
+    [COUNTER_REFUSED_FOR_MEMORY] = {"refused_for_memory", FIGURE_COUNTER,
+                                    "Requests kept from the origin by max-body-memory."},
     [COUNTER_BROKEN_FETCHES] = {"broken_fetches", FIGURE_COUNTER,
                                 "Responses that were truncated or stalled."},
     [COUNTER_VARIANTS_MADE] = {"variants_made", FIGURE_COUNTER,
@@ -27,6 +29,10 @@ static const struct figure counters[COUNTER_COUNT] = {
 static const struct figure pending_jobs = {"pending_jobs", FIGURE_GAUGE,
                                            "Recodes, variants and background fetches in progress."};
 static const struct figure connections = {"connections", FIGURE_GAUGE, "Open client connections."};
+static const struct figure parked = {"parked_connections", FIGURE_GAUGE,
+                                     "Idle client connections whose buffers have been freed."};
+static const struct figure body_memory = {"body_memory_bytes", FIGURE_GAUGE,
+                                          "Memory that bodies take between origins and clients."};
 static const struct figure running_fetches = {"running_fetches", FIGURE_GAUGE,
                                               "Requests upstream in progress."};
 static const struct figure servers_down = {
@@ -54,6 +60,8 @@ static void report_figures(void *context, struct report *report)
     for (size_t i = 0; i < COUNTER_COUNT; i++)
         report->add(report, &counters[i], (double)services->counters[i]);
     report->add(report, &connections, (double)connection_limits_count(parts->limits));
+    report->add(report, &parked, (double)services->parked_count);
+    report->add(report, &body_memory, (double)services->body_memory.used_bytes);
     report->add(report, &running_fetches, (double)parts->origin->fetches.running);
     report->add(report, &servers_down, (double)servers_count_down(parts->origin->servers));
     fronts_report(parts->fronts, parts->front_count, report);

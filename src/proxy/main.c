@@ -1,5 +1,6 @@
 /* strata: reads the settings, starts the proxy, and then only answers signals. */
 #include "base/clock.h"
+#include "base/descriptors.h"
 #include "base/log.h"
 #include "policies/registry.h"
 #include "proxy/proxy.h"
@@ -9,12 +10,14 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 
 enum {
     TICK_MS = 200,
     DRAIN_POLL_MS = 50,
 };
+
+/* jemalloc otherwise gives freed memory back only while it is being asked for more. */
+const char *malloc_conf = "background_thread:true,max_background_threads:1,dirty_decay_ms:2000";
 
 static sigset_t block_signals(void)
 {
@@ -34,15 +37,6 @@ static sigset_t block_signals(void)
 static int await_signal(const sigset_t *signals, long wait_ms)
 {
     return sigtimedwait(signals, NULL, &(struct timespec){.tv_nsec = wait_ms * 1000000});
-}
-
-static void raise_descriptor_limit(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
-        return;
-    limit.rlim_cur = limit.rlim_max;
-    setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 static void reload(struct proxy *proxy, int argc, char **argv)
@@ -73,7 +67,7 @@ static void drain(struct proxy *proxy, const sigset_t *signals)
 static int serve(struct config *config, int argc, char **argv)
 {
     const sigset_t signals = block_signals();
-    raise_descriptor_limit();
+    descriptors_raise_limit();
     log_set_level((enum log_level)config->settings.log_level);
     if (!config->settings.pure)
         start_check_disk(config, LOG_LEVEL_WARNING);

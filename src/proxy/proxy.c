@@ -174,6 +174,7 @@ struct proxy *proxy_start(struct config *config)
     getrandom(&name, sizeof name, GRND_NONBLOCK);
     snprintf(proxy->services.via_name, sizeof proxy->services.via_name, "strata-%08x", name);
     proxy->services.config = config;
+    proxy->services.body_memory.limit_bytes = config->settings.max_body_memory;
     proxy->services.traffic = traffic_create();
     proxy->services.access_log = access_log_create();
     proxy->held =
@@ -202,6 +203,7 @@ void proxy_reload(struct proxy *proxy, struct config *config)
         config->access.admin = *admin_address(proxy->admin);
     trust_reload(proxy->origin->trust, config->ca_file);
     atomic_store_explicit(&proxy->services.config, config, memory_order_release);
+    proxy->services.body_memory.limit_bytes = settings->max_body_memory;
     if (proxy->services.store)
         store_resize(proxy->services.store, settings->cache_size, settings->memory_size);
     services_count(&proxy->services, COUNTER_RELOADS, 1);

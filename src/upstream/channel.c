@@ -19,6 +19,7 @@ struct channel *channel_create(struct loop *loop, int fd, const struct endpoint 
                                 .loop = loop,
                                 .endpoint = *endpoint,
                                 .address = *address,
+                                .read_bytes = CHANNEL_READ_BYTES,
                                 .keep_alive_ms = -1};
     return channel;
 }
@@ -110,7 +111,7 @@ void channel_stop_sending(struct channel *channel)
 
 static size_t read_socket(struct channel *channel, uint8_t *bytes, int flags)
 {
-    const ssize_t count = recv(channel->watch.fd, bytes, CHANNEL_READ_BYTES, flags);
+    const ssize_t count = recv(channel->watch.fd, bytes, channel->read_bytes, flags);
     if (count > 0)
         return (size_t)count;
     /* Anybody on the path can end a TCP connection, so under TLS only close_notify counts. */

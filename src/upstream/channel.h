@@ -4,12 +4,13 @@
 #define STRATA_UPSTREAM_CHANNEL_H
 
 #include "base/address.h"
+#include "base/body_memory.h"
 #include "base/loop.h"
 #include "base/table.h"
 #include "upstream/tls_client.h"
 
 enum {
-    CHANNEL_READ_BYTES = 64 * 1024,
+    CHANNEL_READ_BYTES = BODY_BLOCK_BYTES,
     CHANNEL_INPUT_BYTES = CHANNEL_READ_BYTES + TLS_LONGEST_RECORD_BYTES,
 };
 
@@ -44,6 +45,7 @@ struct channel {
     struct address address;
     struct tls_client *tls; /* or NULL */
     enum channel_input input;
+    size_t read_bytes;    /* at a time; at most CHANNEL_READ_BYTES */
     struct buffer output; /* what the socket has not yet taken, from `output_start` on */
     size_t output_start;
     bool output_failed;

@@ -1,6 +1,7 @@
 #include "upstream/dialer.h"
 
 #include "base/alloc.h"
+#include "base/descriptors.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -9,7 +10,8 @@
 #include <unistd.h>
 
 enum {
-    ATTEMPT_DELAY_MS = 200
+    ATTEMPT_DELAY_MS = 200,
+    DESCRIPTOR_WAIT_MS = 20,
 };
 
 void dialer_add(struct dialer *dialer, const struct address *address)
@@ -55,11 +57,21 @@ static void on_attempt_ready(struct watch *watch, uint32_t events)
     start_next(dialer);
 }
 
+static int open_socket(int family)
+{
+    const int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < descriptors_for_sockets())
+        return fd;
+    close(fd);
+    errno = EMFILE;
+    return -1;
+}
+
 static bool start_attempt(struct dial_attempt *attempt)
 {
     struct dialer *dialer = attempt->dialer;
     const struct address *address = &attempt->address;
-    const int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    const int fd = open_socket(address->any.sa_family);
     if (fd < 0 || (connect(fd, &address->any, address_length(address)) && errno != EINPROGRESS)) {
         dialer->error = errno;
         if (fd >= 0)
@@ -77,7 +89,11 @@ static void start_next(struct dialer *dialer)
 {
     timer_stop(&dialer->delay);
     while (dialer->started < dialer->count && !start_attempt(&dialer->attempts[dialer->started++]))
-        continue;
+        if (dialer->error == EMFILE || dialer->error == ENFILE) {
+            dialer->started--;
+            timer_start(dialer->loop, &dialer->delay, DESCRIPTOR_WAIT_MS);
+            return;
+        }
     if (dialer->started < dialer->count)
         timer_start(dialer->loop, &dialer->delay, ATTEMPT_DELAY_MS);
     else if (!dialer->running)

@@ -1,5 +1,6 @@
 /* Opens a TCP connection to the first of a host's addresses that answers. A slow attempt is left
- * running while the next begins (RFC 8305). It runs on one loop. */
+ * running while the next begins (RFC 8305). While descriptors are short it waits for
+ * one, until it is cancelled. It runs on one loop. */
 #ifndef STRATA_UPSTREAM_DIALER_H
 #define STRATA_UPSTREAM_DIALER_H
 

@@ -119,7 +119,7 @@ void exchange_offer_held(struct exchange *exchange)
     if (!exchange->held.size ||
         !exchange->events->data(exchange->context, buffer_span(&exchange->held)))
         return;
-    buffer_truncate(&exchange->held, 0);
+    buffer_free(&exchange->held);
     exchange->active_ms = clock_monotonic_ms();
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/descriptors.h"
 #include "base/log.h"
 #include "base/recent.h"
 
@@ -110,7 +111,8 @@ void idle_pool_destroy(struct idle_pool *pool)
 
 void idle_pool_put(struct idle_pool *pool, struct channel *channel, bool reusable)
 {
-    if (!reusable || is_suspect(pool, &channel->endpoint, channel->idle_since_ms)) {
+    if (!reusable || channel->watch.fd >= descriptors_for_clients() ||
+        is_suspect(pool, &channel->endpoint, channel->idle_since_ms)) {
         discard(pool, channel);
         return;
     }

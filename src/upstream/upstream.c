@@ -23,6 +23,7 @@ struct upstream {
     struct loop *loop;
     struct resolver *resolver;
     struct trust *trust;
+    struct body_memory *memory;
     struct tls_client_context *tls;
     struct idle_pool *pool;
     struct list transfers;
@@ -42,6 +43,7 @@ struct transfer {
     int64_t stall_timeout_ms;
     unsigned tunnel_status;
     bool sent;
+    size_t charged_bytes;
 };
 
 static void stop_connecting(struct transfer *transfer)
@@ -65,6 +67,7 @@ void transfer_cancel(struct transfer *transfer)
     loop_cancel(transfer->upstream->loop, &transfer->wake);
     stop_connecting(transfer);
     release_channel(transfer, false);
+    body_memory_charge(transfer->upstream->memory, &transfer->charged_bytes, 0);
     exchange_free(&transfer->exchange);
     outgoing_free(&transfer->request);
     free(transfer);
@@ -98,8 +101,16 @@ static void conclude_exchange(struct transfer *transfer)
 
 static void advance(struct transfer *transfer, bool readable)
 {
-    if (!transfer->exchange.error)
-        transfer->channel->protocol->advance(transfer->channel, readable);
+    const struct exchange *exchange = &transfer->exchange;
+    struct channel *channel = transfer->channel;
+    struct body_memory *memory = transfer->upstream->memory;
+    if (!exchange->error) {
+        channel->read_bytes = body_memory_block_bytes(memory);
+        channel->protocol->advance(channel, readable);
+        body_memory_charge(memory, &transfer->charged_bytes,
+                           exchange->held.capacity + exchange->upload_copy.capacity +
+                               (channel->output.size ? channel->output.capacity : 0));
+    }
     if (exchange_settle(&transfer->exchange))
         conclude_exchange(transfer);
 }
@@ -286,12 +297,14 @@ static void on_sweep(struct timer *timer)
         timer_start(upstream->loop, timer, SWEEP_MS);
 }
 
-struct upstream *upstream_create(struct loop *loop, struct resolver *resolver, struct trust *trust)
+struct upstream *upstream_create(struct loop *loop, struct resolver *resolver, struct trust *trust,
+                                 struct body_memory *memory)
 {
     struct upstream *upstream = xmalloc(sizeof *upstream);
     *upstream = (struct upstream){.loop = loop,
                                   .resolver = resolver,
                                   .trust = trust,
+                                  .memory = memory,
                                   .tls = tls_client_context_create(trust),
                                   .pool = idle_pool_create(loop)};
     list_init(&upstream->transfers);

@@ -3,6 +3,7 @@
 #ifndef STRATA_UPSTREAM_UPSTREAM_H
 #define STRATA_UPSTREAM_UPSTREAM_H
 
+#include "base/body_memory.h"
 #include "base/loop.h"
 #include "upstream/events.h"
 #include "upstream/order.h"
@@ -12,8 +13,9 @@
 struct upstream;
 struct transfer;
 
-/* The resolver and the trust store are shared among loops, and must outlive it. */
-struct upstream *upstream_create(struct loop *loop, struct resolver *resolver, struct trust *trust);
+/* All but the first are shared among loops, and must outlive it. */
+struct upstream *upstream_create(struct loop *loop, struct resolver *resolver, struct trust *trust,
+                                 struct body_memory *memory);
 /* Ends the running transfers as unreachable. */
 void upstream_abort_all(struct upstream *upstream);
 void upstream_destroy(struct upstream *upstream);

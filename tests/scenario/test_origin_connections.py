@@ -1,9 +1,11 @@
 """Reaching an origin: its name, its addresses, its certificate, and a parent on the way."""
 
+import re
 import signal
 import socket
 import ssl
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -69,6 +71,41 @@ def test_silent_name_servers_hold_up_no_other_name(dns, cleanup, start_strata, c
         wait_until(lambda: name in dns.asked)
     assert strata.get(f"http://site.test:{closing_origin.port}/a").body == b"a"
     assert waiting[0].response().status == 504
+
+
+@pytest.mark.parametrize("silent", ["origin", "peer"])
+def test_hits_go_on_while_a_name_server_is_silent(dns, cleanup, start_strata, origin, silent):
+    """A look-up that blocked the one thread would not end within the test."""
+    dns.records["silent.test"] = None
+    dns.be_patient()
+    strata = start_strata(wrapper=dns.wrapper, threads=1, connect_timeout="1h", drain_timeout="0s",
+                          peer="sibling silent.test:3128 digest" if silent == "peer" else None)
+    url = origin.serve("/a", b"a")
+    strata.get(url)
+    if silent == "origin":
+        waiting = cleanup.enter_context(strata.raw())
+        waiting.send("GET http://silent.test/ HTTP/1.1\r\nHost: silent.test\r\n\r\n")
+    wait_until(lambda: "silent.test" in dns.asked)
+    assert strata.get(url).hit
+    assert strata.get(origin.serve("/b", b"b")).body == b"b"
+    strata.kill()
+
+
+def test_the_authorities_are_read_once_and_not_for_a_connection(start_strata, start_origin,
+                                                                tmp_path):
+    certificate = make_certificate(tmp_path)
+    origin = start_origin(certificate=certificate)
+    origin.route("/a", Reply(b"a", {"Connection": "close"}, close=True))
+    strata = start_strata(origin=origin.base, origin_ca=certificate[0], pure=True)
+    certificate[0].unlink()
+
+    def bytes_read():
+        io = Path(f"/proc/{strata.process.pid}/io").read_text()
+        return int(re.search(r"rchar: (\d+)", io)[1])
+
+    before = bytes_read()
+    assert [strata.get("/a").body for _ in range(4)] == [b"a"] * 4
+    assert bytes_read() - before < 20_000  # the system's authorities alone take 200 KB
 
 
 def test_a_silent_name_server_gives_504(dns, start_strata):

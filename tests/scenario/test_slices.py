@@ -418,3 +418,41 @@ def test_a_clip_that_was_watched_whole_is_joined_and_recoded(start_strata, origi
     assert recoded.hit and len(recoded.body) < len(clip)
     file.get(strata, 5, half, {"User-Agent": "curl/8"})
     assert settled(strata)["objects"] <= 2, "the original is restored whole"
+
+
+@pytest.mark.parametrize("together", [False, True])
+@pytest.mark.parametrize("last", ["HTTP/1.1\r\nConnection: close", "HTTP/1.0"])
+def test_a_connection_goes_on_after_long_answers(start_strata, origin, together, last):
+    """The first fetches its slices, and the others find them stored."""
+    strata = start_strata()
+    file = File(origin, 9 * MB + 5)
+    heads = [f"GET {file.url} {rest}\r\nHost: x\r\n\r\n"
+             for rest in ("HTTP/1.1", "HTTP/1.1\r\nRange: bytes=77-3000076",
+                          "HTTP/1.0\r\nConnection: keep-alive", last)]
+    with strata.raw() as raw:
+        raw.send("".join(heads) if together else "")
+        for head, body in zip(heads, [file.body, file.body[77:3000077], file.body, file.body]):
+            assert same(raw.send("" if together else head).response().body, body)
+        assert raw.read_to_end() == b""
+    assert strata.wait_for_stats(requests=4)["hits"] == 3
+
+
+def test_stored_slices_are_sent_from_their_files(start_strata, origin):
+    strata = start_strata()
+    file = File(origin, 12 * MB, "/large.bin", **{"Content-Type": "application/octet-stream"})
+
+    def bytes_written():  # which counts sendfile(), but not send()
+        return int(re.search(r"wchar: (\d+)", Path(f"/proc/{strata.process.pid}/io").read_text())[1])
+
+    strata.get(file.url)
+    wait_until(lambda: not strata.stats()["running_fetches"])
+    before = bytes_written()
+    assert same(strata.get(file.url).body, file.body)
+    wait_until(lambda: bytes_written() - before >= len(file.body), timeout=5)
+
+
+def test_a_client_that_stops_reading_slices_is_closed(start_strata, origin):
+    strata = start_strata(idle_timeout="1s")
+    with strata.raw() as raw:
+        raw.send(f"GET {File(origin).url} HTTP/1.1\r\nHost: x\r\n\r\n").head()
+        wait_until(lambda: strata.stats()["connections"] == 0)

@@ -59,12 +59,16 @@ static void on_closed(void *context, const struct client *client)
 static void set_up(void)
 {
     static struct exchange_handler handler = {on_begin, on_body, on_proceed, on_end};
+    static struct body_memory memory = {.limit_bytes = SIZE_MAX};
+    static atomic_size_t parked_count;
     struct client client = {0};
     int fds[2];
     loop = loop_create();
     setup = (struct transport_setup){.loop = loop,
                                      .handler = &handler,
                                      .lingering = lingering_create(loop),
+                                     .body_memory = &memory,
+                                     .parked_count = &parked_count,
                                      .max_header_bytes = 4096,
                                      .closed = on_closed};
     server = http1_create(&setup, false);

@@ -94,6 +94,8 @@ static void create_transports(struct front *front, struct connection_limits *lim
     const struct transport_setup setup = {.loop = front->loop,
                                           .handler = requests_handler(front->requests),
                                           .lingering = front->lingering,
+                                          .body_memory = &front->services->body_memory,
+                                          .parked_count = &front->services->parked_count,
                                           .draining = &front->services->draining,
                                           .max_header_bytes = settings->max_header_size,
                                           .idle_timeout_ms = settings->idle_timeout_ms,

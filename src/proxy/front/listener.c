@@ -1,6 +1,7 @@
 #include "proxy/front/listener.h"
 
 #include "base/alloc.h"
+#include "base/descriptors.h"
 #include "base/listen.h"
 #include "base/log.h"
 
@@ -14,6 +15,8 @@ enum {
     BACKLOG = 4096,
     ACCEPTS_PER_TURN = 64,
     OUT_OF_DESCRIPTORS_PAUSE_MS = 100,
+    /* After a client that will be refused, so that such clients hold few descriptors at a time. */
+    REFUSAL_PAUSE_MS = 2,
     /* SO_ORIGINAL_DST and its IPv6 twin, whose kernel headers clash with the C library's. */
     ORIGINAL_DESTINATION = 80,
 };
@@ -52,6 +55,13 @@ static struct address original_destination(int fd, const struct address *client)
     return direct ? (struct address){0} : original;
 }
 
+static void pause_for(struct listener *listener, int64_t pause_ms)
+{
+    loop_watch(loop_of(listener), &listener->watch, 0);
+    timer_start(loop_of(listener), &listener->pause, pause_ms);
+}
+
+/* False if no other should be accepted just now. */
 static bool accept_one(struct listener *listener)
 {
     const struct settings *settings = &services_config(listener->services)->settings;
@@ -62,8 +72,7 @@ static bool accept_one(struct listener *listener)
     if (fd < 0) {
         if (errno == EMFILE || errno == ENFILE || errno == ENOMEM || errno == ENOBUFS) {
             log_warning("cannot accept a client: %s", strerror(errno));
-            loop_watch(loop_of(listener), &listener->watch, 0);
-            timer_start(loop_of(listener), &listener->pause, OUT_OF_DESCRIPTORS_PAUSE_MS);
+            pause_for(listener, OUT_OF_DESCRIPTORS_PAUSE_MS);
         }
         return false;
     }
@@ -71,7 +80,10 @@ static bool accept_one(struct listener *listener)
     if (settings->intercept)
         client.intercepted = original_destination(fd, &client.address);
     front_adopt(listener->fronts[listener->next_front++ % listener->front_count], fd, &client);
-    return true;
+    if (fd >= descriptors_for_clients())
+        pause_for(listener,
+                  fd < descriptors_for_sockets() ? REFUSAL_PAUSE_MS : OUT_OF_DESCRIPTORS_PAUSE_MS);
+    return fd < descriptors_for_clients();
 }
 
 static void on_ready(struct watch *watch, uint32_t events)

@@ -2,9 +2,11 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/descriptors.h"
 #include "base/log.h"
 #include "http/url.h"
 #include "proxy/front/proxy_protocol.h"
+#include "proxy/http1/head_text.h"
 #include "proxy/tls/client_hello.h"
 
 #include <assert.h>
@@ -14,12 +16,16 @@
 #include <unistd.h>
 
 enum {
-    READ_BYTES = 4096
+    READ_BYTES = 4096,
+    /* TLS clients over a limit, with whom hands are being shaken so that they can be told. */
+    MOST_UNWELCOME = 8,
 };
 
 struct reception {
     struct reception_parts parts;
     struct list arrivals;
+    struct list unwelcome; /* the oldest first, like the arrivals */
+    size_t unwelcome_count;
     bool stopped;
 };
 
@@ -32,6 +38,13 @@ struct arrival {
     bool admitted; /* the limits count it */
     int64_t since_ms;
     struct buffer received;
+
+    /* For a TLS client over a limit. */
+    struct list unwelcome_node;
+    unsigned refusal_status;
+    const char *refusal_text;
+    struct tls_server *tls;
+    struct buffer records;
 };
 
 static const struct config *config_of(const struct arrival *arrival)
@@ -50,6 +63,10 @@ static int finish(struct arrival *arrival)
     const int fd = arrival->watch.fd;
     loop_watch(arrival->reception->parts.loop, &arrival->watch, 0);
     list_remove(&arrival->node);
+    arrival->reception->unwelcome_count -= arrival->refusal_status != 0;
+    list_remove(&arrival->unwelcome_node);
+    tls_server_destroy(arrival->tls);
+    buffer_free(&arrival->records);
     buffer_free(&arrival->received);
     free(arrival);
     return fd;
@@ -63,14 +80,29 @@ static void drop(struct arrival *arrival)
     lingering_close(reception->parts.lingering, finish(arrival));
 }
 
+/* There is one try. A new socket has room for a handshake and a short answer. */
+static void send_once(const struct arrival *arrival, struct buffer *bytes)
+{
+    if (bytes->size)
+        send(arrival->watch.fd, bytes->data, bytes->size, MSG_NOSIGNAL);
+    buffer_free(bytes);
+}
+
 static void refuse(struct arrival *arrival, unsigned status, const char *text)
 {
     struct fields fields = {.borrowed = true};
+    struct buffer response = {0};
     fields_add(&fields, "Content-Type", "text/plain");
     if (status != 400)
         fields_add(&fields, "Retry-After", "1");
-    http1_turn_away(arrival->watch.fd, status, &fields,
-                    (struct span){(const uint8_t *)text, strlen(text)});
+    head_text_append_last(&response, status, NULL, &fields,
+                          (struct span){(const uint8_t *)text, strlen(text)});
+    if (arrival->tls) {
+        tls_server_encrypt(arrival->tls, buffer_span(&response));
+        tls_server_close(arrival->tls);
+    }
+    send_once(arrival, arrival->tls ? &arrival->records : &response);
+    buffer_free(&response);
     fields_free(&fields);
     drop(arrival);
 }
@@ -122,6 +154,24 @@ static struct identity *choose_identity(const struct arrival *arrival, const cha
     return config->certificates.count ? certificates_choose(&config->certificates, asked) : NULL;
 }
 
+static void on_unwelcome_handshake(struct watch *watch, uint32_t events)
+{
+    (void)events;
+    struct arrival *arrival = CONTAINER_OF(watch, struct arrival, watch);
+    struct buffer request = {0};
+    const bool open = receive(arrival, 0) &&
+                      tls_server_decrypt(arrival->tls, buffer_span(&arrival->received), &request);
+    buffer_free(&request);
+    buffer_truncate(&arrival->received, 0);
+    send_once(arrival, &arrival->records);
+    if (!open)
+        drop(arrival);
+    else if (tls_server_is_open(arrival->tls))
+        refuse(arrival, arrival->refusal_status, arrival->refusal_text);
+    else
+        await(arrival, on_unwelcome_handshake);
+}
+
 static void start_tls(struct arrival *arrival, const struct client_hello *hello)
 {
     const struct reception_parts *parts = &arrival->reception->parts;
@@ -131,6 +181,12 @@ static void start_tls(struct arrival *arrival, const struct client_hello *hello)
         return;
     }
     struct tls_server *tls = tls_server_create(identity, &arrival->received);
+    if (arrival->refusal_status) {
+        arrival->tls = tls;
+        tls_server_start_session(tls, "http/1.1", &arrival->records);
+        on_unwelcome_handshake(&arrival->watch, EPOLLIN);
+        return;
+    }
     struct client client = arrival->client;
     client.secure = true;
     if (hello->offers_http2)
@@ -156,20 +212,37 @@ static void on_hello(struct watch *watch, uint32_t events)
         await(arrival, on_hello);
 }
 
+static void refuse_after_handshake(struct arrival *arrival, unsigned status, const char *text)
+{
+    struct reception *reception = arrival->reception;
+    if (reception->unwelcome_count == MOST_UNWELCOME)
+        drop(CONTAINER_OF(reception->unwelcome.next, struct arrival, unwelcome_node));
+    list_push_back(&reception->unwelcome, &arrival->unwelcome_node);
+    reception->unwelcome_count++;
+    arrival->refusal_status = status;
+    arrival->refusal_text = text;
+    on_hello(&arrival->watch, EPOLLIN);
+}
+
 static void admit(struct arrival *arrival)
 {
     const struct reception_parts *parts = &arrival->reception->parts;
     const struct client client = arrival->client;
+    const bool is_short = arrival->watch.fd >= descriptors_for_clients();
     const unsigned refusal =
-        connection_limits_admit(parts->limits, config_of(arrival), &client.address);
+        is_short ? 503
+                 : connection_limits_admit(parts->limits, config_of(arrival), &client.address);
+    const char *text =
+        is_short
+            ? "Strata: Too many connections for the limit on open files.\n"
+            : "Strata: Too many connections; see max-client-connections and max-connections.\n";
     arrival->admitted = !refusal;
     if (refusal)
         services_count(parts->services, COUNTER_REFUSED_CONNECTIONS, 1);
     if (refusal && expects_tls(arrival))
-        drop(arrival);
+        refuse_after_handshake(arrival, refusal, text);
     else if (refusal)
-        refuse(arrival, refusal,
-               "Strata: Too many connections; see max-client-connections and max-connections.\n");
+        refuse(arrival, refusal, text);
     else if (expects_tls(arrival))
         on_hello(&arrival->watch, EPOLLIN);
     else
@@ -200,6 +273,7 @@ static void on_proxy_header(struct watch *watch, uint32_t events)
         if (header.client.any.sa_family != AF_UNSPEC)
             arrival->client.address = header.client;
         arrival->client.secure = header.secure;
+        arrival->client.used_bytes = header.size;
         buffer_truncate(received, 0);
         admit(arrival);
     }
@@ -228,6 +302,7 @@ static struct arrival *arrive(struct reception *reception, int fd, const struct 
                                 .watch.fd = fd,
                                 .client = *client,
                                 .since_ms = clock_monotonic_ms()};
+    list_init(&arrival->unwelcome_node);
     task_init(&arrival->start, on_start);
     return arrival;
 }
@@ -258,6 +333,7 @@ struct reception *reception_create(const struct reception_parts *parts)
     struct reception *reception = xmalloc(sizeof *reception);
     *reception = (struct reception){.parts = *parts};
     list_init(&reception->arrivals);
+    list_init(&reception->unwelcome);
     return reception;
 }
 

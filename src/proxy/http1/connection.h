@@ -25,7 +25,16 @@ struct http1_shared {
     struct departures departures;
     bool secure;
     bool daemon_has_work; /* MHD_run() is due */
-    size_t relay_count;
+    size_t taken_count;   /* of sockets that a relay or a direct reply has */
+    int64_t now_ms;       /* as of the latest MHD_run() */
+
+    struct {
+        struct list idle; /* connections that the library has; the oldest first, like the next */
+        size_t idle_count;
+        struct list parked;
+        int dead_fd;
+    } parking;
+    void (*adopt)(struct http1_shared *shared, int fd, const struct client *client);
 };
 
 /* It has one exchange at a time. The buffers last from one to the next, to save allocations. */
@@ -36,9 +45,11 @@ struct connection {
     int fd;
     struct tls_server *tls; /* or NULL */
     struct departure departure;
+    struct list idle_node;
+    int64_t idle_since_ms;
     bool paced;
     bool mid_request; /* the client has begun a request that has not been read to its end */
-    bool handed_back; /* see transport_setup */
+    bool handed_back; /* its client lives on: parked, or see transport_setup */
     bool resets;      /* its close must not look orderly */
     struct client client;
     struct buffer target;
@@ -53,12 +64,13 @@ struct connection {
         bool in_call;      /* from the library, which takes an answer only then */
         bool held_at_head; /* the library repeats its first call after such a suspension */
         bool answered;
-        bool sent_beside;    /* the whole answer was; see beside.h */
-        bool is_last;        /* the connection closes after this answer; kept only for TLS */
-        bool suspended;      /* in libmicrohttpd */
-        bool aborted;        /* the connection closes at the next chance */
-        bool may_be_tunnel;  /* see head.h */
-        struct relay *relay; /* NULL unless we take the socket over; see relay.h */
+        bool sent_beside;      /* the whole answer was; see beside.h */
+        bool is_last;          /* the connection closes after this answer */
+        bool suspended;        /* in libmicrohttpd */
+        bool aborted;          /* the connection closes at the next chance */
+        bool may_be_tunnel;    /* see head.h */
+        struct relay *relay;   /* NULL unless we take the socket over; see relay.h */
+        struct direct *direct; /* likewise; see direct.h */
     } current;
 };
 
@@ -94,8 +106,8 @@ static inline void connection_suspend(struct connection *connection)
         return;
     MHD_suspend_connection(connection->handle);
     connection->current.suspended = true;
-    /* A relay watches the socket itself. */
-    if (!connection->current.relay)
+    /* These two watch the socket themselves. */
+    if (!connection->current.relay && !connection->current.direct)
         departure_expect(&connection->shared->departures, &connection->departure);
 }
 

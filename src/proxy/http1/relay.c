@@ -3,17 +3,17 @@
 #include "base/clock.h"
 #include "proxy/http1/beside.h"
 #include "proxy/http1/head_text.h"
+#include "proxy/http1/parking.h"
 
 #include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
 enum {
-    RELAY_BYTES = 64 * 1024
+    RELAY_BYTES = BODY_BLOCK_BYTES
 };
 
 static const char established[] = "Connection established";
@@ -34,11 +34,22 @@ struct relay {
     struct side client;
     struct side server; /* its descriptor is -1 until the answer */
     int64_t active_ms;
+    size_t charged_bytes;
 };
 
 static struct side *other_side(struct side *side)
 {
     return side == &side->relay->client ? &side->relay->server : &side->relay->client;
+}
+
+static struct body_memory *memory_of(const struct relay *relay)
+{
+    return relay->connection->shared->setup.body_memory;
+}
+
+static void charge(struct relay *relay, size_t bytes)
+{
+    body_memory_charge(memory_of(relay), &relay->charged_bytes, bytes);
 }
 
 static void stop_relaying(struct relay *relay)
@@ -69,7 +80,8 @@ static bool is_secure(const struct side *side)
 static ssize_t receive_from(const struct side *side, uint8_t bytes[RELAY_BYTES])
 {
     if (!is_secure(side))
-        return recv(side->watch.fd, bytes, RELAY_BYTES, MSG_DONTWAIT);
+        return recv(side->watch.fd, bytes, body_memory_block_bytes(memory_of(side->relay)),
+                    MSG_DONTWAIT);
     const ssize_t count =
         gnutls_record_recv(connection_tls_session(side->relay->connection), bytes, RELAY_BYTES);
     errno = count == GNUTLS_E_AGAIN || count == GNUTLS_E_INTERRUPTED ? EAGAIN : EPIPE;
@@ -139,6 +151,7 @@ static void go_on(struct relay *relay, bool sound)
         close_both(relay);
         return;
     }
+    charge(relay, relay->client.unsent.capacity + relay->server.unsent.capacity);
     watch_side(&relay->client);
     watch_side(&relay->server);
 }
@@ -161,7 +174,7 @@ static void take_over(struct task *task)
 static struct relay *create(struct connection *connection)
 {
     struct relay *relay = connection->current.relay = xcalloc(1, sizeof *relay);
-    connection->shared->relay_count++;
+    connection->shared->taken_count++;
     connection->mid_request = false;
     relay->connection = connection;
     relay->loop = connection->shared->setup.loop;
@@ -183,7 +196,8 @@ void relay_free(struct relay *relay)
     if (!relay)
         return;
     stop_relaying(relay);
-    relay->connection->shared->relay_count--;
+    relay->connection->shared->taken_count--;
+    charge(relay, 0);
     if (relay->server.watch.fd >= 0)
         close(relay->server.watch.fd);
     buffer_free(&relay->client.unsent);
@@ -231,20 +245,6 @@ struct MHD_Response *relay_make_upgrade(struct connection *connection, int serve
     return MHD_create_response_for_upgrade(on_upgraded, relay);
 }
 
-/* The library lets go of a connection only by reading it to its end and closing it, so it is left
- * with a socket that leads nowhere. Returns the real one, or -1. */
-static int swap_socket(int fd)
-{
-    const int real = fcntl(fd, F_DUPFD_CLOEXEC, 0);
-    const int dead = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    const bool swapped = real >= 0 && dead >= 0 && dup3(dead, fd, O_CLOEXEC) >= 0;
-    if (dead >= 0)
-        close(dead);
-    if (real >= 0 && !swapped)
-        close(real);
-    return swapped ? real : -1;
-}
-
 void relay_hand_back(struct relay *relay, struct inspected_tunnel *tunnel)
 {
     struct connection *connection = relay->connection;
@@ -253,9 +253,8 @@ void relay_hand_back(struct relay *relay, struct inspected_tunnel *tunnel)
     client.tunnel = tunnel;
     head_text_append(&relay->client.unsent, 200, established, &(struct fields){0});
     const int fd =
-        flush(&relay->client) && !relay->client.unsent.size ? swap_socket(connection->fd) : -1;
-    connection->handed_back = fd >= 0;
-    if (connection->handed_back)
+        flush(&relay->client) && !relay->client.unsent.size ? parking_swap_socket(connection) : -1;
+    if (fd >= 0)
         setup->hand_back(setup->context, fd, &client, buffer_span(&relay->server.unsent));
     else
         inspected_tunnel_free(tunnel);

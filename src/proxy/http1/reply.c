@@ -1,17 +1,19 @@
 #include "proxy/http1/reply.h"
 
 #include "proxy/http1/beside.h"
+#include "proxy/http1/direct.h"
 #include "proxy/http1/head_text.h"
 #include "proxy/http1/relay.h"
 
 #include <assert.h>
+#include <inttypes.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum {
-    STREAM_BLOCK_BYTES = 64 * 1024,
+    TLS_RECORD_BYTES = 16 * 1024,
     UNSENT_BYTES = 16 * 1024,
     /* What the cache's own fields, and libmicrohttpd's notes on the request's, may take. */
     HEAD_MARGIN_BYTES = 1024,
@@ -29,6 +31,8 @@ struct stream {
     struct connection *connection;
     struct reply_order order;
     struct MHD_Response *response;
+    struct body_memory *memory;
+    size_t charged_bytes; /* for the library's block */
 };
 
 static bool is_http_1_0(const struct connection *connection)
@@ -55,7 +59,7 @@ static struct connection *begin_answer(const struct exchange *exchange)
     struct connection *connection = own_connection(exchange);
     assert(!connection->current.answered);
     connection->current.answered = true;
-    connection->current.is_last = connection->shared->secure && client_wants_close(connection);
+    connection->current.is_last = client_wants_close(connection);
     return connection;
 }
 
@@ -69,7 +73,9 @@ static void resume(struct exchange *exchange)
     struct connection *connection = own_connection(exchange);
     const struct current_request *current = &connection->current;
     /* A socket that we have taken over must not go back to the library. */
-    if (!current->relay)
+    if (current->direct)
+        direct_resume(current->direct);
+    else if (!current->relay)
         connection_resume(connection);
     else if (current->suspended && !current->answered)
         connection->shared->setup.handler->proceed(exchange);
@@ -207,18 +213,43 @@ static ssize_t on_read(void *context, uint64_t position, char *bytes, size_t siz
                                 : count;
 }
 
-static struct MHD_Response *from_reader(struct connection *connection,
-                                        const struct reply_order *order)
+static ssize_t on_read_file(void *context, uint64_t position, char *bytes, size_t size)
 {
+    const struct stream *stream = context;
+    const ptrdiff_t count = reply_order_read(&stream->order, position, bytes, size);
+    return count > 0 ? count : MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
+static void free_stream(void *context)
+{
+    struct stream *stream = context;
+    body_memory_charge(stream->memory, &stream->charged_bytes, 0);
+    if (stream->order.source == REPLY_FROM_FILE)
+        close(stream->order.fd);
+    free(stream);
+}
+
+/* One from a file may outlive the connection. */
+static struct MHD_Response *in_blocks(struct connection *connection,
+                                      const struct reply_order *order)
+{
+    const bool is_file = order->source == REPLY_FROM_FILE;
     struct stream *stream = xmalloc(sizeof *stream);
-    *stream = (struct stream){.connection = connection, .order = *order};
-    const size_t block = order->length > 0 && order->length < STREAM_BLOCK_BYTES
-                             ? (size_t)order->length
-                             : STREAM_BLOCK_BYTES;
-    struct MHD_Response *response = MHD_create_response_from_callback(library_length(order->length),
-                                                                      block, on_read, stream, free);
+    *stream = (struct stream){.connection = is_file ? NULL : connection,
+                              .order = *order,
+                              .memory = connection->shared->setup.body_memory};
+    size_t block = body_memory_block_bytes(stream->memory);
+    /* The connections that share a response share its block, so it holds just one TLS record. */
+    if (is_file && block > TLS_RECORD_BYTES)
+        block = TLS_RECORD_BYTES;
+    if (order->length > 0 && (uint64_t)order->length < block)
+        block = (size_t)order->length;
+    body_memory_charge(stream->memory, &stream->charged_bytes, block);
+    struct MHD_Response *response =
+        MHD_create_response_from_callback(library_length(order->length), block,
+                                          is_file ? on_read_file : on_read, stream, free_stream);
     if (!response)
-        free(stream);
+        free_stream(stream);
     else
         stream->response = response;
     return response;
@@ -260,11 +291,13 @@ static struct MHD_Response *from_file(const struct reply_order *order)
 
 static struct reply *make_reply(struct exchange *exchange, const struct reply_order *order)
 {
+    struct connection *connection = own_connection(exchange);
+    /* Under TLS the library would read a file in blocks of 4 KB, and send each by itself. */
+    const bool by_kernel = order->source == REPLY_FROM_FILE && !connection->shared->secure;
     struct MHD_Response *response = order->source == REPLY_HEAD_ONLY     ? head_only(order->length)
                                     : order->source == REPLY_FROM_MEMORY ? from_memory(order)
-                                    : order->source == REPLY_FROM_FILE
-                                        ? from_file(order)
-                                        : from_reader(own_connection(exchange), order);
+                                    : by_kernel                          ? from_file(order)
+                                                : in_blocks(connection, order);
     if (!response)
         return NULL;
     if (order->is_last)
@@ -323,8 +356,10 @@ static unsigned lead_in(struct connection *connection, const struct http1_reply 
     const bool sent = beside_send_status_line(connection, line);
     free(line);
     /* The library gives no framing to a 204, nor to a response after which it closes. */
-    if (!sent && lacks_length)
+    if (!sent && lacks_length) {
         MHD_set_response_options(reply->response, MHD_RF_HTTP_1_0_COMPATIBLE_STRICT, MHD_RO_END);
+        connection->current.is_last = true;
+    }
     return sent && lacks_length ? 204 : status;
 }
 
@@ -343,8 +378,8 @@ static void send_early(struct connection *connection, unsigned status,
     struct buffer body = {0};
     ptrdiff_t count;
     while ((count = reply_order_read(&reply->order, body.size,
-                                     buffer_reserve(&body, STREAM_BLOCK_BYTES),
-                                     STREAM_BLOCK_BYTES)) > 0)
+                                     buffer_reserve(&body, BODY_BLOCK_BYTES), BODY_BLOCK_BYTES)) >
+           0)
         buffer_commit(&body, (size_t)count);
     MHD_get_response_headers(reply->response, collect_field, &fields);
     if (count == READ_END)
@@ -353,6 +388,27 @@ static void send_early(struct connection *connection, unsigned status,
         connection_abort(connection);
     fields_free(&fields);
     buffer_free(&body);
+}
+
+static void send_directly(struct connection *connection, unsigned status,
+                          const struct http1_reply *reply)
+{
+    struct fields fields = {0};
+    struct buffer head = {0};
+    MHD_get_response_headers(reply->response, collect_field, &fields);
+    fields_add_format(&fields, "Content-Length", "%" PRId64, reply->order.length);
+    if (connection->current.is_last || is_http_1_0(connection))
+        fields_add(&fields, "Connection", connection->current.is_last ? "close" : "Keep-Alive");
+    head_text_append(&head, status, unusual_reason(reply, status), &fields);
+    direct_start(connection, buffer_span(&head), &reply->order);
+    fields_free(&fields);
+    buffer_free(&head);
+}
+
+static bool sends_body(const struct connection *connection, unsigned status)
+{
+    return framing_status_has_body(status) &&
+           strcmp(connection->current.exchange.head.method, "HEAD") != 0;
 }
 
 static void send_reply(struct exchange *exchange, unsigned status, struct reply *reply)
@@ -372,7 +428,17 @@ static void send_reply(struct exchange *exchange, unsigned status, struct reply 
         pace(connection);
     if (own->order.is_last || (own->order.length == LENGTH_UNKNOWN && is_http_1_0(connection)))
         connection->current.is_last = true;
+    if (direct_suits(connection, &own->order) && sends_body(connection, status)) {
+        send_directly(connection, status, own);
+        return;
+    }
     queue(connection, lead_in(connection, own, status), own->response);
+    /* A reader may pause, and what came before must not wait for it. */
+    const bool is_at_hand =
+        own->order.source == REPLY_FROM_MEMORY || own->order.source == REPLY_FROM_FILE;
+    if (connection->tls && is_at_hand && own->order.length && sends_body(connection, status))
+        tls_server_gather(connection->tls, (uint64_t)own->order.length,
+                          connection->shared->setup.body_memory);
 }
 
 static void free_reply(struct reply *reply)

@@ -1,8 +1,10 @@
 #include "proxy/http1/server.h"
 
+#include "base/clock.h"
 #include "proxy/http1/beside.h"
+#include "proxy/http1/direct.h"
 #include "proxy/http1/head.h"
-#include "proxy/http1/head_text.h"
+#include "proxy/http1/parking.h"
 #include "proxy/http1/relay.h"
 #include "proxy/http1/reply.h"
 
@@ -34,6 +36,7 @@ static void end_request(struct connection *connection, bool completed)
         connection->shared->setup.handler->end(&current->exchange,
                                                completed || current->sent_beside);
     relay_free(current->relay);
+    direct_free(current->direct);
     *current = (struct current_request){0};
     if (connection->target.capacity > LONGEST_KEPT_TARGET_BYTES)
         buffer_free(&connection->target);
@@ -45,6 +48,7 @@ static void *on_request_line(void *context, const char *target, struct MHD_Conne
     struct connection *connection =
         MHD_get_connection_info(handle, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
     assert(!connection->current.begun);
+    parking_note_busy(connection);
     head_begin(connection, target ? target : "");
     return connection;
 }
@@ -56,6 +60,7 @@ static void begin_request(struct connection *connection, const char *method, con
     current->exchange.transport = &http1_transport;
     current->exchange.client = &connection->client;
     head_finish(connection, method, version);
+    connection->client.used_bytes += current->head_bytes;
     current->begun = true;
     handler->begin(handler, &current->exchange);
     current->held_at_head = current->suspended;
@@ -85,6 +90,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, 
     struct current_request *current = &connection->current;
     const struct span bytes = {(const uint8_t *)body, *body_size};
     *body_size = 0;
+    connection->client.used_bytes += bytes.size;
     current->in_call = true;
     if (!current->begun)
         begin_request(connection, method, version);
@@ -111,6 +117,8 @@ static void on_request_ended(void *context, struct MHD_Connection *handle, void 
         return;
     if (completed && connection->current.is_last)
         beside_send_close_notify(connection);
+    else if (completed && !connection->mid_request && !connection->current.relay)
+        parking_note_idle(connection);
     end_request(connection, completed);
     *request_context = NULL;
 }
@@ -121,6 +129,7 @@ static void free_connection(struct connection *connection)
     end_request(connection, false);
     if (!connection->handed_back)
         setup->closed(setup->context, &connection->client);
+    parking_note_busy(connection);
     tls_server_destroy(connection->tls);
     departure_forget(&connection->shared->departures, &connection->departure);
     list_remove(&connection->node);
@@ -157,6 +166,7 @@ static void on_connection(void *context, struct MHD_Connection *handle, void **s
         tls_server_join_session(server->arriving->tls, connection_tls_session(server->arriving),
                                 server->arriving->fd);
     list_push_back(&server->connections, &server->arriving->node);
+    parking_note_idle(server->arriving);
     *socket_context = server->arriving;
     server->arriving = NULL;
 }
@@ -178,13 +188,20 @@ void http1_adopt(struct http1_server *server, int fd, const struct client *clien
                                       .client = *client,
                                       .fields.borrowed = true,
                                       .trailers.borrowed = true};
+    server->shared.now_ms = clock_monotonic_ms();
     list_init(&connection->node);
+    list_init(&connection->idle_node);
     departure_init(&connection->departure, fd, on_departure);
     MHD_add_connection(server->daemon, fd, &client->address.any, address_length(&client->address));
     if (server->arriving) /* the library did not take it */
         free_connection(server->arriving);
     server->arriving = NULL;
     server->shared.daemon_has_work = true;
+}
+
+static void adopt_parked(struct http1_shared *shared, int fd, const struct client *client)
+{
+    http1_adopt(CONTAINER_OF(shared, struct http1_server, shared), fd, client, NULL);
 }
 
 static void on_daemon_ready(struct watch *watch, uint32_t events)
@@ -199,7 +216,9 @@ bool http1_run(struct http1_server *server)
     if (!shared->daemon_has_work)
         return false;
     shared->daemon_has_work = false;
+    shared->now_ms = clock_monotonic_ms();
     MHD_run(server->daemon);
+    parking_tend(shared);
     MHD_UNSIGNED_LONG_LONG wait_ms;
     shared->daemon_has_work |= MHD_get_timeout(server->daemon, &wait_ms) == MHD_YES && !wait_ms;
     return shared->daemon_has_work;
@@ -208,10 +227,13 @@ bool http1_run(struct http1_server *server)
 void http1_tick(struct http1_server *server, int64_t tunnel_idle_ms)
 {
     for (struct list *node = server->connections.next;
-         server->shared.relay_count && node != &server->connections; node = node->next) {
-        struct relay *relay = CONTAINER_OF(node, struct connection, node)->current.relay;
-        if (relay)
-            relay_close_if_idle(relay, tunnel_idle_ms);
+         server->shared.taken_count && node != &server->connections; node = node->next) {
+        const struct current_request *current =
+            &CONTAINER_OF(node, struct connection, node)->current;
+        if (current->relay)
+            relay_close_if_idle(current->relay, tunnel_idle_ms);
+        if (current->direct)
+            direct_check_time(current->direct, server->shared.setup.idle_timeout_ms);
     }
     departures_tick(&server->shared.departures);
     server->shared.daemon_has_work = true; /* for its idle timeouts */
@@ -228,11 +250,12 @@ void http1_stop(struct http1_server *server)
     MHD_run(server->daemon);
     MHD_stop_daemon(server->daemon);
     server->daemon = NULL;
+    parking_close(&server->shared);
 }
 
 void http1_destroy(struct http1_server *server)
 {
-    assert(!server->daemon && list_is_empty(&server->connections) && !server->shared.relay_count);
+    assert(!server->daemon && list_is_empty(&server->connections) && !server->shared.taken_count);
     free(server);
 }
 
@@ -285,11 +308,15 @@ static struct MHD_Daemon *start_daemon(struct http1_server *server)
 struct http1_server *http1_create(const struct transport_setup *setup, bool secure)
 {
     struct http1_server *server = xcalloc(1, sizeof *server);
-    server->shared = (struct http1_shared){.setup = *setup, .secure = secure};
+    server->shared =
+        (struct http1_shared){.setup = *setup, .secure = secure, .adopt = adopt_parked};
     list_init(&server->connections);
     departures_init(&server->shared.departures, setup->loop);
-    server->daemon = start_daemon(server);
+    const bool can_park = parking_open(&server->shared);
+    server->daemon = can_park ? start_daemon(server) : NULL;
     if (!server->daemon) {
+        if (can_park)
+            parking_close(&server->shared);
         free(server);
         return NULL;
     }
@@ -298,12 +325,4 @@ struct http1_server *http1_create(const struct transport_setup *setup, bool secu
         .fd = MHD_get_daemon_info(server->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd};
     loop_watch(setup->loop, &server->daemon_watch, EPOLLIN);
     return server;
-}
-
-void http1_turn_away(int fd, unsigned status, const struct fields *fields, struct span body)
-{
-    struct buffer text = {0};
-    head_text_append_last(&text, status, NULL, fields, body);
-    send(fd, text.data, text.size, MSG_NOSIGNAL);
-    buffer_free(&text);
 }

@@ -24,7 +24,4 @@ bool http1_run(struct http1_server *server);
 /* Call about twice a second: closes idle connections, and tunnels silent for that long. */
 void http1_tick(struct http1_server *server, int64_t tunnel_idle_ms);
 
-/* Answers a plain-text client that is not being adopted; the caller closes `fd`. */
-void http1_turn_away(int fd, unsigned status, const struct fields *fields, struct span body);
-
 #endif

@@ -43,6 +43,8 @@ static bool flush(struct http2_connection *connection)
     buffer_truncate(records, 0);
     if (!unsent->size)
         buffer_free(unsent);
+    body_memory_charge(connection->shared->setup.body_memory, &connection->charged_bytes,
+                       unsent->capacity);
     return sound;
 }
 
@@ -207,6 +209,7 @@ void http2_connection_close(struct http2_connection *connection)
     nghttp2_session_del(connection->session);
     tls_server_destroy(connection->tls);
     buffer_free(&connection->unsent);
+    body_memory_charge(setup->body_memory, &connection->charged_bytes, 0);
     list_remove(&connection->node);
     free(connection);
 }

@@ -33,6 +33,7 @@ struct http2_connection {
     struct tls_server *tls;
     nghttp2_session *session;
     struct buffer unsent; /* records that the socket has not taken; no frame is made meanwhile */
+    size_t charged_bytes; /* for that; see body_memory.h */
     struct list streams;
     struct list due;      /* streams with something to tell the cache */
     struct list finished; /* streams whose last bytes may still be in `unsent` */
@@ -61,7 +62,8 @@ struct stream {
 
     struct field_block head;
     bool target_too_long;
-    struct buffer body; /* not yet given to the cache; the window opens when it is */
+    struct buffer body;   /* not yet given to the cache; the window opens when it is */
+    size_t charged_bytes; /* for that; see body_memory.h */
     struct field_block trailers;
     bool request_ended;
 

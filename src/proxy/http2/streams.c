@@ -13,6 +13,12 @@ enum {
     RESET_AFTER_ANSWER_MS = 250,
 };
 
+static void charge(struct stream *stream)
+{
+    body_memory_charge(stream->connection->shared->setup.body_memory, &stream->charged_bytes,
+                       stream->body.capacity);
+}
+
 static struct stream *stream_at(struct list *node)
 {
     return CONTAINER_OF(node, struct stream, node);
@@ -93,6 +99,7 @@ static int on_data(nghttp2_session *session, uint8_t flags, int32_t id, const ui
     if (!stream || stream->answered)
         return nghttp2_session_consume_connection(session, size);
     buffer_append(&stream->body, bytes, size);
+    charge(stream);
     stream_note_progress(stream);
     stream_schedule(stream);
     return 0;
@@ -157,6 +164,7 @@ static void end_stream(struct stream *stream, bool completed)
     field_block_free(&stream->head);
     field_block_free(&stream->trailers);
     buffer_free(&stream->body);
+    charge(stream);
     free(stream);
 }
 
@@ -206,6 +214,7 @@ static void pass_body(struct stream *stream)
                                                         buffer_span(&stream->body));
     nghttp2_session_consume(stream->connection->session, stream->id, stream->body.size);
     buffer_free(&stream->body);
+    charge(stream);
 }
 
 static void advance(struct stream *stream)

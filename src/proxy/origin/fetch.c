@@ -52,6 +52,7 @@ static void destroy(struct fetch *fetch)
     buffer_free(&fetch->window);
     buffer_free(&fetch->upload);
     buffer_free(&fetch->text);
+    body_memory_charge(&fetch->services->body_memory, &fetch->charged_bytes, 0);
     pthread_mutex_destroy(&fetch->lock);
     free(fetch->method);
     free(fetch->url);
@@ -86,7 +87,8 @@ static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_pla
     if (format->kind == MEDIA_PLAYLIST)
         return plan->head->status == 200 && plan->length <= MANIFEST_MAX_BYTES; /* or unknown */
     return fetch->config->settings.variants && !plan->head->transform_refusal &&
-           plan->length != LENGTH_UNKNOWN && plan->length <= LONGEST_GATHERED_BYTES &&
+           plan->length != LENGTH_UNKNOWN &&
+           (uint64_t)plan->length <= fetch_room(fetch, LONGEST_GATHERED_BYTES) &&
            format->has_variants && !format_is_streamed(format) &&
            (plan->shareable || format->kind != MEDIA_TEXT);
 }
@@ -129,8 +131,11 @@ static void on_head(void *context, struct response_head *head)
     progress->storing = plan.storing;
     progress->keeps_whole = plan.storing || is_worth_gathering(fetch, &plan);
     progress->peer = hop->proxy;
-    if (plan.storing && plan.length > 0 && plan.length <= FETCH_WINDOW_BYTES)
+    if (progress->keeps_whole && plan.length > 0 &&
+        (uint64_t)plan.length <=
+            fetch_room(fetch, plan.storing ? FETCH_WINDOW_BYTES : LONGEST_GATHERED_BYTES))
         buffer_reserve(&fetch->window, (size_t)plan.length);
+    window_charge(fetch);
     window_wake_readers(fetch, true);
     if (list_is_empty(&fetch->readers))
         loop_post(fetch->loop, &fetch->service);
@@ -178,6 +183,7 @@ static bool on_data(void *context, struct span bytes)
                               fetch->progress.received > MANIFEST_MAX_BYTES;
         fetch->progress.keeps_whole &= !outgrows;
         window_wake_readers(fetch, outgrows);
+        window_charge(fetch);
     }
     const bool runs_for_upload = fetch->body_length && list_is_empty(&fetch->readers);
     pthread_mutex_unlock(&fetch->lock);
@@ -196,7 +202,8 @@ static bool on_data(void *context, struct span bytes)
     const bool is_live = !live_allows_storing(fetch->liveness, fetch->active_ms - fetch->head_ms);
     if (is_live)
         fetch->must_not_store = true;
-    if (fetch->progress.storing && (is_live || fetch->window.size > FETCH_WINDOW_BYTES))
+    const bool is_full = fetch->window.size > fetch_room(fetch, FETCH_WINDOW_BYTES);
+    if (fetch->progress.storing && (is_live || is_full))
         spool_window(fetch);
     return taken;
 }
@@ -287,6 +294,7 @@ static void finish(struct fetch *fetch, enum transfer_error error, const char *d
     progress->error_detail = detail;
     if (object)
         buffer_free(&fetch->window);
+    window_charge(fetch);
     window_wake_readers(fetch, true);
     if (list_is_empty(&fetch->readers))
         loop_post(fetch->loop, &fetch->service);
@@ -409,7 +417,7 @@ static void on_upload_held_long(struct timer *timer)
 static void begin_or_hold(struct fetch *fetch)
 {
     if (fetch->body_length != LENGTH_UNKNOWN || fetch->upload_ended ||
-        fetch->upload.size > FETCH_HELD_UPLOAD_BYTES ||
+        fetch->upload.size > fetch_room(fetch, FETCH_HELD_UPLOAD_BYTES) ||
         clock_monotonic_ms() - fetch->created_ms >= LONGEST_UPLOAD_HOLD_MS)
         begin(fetch);
     else
@@ -448,6 +456,7 @@ static void service(struct task *task)
     const bool upload_broken = fetch->body_length && !fetch->upload_ended;
     const bool has_room = !fetch->paused || window_make_room(fetch);
     const bool for_cache = is_for_cache(fetch);
+    window_charge(fetch);
     pthread_mutex_unlock(&fetch->lock);
     /* A client that was answered early can leave before the origin has all that it sent. */
     const bool wanted =
@@ -531,7 +540,9 @@ bool fetch_start_in_background(struct origin_side *side, const struct fetch_orde
     assert(order->purpose != FETCH_FOR_CLIENT);
     struct origin_thread *thread = side->threads[hash_text(order->url) % side->thread_count];
     pthread_mutex_lock(&side->fetches.lock);
-    const bool wanted = !side->services->draining && !fetch_table_join(&side->fetches, order, NULL);
+    const bool wanted = !side->services->draining &&
+                        !body_memory_is_spent(&side->services->body_memory) &&
+                        !fetch_table_join(&side->fetches, order, NULL);
     if (wanted) {
         struct fetch *fetch = create(thread, order);
         fetch_table_add(&side->fetches, fetch, NULL);

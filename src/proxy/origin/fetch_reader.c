@@ -1,6 +1,6 @@
 #include "proxy/origin/fetch_reader.h"
 
-#include "proxy/origin/fetch_state.h"
+#include "proxy/origin/fetch_window.h"
 
 #include <assert.h>
 
@@ -75,7 +75,9 @@ bool fetch_upload(struct reader *reader, struct span bytes)
     if (!fetch->over)
         buffer_append(&fetch->upload, bytes.data, bytes.size);
     fetch->upload_ended = !bytes.size;
-    const size_t room = fetch->started ? FETCH_WINDOW_BYTES : FETCH_HELD_UPLOAD_BYTES + 1;
+    window_charge(fetch);
+    const size_t room = fetch->started ? fetch_room(fetch, FETCH_WINDOW_BYTES)
+                                       : fetch_room(fetch, FETCH_HELD_UPLOAD_BYTES) + 1;
     const bool has_room = fetch->over || fetch->upload.size < room;
     reader->wait = READER_WAITS_FOR_PHASE;
     loop_post(fetch->loop, &fetch->service);

@@ -80,6 +80,7 @@ struct fetch {
     struct list readers;
     unsigned spool_readers;
     struct buffer upload;
+    size_t charged_bytes; /* see body_memory.h */
     bool upload_ended;
     bool abandoned; /* a client has left before its answer was over */
 };
@@ -101,6 +102,13 @@ struct fetch_plan {
 static inline bool fetch_is(const struct fetch *fetch, const char *method)
 {
     return strcmp(fetch->method, method) == 0;
+}
+
+/* How much a fetch may hold where it would like to hold `wanted_bytes`. */
+static inline size_t fetch_room(const struct fetch *fetch, size_t wanted_bytes)
+{
+    return body_memory_is_scarce(&fetch->services->body_memory) ? SCARCE_BODY_BLOCK_BYTES
+                                                                : wanted_bytes;
 }
 
 /* NULL for the operator. */

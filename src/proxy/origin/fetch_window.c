@@ -36,14 +36,17 @@ static uint64_t slowest_position(const struct fetch *fetch)
 bool window_make_room(struct fetch *fetch)
 {
     assert(fetch->window_start + fetch->window.size == fetch->progress.received);
-    const size_t limit =
-        fetch->body_length && !fetch->upload_ended ? EARLY_ANSWER_BYTES : FETCH_WINDOW_BYTES;
+    const bool is_early = fetch->body_length && !fetch->upload_ended &&
+                          !body_memory_is_spent(&fetch->services->body_memory);
+    const size_t limit = is_early ? EARLY_ANSWER_BYTES : fetch_room(fetch, FETCH_WINDOW_BYTES);
     if (fetch->progress.keeps_whole)
         return true;
     const uint64_t slowest = slowest_position(fetch);
     if (slowest > fetch->window_start && slowest - fetch->window_start >= fetch->window.size / 2) {
         buffer_consume(&fetch->window, slowest - fetch->window_start);
         fetch->window_start = slowest;
+        if (!fetch->window.size && fetch->window.capacity > 4 * limit)
+            buffer_free(&fetch->window);
     }
     return fetch->window.size < limit;
 }
@@ -70,4 +73,13 @@ void window_drop_slowest(struct fetch *fetch)
         reader->dropped |=
             others_wait && reader->position == slowest && slowest < fetch->progress.received;
     }
+}
+
+void window_charge(struct fetch *fetch)
+{
+    const struct object *object = fetch->progress.object;
+    const bool is_gathered = object && !object->id.serial && object->body->memory;
+    body_memory_charge(&fetch->services->body_memory, &fetch->charged_bytes,
+                       fetch->window.capacity + fetch->upload.capacity + fetch->text.capacity +
+                           (is_gathered ? object->body->size : 0));
 }

@@ -15,5 +15,7 @@ struct spool *window_take_spent_spool(struct fetch *fetch);
 /* Drops the slowest readers if another has read all there is, so that a client that has stopped
  * reading does not freeze the rest. */
 void window_drop_slowest(struct fetch *fetch);
+/* Reports the memory that the fetch holds now. On the fetch's thread. */
+void window_charge(struct fetch *fetch);
 
 #endif

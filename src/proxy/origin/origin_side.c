@@ -31,8 +31,10 @@ void origin_side_destroy(struct origin_side *side)
 struct origin_thread *origin_thread_create(struct origin_side *side, struct loop *loop)
 {
     struct origin_thread *thread = xmalloc(sizeof *thread);
-    *thread = (struct origin_thread){
-        .side = side, .loop = loop, .upstream = upstream_create(loop, side->resolver, side->trust)};
+    *thread = (struct origin_thread){.side = side,
+                                     .loop = loop,
+                                     .upstream = upstream_create(loop, side->resolver, side->trust,
+                                                                 &side->services->body_memory)};
     if (!side->thread_count)
         thread->checks = health_checks_start(side->services, side->servers, loop, thread->upstream);
     side->threads =

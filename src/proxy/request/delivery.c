@@ -1,6 +1,7 @@
 #include "proxy/request/delivery.h"
 
 #include "base/alloc.h"
+#include "base/descriptors.h"
 #include "base/hash.h"
 #include "http/passing.h"
 #include "http/range.h"
@@ -17,6 +18,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 /* A multipart/byteranges body: each range has its text before it, and the last has no range. */
 struct multipart {
@@ -46,7 +48,7 @@ static void release_body(void *context)
     body_release(&body);
 }
 
-/* NULL if the process is out of memory or descriptors, like the next two. */
+/* NULL if the process is out of memory, or short of descriptors. */
 static struct reply *reply_of_body(const struct request *request, struct body *body,
                                    struct range range)
 {
@@ -58,6 +60,10 @@ static struct reply *reply_of_body(const struct request *request, struct body *b
                                                         .context = body_retain(body)});
     uint64_t offset;
     const int fd = body_open(body, &offset);
+    if (fd >= descriptors_for_sockets()) {
+        close(fd);
+        return NULL;
+    }
     return fd < 0 ? NULL
                   : make_reply(request, (struct reply_order){.source = REPLY_FROM_FILE,
                                                              .length = (int64_t)range.length,
@@ -132,20 +138,34 @@ static ptrdiff_t read_range(struct request *request, struct range range, uint64_
                                                                       : READ_BROKEN;
 }
 
-static ptrdiff_t read_slices(void *context, uint64_t position, void *bytes, size_t size)
+static ptrdiff_t read_stored(void *context, uint64_t position, void *bytes, size_t size)
 {
     struct request *request = context;
     const struct range range = request->answer.range;
     return position < range.length ? read_range(request, range, position, bytes, size) : READ_END;
 }
 
-/* For an object with a body, or an outline. */
+static struct file_piece lend_slice(void *context, uint64_t position)
+{
+    struct request *request = context;
+    const struct range range = request->answer.range;
+    return slicing_lend(request, range_between(range.first + position, range_end(range)));
+}
+
+/* For an object with a body, or an outline. Reading a body needs no descriptor of its own. */
 static struct reply *reply_of_stored(struct request *request, struct object *object,
                                      struct range range)
 {
     request->answer.range = range;
-    return has_whole_body(object) ? reply_of_body(request, object->body, range)
-                                  : reply_of_reader(request, (int64_t)range.length, read_slices);
+    struct reply *reply =
+        has_whole_body(object) ? reply_of_body(request, object->body, range) : NULL;
+    return reply ? reply
+                 : make_reply(request, (struct reply_order){
+                                           .source = REPLY_FROM_READER,
+                                           .length = (int64_t)range.length,
+                                           .read = read_stored,
+                                           .lend = object_is_outline(object) ? lend_slice : NULL,
+                                           .context = request});
 }
 
 static ptrdiff_t read_multipart(void *context, uint64_t position, void *bytes, size_t size)
@@ -273,7 +293,8 @@ static bool send_conditional(struct request *request, struct object *object, int
            send_ranges(request, object, (uint64_t)length);
 }
 
-static void send_plain_hit(struct request *request, struct object *object)
+/* False if no reply could be made for keeping. */
+static bool send_plain_hit(struct request *request, struct object *object)
 {
     struct prepared_replies *prepared = request->thread->prepared;
     const struct decision *decision = request_decision(request, object);
@@ -289,7 +310,9 @@ static void send_plain_hit(struct request *request, struct object *object)
         reply_add_object_fields(reply, request, object, SHAPE_WHOLE);
         prepared_replies_keep(prepared, key, object->instance, reply);
     }
-    reply_send(request, object->status, reply);
+    if (reply)
+        reply_send(request, object->status, reply);
+    return reply != NULL;
 }
 
 /* Trailers follow only a body of no stated length. False if none are to be expected. */
@@ -315,10 +338,8 @@ static void send_whole(struct request *request, struct object *object, int64_t l
     if (has_body)
         record_body(request, object, (uint64_t)length);
     if (has_whole_body(object) && request->record.outcome == OUTCOME_HIT &&
-        !request->services->draining) {
-        send_plain_hit(request, object);
+        !request->services->draining && send_plain_hit(request, object))
         return;
-    }
     if (has_body && send_with_trailers(request, object))
         return;
     struct reply *reply =
@@ -412,6 +433,10 @@ enum step delivery_send(struct request *request)
         object->body ? (int64_t)object_length(object) : fetching->progress.length;
     if (!head_fits(request, object))
         return refuse_for_size(request, object);
+    /* A variant that is not stored is this request's alone. An original is its fetch's. */
+    if (!object->id.serial && object->representation.form != FORM_ORIGINAL)
+        body_memory_charge(&request->services->body_memory, &request->answer.charged_bytes,
+                           object->body->size);
     request->record.content_type = object_content_type(object);
     request->record.fetch_cost_us = (int64_t)object->fetch_ms * 1000;
     const bool conditional = (admission->is_get || admission->is_head) && object->status == 200 &&
@@ -423,6 +448,7 @@ enum step delivery_send(struct request *request)
 
 void delivery_free(struct request *request)
 {
+    body_memory_charge(&request->services->body_memory, &request->answer.charged_bytes, 0);
     if (!request->answer.multipart)
         return;
     buffer_free(&request->answer.multipart->text);

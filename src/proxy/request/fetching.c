@@ -109,6 +109,36 @@ static struct copy_cause cause_of(struct request *request)
                                    is_outdated && lookups->was_counted && !lookups->plain_missed};
 }
 
+static bool may_be_overwritten(const struct request *request, const struct object *object)
+{
+    return consistency_may_be_overwritten(request->services->consistency, request->admission.url,
+                                          object->request_ms);
+}
+
+static bool may_fall_back(struct request *request, bool unreachable)
+{
+    const struct object *outdated = request->fetching.outdated;
+    return outdated && request_decision(request, outdated)->verdict != VERDICT_FETCH_ORIGINAL &&
+           conditions_hold(request->fields, outdated) && !may_be_overwritten(request, outdated) &&
+           freshness_allows_fallback(&outdated->freshness, &request->admission.control, unreachable,
+                                     request->now_ms);
+}
+
+static enum step fall_back(struct request *request)
+{
+    fetching_leave(request);
+    request->object = object_retain(request->fetching.outdated);
+    request->demands.keeps_copy = request->object->representation.form == FORM_RECODED;
+    request_reconsider(request);
+    return lookup_serve_stored(request, OUTCOME_STALE_HIT);
+}
+
+enum step fetching_refuse_for_memory(struct request *request)
+{
+    services_count(request->services, COUNTER_REFUSED_FOR_MEMORY, 1);
+    return request_refuse(request, 503, "Too many bodies are on their way; see max-body-memory.");
+}
+
 enum step fetching_start(struct request *request)
 {
     const struct admission *admission = &request->admission;
@@ -118,6 +148,9 @@ enum step fetching_start(struct request *request)
     if (admission->control.only_if_cached)
         return request_refuse(request, 504,
                               "It is not in the cache, and only-if-cached was asked.");
+    if (body_memory_is_spent(&request->services->body_memory))
+        return may_fall_back(request, true) ? fall_back(request)
+                                            : fetching_refuse_for_memory(request);
     /* Validating replaces the client's own range and conditions, which are then applied here. */
     const enum range_shape shape = range_shape_of(request->demands.range);
     const bool whole = fetching->validates || request->demands.fetches_whole ||
@@ -196,30 +229,6 @@ static enum step wait_for_head(struct request *request)
         timer_start(request_loop(request), &fetching->patience,
                     request->config->settings.share_wait_ms);
     return STEP_WAIT;
-}
-
-static bool may_be_overwritten(const struct request *request, const struct object *object)
-{
-    return consistency_may_be_overwritten(request->services->consistency, request->admission.url,
-                                          object->request_ms);
-}
-
-static bool may_fall_back(struct request *request, bool unreachable)
-{
-    const struct object *outdated = request->fetching.outdated;
-    return outdated && request_decision(request, outdated)->verdict != VERDICT_FETCH_ORIGINAL &&
-           conditions_hold(request->fields, outdated) && !may_be_overwritten(request, outdated) &&
-           freshness_allows_fallback(&outdated->freshness, &request->admission.control, unreachable,
-                                     request->now_ms);
-}
-
-static enum step fall_back(struct request *request)
-{
-    fetching_leave(request);
-    request->object = object_retain(request->fetching.outdated);
-    request->demands.keeps_copy = request->object->representation.form == FORM_RECODED;
-    request_reconsider(request);
-    return lookup_serve_stored(request, OUTCOME_STALE_HIT);
 }
 
 static enum step handle_failure(struct request *request)

@@ -16,5 +16,7 @@ enum step fetching_await(struct request *request);
 bool fetching_pass_interims(struct request *request);
 /* Harmless if it has no fetch. */
 void fetching_leave(struct request *request);
+/* For any request that would go upstream while the memory for bodies is spent. */
+enum step fetching_refuse_for_memory(struct request *request);
 
 #endif

@@ -49,6 +49,8 @@ enum step local_refuse(struct request *request)
     }
     if (status == 407)
         fields_add(&fields, "Proxy-Authenticate", "Basic realm=\"Strata\", charset=\"UTF-8\"");
+    if (status == 503)
+        fields_add(&fields, "Retry-After", "1");
     if (status == 405)
         fields_add(&fields, "Allow", allowed_methods);
     struct buffer text = {0};

@@ -13,6 +13,8 @@ enum {
     MOST_FAILURES = 2,
     /* Bounds the looks in the store for a slice whose fetch may just have ended. */
     MOST_LOOKS = 4,
+    /* What is lent counts as read, and so starts the reading ahead. */
+    MOST_LENT_BYTES = 256 * 1024,
 };
 
 enum readiness {
@@ -261,6 +263,22 @@ ptrdiff_t slicing_read(struct request *request, struct range rest, void *bytes, 
         give_up_source(request);
     }
     return readiness == NOT_YET ? READ_WAIT : READ_BROKEN;
+}
+
+struct file_piece slicing_lend(struct request *request, struct range rest)
+{
+    struct slicing *slicing = &request->slicing;
+    if (prepare(request, rest, MOST_FAILURES) != READY || !slicing->stored ||
+        slicing->stored->body->memory)
+        return (struct file_piece){0};
+    const struct body *body = slicing->stored->body;
+    const uint64_t usable = range_end(slicing->usable) - rest.first;
+    const uint64_t wanted = rest.length < usable ? rest.length : usable;
+    const struct file_piece piece = {.fd = body->fd,
+                                     .offset = body->offset + rest.first - slicing->span.first,
+                                     .size = wanted < MOST_LENT_BYTES ? wanted : MOST_LENT_BYTES};
+    note_read(request, rest, piece.size);
+    return piece;
 }
 
 /* The bytes that the answer will have; none if it has no body. */

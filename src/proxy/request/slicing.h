@@ -11,6 +11,8 @@ enum step slicing_await(struct request *request);
 /* Reads from the start of `rest`, which is what the answer still needs in one run. A count,
  * READ_WAIT with a wake arranged, or READ_BROKEN. */
 ptrdiff_t slicing_read(struct request *request, struct range rest, void *bytes, size_t size);
+/* The same if the next bytes are in a file, which stays open until the next call. */
+struct file_piece slicing_lend(struct request *request, struct range rest);
 /* Harmless for any request. */
 void slicing_leave(struct request *request);
 

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/route_attempt.h"
+#include "proxy/request/fetching.h"
 #include "proxy/request/inspection.h"
 
 #include <stdlib.h>
@@ -80,6 +81,8 @@ static enum step inspect(const struct request *request)
 
 enum step tunnel_open(struct request *request)
 {
+    if (!request->tunnel && body_memory_is_spent(&request->services->body_memory))
+        return fetching_refuse_for_memory(request);
     if (!request->tunnel)
         connect_upstream(request);
     struct tunnel *tunnel = request->tunnel;

@@ -1,6 +1,7 @@
 #include "proxy/services/connection_limits.h"
 
 #include "base/alloc.h"
+#include "base/descriptors.h"
 #include "base/table.h"
 
 #include <assert.h>
@@ -41,7 +42,8 @@ unsigned connection_limits_admit(struct connection_limits *limits, const struct 
     unsigned refusal = 0;
     pthread_mutex_lock(&limits->lock);
     struct client_count *count = (struct client_count *)table_find(&limits->clients, key);
-    if (limits->connections >= settings->max_connections) {
+    if (limits->connections >= settings->max_connections ||
+        limits->connections >= (size_t)descriptors_for_clients()) {
         refusal = 503;
     } else if (count && count->connections >= settings->max_client_connections &&
                !networks_contain(&config->access.balancers, client)) {

@@ -4,6 +4,7 @@
 #define STRATA_PROXY_SERVICES_SERVICES_H
 
 #include "admin/traffic.h"
+#include "base/body_memory.h"
 #include "cluster/cluster.h"
 #include "consistency/consistency.h"
 #include "prefetch/prefetch.h"
@@ -19,6 +20,7 @@ enum counter {
     COUNTER_COLLAPSED,
     COUNTER_PURGED,
     COUNTER_REFUSED_CONNECTIONS,
+    COUNTER_REFUSED_FOR_MEMORY,
     COUNTER_BROKEN_FETCHES,
     COUNTER_VARIANTS_MADE,
     COUNTER_VARIANT_TIMEOUTS,
@@ -42,6 +44,8 @@ struct services {
     struct traffic *traffic;
     struct access_log *access_log;
 
+    struct body_memory body_memory;
+    atomic_size_t parked_count;
     atomic_uint_fast64_t counters[COUNTER_COUNT];
     atomic_bool draining; /* no new connection is taken */
     atomic_bool stopping; /* what is in progress is being broken off */

@@ -506,8 +506,15 @@ static const struct option_row limit_rows[] = {
      .min = 1024,
      .max = 1024 * 1024,
      .needs_restart = true,
-     .help = "A request's line and fields together; past it, 431. Each connection takes this much "
-             "memory and 8K more."},
+     .help = "A request's line and fields together; past it, 431. Each busy HTTP/1.1 connection "
+             "takes this much memory and 8K more."},
+    {.name = "max-body-memory",
+     .type = OPTION_SIZE,
+     .offset = AT(max_body_memory),
+     .default_text = "128M",
+     .min = 1024 * 1024,
+     .help = "Memory for all bodies on their way between origins and clients. Past half of it, "
+             "buffers shrink; past all of it, requests that need the origin get 503."},
     {.name = "max-connections",
      .type = OPTION_UNSIGNED,
      .offset = AT(max_connections),

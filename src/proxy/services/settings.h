@@ -83,6 +83,7 @@ struct settings {
     struct text_list inspect_clients;
 
     uint64_t max_header_size;
+    uint64_t max_body_memory;
     unsigned max_connections;
     unsigned max_client_connections;
     int64_t idle_timeout_ms;

@@ -9,7 +9,8 @@
 #include <sys/socket.h>
 
 enum {
-    LONGEST_RECORD_BYTES = 16 * 1024
+    LONGEST_RECORD_BYTES = 16 * 1024,
+    MOST_PIECES = 32, /* that GnuTLS pushes at once */
 };
 
 struct tls_server {
@@ -20,6 +21,14 @@ struct tls_server {
     int fd;                /* of a borrowed session */
     struct buffer *output; /* of our own */
     bool open;
+
+    struct {
+        bool awaits_head;
+        uint64_t bytes_to_come; /* at least, after the head */
+        struct buffer records;  /* that GnuTLS takes for sent */
+        struct body_memory *memory;
+        size_t charged_bytes;
+    } gathering;
 };
 
 static gnutls_priority_t priorities;
@@ -46,6 +55,8 @@ void tls_server_destroy(struct tls_server *server)
     if (server->output)
         gnutls_deinit(server->session);
     identity_release(server->identity);
+    body_memory_charge(server->gathering.memory, &server->gathering.charged_bytes, 0);
+    buffer_free(&server->gathering.records);
     buffer_free(&server->early);
     free(server);
 }
@@ -75,17 +86,79 @@ static int is_readable(gnutls_transport_ptr_t context, unsigned timeout_ms)
     return 1;
 }
 
+static ssize_t append_pieces(struct buffer *records, const giovec_t *pieces, int count)
+{
+    const size_t before = records->size;
+    for (int i = 0; i < count; i++)
+        buffer_append(records, pieces[i].iov_base, pieces[i].iov_len);
+    return (ssize_t)(records->size - before);
+}
+
+static ssize_t send_pieces(const struct tls_server *server, const giovec_t *pieces, int count)
+{
+    return sendmsg(server->fd,
+                   &(struct msghdr){.msg_iov = (giovec_t *)pieces, .msg_iovlen = (size_t)count},
+                   MSG_NOSIGNAL);
+}
+
+/* Returns how much of the pieces was sent, as send() does. GnuTLS offers the rest again. */
+static ssize_t send_gathered(struct tls_server *server, const giovec_t *pieces, int count)
+{
+    struct buffer *records = &server->gathering.records;
+    giovec_t all[1 + MOST_PIECES] = {{records->data, records->size}};
+    count = count < MOST_PIECES ? count : MOST_PIECES;
+    memcpy(all + 1, pieces, (size_t)count * sizeof *pieces);
+    const ssize_t held = (ssize_t)records->size;
+    const ssize_t sent = send_pieces(server, all, 1 + count);
+    if (sent < 0)
+        return -1;
+    if (sent < held)
+        buffer_consume(records, (size_t)sent);
+    else
+        buffer_free(records);
+    errno = EAGAIN;
+    return sent > held ? sent - held : -1;
+}
+
+/* A record is longer than its content, so one that is shorter than the rest is not the last. */
+static ssize_t gather_or_send(struct tls_server *server, const giovec_t *pieces, int count)
+{
+    struct buffer *records = &server->gathering.records;
+    uint64_t *to_come = &server->gathering.bytes_to_come;
+    if (server->gathering.awaits_head) {
+        server->gathering.awaits_head = false;
+        return append_pieces(records, pieces, count);
+    }
+    const bool holds =
+        count == 1 && pieces->iov_len < *to_come &&
+        records->size + pieces->iov_len < body_memory_block_bytes(server->gathering.memory);
+    const ssize_t taken =
+        holds ? append_pieces(records, pieces, count) : send_gathered(server, pieces, count);
+    if (taken > 0)
+        *to_come -= (uint64_t)taken < *to_come ? (uint64_t)taken : *to_come;
+    return taken;
+}
+
 static ssize_t push(gnutls_transport_ptr_t context, const giovec_t *pieces, int count)
 {
-    const struct tls_server *server = context;
-    if (!server->output)
-        return sendmsg(server->fd,
-                       &(struct msghdr){.msg_iov = (giovec_t *)pieces, .msg_iovlen = (size_t)count},
-                       MSG_NOSIGNAL);
-    const size_t before = server->output->size;
-    for (int i = 0; i < count; i++)
-        buffer_append(server->output, pieces[i].iov_base, pieces[i].iov_len);
-    return (ssize_t)(server->output->size - before);
+    struct tls_server *server = context;
+    if (server->output)
+        return append_pieces(server->output, pieces, count);
+    if (!server->gathering.bytes_to_come)
+        return send_pieces(server, pieces, count);
+    const ssize_t taken = gather_or_send(server, pieces, count);
+    /* A head alone is gone again in a moment, so hits need not touch the shared count. */
+    const size_t held = server->gathering.records.capacity;
+    body_memory_charge(server->gathering.memory, &server->gathering.charged_bytes,
+                       held > LONGEST_RECORD_BYTES ? held : 0);
+    return taken;
+}
+
+void tls_server_gather(struct tls_server *server, uint64_t body_bytes, struct body_memory *memory)
+{
+    server->gathering.awaits_head = true;
+    server->gathering.bytes_to_come = body_bytes;
+    server->gathering.memory = memory;
 }
 
 static void configure(struct tls_server *server)

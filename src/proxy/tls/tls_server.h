@@ -4,6 +4,7 @@
 #ifndef STRATA_PROXY_TLS_TLS_SERVER_H
 #define STRATA_PROXY_TLS_TLS_SERVER_H
 
+#include "base/body_memory.h"
 #include "base/buffer.h"
 #include "proxy/tls/identity.h"
 
@@ -18,6 +19,9 @@ void tls_server_destroy(struct tls_server *server);
 
 /* Readies somebody else's new session on `fd`. */
 void tls_server_join_session(struct tls_server *server, gnutls_session_t session, int fd);
+/* Promises that a head and then `body_bytes` will be sent through that session with no pause. Their
+ * records then leave in few system calls and packets. `memory` outlives the server. */
+void tls_server_gather(struct tls_server *server, uint64_t body_bytes, struct body_memory *memory);
 
 /* Or makes a session for that ALPN protocol. The three calls after it append what is to be sent to
  * `output`, which outlives the server. */

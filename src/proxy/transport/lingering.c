@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/descriptors.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -11,6 +12,7 @@
 
 enum {
     MOST_SOCKETS = 512,
+    MOST_SCARCE_SOCKETS = 4,
     LONGEST_SILENCE_MS = 2000,
     LONGEST_WAIT_MS = 30000,
     DROPPED_BYTES = 64 * 1024,
@@ -72,7 +74,8 @@ void lingering_destroy(struct lingering *lingering)
 
 void lingering_close(struct lingering *lingering, int fd)
 {
-    if (lingering->count == MOST_SOCKETS)
+    const size_t most = fd < descriptors_for_clients() ? MOST_SOCKETS : MOST_SCARCE_SOCKETS;
+    while (lingering->count >= most)
         close_now(socket_of(list_pop_front(&lingering->sockets)));
     const int64_t now_ms = clock_monotonic_ms();
     struct closing_socket *closing = xmalloc(sizeof *closing);

@@ -2,6 +2,7 @@
 #ifndef STRATA_PROXY_TRANSPORT_SETUP_H
 #define STRATA_PROXY_TRANSPORT_SETUP_H
 
+#include "base/body_memory.h"
 #include "proxy/transport/lingering.h"
 #include "proxy/transport/transport.h"
 
@@ -11,6 +12,8 @@ struct transport_setup {
     struct loop *loop;
     struct exchange_handler *handler;
     struct lingering *lingering;
+    struct body_memory *body_memory;
+    atomic_size_t *parked_count; /* of idle connections that take next to no memory */
     const atomic_bool *draining; /* the process ends as soon as no exchange is left */
     size_t max_header_bytes;
     int64_t idle_timeout_ms;

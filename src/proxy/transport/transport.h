@@ -32,6 +32,7 @@ struct client {
     struct address intercepted;      /* where it meant to connect; AF_UNSPEC if to us */
     bool secure;                     /* it uses TLS, to us or to a balancer that says so */
     struct inspected_tunnel *tunnel; /* that the connection is inside, or NULL */
+    uint64_t used_bytes;             /* of all that it has sent, those known to be dealt with */
 };
 
 struct request_head {
@@ -89,6 +90,12 @@ enum reply_source {
     REPLY_FROM_READER, /* for one exchange alone */
 };
 
+struct file_piece {
+    int fd;
+    uint64_t offset;
+    size_t size;
+};
+
 struct reply_order {
     enum reply_source source;
     int64_t length; /* may be LENGTH_UNKNOWN, but not from memory or a file */
@@ -103,6 +110,9 @@ struct reply_order {
     uint64_t offset;
     /* A count, or a READ_ result. READ_WAIT suspends the exchange. */
     ptrdiff_t (*read)(void *context, uint64_t position, void *bytes, size_t size);
+    /* NULL, or may be tried before each read(), and takes its place unless the size is 0. The
+     * descriptor is borrowed until the next call of either. */
+    struct file_piece (*lend)(void *context, uint64_t position);
     /* NULL, or called after READ_END if the length is unknown. It may return NULL. */
     const struct fields *(*trailers)(void *context);
     void *context;

@@ -23,7 +23,8 @@ class NameServer:
         self.ttl = 3600
         self.asked = []
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        (folder / "resolv.conf").write_text(f"nameserver {self._bind()}\nsearch .\n")
+        self._settings = folder / "resolv.conf"
+        self._settings.write_text(f"nameserver {self._bind()}\nsearch .\n")
         (folder / "hosts").write_text(hosts)
         script = 'for f in resolv.conf hosts; do mount --bind "$0/$f" /etc/$f; done; exec "$@"'
         self.wrapper = ["unshare", "--mount", "sh", "-ec", script, folder]
@@ -31,6 +32,11 @@ class NameServer:
             self._socket.close()
             pytest.skip("cannot make mount namespaces here")
         threading.Thread(target=self._serve, daemon=True).start()
+
+    def be_patient(self):
+        """Has resolvers that start from now on wait for minutes."""
+        with self._settings.open("a") as settings:
+            settings.write("options timeout:30 attempts:5\n")
 
     def _bind(self):
         """resolv.conf cannot name a port, so it is the address that must be free."""

@@ -108,6 +108,10 @@ class Strata:
         return [int(child) for task in Path(f"/proc/{self.process.pid}/task").iterdir()
                 for child in (task / "children").read_text().split()]
 
+    def memory_bytes(self):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) * 1024
+
     def signal(self, number):
         self.process.send_signal(number)
 
