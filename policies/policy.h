@@ -42,6 +42,7 @@ struct cache_view {
     uint64_t objects;
     uint64_t requests; /* so far: the clock of most policies */
     int64_t now_ms;
+    uint64_t random_bits;   /* flipped in each random number */
     uint64_t incoming_size; /* of the object that room is being made for, else 0 */
     uint64_t next_use;      /* offline: when the object just requested is next requested */
     bool can_recode;        /* the victim being chosen could be recoded instead of evicted */

@@ -44,6 +44,20 @@ void escape_csv(struct buffer *out, const char *text)
         buffer_append_byte(out, '"');
 }
 
+void escape_shell(struct buffer *out, const char *text)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
+    if (*text && !text[strspn(text, plain)]) {
+        buffer_append_text(out, text);
+        return;
+    }
+    buffer_append_byte(out, '\'');
+    for (; *text; text++)
+        buffer_printf(out, *text == '\'' ? "%c\\''" : "%c", *text);
+    buffer_append_byte(out, '\'');
+}
+
 /* The length of the well-formed multi-byte UTF-8 sequence at `at`, or 0. */
 static size_t utf8_sequence_length(const uint8_t *at)
 {

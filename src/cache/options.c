@@ -97,6 +97,7 @@ static bool apply(struct cache *cache, const struct cache_options *options, stru
 {
     cache->recode = options->recode;
     cache->removal = options->removal;
+    cache->view.random_bits = options->random_bits;
     cache->period_ms = options->period_ms > 0 ? options->period_ms : DEFAULT_PERIOD_MS;
     cache->high_water = options->high_water > 0 ? options->high_water : DEFAULT_HIGH_WATER;
     cache->low_water = options->low_water > 0 ? options->low_water : DEFAULT_LOW_WATER;

@@ -67,8 +67,9 @@ struct cache_options {
     uint64_t capacity;
     double high_water; /* shares of the capacity; 0 for 0.95 and 0.90 */
     double low_water;
-    int64_t period_ms; /* of REMOVAL_PERIODIC; 0 for a minute */
-    bool knows_future; /* the owner calls cache_foresee(), so offline policies are allowed */
+    int64_t period_ms;    /* of REMOVAL_PERIODIC; 0 for a minute */
+    uint64_t random_bits; /* each value gives the sampled policies other samples */
+    bool knows_future;    /* the owner calls cache_foresee(), so offline policies are allowed */
 };
 
 struct cache_totals {

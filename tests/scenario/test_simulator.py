@@ -7,9 +7,8 @@ import re
 
 import pytest
 from harness import ROOT, run, shared
+from harness.simulator import plain_lru, simulate, write
 
-COLUMNS = ("trace,policy,recode,cache_bytes,requests,hit_rate,byte_hit_rate_original,"
-           "byte_hit_rate_delivered,cost_reduction_ratio,turnover,mean_ssim")
 TRACES = ["nasa-1995", "blog-2016", "bu-1995-feb", "gallery-2016"]
 
 # Of the five that count, the third and the fifth are hits: the fourth is a new version.
@@ -41,24 +40,6 @@ SAVINGS = {
 def log_text(name):
     header, line = FORMATS[name]
     return header + "".join(line.format(*request) + "\n" for request in REQUESTS)
-
-
-def write(folder, contents, name="log"):
-    path = folder / name
-    path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
-    return path
-
-
-def simulate(*arguments, **options):
-    result = run("strata-sim", *arguments, "--csv", "-", **options)
-    assert result.stdout.startswith(COLUMNS)
-    return [{name: value if name in ("trace", "policy", "recode", "ladders") else float(value)
-             for name, value in row.items()} for row in csv.DictReader(result.stdout.splitlines())]
-
-
-def plain_lru(path, size="100%", **options):
-    row, = simulate(path, "--policy=lru", "--recode=off", f"--size={size}", **options)
-    return row
 
 
 def assert_is_the_example(row):

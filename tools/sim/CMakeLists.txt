@@ -12,12 +12,16 @@ file(CONFIGURE OUTPUT variants.inc CONTENT "${variants}")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ladders.csv variants.csv)
 
 strata_library(sim
-               SOURCES clients.c copies.c fields.c formats.c ladders.c lines.c messages.c
-                       numbering.c plan.c replay.c results.c settings.c trace.c trace_file.c
-                       variants.c zipf.c
+               SOURCES clients.c command.c copies.c kinds.c ladder_table.c ladders.c messages.c
+                       numbering.c plan.c replay.c requests.c results.c settings.c sweep.c trace.c
+                       variants.c warm_up.c zipf.c
+                       input/fields.c input/lines.c input/source.c input/times.c
+                       logs/binary_trace.c logs/columns.c logs/format_string.c logs/headerless.c
+                       logs/hosts.c logs/keyed_log.c logs/log_notes.c logs/parser.c logs/row.c
+                       logs/row_reader.c logs/table.c logs/text_log.c logs/trace_file.c
                LINKS strata_cache strata_codec strata_config strata_formats strata_media
                      strata_ngram
-               PACKAGES jansson zlib)
+               PACKAGES jansson libzstd zlib)
 target_include_directories(strata_sim PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 
 add_executable(strata-sim main.c)

@@ -60,11 +60,11 @@ bool clients_parse(const char *text, struct clients *clients, struct buffer *pro
     return true;
 }
 
-enum need clients_need(const struct clients *clients, size_t request_number, enum need logged)
+enum need clients_need(const struct clients *clients, uint64_t draw, enum need logged)
 {
     if (clients->source != CLIENTS_FROM_MIX)
         return clients->source == CLIENTS_FROM_LOG ? logged : NEED_FULL_SIZE;
-    uint64_t random = hash_mix(request_number);
+    uint64_t random = hash_mix(draw);
     double left = random_unit(&random);
     enum need drawn = NEED_FULL_SIZE;
     for (enum need need = 0; need < NEED_COUNT && left >= 0; need++) {

@@ -18,8 +18,9 @@ struct clients {
 
 /* Reads "log", "carrier" or "phone=60,desktop=30,app=10". On failure appends the cause. */
 bool clients_parse(const char *text, struct clients *clients, struct buffer *problem);
-/* The same for every replay of a trace. `logged` is what the request's User-Agent says. */
-enum need clients_need(const struct clients *clients, size_t request_number, enum need logged);
+/* The same `draw` gives the same client of a mix. `logged` is what the request's User-Agent says.
+ */
+enum need clients_need(const struct clients *clients, uint64_t draw, enum need logged);
 /* By the proxy's built-in rules. Without a User-Agent it is a desktop. For one thread. */
 enum need clients_need_of_agent(const char *user_agent);
 

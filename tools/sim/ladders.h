@@ -1,14 +1,12 @@
-/* Measured ladders, which say what recoding does to the objects of a trace. */
+/* The measured ladders of one kind, cut at the floors, which say what recoding does to the objects
+ * of a trace. */
 #ifndef STRATA_SIM_LADDERS_H
 #define STRATA_SIM_LADDERS_H
 
 #include "base/buffer.h"
 #include "codecs/floors.h"
+#include "tools/sim/ladder_table.h"
 #include "tools/sim/trace.h"
-
-enum {
-    MODEL_MAX_RUNGS = 32
-};
 
 struct model_rung {
     double share; /* of the original's bytes */
@@ -18,29 +16,26 @@ struct model_rung {
 /* One file's rungs that meet the floors, largest first. There may be none. */
 struct ladder_model {
     uint64_t original_bytes;
-    unsigned group; /* JPEGs, then each reencoded format, then videos */
+    unsigned group;
     size_t count;
-    struct model_rung rungs[MODEL_MAX_RUNGS];
+    struct model_rung *rungs;
 };
 
-struct ladder_settings {
-    char *path; /* recode-tool measure's CSV, or NULL for the built-in one */
-    enum ladder_kind kind;
-    struct floors floors;
-};
-
-/* Ended by NULL. */
-extern const char *const ladder_names[];
-
-/* Empty when zeroed. */
 struct ladders {
+    unsigned kind; /* of the photos' ladders, as in struct ladder_row */
+    struct floors floors;
     struct ladder_model *models; /* by group, then by size */
     size_t count;
+    struct model_rung *rungs; /* of all models */
+    size_t photo_count;
+    size_t photos_over_floors; /* whose lowest rung was not measured near a floor */
     struct buffer description; /* says where they come from */
 };
 
-/* False after telling the user why. The caller frees the ladders whatever the result. */
-bool ladders_load(struct ladders *ladders, const struct ladder_settings *settings);
+/* Takes the photos' ladders of `kind`, or else the best that the table has. The caller frees
+ * them. */
+struct ladders ladders_select(const struct ladder_table *table, unsigned kind,
+                              struct floors floors);
 /* The ladder of a file of the object's format and very size, or else one of those nearest in size.
  * The object is a picture or a video. NULL if it cannot be recoded. */
 const struct ladder_model *ladders_match(const struct ladders *ladders,

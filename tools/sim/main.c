@@ -3,9 +3,9 @@
 #include "base/file.h"
 #include "base/units.h"
 #include "policies/registry.h"
+#include "tools/sim/command.h"
 #include "tools/sim/messages.h"
 #include "tools/sim/plan.h"
-#include "tools/sim/trace_file.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -35,7 +35,7 @@ static bool is_same_file(const char *a, const char *b)
 static bool would_overwrite_input(const char *output, const struct options *options,
                                   const struct sim_settings *settings)
 {
-    bool same = is_same_file(output, settings->ladders.path);
+    bool same = is_same_file(output, settings->ladders_path);
     for (size_t i = 0; i < options->arguments.count; i++)
         same |= is_same_file(output, options->arguments.items[i]);
     if (same)
@@ -89,59 +89,87 @@ static bool write_results(const struct results *results, const struct sim_settin
     return written;
 }
 
-/* Replays the trace, and frees it and `source`. */
-static void add_results(struct results *results, const struct plan *plan,
-                        const struct ladders *ladders, const char *name, struct trace *trace,
-                        struct buffer *source)
+static void summarise(const struct trace *trace, struct buffer *out)
 {
-    if (trace->request_count) {
-        struct trace_results *added = &results->traces[results->trace_count++];
-        char size[UNITS_TEXT_SIZE];
-        added->name = name;
-        added->requests = trace->request_count;
-        buffer_printf(&added->summary, "%zu requests for %zu objects, %s distinct (%s)",
-                      trace->request_count, trace->object_count,
-                      units_format_size(trace->distinct_bytes, size), buffer_text(source));
-        if (plan->settings->replay.clients.source == CLIENTS_FROM_LOG && !trace->has_user_agents)
-            complain("%s: it has no User-Agents, so every client is a desktop; --clients can give "
-                     "a mix instead",
-                     name);
-        plan_run(plan, trace, ladders, added);
-    }
-    trace_free(trace);
-    buffer_free(source);
+    char size[UNITS_TEXT_SIZE];
+    buffer_printf(out, "%s%zu requests for %zu objects, %s distinct", out->size ? "; " : "",
+                  trace->requests.count, trace->object_count,
+                  units_format_size(trace->distinct_bytes, size));
 }
 
-static bool simulate(const struct options *options, const struct plan *plan,
-                     const struct ladders *ladders)
+static void check_clients(const struct plan *plan, const struct trace *trace, const char *name)
+{
+    if (plan->settings->replay.clients.source == CLIENTS_FROM_LOG && !trace->has_user_agents)
+        complain(
+            "%s: it has no User-Agents, so every client is a desktop; --clients can give a mix "
+            "instead",
+            name);
+}
+
+static bool replay_file(const struct plan *plan, struct trace_results *results)
 {
     const struct sim_settings *settings = plan->settings;
-    struct results results = {
-        .traces = xcalloc(options->arguments.count + 1, sizeof *results.traces),
-        .ladders = plan->recodes ? buffer_text(&ladders->description) : NULL,
-    };
     struct trace trace = {0};
-    struct buffer source = {0};
-    bool whole = true;
-    for (size_t i = 0; i < options->arguments.count; i++) {
-        const char *path = options->arguments.items[i];
-        whole &= trace_read_file(&trace, path, &source) == READ_WHOLE;
-        add_results(&results, plan, ladders, path, &trace, &source);
+    const enum read_result read = trace_read_file(&trace, results->name, &settings->logs,
+                                                  &results->source, &results->columns);
+    bool has_run = read != READ_NOTHING;
+    if (has_run) {
+        summarise(&trace, &results->summary);
+        check_clients(plan, &trace, results->name);
     }
+    for (size_t i = 0; has_run && i < settings->seeds.count; i++)
+        has_run = plan_run(plan, &trace, sim_seed(settings, i), results);
+    trace_free(&trace);
+    return has_run && read == READ_WHOLE;
+}
+
+static bool replay_generated(const struct plan *plan, struct trace_results *results)
+{
+    const struct sim_settings *settings = plan->settings;
+    buffer_printf(&results->source, "generated from seed%s", settings->seeds.count > 1 ? "s" : "");
+    bool has_run = true;
+    for (size_t i = 0; has_run && i < settings->seeds.count; i++) {
+        struct trace trace = {0};
+        const unsigned seed = sim_seed(settings, i);
+        zipf_generate(&trace, &settings->zipf, seed);
+        buffer_printf(&results->source, "%s %u", i ? "," : "", seed);
+        summarise(&trace, &results->summary);
+        if (i == 0)
+            check_clients(plan, &trace, results->name);
+        has_run = plan_run(plan, &trace, seed, results);
+        trace_free(&trace);
+    }
+    return has_run;
+}
+
+static bool simulate(const struct options *options, const struct plan *plan)
+{
+    const struct sim_settings *settings = plan->settings;
+    const size_t files = options->arguments.count;
+    struct results results = {
+        .traces = xcalloc(files + 1, sizeof *results.traces),
+        .ladders = plan->ladders,
+        .ladders_count = plan->recodes ? plan->ladders_count : 0,
+    };
+    command_append(options, settings, &results.command);
     char zipf_name[ZIPF_NAME_SIZE];
-    if (options_given(options, "zipf")) {
-        snprintf(zipf_name, sizeof zipf_name, "zipf-%g", settings->zipf.alpha);
-        buffer_printf(&source, "generated from seed %u", settings->zipf.seed);
-        zipf_generate(&trace, &settings->zipf);
-        add_results(&results, plan, ladders, zipf_name, &trace, &source);
+    snprintf(zipf_name, sizeof zipf_name, "zipf-%g", settings->zipf.alpha);
+    bool whole = true;
+    for (size_t i = 0; i < files + options_given(options, "zipf"); i++) {
+        struct trace_results *added = &results.traces[results.trace_count];
+        added->name = i < files ? options->arguments.items[i] : zipf_name;
+        whole &= i < files ? replay_file(plan, added) : replay_generated(plan, added);
+        if (added->row_count)
+            results.trace_count++;
+        else
+            results_free_trace(added);
     }
     if (results.trace_count)
         whole &= write_results(&results, settings);
-    for (size_t i = 0; i < results.trace_count; i++) {
-        buffer_free(&results.traces[i].summary);
-        free(results.traces[i].rows);
-    }
+    for (size_t i = 0; i < results.trace_count; i++)
+        results_free_trace(&results.traces[i]);
     free(results.traces);
+    buffer_free(&results.command);
     return whole;
 }
 
@@ -152,18 +180,13 @@ static int run(const struct options *options, struct sim_settings *settings)
         policy_describe_all(&text, true);
         return deliver("-", &text) ? EXIT_SUCCESS : EXIT_FAILURE;
     }
-    options_keep_only_given(options, "quality-floor", "perceptual-floor");
-    if (settings->clients)
-        clients_parse(settings->clients, &settings->replay.clients, &(struct buffer){0});
     struct plan plan = {0};
-    struct ladders ladders = {0};
     int status = EXIT_USAGE;
-    if (plan_make(&plan, settings) && check_usage(options, settings))
-        status = ladders_load(&ladders, &settings->ladders) && simulate(options, &plan, &ladders)
-                     ? EXIT_SUCCESS
-                     : EXIT_FAILURE;
-    ladders_free(&ladders);
+    if (sim_settings_complete(settings, options) && plan_make(&plan, settings) &&
+        check_usage(options, settings))
+        status = plan_load_ladders(&plan) && simulate(options, &plan) ? EXIT_SUCCESS : EXIT_FAILURE;
     plan_free(&plan);
+    sim_settings_free(settings);
     return status;
 }
 

@@ -12,7 +12,6 @@
 #include <stdlib.h>
 
 enum {
-    REQUESTS_PER_UPDATE = 1 << 12,
     /* How many requests ahead an object's state is fetched into the processor's cache. */
     LOOK_AHEAD = 8,
     PREFETCH_HISTORIES = 1 << 18,
@@ -117,28 +116,45 @@ static void serve(struct run *run, const struct trace_request *request, enum nee
         prefetch(run, request);
 }
 
-static void serve_all(struct run *run, bool offline, bool ticks)
+static void end_warm_up(struct run *run)
+{
+    run->warm_up_totals = families_totals(run->families).cache;
+    run->result = (struct replay_result){0};
+    for (size_t i = 1; i <= run->trace->object_count; i++)
+        run->slots[i].prefetched = false;
+}
+
+static void serve_all(struct run *run, const struct cache_options *options, bool offline)
 {
     const struct trace *trace = run->trace;
-    int64_t next_tick_ms = 0;
-    for (size_t i = 0; i < trace->request_count; i++) {
-        if (i + LOOK_AHEAD < trace->request_count) {
-            const uint32_t soon = trace->requests[i + LOOK_AHEAD].object;
-            __builtin_prefetch(&trace->objects[soon]);
-            __builtin_prefetch(&run->slots[soon]);
-            __builtin_prefetch(run->slots[soon].first.copy.entry.scratch);
+    const struct replay_input *input = run->input;
+    int64_t next_tick_ms = options->removal == REMOVAL_PERIODIC ? 0 : INT64_MAX;
+    for (size_t number = 0; number < requests_block_count(&trace->requests); number++) {
+        const struct request_block block = requests_load(&trace->requests, number);
+        for (size_t i = 0; i < block.count; i++) {
+            const struct trace_request *request = &block.items[i];
+            const size_t place = block.first + i;
+            if (i + LOOK_AHEAD < block.count) {
+                const uint32_t soon = request[LOOK_AHEAD].object;
+                __builtin_prefetch(&trace->objects[soon]);
+                __builtin_prefetch(&run->slots[soon]);
+                __builtin_prefetch(run->slots[soon].first.copy.entry.scratch);
+            }
+            if (place == input->warm_up_requests && place)
+                end_warm_up(run);
+            run->now_ms = trace_clock(trace, request, run->now_ms);
+            if (run->now_ms >= next_tick_ms) {
+                cache_tick(run->cache, run->now_ms);
+                next_tick_ms = run->now_ms + TICK_MS;
+            }
+            if (offline)
+                cache_foresee(run->cache, request->next_use ? request->next_use : UINT64_MAX);
+            serve(run, request,
+                  clients_need(&input->settings->clients, place ^ options->random_bits,
+                               request->need));
         }
-        run->now_ms = trace->requests[i].time_ms;
-        if (ticks && run->now_ms >= next_tick_ms) {
-            cache_tick(run->cache, run->now_ms);
-            next_tick_ms = run->now_ms + TICK_MS;
-        }
-        if (offline)
-            cache_foresee(run->cache, trace->next_use[i] ? trace->next_use[i] : UINT64_MAX);
-        serve(run, &trace->requests[i],
-              clients_need(&run->input->settings->clients, i, trace->requests[i].need));
-        if (run->input->progress && i % REQUESTS_PER_UPDATE == 0)
-            progress_update(run->input->progress, run->input->progress_base + i);
+        if (input->progress)
+            progress_update(input->progress, input->progress_base + block.first);
     }
 }
 
@@ -168,9 +184,12 @@ struct replay_result replay(const struct replay_input *input, const struct cache
     if (settings->prefetch_order)
         run.model = ngram_create(settings->prefetch_order, PREFETCH_HISTORIES);
 
-    serve_all(&run, policy->offline, options->removal == REMOVAL_PERIODIC);
+    serve_all(&run, options, policy->offline);
 
-    run.result.totals = families_totals(run.families).cache;
+    const struct cache_totals totals = families_totals(run.families).cache;
+    run.result.evictions = totals.evictions - run.warm_up_totals.evictions;
+    run.result.recodes = totals.recodes - run.warm_up_totals.recodes;
+    run.result.restores = totals.restores - run.warm_up_totals.restores;
     run.result.cpu_seconds = clock_cpu_seconds() - started;
     if (run.model)
         ngram_destroy(run.model);

@@ -30,13 +30,16 @@ struct replay_input {
     struct trace *trace; /* an offline policy has it look ahead */
     const struct ladders *ladders;
     const struct replay_settings *settings;
+    uint64_t warm_up_requests; /* fewer than the trace has */
     struct progress *progress; /* may be NULL; counts requests */
     uint64_t progress_base;
 };
 
-/* Sums over the requests. */
+/* Sums over the requests after the warm-up. */
 struct replay_result {
-    struct cache_totals totals;
+    uint64_t evictions;
+    uint64_t recodes;
+    uint64_t restores;
     uint64_t hits;
     uint64_t recoded_hits;
     double bytes; /* original */

@@ -12,9 +12,9 @@
 #include <string.h>
 
 enum {
-    LABEL_COLUMNS = 3,
+    LABEL_COLUMNS = 4,
     MAX_COLUMNS = LABEL_COLUMNS + MEASURE_COUNT,
-    NAME_SIZE = 48,
+    CELL_SIZE = 256,
 };
 
 const struct measure_info measures[MEASURE_COUNT] = {
@@ -46,24 +46,24 @@ static double ratio(double part, double whole)
     return whole > 0 ? part / whole : 0;
 }
 
-void results_measure(struct result_row *row, const struct replay_result *sums, uint64_t requests,
+void results_measure(struct result_row *row, const struct replay_result *sums,
                      const struct replay_settings *settings)
 {
     double *values = row->values;
     for (size_t i = 0; i < MEASURE_COUNT; i++)
         values[i] = NAN;
-    values[MEASURE_HIT_RATE] = ratio((double)sums->hits, (double)requests);
+    values[MEASURE_HIT_RATE] = ratio((double)sums->hits, (double)row->requests);
     values[MEASURE_BYTE_HIT_RATE] = ratio(sums->hit_bytes, sums->bytes);
     values[MEASURE_DELIVERED_RATE] = ratio(sums->hit_bytes_delivered, sums->delivered_bytes);
     values[MEASURE_COST_REDUCTION] = ratio(sums->hit_cost, sums->cost);
-    values[MEASURE_TURNOVER] = ratio((double)sums->totals.evictions, (double)requests);
+    values[MEASURE_TURNOVER] = ratio((double)sums->evictions, (double)row->requests);
     values[MEASURE_MEAN_SSIM] = 1 - ratio(sums->ssim_lost, (double)sums->media_responses);
     values[MEASURE_ORIGIN_BYTES] = sums->origin_bytes;
     values[MEASURE_HITS] = (double)sums->hits;
     values[MEASURE_RECODED_HITS] = (double)sums->recoded_hits;
-    values[MEASURE_RECODES] = (double)sums->totals.recodes;
-    values[MEASURE_EVICTIONS] = (double)sums->totals.evictions;
-    values[MEASURE_RESTORES] = (double)sums->totals.restores;
+    values[MEASURE_RECODES] = (double)sums->recodes;
+    values[MEASURE_EVICTIONS] = (double)sums->evictions;
+    values[MEASURE_RESTORES] = (double)sums->restores;
     if (settings->clients.source != CLIENTS_UNMODELLED || settings->workers) {
         values[MEASURE_DELIVERED_BYTES] = sums->delivered_bytes;
         values[MEASURE_VARIANTS_MADE] = (double)sums->variants_made;
@@ -76,6 +76,25 @@ void results_measure(struct result_row *row, const struct replay_result *sums, u
     }
 }
 
+void results_free_trace(struct trace_results *trace)
+{
+    for (size_t i = 0; i < trace->row_count; i++)
+        free(trace->rows[i].label);
+    free(trace->rows);
+    buffer_free(&trace->summary);
+    buffer_free(&trace->source);
+    buffer_free(&trace->columns);
+    *trace = (struct trace_results){0};
+}
+
+static bool has_labels(const struct trace_results *trace)
+{
+    for (size_t i = 0; i < trace->row_count; i++)
+        if (*trace->rows[i].label)
+            return true;
+    return false;
+}
+
 /* Every row has the same measures. */
 static bool was_measured(const struct trace_results *trace, size_t measure)
 {
@@ -83,13 +102,14 @@ static bool was_measured(const struct trace_results *trace, size_t measure)
 }
 
 struct cells {
-    char text[MAX_COLUMNS][UNITS_TEXT_SIZE];
+    char text[MAX_COLUMNS][CELL_SIZE];
     size_t count;
+    size_t word_count; /* the first cells, which are no numbers */
 };
 
 static void add_cell(struct cells *cells, const char *text)
 {
-    snprintf(cells->text[cells->count++], UNITS_TEXT_SIZE, "%s", text);
+    snprintf(cells->text[cells->count++], CELL_SIZE, "%s", text);
 }
 
 static void add_value(struct cells *cells, double value, enum measure_unit unit)
@@ -106,10 +126,13 @@ static struct cells table_line(const struct trace_results *trace, size_t line)
 {
     const struct result_row *row = line ? &trace->rows[line - 1] : NULL;
     struct cells cells = {0};
-    add_cell(&cells, row ? row->policy : "policy");
-    add_cell(&cells, row ? recode_mode_names[row->recode] : "recode");
+    add_cell(&cells, row ? row->cache.policy : "policy");
+    add_cell(&cells, row ? recode_mode_names[row->cache.recode] : "recode");
+    if (has_labels(trace))
+        add_cell(&cells, row ? row->label : "settings");
+    cells.word_count = cells.count;
     if (row)
-        add_value(&cells, (double)row->cache_bytes, UNIT_BYTES);
+        add_value(&cells, (double)row->cache.capacity, UNIT_BYTES);
     else
         add_cell(&cells, "cache");
     for (size_t i = 0; i < MEASURE_COUNT; i++) {
@@ -134,43 +157,119 @@ static void write_text_table(const struct trace_results *trace, struct buffer *o
     }
     for (size_t line = 0; line <= trace->row_count; line++) {
         const struct cells cells = table_line(trace, line);
-        buffer_printf(out, "%-*s  %-*s", widths[0], cells.text[0], widths[1], cells.text[1]);
-        for (size_t i = 2; i < cells.count; i++)
-            buffer_printf(out, "  %*s", widths[i], cells.text[i]);
+        for (size_t i = 0; i < cells.count; i++)
+            buffer_printf(out, "%s%*s", i ? "  " : "",
+                          i < cells.word_count ? -widths[i] : widths[i], cells.text[i]);
         buffer_append_byte(out, '\n');
     }
+}
+
+typedef void sentence_writer(struct buffer *out, const char *sentence);
+
+static void write_text_sentence(struct buffer *out, const char *sentence)
+{
+    escape_controls(out, sentence);
+    buffer_append_byte(out, '\n');
+}
+
+static void write_html_sentence(struct buffer *out, const char *sentence)
+{
+    plot_element(out, "p", sentence);
+}
+
+/* Takes the sentence. */
+static void say(sentence_writer *write, struct buffer *out, char *sentence)
+{
+    write(out, sentence);
+    free(sentence);
+}
+
+static void write_trace_notes(const struct trace_results *trace, sentence_writer *write,
+                              struct buffer *out)
+{
+    const struct result_row *row = trace->rows;
+    say(write, out,
+        xasprintf("%s (%s)", buffer_text(&trace->summary), buffer_text(&trace->source)));
+    if (trace->columns.size)
+        say(write, out, xasprintf("Columns: %s.", buffer_text(&trace->columns)));
+    if (row->warm_up_requests)
+        say(write, out,
+            xasprintf("The first %" PRIu64 " requests warm the cache up, and the other %" PRIu64
+                      " are measured.",
+                      row->warm_up_requests, row->requests));
+}
+
+static void write_run_notes(const struct results *results, sentence_writer *write,
+                            struct buffer *out)
+{
+    for (size_t i = 0; i < results->ladders_count; i++)
+        say(write, out,
+            xasprintf("Recoding used %s.", buffer_text(&results->ladders[i].description)));
+    say(write, out,
+        xasprintf("Version %s repeats this with: %s", STRATA_VERSION,
+                  buffer_text(&results->command)));
 }
 
 void results_write_table(const struct results *results, struct buffer *out)
 {
     for (size_t i = 0; i < results->trace_count; i++) {
         const struct trace_results *trace = &results->traces[i];
-        buffer_append_text(out, i ? "\n" : "");
         escape_controls(out, trace->name);
-        buffer_printf(out, ": %s\n\n", buffer_text(&trace->summary));
+        buffer_append_text(out, ": ");
+        write_trace_notes(trace, write_text_sentence, out);
+        buffer_append_byte(out, '\n');
         write_text_table(trace, out);
+        buffer_append_byte(out, '\n');
     }
-    if (results->ladders) {
-        buffer_append_text(out, "\nRecoding used ");
-        escape_controls(out, results->ladders);
-        buffer_append_text(out, ".\n");
-    }
+    write_run_notes(results, write_text_sentence, out);
 }
 
-static void write_csv_row(const struct trace_results *trace, const struct result_row *row,
-                          const char *ladders, struct buffer *out)
+static void add_csv_text(struct buffer *out, const char *text)
+{
+    buffer_append_byte(out, ',');
+    escape_csv(out, text);
+}
+
+/* These come last, since scripts count the columns before them. */
+static const char SETTING_COLUMNS[] =
+    "ladders,ladder,quality_floor,perceptual_floor,policy_options,seed,warm_up_requests,objects,"
+    "trace_checksum,trace_format,version,command";
+
+static void write_csv_settings(const struct results *results, const struct trace_results *trace,
+                               const struct result_row *row, struct buffer *out)
+{
+    const struct ladders *ladders = row->ladders;
+    if (ladders) {
+        add_csv_text(out, buffer_text(&ladders->description));
+        add_csv_text(out, ladders->kind == OTHER_LADDER ? "" : ladder_names[ladders->kind]);
+        buffer_printf(out, ",%g,%g", ladders->floors.ssim, ladders->floors.ssimulacra2);
+    } else {
+        buffer_append_text(out, ",,,,");
+    }
+    struct buffer options = {0};
+    for (size_t i = 0; i < row->cache.parameter_count; i++)
+        buffer_printf(&options, "%s%s", i ? " " : "", row->cache.parameters[i]);
+    add_csv_text(out, buffer_text(&options));
+    buffer_free(&options);
+    buffer_printf(out, ",%u,%" PRIu64 ",%" PRIu64 ",x%016" PRIx64, row->seed, row->warm_up_requests,
+                  row->objects, row->checksum);
+    add_csv_text(out, buffer_text(&trace->source));
+    add_csv_text(out, STRATA_VERSION);
+    add_csv_text(out, buffer_text(&results->command));
+}
+
+static void write_csv_row(const struct results *results, const struct trace_results *trace,
+                          const struct result_row *row, struct buffer *out)
 {
     escape_csv(out, trace->name);
-    buffer_printf(out, ",%s,%s,%" PRIu64 ",%" PRIu64, row->policy, recode_mode_names[row->recode],
-                  row->cache_bytes, trace->requests);
+    buffer_printf(out, ",%s,%s,%" PRIu64 ",%" PRIu64, row->cache.policy,
+                  recode_mode_names[row->cache.recode], row->cache.capacity, row->requests);
     for (size_t i = 0; i < MEASURE_COUNT; i++) {
         const bool whole = measures[i].unit == UNIT_BYTES || measures[i].unit == UNIT_COUNT;
         if (was_measured(trace, i))
             buffer_printf(out, ",%.*f", whole ? 0 : 6, row->values[i]);
     }
-    buffer_append_byte(out, ',');
-    if (row->recode != RECODE_OFF)
-        escape_csv(out, ladders);
+    write_csv_settings(results, trace, row, out);
     buffer_append_byte(out, '\n');
 }
 
@@ -180,20 +279,26 @@ void results_write_csv(const struct results *results, struct buffer *out)
     for (size_t i = 0; i < MEASURE_COUNT; i++)
         if (was_measured(&results->traces[0], i))
             buffer_printf(out, ",%s", measures[i].column);
-    buffer_append_text(out, ",ladders\n");
+    buffer_printf(out, ",%s\n", SETTING_COLUMNS);
     for (size_t i = 0; i < results->trace_count; i++)
         for (size_t row = 0; row < results->traces[i].row_count; row++)
-            write_csv_row(&results->traces[i], &results->traces[i].rows[row], results->ladders,
-                          out);
+            write_csv_row(results, &results->traces[i], &results->traces[i].rows[row], out);
 }
 
-/* One series for each policy and mode, with a point for each size. */
+/* One series for each run of rows, with a point for each size. */
 struct drawing {
     struct plot_chart chart;
     struct plot_point *points;
     struct plot_series *series;
-    char (*names)[NAME_SIZE];
+    char (*names)[CELL_SIZE];
 };
+
+/* Modes differ by their dashes, and seeds not at all, so that their spread shows. */
+static bool looks_alike(const struct result_row *a, const struct result_row *b)
+{
+    return a->cache.policy == b->cache.policy && a->cache.parameters == b->cache.parameters &&
+           (a->ladders == b->ladders || !a->ladders || !b->ladders);
+}
 
 static struct drawing start_drawing(const struct trace_results *trace)
 {
@@ -204,20 +309,25 @@ static struct drawing start_drawing(const struct trace_results *trace)
         .series = xcalloc(count, sizeof *drawing.series),
         .names = xcalloc(count, sizeof *drawing.names),
     };
-    unsigned colour = 0;
+    const struct result_row **colours = xcalloc(count, sizeof(struct result_row *));
     for (size_t i = 0; i < count; i++) {
         const struct result_row *row = &trace->rows[i * trace->size_count];
-        colour += i && row->policy != row[-1].policy;
-        snprintf(drawing.names[i], NAME_SIZE, "%s, recode %s", row->policy,
-                 recode_mode_names[row->recode]);
+        unsigned colour = 0;
+        while (colours[colour] && !looks_alike(colours[colour], row))
+            colour++;
+        if (!colours[colour] || row->ladders)
+            colours[colour] = row;
+        snprintf(drawing.names[i], CELL_SIZE, "%s, recode %s%s%s", row->cache.policy,
+                 recode_mode_names[row->cache.recode], *row->label ? ", " : "", row->label);
         drawing.series[i] = (struct plot_series){
             .name = drawing.names[i],
             .points = &drawing.points[i * trace->size_count],
             .count = trace->size_count,
             .colour = colour,
-            .dash = dashes[row->recode],
+            .dash = dashes[row->cache.recode],
         };
     }
+    free(colours);
     drawing.chart = (struct plot_chart){.series = drawing.series, .series_count = count};
     return drawing;
 }
@@ -239,7 +349,7 @@ static void write_charts(const struct trace_results *trace, struct buffer *out)
     chart->x_scale = PLOT_BYTES;
     for (size_t measure = 0; measure < ARRAY_LENGTH(titles); measure++) {
         for (size_t i = 0; i < trace->row_count; i++)
-            drawing.points[i] = (struct plot_point){(double)trace->rows[i].cache_bytes,
+            drawing.points[i] = (struct plot_point){(double)trace->rows[i].cache.capacity,
                                                     trace->rows[i].values[measure]};
         chart->title = titles[measure];
         chart->y_label = measures[measure].column;
@@ -274,17 +384,13 @@ static void write_html_table(const struct trace_results *trace, struct buffer *o
 void results_write_html(const struct results *results, struct buffer *out)
 {
     plot_page_start(out, "Cache simulation");
-    if (results->ladders) {
-        char *sentence = xasprintf("Recoding used %s.", results->ladders);
-        plot_element(out, "p", sentence);
-        free(sentence);
-    }
     for (size_t i = 0; i < results->trace_count; i++) {
         const struct trace_results *trace = &results->traces[i];
         plot_element(out, "h2", trace->name);
-        plot_element(out, "p", buffer_text(&trace->summary));
+        write_trace_notes(trace, write_html_sentence, out);
         write_charts(trace, out);
         write_html_table(trace, out);
     }
+    write_run_notes(results, write_html_sentence, out);
     plot_page_end(out);
 }

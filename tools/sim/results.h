@@ -45,18 +45,24 @@ struct measure_info {
 extern const struct measure_info measures[MEASURE_COUNT];
 
 struct result_row {
-    const char *policy; /* static */
-    enum recode_mode recode;
-    uint64_t cache_bytes;
+    struct cache_options cache;
+    const struct ladders *ladders; /* NULL if the run has no use for them */
+    unsigned seed;
+    char *label;       /* the values of the settings that have several */
+    uint64_t requests; /* after the warm-up */
+    uint64_t warm_up_requests;
+    uint64_t objects;
+    uint64_t checksum;
     double values[MEASURE_COUNT]; /* NAN for those that were not asked for */
 };
 
-/* One trace's results. Each policy and mode has `size_count` rows in a run, smallest cache first.
- */
+/* One trace's results, empty when zeroed. They come in runs of `size_count` rows that differ only
+ * in the cache's size, smallest first. */
 struct trace_results {
     const char *name;
-    uint64_t requests;
     struct buffer summary;
+    struct buffer source;  /* its format */
+    struct buffer columns; /* empty for a generated trace */
     struct result_row *rows;
     size_t row_count;
     size_t size_count;
@@ -65,12 +71,15 @@ struct trace_results {
 struct results {
     struct trace_results *traces;
     size_t trace_count;
-    const char *ladders; /* says which were used; NULL if nothing recodes */
+    const struct ladders *ladders; /* those that were used */
+    size_t ladders_count;
+    struct buffer command;
 };
 
-/* Sets every value that one replay gives. */
-void results_measure(struct result_row *row, const struct replay_result *sums, uint64_t requests,
+/* Sets every value that one replay gives, in a row that has its `requests`. */
+void results_measure(struct result_row *row, const struct replay_result *sums,
                      const struct replay_settings *settings);
+void results_free_trace(struct trace_results *trace);
 
 /* Each appends a whole document. */
 void results_write_table(const struct results *results, struct buffer *out);

@@ -33,6 +33,7 @@ struct run {
     bool costs_latency;
     int64_t now_ms;
     double workers_free_ms; /* when they will have done the jobs that they have */
+    struct cache_totals warm_up_totals;
     struct replay_result result;
 };
 

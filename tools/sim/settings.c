@@ -2,9 +2,12 @@
 
 #include "base/alloc.h"
 #include "base/units.h"
+#include "base/words.h"
 #include "policies/registry.h"
 #include "prefetch/ngram.h"
+#include "tools/sim/messages.h"
 
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -60,6 +63,82 @@ static bool validate_clients(const char *text, struct buffer *problem)
     return clients_parse(text, &(struct clients){0}, problem);
 }
 
+static bool validate_ladder(const char *text, struct buffer *problem)
+{
+    return words_choose(text, ladder_names, "ladder", problem) >= 0;
+}
+
+static bool validate_up_to(const char *text, double most, struct buffer *problem)
+{
+    double value;
+    if (units_parse_real(text, &value) && value >= 0 && value <= most)
+        return true;
+    buffer_printf(problem, "each must be a number from 0 to %g, with a decimal point", most);
+    return false;
+}
+
+static bool validate_floor(const char *text, struct buffer *problem)
+{
+    return validate_up_to(text, 1, problem);
+}
+
+static bool validate_perceptual_floor(const char *text, struct buffer *problem)
+{
+    return validate_up_to(text, 100, problem);
+}
+
+static bool validate_seed(const char *text, struct buffer *problem)
+{
+    uint64_t seed;
+    if (units_parse_unsigned(text, &seed) && seed <= UINT_MAX)
+        return true;
+    buffer_printf(problem, "each must be a whole number up to %u", UINT_MAX);
+    return false;
+}
+
+static bool validate_warm_up(const char *text, struct buffer *problem)
+{
+    if (warm_up_parse(text, &(struct warm_up){0}))
+        return true;
+    buffer_append_text(problem, "give a number of requests in digits, a share under 100%, or a "
+                                "time such as 30min or 2h");
+    return false;
+}
+
+bool sim_settings_complete(struct sim_settings *settings, const struct options *options)
+{
+    settings->has_ladder_kind = options_given(options, "ladder");
+    settings->has_floor = options_given(options, "quality-floor");
+    settings->has_perceptual_floor = options_given(options, "perceptual-floor");
+    struct buffer problem = {0};
+    if (settings->clients)
+        clients_parse(settings->clients, &settings->replay.clients, &problem);
+    if (settings->warm_up_text)
+        warm_up_parse(settings->warm_up_text, &settings->warm_up);
+    struct log_settings *logs = &settings->logs;
+    if (settings->columns && !columns_parse_choices(settings->columns, &logs->choices, &problem))
+        complain("bad value for --columns: %s", buffer_text(&problem));
+    else if (settings->log_format &&
+             !(logs->format = format_string_create(settings->log_format, &logs->choices, &problem)))
+        complain("bad value for --log-format: %s", buffer_text(&problem));
+    const bool is_valid = !problem.size;
+    buffer_free(&problem);
+    return is_valid;
+}
+
+void sim_settings_free(struct sim_settings *settings)
+{
+    columns_free_choices(&settings->logs.choices);
+    format_string_destroy(settings->logs.format);
+}
+
+unsigned sim_seed(const struct sim_settings *settings, size_t index)
+{
+    uint64_t seed = 0;
+    units_parse_unsigned(settings->seeds.items[index], &seed);
+    return (unsigned)seed;
+}
+
 static const char *policy_name_at(size_t index)
 {
     return policy_at(index) ? policy_at(index)->info.name : NULL;
@@ -69,6 +148,54 @@ static const char *admission_name_at(size_t index)
 {
     return admission_at(index) ? admission_at(index)->info.name : NULL;
 }
+
+static const char *const date_order_names[] = {"auto", "dmy", "mdy", NULL};
+static const char *const headers_names[] = {"auto", "yes", "no", NULL};
+
+static const struct option_row trace_rows[] = {
+    {.name = "columns",
+     .type = OPTION_TEXT,
+     .offset = FIELD(columns),
+     .placeholder = "LIST",
+     .help = "Says where the columns or JSON keys are, by name or number, such as "
+             "url=req.path,size=4,host=none. Or names all in order, such as time,url,-,size."},
+    {.name = "log-format",
+     .type = OPTION_TEXT,
+     .offset = FIELD(log_format),
+     .placeholder = "FORMAT",
+     .help = "The format string that nginx, Apache or varnishncsa wrote the logs with."},
+    {.name = "date-order",
+     .type = OPTION_CHOICE,
+     .offset = FIELD(logs.date_order),
+     .default_text = "auto",
+     .choices = date_order_names,
+     .help = "Whether 3/1/2024 has the day or the month first."},
+    {.name = "sizes-include-headers",
+     .type = OPTION_CHOICE,
+     .offset = FIELD(logs.headers),
+     .default_text = "auto",
+     .choices = headers_names,
+     .help =
+         "With yes, sizes of a URL that differ as little as headers do are one object. With no, "
+         "each size is an object. auto goes by the format."},
+    {.name = "warm-up",
+     .type = OPTION_TEXT,
+     .offset = FIELD(warm_up_text),
+     .placeholder = "REQUESTS|SHARE|TIME",
+     .validate = validate_warm_up,
+     .help = "How much of each trace fills the cache before anything is counted, such as 100000, "
+             "20% or 6h."},
+    {.name = "seed",
+     .type = OPTION_LIST,
+     .offset = FIELD(seeds),
+     .default_text = "1",
+     .placeholder = "N,...",
+     .comma_separated = true,
+     .validate = validate_seed,
+     .help = "The seeds to try. Each fixes the generated trace, the draws from a mix of clients, "
+             "and the policies' samples."},
+    {0},
+};
 
 static const struct option_row cache_rows[] = {
     {.name = "policy",
@@ -101,7 +228,8 @@ static const struct option_row cache_rows[] = {
      .offset = FIELD(policy_options),
      .placeholder = "NAME=VALUE",
      .comma_separated = true,
-     .help = "Sets a parameter of each policy or admission rule that has it."},
+     .help = "Sets a parameter of each policy or admission rule that has it. Each value of one "
+             "name is tried, as in beta=0.3,0.9."},
     {.name = "admission",
      .type = OPTION_TEXT,
      .offset = FIELD(admission),
@@ -168,30 +296,36 @@ static const struct option_row cache_rows[] = {
 static const struct option_row recoding_rows[] = {
     {.name = "ladders",
      .type = OPTION_PATH,
-     .offset = FIELD(ladders.path),
+     .offset = FIELD(ladders_path),
      .placeholder = "FILE",
      .help = "The CSV of recode-tool measure, in place of the built-in ladders."},
     {.name = "ladder",
-     .type = OPTION_CHOICE,
-     .offset = FIELD(ladders.kind),
+     .type = OPTION_LIST,
+     .offset = FIELD(ladder_kinds),
      .default_text = "requantised",
      .choices = ladder_names,
-     .help = "Which JPEG ladders to use, where the file has that kind."},
+     .placeholder = "NAME,...",
+     .comma_separated = true,
+     .validate = validate_ladder,
+     .help = "The JPEG ladders to try."},
     {.name = "quality-floor",
-     .type = OPTION_REAL,
-     .offset = FIELD(ladders.floors.ssim),
+     .type = OPTION_LIST,
+     .offset = FIELD(floors),
      .default_text = "0.90",
-     .max = 1,
-     .placeholder = "SSIM",
-     .help = "The lowest SSIM that recoding may take an object to. If just one floor is given, it "
-             "alone applies."},
+     .placeholder = "SSIM,...",
+     .comma_separated = true,
+     .validate = validate_floor,
+     .help = "The lowest SSIM that recoding may take an object to, from 0 to 1; each is tried. If "
+             "just one kind of floor is given, it alone applies."},
     {.name = "perceptual-floor",
-     .type = OPTION_REAL,
-     .offset = FIELD(ladders.floors.ssimulacra2),
+     .type = OPTION_LIST,
+     .offset = FIELD(perceptual_floors),
      .default_text = "60",
-     .max = 100,
-     .placeholder = "SCORE",
-     .help = "The lowest SSIMULACRA 2 score that recoding may take a photo to."},
+     .placeholder = "SCORE,...",
+     .comma_separated = true,
+     .validate = validate_perceptual_floor,
+     .help = "The lowest SSIMULACRA 2 score that recoding may take a photo to, from 0 to 100; each "
+             "is tried."},
     {.name = "min-recode-size",
      .type = OPTION_SIZE,
      .offset = FIELD(replay.min_recode_size),
@@ -249,11 +383,6 @@ static const struct option_row workload_rows[] = {
      .default_text = "1",
      .max = 1,
      .help = "The share of its objects that are photos."},
-    {.name = "seed",
-     .type = OPTION_UNSIGNED,
-     .offset = FIELD(zipf.seed),
-     .default_text = "1",
-     .help = "The same seed gives the same trace."},
     {0},
 };
 
@@ -296,6 +425,7 @@ static const struct option_row output_rows[] = {
 };
 
 static const struct option_section sections[] = {
+    {.title = "Traces", .rows = trace_rows},
     {.title = "Cache", .rows = cache_rows},
     {.title = "Recoding", .rows = recoding_rows},
     {.title = "Clients", .rows = client_rows},
@@ -310,6 +440,10 @@ static const struct option_example examples[] = {
      "Chart every policy."},
     {"strata-sim access.log --clients log --workers 4",
      "Count its phones and apps, and what four cores can do."},
+    {"strata-sim access.log --log-format '%v %h %t \"%r\" %>s %D %b'",
+     "Read a format of your own."},
+    {"strata-sim access.log --quality-floor 0.9,0.95 --seed 1,2,3 --warm-up 20% --csv sweep.csv",
+     "Sweep floors and seeds."},
     {"strata-sim --zipf 0.8 --size 10% --worth", "See what recoding is worth on photos."},
     {0},
 };
@@ -318,9 +452,11 @@ const struct option_program sim_program = {
     .name = "strata-sim",
     .summary = "replay access logs through the proxy's cache policies",
     .description =
-        "A TRACE is a Squid, Common, combined or JSON access log, or CSV or TSV with a header that "
-        "names at least a url and a size. It may be compressed with gzip, and - is standard input. "
-        "Each trace is replayed on its own, for every policy, size and recode mode.",
+        "A TRACE is the access log of a server, proxy or CDN, as text, W3C extended or JSON; a CSV "
+        "or TSV table; or a trace of libCacheSim's or webcachesim's. It may be compressed with "
+        "gzip "
+        "or zstd, and - is standard input. Each trace is replayed on its own, for every "
+        "combination of the values that are listed.",
     .arguments = "TRACE...",
     .sections = sections,
     .examples = examples,

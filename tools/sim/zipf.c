@@ -38,20 +38,20 @@ static uint64_t draw_size(uint64_t *random)
     return 1 + (uint64_t)(MEDIAN_BYTES * exp(LOG_SPREAD * normal));
 }
 
-void zipf_generate(struct trace *trace, const struct zipf_settings *settings)
+void zipf_generate(struct trace *trace, const struct zipf_settings *settings, unsigned seed)
 {
     double *cumulative = xcalloc(settings->objects, sizeof *cumulative);
     double total = 0;
     for (size_t rank = 0; rank < settings->objects; rank++)
         cumulative[rank] = total += pow((double)rank + 1, -settings->alpha);
 
-    uint64_t random = hash_mix(settings->seed);
+    uint64_t random = hash_mix(seed);
     for (int64_t i = 0; i < settings->requests; i++) {
         const size_t rank = find_rank(cumulative, settings->objects, random_unit(&random) * total);
-        uint64_t traits = hash_mix((uint64_t)settings->seed << 32 | rank);
+        uint64_t traits = hash_mix((uint64_t)seed << 32 | rank);
         char url[URL_SIZE];
         snprintf(url, sizeof url, "/%u", (unsigned)rank);
-        struct record record = {.url = url, .time_ms = i * GAP_MS, .fetch_ms = -1};
+        struct record record = {.url = url, .moment.time_ms = i * GAP_MS, .fetch_ms = -1};
         record.size = draw_size(&traits);
         record.type = random_unit(&traits) < settings->jpeg_share ? "jpeg" : "other";
         trace_add(trace, &record);

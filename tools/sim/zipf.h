@@ -8,11 +8,10 @@ struct zipf_settings {
     double alpha;
     unsigned objects;
     unsigned requests;
-    unsigned seed;
     double jpeg_share; /* of the objects */
 };
 
 /* Sizes are log-normal, and unrelated to popularity. */
-void zipf_generate(struct trace *trace, const struct zipf_settings *settings);
+void zipf_generate(struct trace *trace, const struct zipf_settings *settings, unsigned seed);
 
 #endif

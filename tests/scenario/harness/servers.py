@@ -12,9 +12,10 @@ def system_program(name):
     return shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin")
 
 
-def start_server(cleanup, port, name, *arguments):
+def start_server(cleanup, port, name, *arguments, **options):
     """Returns its process once it listens on the port."""
-    process = cleanup.enter_context(subprocess.Popen([system_program(name), *map(str, arguments)]))
+    process = cleanup.enter_context(
+        subprocess.Popen([system_program(name), *map(str, arguments)], **options))
     cleanup.callback(process.terminate)
 
     def listens():

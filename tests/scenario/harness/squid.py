@@ -30,7 +30,7 @@ minimum_direct_hops 0
 minimum_direct_rtt 0
 pid_filename none
 netdb_filename none
-access_log none
+{logs}
 cache_log {folder}/cache.log
 {lines}
 cache_dir ufs {folder} 16 1 1
@@ -39,13 +39,15 @@ http_access allow all
 
 
 class Squid:
-    """A context manager. `lines` are added to its configuration."""
+    """A context manager. `lines` are added to its configuration. For each format in `logs` it
+    writes FORMAT.log in its folder."""
 
-    def __init__(self, *lines):
+    def __init__(self, *lines, logs=()):
         self.port = free_port()
         self.icp_port = free_port(socket.SOCK_DGRAM)
         self.address = f"{HOST}:{self.port}"
         self.lines = lines
+        self.logs = logs
 
     def __enter__(self):
         # Started by root it becomes another user, who cannot enter pytest's folders.
@@ -55,8 +57,10 @@ class Squid:
             folder.mkdir(exist_ok=True)
             folder.chmod(0o777)
         config = self.folder / "squid.conf"
+        logs = "\n".join(f"access_log stdio:{self.folder}/{name}.log {name}" for name in self.logs)
         config.write_text(_CONFIG.format(host=HOST, port=self.port, icp_port=self.icp_port,
-                                         folder=self.folder, lines="\n".join(self.lines)))
+                                         folder=self.folder, lines="\n".join(self.lines),
+                                         logs=logs or "access_log none"))
         squid = system_program("squid")
         self.process = subprocess.Popen([squid, "-N", "-n", f"test{self.port}", "-f", config])
         try:
