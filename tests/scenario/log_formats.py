@@ -54,7 +54,7 @@ GOOGLE = ('<"httpRequest":<"requestMethod":"{method}","requestUrl":"https://{hos
           '"remoteIp":"{ip}","latency":"{s}s">,"resource":<"type":"http_load_balancer">,'
           '"timestamp":"{iso}">')
 
-# name: (the format that the output names, what the log has of host, agent and latency, header, line)
+# name: (the format as the output names it, which of host, agent and latency it has, header, line)
 FORMATS = {
     "nginx": ("combined", "agent", "", COMBINED + ' "198.51.100.7"'),
     "nginx-extras": ("combined", "host agent latency", "", COMBINED + ' "{host}" rt={s} uct="0"'),
@@ -99,7 +99,8 @@ FORMATS = {
                    "0, {method}, {path}, {query},"),
     "cloudfront": ("W3C extended", "host agent latency",
                    "#Version: 1.0\n#Fields: date time sc-bytes c-ip cs-method cs(Host) cs-uri-stem "
-                   "sc-status cs(User-Agent) cs-uri-query x-host-header time-taken sc-content-len\n",
+                   "sc-status cs(User-Agent) cs-uri-query x-host-header time-taken "
+                   "sc-content-len\n",
                    "{date}\t{time}\t{sent}\t{ip}\t{method}\td1.example\t{path}\t{status}\t"
                    "{escaped_agent}\t{query}\t{host}\t{s}\t-"),
     "caddy": ("JSON", "host agent latency", "", CADDY),

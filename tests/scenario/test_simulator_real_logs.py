@@ -12,7 +12,8 @@ from harness.squid import HOST, Squid
 pytestmark = pytest.mark.once
 
 # Two sites with the same five paths and sizes, four times over.
-VISITS = [(host, f"/{number}.jpg") for host in ("a.example", "b.example") for number in range(5)] * 4
+VISITS = [(host, f"/{number}.jpg") for host in ("a.example", "b.example") for number in range(5)]
+VISITS *= 4
 random.Random(1).shuffle(VISITS)
 LINES = len(VISITS) + 2
 NGINX_TEXT = "$msec $request_time $request_length $host $request $status $bytes_sent"
