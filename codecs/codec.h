@@ -72,7 +72,8 @@ struct layer_options {
     bool may_convert;      /* a picture may become WebP; it lies in what was padding */
     double min_frame_rate; /* video */
     unsigned audio_kbps;   /* audio-only objects go down to this bit rate; 0 leaves them alone */
-    double cpu_seconds;    /* video: start no re-encode that would run past this; 0 is no limit */
+    double cpu_seconds;    /* start no re-encode, but of a JPEG, that would run past this; 0 is no
+                              limit */
 };
 
 /* What one class of device should get. A zero limit is no limit. */
@@ -84,11 +85,12 @@ struct variant_options {
     bool baseline;          /* baseline JPEG or H.264 alone */
     bool webp;              /* the client takes WebP */
     bool keep_natural_size; /* the client did not ask for this width: its layout must not move */
-    /* These two lie in what was padding. */
+    /* These three lie in what was padding. */
     bool must_convert;  /* the client cannot show the original, so the variant may be larger */
     bool drop_credits;  /* a picture's creator, credit and copyright, which otherwise stay */
+    bool must_scale;    /* decline a picture that would keep its size */
     double floor;       /* holds against the original brought to the variant's size */
-    double cpu_seconds; /* video: as in layer_options */
+    double cpu_seconds; /* as in layer_options, for video and with `must_scale` */
 };
 
 struct variant_result {

@@ -4,10 +4,10 @@
 
 #include <stdint.h>
 
-/* The share of a clip's bytes that a re-encode is expected to free. */
+/* The share of a file's bytes that a lossy re-encode is expected to free. */
 #define WORTHWHILE_REENCODE_SAVING 0.65
-/* Why a clip is declined when more `cpu_seconds` might have done. */
-#define WORTHWHILE_TOO_SLOW "is too long to re-encode within the CPU budget"
+/* Why a file is declined when more `cpu_seconds` might have done. */
+#define WORTHWHILE_TOO_SLOW "would take too long"
 
 /* The most that may be left of `bytes`: a step must free a tenth of them. */
 static inline uint64_t worthwhile_bytes(uint64_t bytes)

@@ -7,6 +7,7 @@
 #include "codecs/graphics/quality_search.h"
 #include "codecs/graphics/stage.h"
 #include "codecs/image/webp_pixels.h"
+#include "codecs/worthwhile.h"
 
 #include <math.h>
 #include <string.h>
@@ -228,7 +229,7 @@ static enum codec_status take_frame(void *context, const struct raster *frame, u
     if (animator->bytes >= job->graphic->file.size && job->options->purpose != LAYER_FOR_STUDY)
         return codec_stop(job->error, CODEC_DECLINED, "would not get smaller");
     if (job->options->cpu_seconds > 0 && clock_cpu_seconds() > animator->deadline)
-        return codec_stop(job->error, CODEC_DECLINED, "would take too long");
+        return codec_stop(job->error, CODEC_DECLINED, WORTHWHILE_TOO_SLOW);
     const enum codec_status status = add_frame(animator, frame, duration_ms);
     animator->frames++;
     return status == CODEC_OK ? raster_copy(&animator->previous, frame, job->error) : status;

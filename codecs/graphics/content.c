@@ -51,6 +51,11 @@ static bool is_lossy_data(const struct graphic *graphic, const struct raster *ra
            (shape_is_texture(graphic->pixels) && channels_are_grey(raster));
 }
 
+bool content_shape_allows_scaling(struct dimensions size)
+{
+    return !shape_is_strip(size) && !shape_is_texture(size) && !shape_is_panorama(size);
+}
+
 enum content content_of(const struct graphic *graphic, const struct raster *raster)
 {
     if (raster->width < SSIM_WINDOW || raster->height < SSIM_WINDOW)
@@ -62,11 +67,9 @@ enum content content_of(const struct graphic *graphic, const struct raster *rast
         return CONTENT_EXACT;
     if (structure_has_print(raster))
         return CONTENT_PRINT;
-    const struct dimensions size = graphic->pixels;
-    return !is_photo || has_cells || shape_is_strip(size) || shape_is_texture(size) ||
-                   shape_is_panorama(size)
-               ? CONTENT_ARTWORK
-               : CONTENT_PHOTO;
+    return is_photo && !has_cells && content_shape_allows_scaling(graphic->pixels)
+               ? CONTENT_PHOTO
+               : CONTENT_ARTWORK;
 }
 
 struct floors content_floors(enum content content, struct floors floors)

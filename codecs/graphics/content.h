@@ -20,5 +20,7 @@ enum content {
 enum content content_of(const struct graphic *graphic, const struct raster *raster);
 /* Print is held to higher floors, under which its edges stay clean. */
 struct floors content_floors(enum content content, struct floors floors);
+/* False if no picture of this size is CONTENT_PHOTO. */
+bool content_shape_allows_scaling(struct dimensions size);
 
 #endif

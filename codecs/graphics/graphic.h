@@ -26,6 +26,7 @@ struct graphic {
     uint64_t coded_pixels; /* of all frames, each of which may cover only a part */
     bool grey;
     bool lossy;
+    bool has_png_palette;
     bool is_signed; /* it has content credentials */
     bool was_recoded;
     bool has_trailer;

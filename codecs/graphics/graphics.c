@@ -2,18 +2,15 @@
 
 #include "base/alloc.h"
 #include "codecs/graphics/animation.h"
+#include "codecs/graphics/effort.h"
 #include "codecs/graphics/readers.h"
 #include "codecs/graphics/still.h"
 #include "codecs/graphics/variants.h"
 #include "codecs/image/gauge.h"
 #include "codecs/signatures.h"
+#include "codecs/worthwhile.h"
 
 #include <math.h>
-
-/* What a rung costs, for a refusal before any work: of pixels that are coded, and of those that an
- * animation only carries over. */
-static const double SECONDS_PER_CODED_PIXEL = 0.4e-6;
-static const double SECONDS_PER_SHOWN_PIXEL = 0.01e-6;
 
 static enum codec_status read_any(struct span file, struct graphic *graphic,
                                   struct codec_error *error)
@@ -36,17 +33,15 @@ static enum codec_status read_changeable(struct span file, struct graphic *graph
 static const char *reason_for_no_rung(const struct rung_job *job)
 {
     const struct graphic *graphic = job->graphic;
-    const double shown_pixels =
-        (double)graphic->pixels.width * graphic->pixels.height * graphic->frames;
-    const double seconds = SECONDS_PER_CODED_PIXEL * (double)graphic->coded_pixels +
-                           SECONDS_PER_SHOWN_PIXEL * shown_pixels;
+    const double cpu_seconds = job->options->cpu_seconds;
     /* A floor holds against the original, and that is gone. */
     if (graphic->was_recoded)
         return "was already recoded";
     if (graphic->has_trailer && !job->options->strip_metadata)
         return "has unknown data after the picture, which only stripping drops";
-    if (job->options->cpu_seconds > 0 && seconds > job->options->cpu_seconds)
-        return "would take too long";
+    if (!effort_allows_lossy(graphic, cpu_seconds) &&
+        (graphic->frames > 1 || graphic->lossy || !effort_allows_exact(graphic, cpu_seconds)))
+        return WORTHWHILE_TOO_SLOW;
     if (job->to_webp || (graphic->reader->format == FORMAT_PNG && graphic->frames == 1))
         return NULL;
     const char *obstacle = graphic_obstacle_to_webp(graphic);

@@ -132,6 +132,7 @@ static enum codec_status read_facts(struct graphic *graphic, struct codec_error 
     graphic->pixels =
         (struct dimensions){span_big_endian(chunk.data, 0, 4), span_big_endian(chunk.data, 4, 4)};
     graphic->sample_bits = chunk.data.data[PNG_DEPTH_OFFSET];
+    graphic->has_png_palette = chunk.data.data[PNG_TYPE_OFFSET] == PNG_COLOR_TYPE_PALETTE;
     graphic->grey = !(chunk.data.data[PNG_TYPE_OFFSET] & PNG_COLOR_MASK_COLOR);
 
     struct survey survey = {.graphic = graphic};

@@ -13,10 +13,12 @@ enum {
 
 /* These are logarithms of a loss over the one that is allowed. */
 static const double CLOSE_ENOUGH = -0.05;
+static const double FAR_TOO_GOOD = -0.5;
 static const double AIMED_EXCESS = -0.02;
 static const double LEAST_SLOPE = 0.3;
 static const double GREATEST_SLOPE = 2;
 static const double TINY_LOSS = 1e-6;
+static const struct floors USUAL_FLOORS = {CODEC_USUAL_FLOOR, 60};
 
 struct point {
     int quality;
@@ -53,7 +55,19 @@ static int guess(struct point before, struct point last)
     const double slope =
         run == 0 ? 1 : fmax(LEAST_SLOPE, fmin(GREATEST_SLOPE, (last.excess - before.excess) / run));
     const double distance = exp(coarseness(last.quality) + (AIMED_EXCESS - last.excess) / slope);
-    return LOSSLESS_QUALITY - (int)fmin(distance, LOSSLESS_QUALITY - last.quality + GREATEST_DROP);
+    /* Near zero, the loss rises much faster. */
+    const double drop = fmin(GREATEST_DROP, last.quality / 2.0);
+    return LOSSLESS_QUALITY - (int)fmin(distance, LOSSLESS_QUALITY - last.quality + drop);
+}
+
+unsigned quality_search_start(unsigned usual_quality, struct floors floors)
+{
+    double allowed = (1 - floors.ssim) / (1 - USUAL_FLOORS.ssim);
+    if (floors.ssimulacra2 > 0)
+        allowed = fmin(allowed, ssimulacra2_error_of_score(floors.ssimulacra2) /
+                                    ssimulacra2_error_of_score(USUAL_FLOORS.ssimulacra2));
+    const double distance = fmin(allowed, 1) * (LOSSLESS_QUALITY - usual_quality);
+    return (unsigned)fmin(LOSSLESS_QUALITY - distance, SEARCH_TOP_QUALITY);
 }
 
 enum codec_status quality_search(const struct quality_search *search, struct attempt *best,
@@ -64,9 +78,14 @@ enum codec_status quality_search(const struct quality_search *search, struct att
     int quality = (int)search->first_quality;
     struct point before = {quality, 0};
     enum codec_status status = CODEC_OK;
-    for (unsigned tries = 0;
-         tries < search->tries + (best->shown.pixels ? 0 : EXTRA_TRIES) && passed - failed > 1;
-         tries++) {
+    double best_excess = 0;
+    for (unsigned tries = 0; tries < search->tries + EXTRA_TRIES && passed - failed > 1; tries++) {
+        /* Where the loss falls in a step, guesses creep up to it. */
+        if (tries >= search->tries && best->shown.pixels) {
+            if (failed < 0 || best_excess > FAR_TOO_GOOD)
+                break;
+            quality = (failed + passed + 1) / 2;
+        }
         quality = quality <= failed ? failed + 1 : quality >= passed ? passed - 1 : quality;
         struct attempt attempt = {.quality = (unsigned)quality};
         status = search->code(search->context, &attempt, error);
@@ -75,6 +94,7 @@ enum codec_status quality_search(const struct quality_search *search, struct att
         if (status == CODEC_OK && point.excess <= 0 && !too_large) {
             attempt_free(best);
             *best = attempt;
+            best_excess = point.excess;
         } else {
             attempt_free(&attempt);
         }

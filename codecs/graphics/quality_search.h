@@ -25,10 +25,12 @@ struct quality_search {
     struct gauge *gauge;
     struct floors floors;
     unsigned first_quality;
-    unsigned tries; /* it takes a few more while none has passed */
+    unsigned tries; /* it takes a few more while none has passed, or one only by far */
     size_t max_bytes;
 };
 
+/* A first quality for these floors, from the one that mostly meets the proxy's. */
+unsigned quality_search_start(unsigned usual_quality, struct floors floors);
 /* Leaves `best` empty if nothing within max_bytes meets the floors. The caller frees it. */
 enum codec_status quality_search(const struct quality_search *search, struct attempt *best,
                                  struct codec_error *error);

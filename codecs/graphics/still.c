@@ -1,6 +1,7 @@
 #include "codecs/graphics/still.h"
 
 #include "codecs/graphics/content.h"
+#include "codecs/graphics/effort.h"
 #include "codecs/graphics/png_chunks.h"
 #include "codecs/graphics/png_packer.h"
 #include "codecs/graphics/quality_search.h"
@@ -9,11 +10,15 @@
 
 enum {
     TRIES = 4,
+    /* These two are for the usual floors. */
     FIRST_WEBP_QUALITY = 55,
+    FIRST_QUALITY_AFTER_WEBP = 38,
     FIRST_PNG_QUALITY = 88,
     QUALITIES_PER_STEP = 3, /* of a PNG's rounding, whose finest step is 2 */
     /* No exact coding brings a photo under this part of its PNG. */
     EXACT_PHOTO_DIVISOR = 3,
+    /* Nor any picture under this part of what a sample of its rows suggests. */
+    SAMPLE_ERROR_DIVISOR = 3,
 };
 
 static enum codec_status code_webp(void *planes, struct attempt *attempt, struct codec_error *error)
@@ -79,12 +84,17 @@ static enum codec_status make_lossy(struct rung_job *job, struct raster *raster,
     struct webp_planes *planes = !job->to_webp    ? NULL
                                  : graphic->lossy ? webp_planes_of_lossy_file(graphic->file, raster)
                                                   : webp_planes_create(raster, true);
+    const struct floors floors = content_floors(content, job->floors);
     const struct quality_search search = {
         .code = job->to_webp ? code_webp : code_png,
         .context = job->to_webp ? (void *)planes : raster,
         .gauge = gauge_create(raster),
-        .floors = content_floors(content, job->floors),
-        .first_quality = job->to_webp ? FIRST_WEBP_QUALITY : FIRST_PNG_QUALITY,
+        .floors = floors,
+        .first_quality =
+            job->to_webp
+                ? quality_search_start(
+                      graphic->lossy ? FIRST_QUALITY_AFTER_WEBP : FIRST_WEBP_QUALITY, floors)
+                : FIRST_PNG_QUALITY,
         .tries = TRIES,
         .max_bytes = graphic->file.size,
     };
@@ -104,6 +114,22 @@ static enum codec_status make_lossy(struct rung_job *job, struct raster *raster,
     return status;
 }
 
+/* Whether an exact coding need not be made to know that it would lose. */
+static bool surely_beats_exact(const struct rung_job *job, const struct raster *raster,
+                               enum content content, size_t lossy_bytes)
+{
+    return lossy_bytes < job->graphic->file.size / EXACT_PHOTO_DIVISOR &&
+           (content == CONTENT_PHOTO ||
+            (job->to_webp && lossy_bytes < webp_pixels_guess_exact(raster) / SAMPLE_ERROR_DIVISOR));
+}
+
+static enum codec_status make_exact_if_it_pays(struct rung_job *job, const struct raster *raster)
+{
+    return effort_allows_exact(job->graphic, job->options->cpu_seconds)
+               ? make_exact(job, raster)
+               : codec_stop(job->error, CODEC_DECLINED, WORTHWHILE_TOO_SLOW);
+}
+
 /* A lossless WebP is taken for its own exact rung, unless it may lose nothing. */
 static enum codec_status choose(struct rung_job *job, struct raster *raster, enum content content)
 {
@@ -111,17 +137,23 @@ static enum codec_status choose(struct rung_job *job, struct raster *raster, enu
     const size_t original_bytes = graphic->file.size;
     const bool has_exact_rung = graphic->reader->format != FORMAT_WEBP;
     enum codec_status status = CODEC_OK;
-    if (has_exact_rung && job->options->purpose == LAYER_FOR_STEPS) {
+    const double cpu_seconds = job->options->cpu_seconds;
+    if (!effort_allows_lossy(graphic, cpu_seconds))
+        return make_exact_if_it_pays(job, raster);
+    if (has_exact_rung && job->options->purpose == LAYER_FOR_STEPS &&
+        effort_allows_exact(graphic, cpu_seconds)) {
         status = make_exact(job, raster);
         if (status != CODEC_OK || job->out->size <= worthwhile_bytes(original_bytes))
             return status;
     }
     struct buffer lossy = {0};
     status = make_lossy(job, raster, content, &lossy);
-    const bool is_sure = content == CONTENT_PHOTO && lossy.size > 0 &&
-                         lossy.size < original_bytes / EXACT_PHOTO_DIVISOR;
-    if (status == CODEC_OK && has_exact_rung && job->out->size == 0 && !is_sure)
-        status = make_exact(job, raster);
+    if (status == CODEC_OK && has_exact_rung && job->out->size == 0) {
+        if (lossy.size == 0)
+            status = make_exact_if_it_pays(job, raster);
+        else if (!surely_beats_exact(job, raster, content, lossy.size))
+            status = make_exact(job, raster);
+    }
     const size_t exact_bytes =
         job->out->size > 0 && job->out->size < original_bytes ? job->out->size : original_bytes;
     job->has_lost =
@@ -150,7 +182,7 @@ enum codec_status still_make_rung(struct rung_job *job)
     if (job->may_lose)
         status = choose(job, &raster, content);
     else if (status == CODEC_OK && !graphic->lossy)
-        status = make_exact(job, &raster);
+        status = make_exact_if_it_pays(job, &raster);
     raster_free(&raster);
     return status;
 }

@@ -1,6 +1,7 @@
 #include "codecs/graphics/variants.h"
 
 #include "codecs/graphics/content.h"
+#include "codecs/graphics/effort.h"
 #include "codecs/graphics/png_packer.h"
 #include "codecs/image/credits.h"
 #include "codecs/image/gauge.h"
@@ -35,6 +36,10 @@ static const char *reason_to_leave(const struct graphic *graphic,
     if (graphic->pixels.width <= CONTENT_MAX_ICON_SIDE &&
         graphic->pixels.height <= CONTENT_MAX_ICON_SIDE)
         return "is a small icon";
+    if (options->must_scale && !content_shape_allows_scaling(graphic->pixels))
+        return "must keep its size";
+    if (options->must_scale && !effort_allows_lossy(graphic, options->cpu_seconds))
+        return WORTHWHILE_TOO_SLOW;
     return NULL;
 }
 
@@ -96,6 +101,8 @@ static enum codec_status make(const struct graphic *graphic, struct picture *pic
                               const struct encode_output *output, struct codec_error *error)
 {
     const enum content content = content_for(graphic, &picture->raster, options);
+    if (options->must_scale && content != CONTENT_PHOTO)
+        return codec_stop(error, CODEC_DECLINED, "must keep its size");
     picture->transparent = !raster_is_opaque(&picture->raster);
     if (content == CONTENT_EXACT && graphic->reader->format != FORMAT_PNG && !options->must_convert)
         return codec_stop(error, CODEC_DECLINED, "must keep its pixels");

@@ -131,6 +131,8 @@ enum codec_status variant_make(struct picture *picture, const struct variant_opt
     const struct dimensions size = variant_size(picture, options);
     if (size.width < SSIM_WINDOW || size.height < SSIM_WINDOW)
         return codec_stop(error, CODEC_DECLINED, "is too small or too thin to measure");
+    if (options->must_scale && same_size(size, picture->pixels))
+        return codec_stop(error, CODEC_DECLINED, "must keep its size");
     struct encode_plan plan = plan_for(picture, options, perceptual_floor, size);
     if (!plan.jpeg && !plan.webp)
         return codec_stop(error, CODEC_DECLINED,

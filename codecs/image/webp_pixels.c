@@ -2,16 +2,20 @@
 
 #include "base/alloc.h"
 
+#include <string.h>
 #include <webp/decode.h>
 #include <webp/encode.h>
 
 enum {
     /* Method 4 leaves 3% fewer bytes at the same floors, for over twice the CPU time. */
     LOSSY_METHOD = 2,
-    /* Screenshots of text gain much from the higher level. Large pictures cannot afford it. */
-    LOSSLESS_LEVEL = 6,
+    /* Screenshots of text gain much from this level. Large pictures cannot afford it. */
+    LOSSLESS_LEVEL = 3,
     QUICK_LOSSLESS_LEVEL = 2,
     MAX_THOROUGH_PIXELS = 16 * 1000 * 1000,
+    SAMPLE_BANDS = 4,
+    SAMPLE_DIVISOR = 16,
+    FEWEST_BAND_ROWS = 4,
 };
 
 struct webp_planes {
@@ -79,6 +83,28 @@ enum codec_status webp_pixels_encode_exact(const struct raster *raster, struct b
     const enum codec_status status = encode(planes, configured ? &config : NULL, out, error);
     webp_planes_destroy(planes);
     return status;
+}
+
+size_t webp_pixels_guess_exact(const struct raster *raster)
+{
+    const size_t rows = raster->height / SAMPLE_DIVISOR / SAMPLE_BANDS;
+    struct raster sample = {0};
+    struct buffer coded = {0};
+    struct codec_error ignored;
+    size_t bytes = 0;
+    if (rows >= FEWEST_BAND_ROWS &&
+        raster_create(&sample, raster->width, rows * SAMPLE_BANDS, &ignored) == CODEC_OK) {
+        for (size_t y = 0; y < sample.height; y++) {
+            const size_t band_start = (2 * (y / rows) + 1) * raster->height / 2 / SAMPLE_BANDS;
+            memcpy(raster_row(&sample, y), raster_row(raster, band_start + y % rows),
+                   raster->width * RASTER_CHANNELS);
+        }
+        if (webp_pixels_encode_exact(&sample, &coded, &ignored) == CODEC_OK)
+            bytes = coded.size * raster->height / sample.height;
+    }
+    buffer_free(&coded);
+    raster_free(&sample);
+    return bytes;
 }
 
 struct webp_planes *webp_planes_create(const struct raster *raster, bool sharp_chroma)

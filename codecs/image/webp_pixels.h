@@ -15,6 +15,8 @@ struct webp_planes;
 /* Keeps even the colours of invisible pixels. */
 enum codec_status webp_pixels_encode_exact(const struct raster *raster, struct buffer *out,
                                            struct codec_error *error);
+/* About what that would give, from a sixteenth of the rows; 0 if it cannot tell. */
+size_t webp_pixels_guess_exact(const struct raster *raster);
 /* `sharp_chroma` keeps coloured edges clean, and takes about as long as two encodings. NULL if
  * memory runs out, which webp_planes_encode() then reports. */
 struct webp_planes *webp_planes_create(const struct raster *raster, bool sharp_chroma);

@@ -32,7 +32,7 @@ struct job_order {
     double most_width_share;  /* JOB_VARIANT: unless 0, a picture must be scaled to this or less */
     double perceptual_floor;  /* JOB_LAYER and JOB_VARIANT */
     enum text_coding coding;  /* JOB_COMPRESS */
-    double allowance_seconds; /* video: unless 0, decline what is expected to take longer */
+    double allowance_seconds; /* unless 0, decline what is expected to take longer */
 };
 
 enum {
@@ -63,7 +63,7 @@ struct job_result {
     double ssimulacra2;            /* JOB_VARIANT; zero if not measured */
 };
 
-/* When a video job is worth its CPU time. See job_price.h. */
+/* When a job is worth its CPU time. See job_price.h. */
 enum job_terms {
     TERMS_ALWAYS,
     TERMS_UNLESS_SCARCE,

@@ -1,5 +1,5 @@
-/* How much CPU time a video job is worth. The worker, which can count the clip's pixels, declines
- * what it expects to take longer. docs/video.md has the rule. A pure function. */
+/* How much CPU time a job is worth. The worker, which can count the input's pixels, declines
+ * what it expects to take longer. docs/workers.md has the rule. A pure function. */
 #ifndef STRATA_MEDIA_JOB_PRICE_H
 #define STRATA_MEDIA_JOB_PRICE_H
 
@@ -7,7 +7,7 @@
 
 struct cpu_supply {
     double seconds_per_gigabyte; /* the most that a saving may cost; 0 for any */
-    double credit_share;         /* of the most that video can save up */
+    double credit_share; /* of the most that its lane can save up; 1 if that has no budget */
     /* Of the photo job that would be put off, in bytes a second; 0 if those workers keep up. */
     double rival_yield;
 };

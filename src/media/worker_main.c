@@ -45,18 +45,13 @@ static enum codec_status make_variant(const struct codec_ops *codec, const struc
                                       struct span input, struct buffer *output,
                                       struct job_result *result)
 {
-    static const char too_wide[] = "would not be scaled enough";
-    const bool must_scale = order->most_width_share > 0;
-    const double widest =
-        must_scale && codec->width ? order->most_width_share * codec->width(input) : 0;
-    if (must_scale && (!order->variant.max_width || order->variant.max_width > widest))
-        return codec_stop(&result->error, CODEC_DECLINED, too_wide);
-    const enum codec_status status =
-        codec_variant(codec, input, &order->variant, order->perceptual_floor, output,
-                      &result->variant, &result->ssimulacra2, &result->error);
-    if (status == CODEC_OK && must_scale && result->variant.width > widest)
-        return codec_stop(&result->error, CODEC_DECLINED, too_wide);
-    return status;
+    struct variant_options options = order->variant;
+    options.must_scale = order->most_width_share > 0;
+    if (options.must_scale && (!options.max_width || !codec->width ||
+                               options.max_width > order->most_width_share * codec->width(input)))
+        return codec_stop(&result->error, CODEC_DECLINED, "would not be scaled enough");
+    return codec_variant(codec, input, &options, order->perceptual_floor, output, &result->variant,
+                         &result->ssimulacra2, &result->error);
 }
 
 static enum codec_status run(const struct job_order *order, struct span input,

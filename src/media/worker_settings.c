@@ -51,14 +51,15 @@ const struct option_row worker_option_rows[] = {
      .needs_restart = true,
      .help = "Share of one core that video may use, averaged over four minutes; 0 leaves video "
              "alone."},
-    {.name = "video-cost",
+    {.name = "recode-cost",
      .type = OPTION_REAL,
-     .offset = offsetof(struct worker_settings, video_cost),
+     .offset = offsetof(struct worker_settings, recode_cost),
      .default_text = "5000",
      .max = 1e9,
      .needs_restart = true,
-     .help = "Most CPU seconds that recoding a clip may be expected to take for each gigabyte "
-             "saved, counting its saving once for each request so far; 0 is no limit."},
+     .help = "Most CPU seconds that recoding a clip, a PNG, a GIF or a WebP may be expected to "
+             "take for each gigabyte saved, counting its saving once for each request so far; 0 is "
+             "no limit."},
     {.name = "worker-low-priority",
      .type = OPTION_BOOL,
      .offset = offsetof(struct worker_settings, low_priority),

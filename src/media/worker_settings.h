@@ -11,7 +11,7 @@ struct worker_settings {
     int64_t picture_time_ms; /* CPU time for one job */
     int64_t video_time_ms;
     double video_share; /* of one core, over time */
-    double video_cost;  /* CPU seconds for a gigabyte saved */
+    double recode_cost; /* CPU seconds for a gigabyte saved */
     bool low_priority;
 };
 

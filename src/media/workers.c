@@ -174,13 +174,20 @@ static void begin_video(struct workers *pool, struct job *job)
     const bool are_behind =
         job_queue_backlog_seconds(&photos->queue, false) > PHOTO_BACKLOG_SECONDS * photos->runners;
     const struct cpu_supply supply = {
-        .seconds_per_gigabyte = pool->settings.video_cost,
+        .seconds_per_gigabyte = pool->settings.recode_cost,
         .credit_share =
             pool->video_credit_seconds / (VIDEO_BURST_SECONDS * pool->settings.video_share),
         .rival_yield = are_behind ? job_queue_last_yield(&photos->queue) : 0};
     job->order.allowance_seconds = job_price_allowance(job, &supply);
     pool->video_started_ms = clock_monotonic_ms();
     pool->video_expected_seconds = job_queue_seconds_for(&pool->lanes[LANE_VIDEO].queue, job);
+}
+
+static void begin_picture(const struct workers *pool, struct job *job)
+{
+    const struct cpu_supply supply = {.seconds_per_gigabyte = pool->settings.recode_cost,
+                                      .credit_share = 1};
+    job->order.allowance_seconds = job_price_allowance(job, &supply);
 }
 
 static void *runner_main(void *argument)
@@ -200,6 +207,8 @@ static void *runner_main(void *argument)
             list_remove(&runner->idle_node);
         if (has_job && !refusal && runner->lane == LANE_VIDEO)
             begin_video(pool, &job);
+        else if (has_job && !refusal)
+            begin_picture(pool, &job);
         pthread_mutex_unlock(&pool->lock);
         if (worker_process_found_dead(&runner->process))
             count_death(pool);
@@ -414,7 +423,7 @@ void workers_report(struct workers *pool, struct report *report)
         {"worker_jobs_waiting", FIGURE_GAUGE, "Jobs that wait for a worker."},
         {"worker_jobs_running", FIGURE_GAUGE, "Jobs that a worker has."},
         {"worker_jobs_too_costly", FIGURE_COUNTER,
-         "Video jobs declined for the CPU time that they would take."},
+         "Jobs declined for the CPU time that they would take."},
     };
     pthread_mutex_lock(&pool->lock);
     const struct worker_counts counts = pool->counts;

@@ -9,6 +9,7 @@ from harness import BROWSER, PHONE, run, shared
 from pictures import (CHROME_PHONE, PATIENT, PDA, as_shown, colour_error, cut_out, diagram, opened,
                       png, save, scene)
 from PIL import Image, ImageCms, ImageOps
+from viewers import fill_until
 
 CHROME = {**BROWSER, "Accept": "image/avif,image/webp,image/apng,image/*,*/*;q=0.8"}
 OLD_CHROME = {**BROWSER, "Accept": "image/webp,image/apng,image/*,*/*;q=0.8"}
@@ -44,6 +45,18 @@ CONVERTED = {
     "gif": lambda: animation(film(), "GIF", duration=TIMES, loop=0),
     "apng": lambda: animation(film(), "PNG", duration=TIMES),
 }
+
+
+@pytest.mark.parametrize("requests, is_recoded", [(1, False), (40, True)])
+def test_many_pixels_in_few_bytes_are_recoded_only_if_popular(start_strata, origin, requests,
+                                                              is_recoded):
+    proxy = start_strata(cache_size="2M", policy="fifo", **PATIENT)
+    url = origin.serve("/a.png", png(diagram(300, 200).resize((1800, 1200), 0)), "image/png")
+    for _ in range(requests):
+        proxy.get(url, CHROME)
+    fill_until(proxy, origin, lambda: proxy.stats()["evictions"] > 0)
+    stats = proxy.stats()
+    assert (stats["recodes"], stats["worker_jobs_too_costly"]) == (is_recoded, not is_recoded)
 
 
 @pytest.mark.parametrize("kind", ["photo", "gif"])

@@ -51,7 +51,7 @@ def make_victims(strata, origin):
     ("thin", 1, 0, True)])
 def test_a_victim_is_reencoded_only_where_that_pays(start_strata, origin, request, name, requests,
                                                     cost, is_recoded):
-    strata = start_strata(**SMALL_CACHE, video_cost=cost)
+    strata = start_strata(**SMALL_CACHE, recode_cost=cost)
     url = origin.serve("/clip.mp4", request.getfixturevalue(name), "video/mp4")
     for _ in range(requests):
         strata.get(url, BROWSER)

@@ -212,6 +212,14 @@ static bool is_wanted(void *context)
     return is_awaited || store_contains(job->variants->services->store, job->source->id);
 }
 
+/* A client that cannot show the recoded copy needs its variant. */
+static enum job_terms terms_of(const struct variant_job *job)
+{
+    if (!job->profile.takes_recoded)
+        return TERMS_ALWAYS;
+    return job->fitting == FIT_VARIANT ? TERMS_UNLESS_SCARCE : TERMS_IF_IT_PAYS;
+}
+
 static void submit(struct variant_job *job, struct job_order order,
                    void (*done)(void *context, const struct job_result *result, struct span output))
 {
@@ -221,7 +229,7 @@ static void submit(struct variant_job *job, struct job_order order,
                        .is_awaited = job->is_awaited,
                        .references = job->references,
                        .format_id = object_format(job->source)->id,
-                       .terms = job->profile.takes_recoded ? TERMS_UNLESS_SCARCE : TERMS_ALWAYS,
+                       .terms = terms_of(job),
                        .done = done,
                        .is_wanted = is_wanted,
                        .context = job};
@@ -243,6 +251,8 @@ static void on_recoded(void *context, const struct job_result *result, struct sp
     record_result(job, result);
     if (result->status != CODEC_OK && !result->retry)
         note_pointless(job, job->fitting);
+    if (result->over_allowance)
+        memo_add(&job->variants->pointless, costly_key(job));
     finish(job, result->status == CODEC_OK
                     ? recoded_copy_make(job->source, &job->recode, result, output)
                     : NULL);
@@ -281,8 +291,12 @@ static void on_variant_made(void *context, const struct job_result *result, stru
 {
     struct variant_job *job = context;
     record_result(job, result);
-    if (result->over_allowance && job->is_awaited) {
+    if (result->over_allowance && job->is_awaited && is_for_clip(job)) {
         go_on_unawaited(job);
+        return;
+    }
+    if (result->over_allowance && may_recode_instead(job)) {
+        recode_instead(job);
         return;
     }
     if (result->over_allowance)
