@@ -1,11 +1,8 @@
 #!/usr/bin/python3
-"""Strata with a million objects, and with 10,000 idle connections."""
+"""Strata with a million objects."""
 
 import argparse
-import resource
-import socket
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import load
@@ -15,7 +12,6 @@ from servers import MEGABYTE, Server
 
 BODY_BYTES = 1024
 CACHE_BYTES = 16384 * MEGABYTE
-IDLE_CONNECTIONS = 10_000
 HOT_OBJECTS = 100_000
 ROUNDS = 5
 
@@ -63,36 +59,6 @@ def measure_objects(folder: Path, origin: Server, count: int) -> None:
             print(compare_hits(few, many, HOT_OBJECTS, count), "|", flush=True)
 
 
-def answers(connection: socket.socket) -> bool:
-    connection.sendall(b"GET /small.bin HTTP/1.1\r\nHost: localhost\r\n\r\n")
-    received = b""
-    while len(received.partition(b"\r\n\r\n")[2]) < BODY_BYTES:
-        more = connection.recv(4096)
-        if not more:
-            return False
-        received += more
-    return received.startswith(b"HTTP/1.1 200")
-
-
-def measure_connections(folder: Path, origin: Server) -> None:
-    hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
-    with servers.strata(folder / "idle", origin.port, CACHE_BYTES) as strata, ExitStack() as stack:
-        address = ("127.0.0.1", strata.port)
-        connections = [
-            stack.enter_context(socket.create_connection(address, 10))
-            for _ in range(IDLE_CONNECTIONS)
-        ]
-        errors = sum(not answers(connection) for connection in connections)
-        memory = strata.memory_bytes() / MEGABYTE
-        errors += sum(not answers(connection) for connection in connections)
-        print(
-            f"| {IDLE_CONNECTIONS:,} idle keep-alive connections | "
-            f"{memory:.0f} MB, {errors} errors |",
-            flush=True,
-        )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--objects", type=int, default=1_000_000)
@@ -102,7 +68,6 @@ def main() -> None:
         files = servers.open_folder(folder / "files")
         (files / "small.bin").write_bytes(b"x" * BODY_BYTES)
         with servers.origin(folder, files) as origin:
-            measure_connections(folder, origin)
             measure_objects(folder, origin, options.objects)
 
 

@@ -69,7 +69,7 @@ def make_certificate(folder: Path) -> tuple[Path, Path]:
     """A certificate for 127.0.0.1 that is its own authority, and its key."""
     certificate, key = folder / "server.crt", folder / "server.key"
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2"
-    command += " -subj /CN=server -addext subjectAltName=IP:127.0.0.1"
+    command += " -subj /CN=server -addext subjectAltName=IP:127.0.0.1,DNS:localhost"
     files = ["-keyout", str(key), "-out", str(certificate)]
     subprocess.run([*command.split(), *files], check=True, capture_output=True)
     return certificate, key
@@ -179,13 +179,21 @@ def nginx_with(
         yield server
 
 
+def tls_settings(tls: tuple[Path, Path] | None) -> str:
+    if not tls:
+        return ""
+    return f"ssl_certificate {tls[0]}; ssl_certificate_key {tls[1]}; ssl_protocols TLSv1.3;"
+
+
 @contextmanager
-def origin(folder: Path, files: Path) -> Iterator[Server]:
-    """Serves the files, whatever the query, as fresh for a day."""
+def origin(
+    folder: Path, files: Path, site: str = "expires 1d;", tls: tuple[Path, Path] | None = None
+) -> Iterator[Server]:
+    """Serves the files, whatever the query; unless `site` says otherwise, as fresh for a day."""
     tuning = "open_file_cache max=4096;"
-    with nginx_with(
-        "origin", folder / "origin", tuning, f"root {files}; expires 1d;", CLIENT_CORE
-    ) as server:
+    site += f"root {files}; {tls_settings(tls)}"
+    listening = "ssl" if tls else ""
+    with nginx_with("origin", folder / "origin", tuning, site, CLIENT_CORE, listening) as server:
         yield server
 
 
@@ -197,6 +205,7 @@ def nginx(
     core: int | None = SERVER_CORE,
     tls: tuple[Path, Path] | None = None,
     slices: bool = False,
+    origin_ca: Path | None = None,
 ) -> Iterator[Server]:
     # Its cache manager sleeps for 10 s at a time, while the cache grows far over its size. It wakes
     # each second instead for as long as somebody keeps asking for /tick, which soon expires.
@@ -212,12 +221,15 @@ def nginx(
     # With sendfile it fetches the whole file ahead of a client that has stopped reading.
     slicing = """sendfile off; slice 1m; proxy_cache_key $request_uri$slice_range;
         proxy_set_header Range $slice_range; proxy_cache_valid 200 206 1d;"""
+    scheme = "https" if origin_ca else "http"
     site = f"""location / {{
-        proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";
+        proxy_pass {scheme}://origin; proxy_http_version 1.1; proxy_set_header Connection "";
         proxy_cache all; proxy_cache_lock on; {slicing if slices else ""} }}
-        location = /tick {{ proxy_pass http://origin; proxy_cache tick; }}"""
-    if tls:
-        site += f"ssl_certificate {tls[0]}; ssl_certificate_key {tls[1]}; ssl_protocols TLSv1.3;"
+        location = /tick {{ proxy_pass {scheme}://origin; proxy_cache tick; }}
+        {tls_settings(tls)}"""
+    if origin_ca:
+        site += f"""proxy_ssl_verify on; proxy_ssl_trusted_certificate {origin_ca};
+            proxy_ssl_name localhost; proxy_ssl_protocols TLSv1.3;"""
     listening = "ssl http2" if tls else ""
     with nginx_with("nginx", folder / "nginx", cache, site, core, listening) as server:
         yield server
@@ -284,10 +296,13 @@ def strata(
     core: int | None = SERVER_CORE,
     flags: Sequence[str] = (),
     build: Path = BUILD,
+    origin_ca: Path | None = None,
 ) -> Iterator[Server]:
     port, admin_port = free_port(), free_port()
     command = [build / "bin" / "strata", "--listen", f"127.0.0.1:{port}", "--cache-size", size]
-    command += ["--admin", f"127.0.0.1:{admin_port}", "--origin", f"http://127.0.0.1:{origin_port}"]
+    command += ["--admin", f"127.0.0.1:{admin_port}"]
+    command += ["--origin", f"{'https' if origin_ca else 'http'}://127.0.0.1:{origin_port}"]
+    command += ["--origin-ca", origin_ca] if origin_ca else []
     command += ["--cache-dir", folder / "strata", "--access-log", "off", *flags]
     with running("Strata", command, port, core) as server:
         server.admin_port = admin_port
