@@ -1,5 +1,7 @@
 #include "codecs/format.h"
 
+#include "base/alloc.h"
+
 #include <string.h>
 
 /* In rising order of strength. */
@@ -44,13 +46,24 @@ static enum type_match match_type(struct word pattern, struct word type)
     return words_equal(pattern, type) ? MATCH_EXACT : MATCH_NONE;
 }
 
-const struct format *format_by_id(unsigned id)
+static const struct format *find_by_id(unsigned id)
 {
     const struct format *format;
     for (size_t i = 0; (format = format_at(i)); i++)
         if (format->id == id)
             return format;
-    return format_by_id(FORMAT_OTHER);
+    return find_by_id(FORMAT_OTHER);
+}
+
+/* A hit asks a dozen times, so the answers are remembered. */
+const struct format *format_by_id(unsigned id)
+{
+    static _Atomic(const struct format *) known[32];
+    if (id >= ARRAY_LENGTH(known))
+        return find_by_id(id);
+    if (!known[id])
+        known[id] = find_by_id(id);
+    return known[id];
 }
 
 const struct format *format_by_type(const char *content_type)

@@ -104,15 +104,27 @@ void fields_remove(struct fields *fields, const char *name)
     fields->count = kept;
 }
 
+/* The same for a letter in either case. It spares most comparisons of names with a list. */
+static unsigned initial_of(const char *name)
+{
+    return (unsigned char)name[0] % 32U;
+}
+
 void fields_remove_each(struct fields *fields, const char *const *names)
 {
+    uint32_t initials = 0;
+    for (size_t i = 0; i < fields->count; i++)
+        initials |= 1U << initial_of(fields->items[i].name);
     for (; *names; names++)
-        fields_remove(fields, *names);
+        if (initials & 1U << initial_of(*names))
+            fields_remove(fields, *names);
 }
 
 bool field_is_among(const struct field *field, const char *const *names)
 {
     for (; *names; names++) {
+        if (initial_of(*names) != initial_of(field->name) && **names != '*')
+            continue;
         const size_t fixed = strlen(*names) - 1;
         if ((*names)[fixed] == '*' ? strncasecmp(field->name, *names, fixed) == 0
                                    : field_is(field, *names))

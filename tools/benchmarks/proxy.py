@@ -24,9 +24,12 @@ SIZES = {
     "Hits, 200 KB": 200 * 1024,
     "Disk hits, 2 MB": 2 * MEGABYTE,
 }
+SLICED_BYTES = 20 * MEGABYTE
 MISS_BYTES = 10 * 1024
 PEERS = ("nginx", "Varnish", "Squid")
 Trial = Callable[[int], Result]
+Client = Callable[[Server, Work, int], Result]
+CLIENTS: dict[str, Client] = {"light": load.run, "wrk": load.run_wrk}
 Starter = Callable[[Path, int, int], AbstractContextManager[Server]]
 
 
@@ -46,14 +49,15 @@ def write_file(files: Path, size: int) -> Work:
     return Work(f"/{size}.bin", size)
 
 
-def hits(server: Server, work: Work, seconds: int) -> Trial:
-    server.get(work.path, work.agent)
-    return lambda _: load.run(server, work, seconds)
+def hits(server: Server, work: Work, seconds: int, client: Client = load.run) -> Trial:
+    for _ in range(2):  # the first hit may check the stored body
+        server.get(work.path, work.agent)
+    return lambda _: client(server, work, seconds)
 
 
-def misses(server: Server, work: Work, seconds: int) -> Trial:
+def misses(server: Server, work: Work, seconds: int, client: Client = load.run) -> Trial:
     many = 10_000_000
-    return lambda number: load.run(
+    return lambda number: client(
         server, Work(work.path, work.length, "", number * many, many), seconds
     )
 
@@ -64,31 +68,35 @@ def print_peer_row(title: str, results: dict[str, list[Result]]) -> chart.Group:
     best_thrift = [max(pair) for pair in zip(thrift["nginx"], thrift["Varnish"])]
     cells = [title, f"{statistics.median(rates['Strata']):,.0f}"]
     cells += [load.ratio(rates["Strata"], rates[peer]) for peer in PEERS]
-    print("|", " | ".join([*cells, load.ratio(thrift["Strata"], best_thrift)]), "|", flush=True)
+    cells.append(load.ratio(thrift["Strata"], best_thrift))
+    cells.append(f"{statistics.median(run.client_load for run in results['Strata']):.0%}")
+    print("|", " | ".join(cells), "|", flush=True)
     medians: dict[str, float] = {name: statistics.median(runs) for name, runs in rates.items()}
     return title, {name: rate / max(medians.values()) for name, rate in medians.items()}
 
 
 def compare_with_peers(
-    folder: Path, files: Path, origin: Server, rounds: int, seconds: int
+    folder: Path, files: Path, origin: Server, rounds: int, seconds: int, client: Client
 ) -> list[chart.Group]:
     groups = []
     print(
         "| Work | Strata, a second | ÷ nginx | ÷ Varnish | ÷ Squid | "
-        "For each CPU second, ÷ the better of nginx and Varnish |"
+        "For each CPU second, ÷ the better of nginx and Varnish | The client's core, with Strata |"
     )
-    print("|---|---:|---:|---:|---:|---:|")
+    print("|---|---:|---:|---:|---:|---:|---:|")
+    # wrk would be cut off in the middle of such long responses.
+    sizes = {**SIZES, "Hits in slices, 20 MB": SLICED_BYTES} if client is load.run else SIZES
     with ExitStack() as stack:
         starters: list[Starter] = [servers.strata, servers.nginx, servers.varnish, servers.squid]
         caches = [
             stack.enter_context(start(folder, origin.port, CACHE_BYTES)) for start in starters
         ]
-        for title, size in SIZES.items():
+        for title, size in sizes.items():
             work = write_file(files, size)
-            trials = {cache.name: hits(cache, work, seconds) for cache in caches}
+            trials = {cache.name: hits(cache, work, seconds, client) for cache in caches}
             groups.append(print_peer_row(title, interleave(trials, rounds)))
         work = write_file(files, MISS_BYTES)
-        trials = {cache.name: misses(cache, work, seconds) for cache in caches}
+        trials = {cache.name: misses(cache, work, seconds, client) for cache in caches}
         results = interleave(trials, rounds)
         if caches[0].stats()["objects"] < sum(result.requests for result in results["Strata"]):
             raise SystemExit("Strata did not store every miss")
@@ -194,7 +202,8 @@ def compare_media(folder: Path, files: Path, origin: Server, rounds: int, second
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=int, default=2, help="of each trial")
+    parser.add_argument("--seconds", type=int, default=1, help="of each trial")
+    parser.add_argument("--client", choices=CLIENTS, default="light", help="beside the peers")
     part = parser.add_mutually_exclusive_group()
     part.add_argument("--only", choices=("peers", "media"))
     part.add_argument("--against", metavar="REVISION", help="only compare hits with that commit's")
@@ -209,7 +218,9 @@ def main() -> None:
                 )
                 return
             if options.only != "media":
-                groups = compare_with_peers(folder, files, origin, options.rounds, options.seconds)
+                groups = compare_with_peers(
+                    folder, files, origin, options.rounds, options.seconds, CLIENTS[options.client]
+                )
                 if options.plot:
                     caption = "Requests a second, as a share of the fastest"
                     options.plot.write_text(chart.bars(caption, groups))
