@@ -286,6 +286,7 @@ void proxy_stop(struct proxy *proxy)
         stream_map_destroy(proxy->services.streams);
     assert(!proxy->services.workers || !workers_pending(proxy->services.workers));
     workers_free(proxy->services.workers);
+    assert(!proxy->services.body_memory.used_bytes && !proxy->services.parked_count);
     origin_side_destroy(proxy->origin);
     access_log_destroy(proxy->services.access_log);
     traffic_destroy(proxy->services.traffic);
