@@ -5,6 +5,7 @@
 #include "admin/pages.h"
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/errands.h"
 #include "base/listen.h"
 #include "base/log.h"
 
@@ -23,6 +24,7 @@ enum {
     DAY_SAMPLES = 720,
     MAX_CONNECTIONS = 256,
     IDLE_SECONDS = 60,
+    SLOW_PAGE_THREADS = 2,
 };
 
 struct admin {
@@ -30,6 +32,7 @@ struct admin {
     struct guard guard;
     struct address address;
     struct MHD_Daemon *daemon;
+    struct errands *slow_pages;
     int stop_fd;
     bool running;
     pthread_t thread;
@@ -56,10 +59,10 @@ static bool takes_method(const struct page *page, const char *method)
     return strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0;
 }
 
-static void answer(const struct guard *guard, const struct page *page,
-                   const struct page_request *request, const char *method, struct reply *reply)
+/* Otherwise it leaves a refusal in `reply`. */
+static bool admits(const struct guard *guard, const struct page *page,
+                   struct MHD_Connection *connection, const char *method, struct reply *reply)
 {
-    struct MHD_Connection *connection = request->connection;
     if (!guard_allows_host(guard, field(connection, "Host")))
         reply_with_text(reply, MHD_HTTP_FORBIDDEN, "This host name is not given by --admin-host.");
     else if (!(page && page->is_public) &&
@@ -75,8 +78,7 @@ static void answer(const struct guard *guard, const struct page *page,
         reply_with_text(
             reply, MHD_HTTP_FORBIDDEN,
             "An action needs a Strata-Action field, and may not come from another site.");
-    else
-        page->answer(request, reply);
+    return reply->status == MHD_HTTP_OK;
 }
 
 /* Takes the reply's body. */
@@ -103,6 +105,37 @@ static enum MHD_Result send_reply(struct MHD_Connection *connection, const struc
     return result;
 }
 
+/* One request, from its head to its end. */
+struct visit {
+    const struct page *page;
+    struct page_request request;
+    struct reply reply;
+    bool is_answered;
+};
+
+static void answer(void *context)
+{
+    struct visit *visit = context;
+    visit->page->answer(&visit->request, &visit->reply);
+}
+
+static void resume(void *context)
+{
+    MHD_resume_connection(((const struct visit *)context)->request.connection);
+}
+
+static void end_visit(void *context, struct MHD_Connection *connection, void **state,
+                      enum MHD_RequestTerminationCode cause)
+{
+    (void)context;
+    (void)connection;
+    (void)cause;
+    struct visit *visit = *state;
+    if (visit)
+        buffer_free(&visit->reply.body);
+    free(visit);
+}
+
 static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *path,
                               const char *method, const char *version, const char *upload,
                               size_t *upload_size, void **state)
@@ -112,15 +145,26 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     const struct admin *admin = context;
     /* An answer to the first call would end keep-alive. No page reads a body. */
     if (!*state || *upload_size > 0) {
-        *state = context;
+        *state = *state ? *state : xcalloc(1, sizeof(struct visit));
         *upload_size = 0;
         return MHD_YES;
     }
-    const struct page *page = pages_find(path);
-    const struct page_request request = {&admin->site, connection, path};
-    struct reply reply = {.status = MHD_HTTP_OK, .type = "application/json"};
-    answer(&admin->guard, page, &request, method, &reply);
-    return send_reply(connection, page, &reply);
+    struct visit *visit = *state;
+    if (visit->is_answered)
+        return send_reply(connection, visit->page, &visit->reply);
+    *visit = (struct visit){.page = pages_find(path),
+                            .request = {&admin->site, connection, path},
+                            .reply = {.status = MHD_HTTP_OK, .type = "application/json"},
+                            .is_answered = true};
+    if (admits(&admin->guard, visit->page, connection, method, &visit->reply) && visit->page) {
+        if (visit->page->is_slow) {
+            MHD_suspend_connection(connection);
+            errands_add(admin->slow_pages, (struct errand_work){answer, resume, visit});
+            return MHD_YES;
+        }
+        answer(visit);
+    }
+    return send_reply(connection, visit->page, &visit->reply);
 }
 
 static void take_sample(const struct site *site, int64_t now_ms)
@@ -132,7 +176,7 @@ static void take_sample(const struct site *site, int64_t now_ms)
     snapshot_free(&snapshot);
 }
 
-/* One thread both serves and samples, so that neither the history nor the source needs a lock. */
+/* One thread both serves and samples, so that the history needs no lock. */
 static void *serve(void *context)
 {
     const struct admin *admin = context;
@@ -171,7 +215,8 @@ static bool start_serving(struct admin *admin)
     if (fd < 0)
         return false;
     admin->daemon =
-        MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, handle, admin, MHD_OPTION_LISTEN_SOCKET, fd,
+        MHD_start_daemon(MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, handle, admin,
+                         MHD_OPTION_NOTIFY_COMPLETED, end_visit, NULL, MHD_OPTION_LISTEN_SOCKET, fd,
                          MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
                          MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS, MHD_OPTION_END);
     admin->running = admin->daemon && admin->stop_fd >= 0 &&
@@ -194,6 +239,7 @@ struct admin *admin_start(const struct admin_settings *settings, struct traffic 
                  .minutes = history_create(MINUTES_SAMPLES, SAMPLE_INTERVAL_MS),
                  .day = history_create(DAY_SAMPLES, DAY_INTERVAL_MS)},
         .address = settings->address,
+        .slow_pages = errands_create("admin-search", SLOW_PAGE_THREADS),
         .stop_fd = eventfd(0, EFD_CLOEXEC),
     };
     if (guard_init(&admin->guard, settings) && start_serving(admin))
@@ -215,6 +261,8 @@ void admin_stop(struct admin *admin)
         eventfd_write(admin->stop_fd, 1);
         pthread_join(admin->thread, NULL);
     }
+    /* No connection may be suspended when the daemon stops. */
+    errands_destroy(admin->slow_pages);
     if (admin->daemon)
         MHD_stop_daemon(admin->daemon);
     if (admin->stop_fd >= 0)

@@ -189,12 +189,12 @@ const struct page *pages_find(const char *path)
         {.path = "/metrics", .answer = answer_metrics},
         {.path = "/api/history", .answer = answer_history},
         {.path = "/api/traffic", .answer = answer_traffic},
-        {.path = "/api/contents", .answer = answer_contents},
-        {.path = "/api/objects", .answer = answer_search},
-        {.path = "/api/object", .answer = answer_details},
-        {.path = "/api/body", .answer = answer_body},
-        {.path = "/api/purge", .answer = answer_purge, .is_action = true},
-        {.path = "/api/restore", .answer = answer_restore, .is_action = true},
+        {.path = "/api/contents", .answer = answer_contents, .is_slow = true},
+        {.path = "/api/objects", .answer = answer_search, .is_slow = true},
+        {.path = "/api/object", .answer = answer_details, .is_slow = true},
+        {.path = "/api/body", .answer = answer_body, .is_slow = true},
+        {.path = "/api/purge", .answer = answer_purge, .is_action = true, .is_slow = true},
+        {.path = "/api/restore", .answer = answer_restore, .is_action = true, .is_slow = true},
     };
     for (size_t i = 0; i < ARRAY_LENGTH(pages); i++)
         if (strcmp(pages[i].path, path) == 0)

@@ -28,6 +28,7 @@ struct page {
     const char *path;
     bool is_action; /* takes POST, where the rest take GET and HEAD */
     bool is_public; /* needs no token */
+    bool is_slow;   /* reads the cache, so it runs on another thread and may use only the source */
     /* `reply` starts as an empty 200 of JSON. */
     void (*answer)(const struct page_request *request, struct reply *reply);
 };

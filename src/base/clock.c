@@ -2,21 +2,26 @@
 
 #include <time.h>
 
-static int64_t microseconds(clockid_t clock)
+static int64_t nanoseconds(clockid_t clock)
 {
     struct timespec now;
     clock_gettime(clock, &now);
-    return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
+    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
 }
 
 int64_t clock_wall_ms(void)
 {
-    return microseconds(CLOCK_REALTIME) / 1000;
+    return nanoseconds(CLOCK_REALTIME) / 1000000;
+}
+
+int64_t clock_monotonic_ns(void)
+{
+    return nanoseconds(CLOCK_MONOTONIC);
 }
 
 int64_t clock_monotonic_us(void)
 {
-    return microseconds(CLOCK_MONOTONIC);
+    return clock_monotonic_ns() / 1000;
 }
 
 int64_t clock_monotonic_ms(void)
@@ -26,5 +31,5 @@ int64_t clock_monotonic_ms(void)
 
 double clock_cpu_seconds(void)
 {
-    return (double)microseconds(CLOCK_PROCESS_CPUTIME_ID) / 1e6;
+    return (double)nanoseconds(CLOCK_PROCESS_CPUTIME_ID) / 1e9;
 }

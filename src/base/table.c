@@ -6,46 +6,79 @@
 #include <stdlib.h>
 
 enum {
-    FIRST_BUCKET_COUNT = 64
+    FIRST_SEGMENT_LOG2 = 6,
+    FIRST_BUCKET_COUNT = 1 << FIRST_SEGMENT_LOG2,
 };
+
+static unsigned highest_bit(size_t number)
+{
+    return 63 - (unsigned)__builtin_clzll(number);
+}
+
+static size_t segment_of(size_t bucket)
+{
+    return bucket < FIRST_BUCKET_COUNT ? 0 : highest_bit(bucket) - FIRST_SEGMENT_LOG2 + 1;
+}
+
+static struct table_node **link_at(const struct table *table, size_t bucket)
+{
+    const size_t segment = segment_of(bucket);
+    return &table->segments[segment][segment ? bucket ^ (size_t)1 << highest_bit(bucket) : bucket];
+}
 
 static size_t bucket_of(const struct table *table, uint64_t key)
 {
-    return hash_mix(key) & (table->bucket_count - 1);
+    const size_t half = (size_t)1 << highest_bit(table->bucket_count);
+    const size_t bucket = hash_mix(key) & (2 * half - 1);
+    return bucket < table->bucket_count ? bucket : bucket - half;
 }
 
 static void link_node(struct table *table, struct table_node *node)
 {
-    struct table_node **bucket = &table->buckets[bucket_of(table, node->key)];
-    node->next = *bucket;
-    *bucket = node;
+    struct table_node **link = link_at(table, bucket_of(table, node->key));
+    node->next = *link;
+    *link = node;
 }
 
-static void grow(struct table *table)
+static void add_bucket(struct table *table)
 {
-    const struct table old = *table;
-    table->bucket_count = old.bucket_count ? old.bucket_count * 2 : FIRST_BUCKET_COUNT;
-    table->buckets = xcalloc(table->bucket_count, sizeof(struct table_node *));
-    for (size_t i = 0; i < old.bucket_count; i++) {
-        for (struct table_node *node = old.buckets[i], *next; node; node = next) {
-            next = node->next;
-            link_node(table, node);
-        }
+    const size_t added = table->bucket_count++;
+    const size_t half = (size_t)1 << highest_bit(added);
+    if (added == half) {
+        const size_t segment = segment_of(added);
+        table->segments = xreallocarray(table->segments, segment + 1, sizeof *table->segments);
+        table->segments[segment] = xreallocarray(NULL, half, sizeof(struct table_node *));
     }
-    free(old.buckets);
+    struct table_node **split = link_at(table, added - half);
+    struct table_node *node = *split;
+    *split = *link_at(table, added) = NULL;
+    for (struct table_node *next; node; node = next) {
+        next = node->next;
+        link_node(table, node);
+    }
 }
 
 void table_insert(struct table *table, struct table_node *node)
 {
+    if (!table->segments) {
+        table->segments = xmalloc(sizeof *table->segments);
+        table->segments[0] = xcalloc(FIRST_BUCKET_COUNT, sizeof(struct table_node *));
+        table->bucket_count = FIRST_BUCKET_COUNT;
+    }
     if (table->count >= table->bucket_count)
-        grow(table);
+        add_bucket(table);
     link_node(table, node);
     table->count++;
 }
 
+struct table_node *table_bucket(const struct table *table, size_t bucket)
+{
+    return *link_at(table, bucket);
+}
+
 void table_remove(struct table *table, struct table_node *node)
 {
-    struct table_node **link = &table->buckets[bucket_of(table, node->key)];
+    struct table_node **link = link_at(table, bucket_of(table, node->key));
     while (*link != node)
         link = &(*link)->next;
     *link = node->next;
@@ -61,7 +94,7 @@ static struct table_node *first_with_key(struct table_node *node, uint64_t key)
 
 struct table_node *table_find(const struct table *table, uint64_t key)
 {
-    return table->count ? first_with_key(table->buckets[bucket_of(table, key)], key) : NULL;
+    return table->count ? first_with_key(table_bucket(table, bucket_of(table, key)), key) : NULL;
 }
 
 struct table_node *table_find_next(const struct table_node *node)
@@ -74,13 +107,15 @@ struct table_node *table_next(const struct table *table, const struct table_node
     if (node && node->next)
         return node->next;
     for (size_t i = node ? bucket_of(table, node->key) + 1 : 0; i < table->bucket_count; i++)
-        if (table->buckets[i])
-            return table->buckets[i];
+        if (table_bucket(table, i))
+            return table_bucket(table, i);
     return NULL;
 }
 
 void table_free(struct table *table)
 {
-    free(table->buckets);
+    for (size_t i = 0; table->segments && i <= segment_of(table->bucket_count - 1); i++)
+        free(table->segments[i]);
+    free(table->segments);
     *table = (struct table){0};
 }

@@ -67,6 +67,8 @@ bool cache_reserve(struct cache *cache, uint64_t bytes, int64_t now_ms);
 void cache_unreserve(struct cache *cache, uint64_t bytes);
 /* Makes room. */
 void cache_set_capacity(struct cache *cache, uint64_t capacity, int64_t now_ms);
+/* The capacity to set next on the way to `target`, so that making room frees about `step` bytes. */
+uint64_t cache_next_capacity(const struct cache *cache, uint64_t target, uint64_t step);
 /* Call about once a second. Makes room. */
 void cache_tick(struct cache *cache, int64_t now_ms);
 

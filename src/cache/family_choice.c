@@ -112,6 +112,17 @@ struct copy *family_choose(const struct families *families, const struct copy *m
     return found.smallest ? found.smallest : whole;
 }
 
+bool family_choice_lasts(const struct families *families, const struct copy *chosen,
+                         const struct copy_wish *wish)
+{
+    if (chosen->role == COPY_ALONE || wish->need == NEED_ORIGINAL)
+        return true;
+    if (wish->need == NEED_FULL_SIZE)
+        return chosen->role != COPY_RECODED;
+    const struct candidates found = candidates_for(families, chosen, wish);
+    return !wish->own_variant || found.own || !found.original;
+}
+
 void family_note_fitted(struct families *families, struct copy *member, enum need need)
 {
     struct family_record record = member->record;

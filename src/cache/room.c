@@ -46,6 +46,14 @@ static uint64_t expected_level(const struct cache *cache)
     return level(cache) - cache->totals.pending_savings;
 }
 
+uint64_t cache_next_capacity(const struct cache *cache, uint64_t target, uint64_t step)
+{
+    const uint64_t capacity = cache->totals.capacity;
+    const uint64_t mark = cache_high_mark(cache);
+    step += mark > level(cache) ? mark - level(cache) : 0;
+    return capacity > target && capacity - target > step ? capacity - step : target;
+}
+
 static void adjust(struct cache *cache, struct cache_entry *entry, uint64_t size_before)
 {
     const double freed = 1 - (double)entry_size(entry) / fmax(1, (double)size_before);

@@ -14,6 +14,7 @@ enum {
     /* In a small cache 1% is an object or two, and updates would cost as many messages as ICP. */
     MIN_EDITION_CHANGES = 32,
     SATURATED = UINT8_MAX,
+    BUCKETS_PER_STEP = 1024,
 };
 
 struct holding {
@@ -163,15 +164,28 @@ void advertised_urls_copy_summary(struct advertised_urls *advertised, struct blo
     pthread_mutex_unlock(&advertised->lock);
 }
 
+/* False if there are no buckets from `first` on. */
+static bool add_to_digest(struct advertised_urls *advertised, size_t first, struct bloom *filter)
+{
+    pthread_mutex_lock(&advertised->lock);
+    const size_t count = advertised->urls.bucket_count;
+    for (size_t bucket = first; bucket < count && bucket < first + BUCKETS_PER_STEP; bucket++)
+        for (struct table_node *node = table_bucket(&advertised->urls, bucket); node;
+             node = node->next)
+            bloom_add(filter, holding_of(node)->key);
+    pthread_mutex_unlock(&advertised->lock);
+    return first < count;
+}
+
 void advertised_urls_write_digest(struct advertised_urls *advertised, struct buffer *out)
 {
     struct bloom filter = {0};
     pthread_mutex_lock(&advertised->lock);
     size_t count = advertised->urls.count;
-    digest_reset(&filter, count);
-    for (struct holding *h = next_holding(advertised, NULL); h; h = next_holding(advertised, h))
-        bloom_add(&filter, h->key);
     pthread_mutex_unlock(&advertised->lock);
+    digest_reset(&filter, count);
+    for (size_t bucket = 0; add_to_digest(advertised, bucket, &filter); bucket += BUCKETS_PER_STEP)
+        continue;
     digest_write(&filter, count, out);
     bloom_free(&filter);
 }

@@ -208,7 +208,12 @@ bool cluster_owns(const struct cluster *cluster, const char *target, const struc
            cluster_trusts(cluster, client);
 }
 
-static void serve_digest(struct cluster *cluster, struct peer_response *response)
+bool cluster_asks_for_digest(const struct cluster *cluster, const char *method, const char *target)
+{
+    return strcmp(method, "POST") != 0 && names_digest(cluster, target);
+}
+
+void cluster_answer_digest(struct cluster *cluster, struct peer_response *response)
 {
     char date[DATE_TEXT_SIZE];
     int64_t now_ms = clock_wall_ms();
@@ -255,8 +260,8 @@ void cluster_answer(struct cluster *cluster, const struct peer_request *request,
 {
     bool is_post = strcmp(request->method, "POST") == 0;
     response->status = STATUS_NOT_FOUND;
-    if (!is_post && names_digest(cluster, request->target))
-        serve_digest(cluster, response);
+    if (cluster_asks_for_digest(cluster, request->method, request->target))
+        cluster_answer_digest(cluster, response);
     else if (is_post && strcmp(request->target, SUMMARY_PATH) == 0)
         response->status = take_summary(cluster, request);
     else if (is_post && cluster->service.answer)

@@ -26,8 +26,9 @@ static const struct figure counters[COUNTER_COUNT] = {
     [COUNTER_RELOADS] = {"reloads", FIGURE_COUNTER, "Times that new settings came into force."},
 };
 
-static const struct figure pending_jobs = {"pending_jobs", FIGURE_GAUGE,
-                                           "Recodes, variants and background fetches in progress."};
+static const struct figure pending_jobs = {
+    "pending_jobs", FIGURE_GAUGE,
+    "Recodes, variants, background fetches and work on the disk in progress."};
 static const struct figure connections = {"connections", FIGURE_GAUGE, "Open client connections."};
 static const struct figure parked = {"parked_connections", FIGURE_GAUGE,
                                      "Idle client connections whose buffers have been freed."};
@@ -53,6 +54,7 @@ static void report_figures(void *context, struct report *report)
     if (services->store) {
         pending += variants_pending(parts->variants);
         pending += recoder_pending(parts->recoder);
+        pending += store_pending(services->store);
         workers_report(services->workers, report);
     }
     report->add(report, &pending_jobs, (double)pending);

@@ -1,5 +1,6 @@
 #include "proxy/hooks.h"
 
+#include "base/blocking.h"
 #include "base/clock.h"
 #include "base/hash.h"
 #include "http/vary.h"
@@ -13,9 +14,10 @@ static struct origin_side *origin_of(const struct hook_context *context)
     return context->origin;
 }
 
-/* What a request with these fields would find. */
+/* What a request with these fields would find. A serving thread may only learn that it is on disk.
+ */
 static struct object *peek(const struct hook_context *context, const char *url,
-                           const struct fields *request)
+                           const struct fields *request, bool *is_on_disk)
 {
     struct buffer scratch = {0};
     struct lookup lookup = {
@@ -23,7 +25,8 @@ static struct object *peek(const struct hook_context *context, const char *url,
     struct store *store = context->serving ? context->origin->services->store : NULL;
     struct object *object = store ? store_lookup(store, &lookup) : NULL;
     buffer_free(&scratch);
-    return object;
+    *is_on_disk = lookup.on_disk.serial != 0;
+    return *is_on_disk && blocking_is_allowed() ? store_get_head(store, lookup.on_disk) : object;
 }
 
 /* What a request with no fields of its own would find. */
@@ -31,7 +34,8 @@ static struct object *peek_plainly(const struct hook_context *context, const cha
 {
     struct fields fields = {0};
     usual_sites_add_field(origin_of(context)->usual_sites, url, &fields);
-    struct object *object = peek(context, url, &fields);
+    bool is_on_disk;
+    struct object *object = peek(context, url, &fields, &is_on_disk);
     fields_free(&fields);
     return object;
 }
@@ -132,9 +136,10 @@ static bool prefetch_url(void *context, const char *url, const struct address *c
     fields_add(&fields, "Accept-Encoding",
                secure || config->certificates.count ? "gzip, deflate, br, zstd" : "gzip, deflate");
     const struct ruling ruling = config_ruling_for(config, url, &fields);
-    struct object *object = peek(context, url, &fields);
+    bool is_on_disk;
+    struct object *object = peek(context, url, &fields, &is_on_disk);
     const bool started =
-        !ruling.block && !ruling.no_cache && !is_fresh(object) &&
+        !ruling.block && !ruling.no_cache && (object ? !is_fresh(object) : !is_on_disk) &&
         fetch_in_background(origin, &(struct background_order){.purpose = FETCH_PREFETCH,
                                                                .url = url,
                                                                .fields = &fields,

@@ -265,6 +265,8 @@ void proxy_stop(struct proxy *proxy)
     for (size_t i = 0; i < proxy->front_count; i++)
         front_destroy(proxy->fronts[i]);
     free(proxy->fronts);
+    if (proxy->services.store)
+        errands_wait(store_disk_threads(proxy->services.store));
     if (proxy->services.consistency)
         consistency_destroy(proxy->services.consistency);
     if (proxy->services.prefetch)

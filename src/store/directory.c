@@ -3,7 +3,6 @@
 #include "base/alloc.h"
 #include "base/file.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -18,9 +17,8 @@
 
 enum {
     FORMAT_VERSION = 1,
-    FOLDER_COUNT = 4,
-    SERIAL_DIGITS = 16,
-    SECTOR_BYTES = 512,
+    PURGE_NAME_SIZE = sizeof "purge-0123456789abcdef",
+    LONGEST_PURGE_BYTES = 16 << 20,
     LOCK_WAIT_MS = 2000,
     LOCK_PAUSE_MS = 20,
 };
@@ -28,11 +26,12 @@ enum {
 static const char marker_name[] = "format";
 static const char marker_draft_name[] = "format.strata-new";
 static const char marker_start[] = "Strata cache format ";
+static const char purge_start[] = "purge-";
 
 struct directory {
     char *path;
     int fd;
-    int folders[FOLDER_COUNT];
+    struct folders *folders;
     uint64_t block_bytes;
 };
 
@@ -51,16 +50,10 @@ static bool refuse_for_errno(const struct directory *directory, const char *prob
     return false;
 }
 
-static DIR *open_listing(int folder_fd)
-{
-    const int fd = openat(folder_fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    return fd < 0 ? NULL : fdopendir(fd);
-}
-
 static bool holds_nothing(const struct directory *directory)
 {
     static const char *const harmless[] = {".", "..", "lost+found", marker_draft_name};
-    DIR *listing = open_listing(directory->fd);
+    DIR *listing = open_listing(directory->fd, ".");
     if (!listing)
         return false;
     bool empty = true;
@@ -178,15 +171,9 @@ uint64_t directory_volume_bytes(const char *path)
 
 static bool open_folders(struct directory *directory, struct buffer *error)
 {
-    for (int i = 0; i < FOLDER_COUNT; i++) {
-        char name[sizeof "objects-0"];
-        snprintf(name, sizeof name, "objects-%d", i);
-        if (mkdirat(directory->fd, name, 0700) != 0 && errno != EEXIST)
-            return refuse_for_errno(directory, "is not writable", error);
-        directory->folders[i] = openat(directory->fd, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-        if (directory->folders[i] < 0)
-            return refuse_for_errno(directory, "cannot be read", error);
-    }
+    directory->folders = folders_open(directory->fd);
+    if (!directory->folders)
+        return refuse_for_errno(directory, "is not writable", error);
     struct statvfs volume;
     directory->block_bytes =
         fstatvfs(directory->fd, &volume) == 0 && volume.f_frsize ? volume.f_frsize : 4096;
@@ -197,8 +184,7 @@ struct directory *directory_open(const char *path, struct buffer *error)
 {
     struct directory *directory = xmalloc(sizeof *directory);
     directory->path = xstrdup(path);
-    for (int i = 0; i < FOLDER_COUNT; i++)
-        directory->folders[i] = -1;
+    directory->folders = NULL;
     directory->fd =
         file_make_directories(path) ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
     if (directory->fd < 0)
@@ -211,9 +197,7 @@ struct directory *directory_open(const char *path, struct buffer *error)
 
 void directory_close(struct directory *directory)
 {
-    for (int i = 0; i < FOLDER_COUNT; i++)
-        if (directory->folders[i] >= 0)
-            close(directory->folders[i]);
+    folders_close(directory->folders);
     if (directory->fd >= 0)
         close(directory->fd);
     free(directory->path);
@@ -225,60 +209,20 @@ char *directory_path(const struct directory *directory, const char *name)
     return xasprintf("%s/%s", directory->path, name);
 }
 
-static int locate(const struct directory *directory, uint64_t serial, char name[SERIAL_DIGITS + 1])
+struct folders *directory_folders(const struct directory *directory)
 {
-    snprintf(name, SERIAL_DIGITS + 1, "%016" PRIx64, serial);
-    return directory->folders[serial % FOLDER_COUNT];
+    return directory->folders;
 }
 
-int directory_open_object(const struct directory *directory, uint64_t serial, int flags)
+struct volume directory_volume(const struct directory *directory)
 {
-    char name[SERIAL_DIGITS + 1];
-    const int folder = locate(directory, serial, name);
-    flags |= O_CLOEXEC | O_NOFOLLOW;
-    /* Noting the time of a read would make it a write. Only a file's owner may skip that. */
-    const int fd = openat(folder, name, flags | O_NOATIME, 0600);
-    return fd < 0 && errno == EPERM ? openat(folder, name, flags, 0600) : fd;
-}
-
-void directory_remove_object(const struct directory *directory, uint64_t serial)
-{
-    char name[SERIAL_DIGITS + 1];
-    const int folder = locate(directory, serial, name);
-    unlinkat(folder, name, 0);
-}
-
-static int compare_serials(const void *a, const void *b)
-{
-    const uint64_t first = *(const uint64_t *)a;
-    const uint64_t second = *(const uint64_t *)b;
-    return (first > second) - (first < second);
-}
-
-static void list_folder(const struct directory *directory, unsigned folder, struct buffer *serials)
-{
-    DIR *listing = open_listing(directory->folders[folder]);
-    if (!listing)
-        return;
-    for (const struct dirent *item; (item = readdir(listing));) {
-        const uint64_t serial = strtoull(item->d_name, NULL, 16);
-        if (strspn(item->d_name, "0123456789abcdef") == SERIAL_DIGITS &&
-            !item->d_name[SERIAL_DIGITS] && serial && serial < INT64_MAX / 2 &&
-            serial % FOLDER_COUNT == folder)
-            buffer_append(serials, &serial, sizeof serial);
-    }
-    closedir(listing);
-}
-
-uint64_t *directory_list_objects(const struct directory *directory, size_t *count)
-{
-    struct buffer found = {0};
-    for (unsigned folder = 0; folder < FOLDER_COUNT; folder++)
-        list_folder(directory, folder, &found);
-    *count = found.size / sizeof(uint64_t);
-    void *serials = buffer_take_text(&found);
-    qsort(serials, *count, sizeof(uint64_t), compare_serials);
-    return serials;
+    struct statvfs volume;
+    if (fstatvfs(directory->fd, &volume) != 0)
+        return (struct volume){0};
+    return (struct volume){.bytes = (uint64_t)volume.f_blocks * volume.f_frsize,
+                           .free_bytes = (uint64_t)volume.f_bavail * volume.f_frsize,
+                           .files = volume.f_files,
+                           .free_files = volume.f_favail};
 }
 
 uint64_t directory_blocks_for(const struct directory *directory, uint64_t bytes)
@@ -286,21 +230,74 @@ uint64_t directory_blocks_for(const struct directory *directory, uint64_t bytes)
     return (bytes + directory->block_bytes - 1) / directory->block_bytes * directory->block_bytes;
 }
 
-static uint64_t real_bytes(int folder, const char *name)
-{
-    struct stat status;
-    return fstatat(folder, name, &status, 0) == 0 ? (uint64_t)status.st_blocks * SECTOR_BYTES : 0;
-}
-
 uint64_t directory_folder_bytes(const struct directory *directory)
 {
-    uint64_t bytes = real_bytes(directory->fd, ".") + real_bytes(directory->fd, marker_name);
-    for (int i = 0; i < FOLDER_COUNT; i++)
-        bytes += real_bytes(directory->folders[i], ".");
-    return bytes;
+    return real_bytes(directory->fd, ".") + real_bytes(directory->fd, marker_name) +
+           folders_bytes(directory->folders);
 }
 
 uint64_t directory_file_bytes(const struct directory *directory, const char *name)
 {
     return real_bytes(directory->fd, name);
+}
+
+uint64_t directory_overhead_bytes(const struct directory *directory)
+{
+    DIR *listing = open_listing(directory->fd, ".");
+    if (!listing)
+        return 0;
+    uint64_t bytes = 0;
+    for (const struct dirent *item; (item = readdir(listing));)
+        bytes += strcmp(item->d_name, "..") != 0 ? real_bytes(directory->fd, item->d_name) : 0;
+    closedir(listing);
+    return bytes;
+}
+
+static const char *purge_name(uint64_t serial, char name[PURGE_NAME_SIZE])
+{
+    snprintf(name, PURGE_NAME_SIZE, "%s%016" PRIx64, purge_start, serial);
+    return name;
+}
+
+/* The NUL shows that the record is whole. */
+bool directory_record_purge(const struct directory *directory, uint64_t serial, const char *prefix)
+{
+    char name[PURGE_NAME_SIZE];
+    const int fd = openat(directory->fd, purge_name(serial, name),
+                          O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return false;
+    const bool written =
+        file_write_all(fd, (struct span){(const uint8_t *)prefix, strlen(prefix) + 1});
+    return close(fd) == 0 && written;
+}
+
+void directory_forget_purge(const struct directory *directory, uint64_t serial)
+{
+    char name[PURGE_NAME_SIZE];
+    unlinkat(directory->fd, purge_name(serial, name), 0);
+}
+
+void directory_each_purge(const struct directory *directory,
+                          void (*visit)(void *context, uint64_t serial, const char *prefix),
+                          void *context)
+{
+    DIR *listing = open_listing(directory->fd, ".");
+    if (!listing)
+        return;
+    for (const struct dirent *item; (item = readdir(listing));) {
+        const uint64_t serial = strncmp(item->d_name, purge_start, strlen(purge_start)) == 0
+                                    ? serial_from_name(item->d_name + strlen(purge_start))
+                                    : 0;
+        char *path = directory_path(directory, item->d_name);
+        struct buffer record = {0};
+        if (serial && file_read(path, LONGEST_PURGE_BYTES, &record) && record.size &&
+            !record.data[record.size - 1])
+            visit(context, serial, buffer_text(&record));
+        else if (serial)
+            directory_forget_purge(directory, serial);
+        buffer_free(&record);
+        free(path);
+    }
+    closedir(listing);
 }

@@ -13,56 +13,28 @@
 enum {
     /* Bounds the walk over one URL's entries, whatever an origin's Vary does. */
     MOST_ENTRIES_PER_URL = 64,
-    /* Bounds the descriptors that the memory tier keeps open. */
-    MOST_OPEN_FILES = 2048,
 };
 
-static _Thread_local const struct store *locked_here;
+/* The slices of a set that follow `last`. */
+struct orphans {
+    struct slice_set set;
+    struct range last;
+};
 
-bool store_is_locked(const struct store *store)
+bool entries_remove_orphans(struct store *store)
 {
-    return locked_here == store;
-}
-
-void store_lock(struct store *store)
-{
-    assert(!locked_here);
-    pthread_mutex_lock(&store->lock);
-    locked_here = store;
-}
-
-void store_remove_orphans(struct store *store)
-{
-    struct buffer removed = store->removed_sets;
-    store->removed_sets = (struct buffer){0};
-    const struct slice_set *sets = (const void *)removed.data;
-    for (size_t i = 0; i < removed.size / sizeof *sets; i++) {
-        for (struct range slice = {0}; slice_next(sets[i], &slice);) {
-            struct store_entry *entry = entry_of_slice(store, sets[i], slice.first);
-            if (entry)
-                entry_discard(store, entry);
+    for (size_t i = 0; store->orphans.size && i < OBJECTS_PER_STEP; i++) {
+        const size_t rest = store->orphans.size - sizeof(struct orphans);
+        struct orphans *orphans = (void *)(store->orphans.data + rest);
+        if (!slice_next(orphans->set, &orphans->last)) {
+            buffer_truncate(&store->orphans, rest);
+            continue;
         }
+        struct store_entry *entry = entry_of_slice(store, orphans->set, orphans->last.first);
+        if (entry)
+            entry_discard(store, entry);
     }
-    buffer_free(&removed);
-}
-
-void store_unlock(struct store *store)
-{
-    if (store->removed_sets.size)
-        store_remove_orphans(store);
-    assert(store_is_locked(store) && store->memory_bytes <= store->memory_limit);
-    locked_here = NULL;
-    if (!store->removed_serials.size) {
-        pthread_mutex_unlock(&store->lock);
-        return;
-    }
-    struct buffer removed = store->removed_serials;
-    store->removed_serials = (struct buffer){0};
-    pthread_mutex_unlock(&store->lock);
-    const uint64_t *serials = (const void *)removed.data;
-    for (size_t i = 0; i < removed.size / sizeof *serials; i++)
-        directory_remove_object(store->directory, serials[i]);
-    buffer_free(&removed);
+    return !store->orphans.size;
 }
 
 /* The cache core's entry is the first member of the store's. */
@@ -85,13 +57,17 @@ struct store_entry *entry_find(const struct store *store, struct object_id id)
     return entry;
 }
 
+bool entry_is_relative(const struct store_entry *entry, const struct object *object)
+{
+    return entry->source == object->representation.source &&
+           entry->format_id == object->representation.format_id &&
+           entry->selector == selector_of(object->selection, strlen(object->selection));
+}
+
 struct store_entry *entry_find_relative(const struct store *store, const struct object *object)
 {
-    const uint64_t selector = selector_of(object->selection, strlen(object->selection));
     struct store_entry *entry = entry_first(store, object->id.url_hash);
-    while (entry &&
-           (entry->selector != selector || entry->source != object->representation.source ||
-            entry->format_id != object->representation.format_id))
+    while (entry && !entry_is_relative(entry, object))
         entry = entry_next(entry);
     return entry;
 }
@@ -199,17 +175,20 @@ struct store_entry *entry_create(struct store *store, const struct index_row *ro
     return entry;
 }
 
-static void remove_file_later(struct store *store, uint64_t serial)
+static void remove_file_later(struct store *store, const struct store_entry *entry)
 {
-    assert(store_is_locked(store) && serial);
-    buffer_append(&store->removed_serials, &serial, sizeof serial);
-    index_delete(store->index, serial);
+    const struct cache_entry *core = &entry->copy.entry;
+    assert(store_is_locked(store) && entry->serial);
+    removals_add(store->removals, (struct object_id){core->node.key, entry->serial}, core->size);
+    index_delete(store->index, entry->serial);
+    store->objects_in_hold++;
 }
 
 void entry_reassign(struct store *store, struct store_entry *entry, const struct index_row *row)
 {
     assert(row->numbers[COLUMN_SERIAL] != entry->serial);
-    remove_file_later(store, entry->serial);
+    remove_file_later(store, entry);
+    memory_tier_keep(store->memory, entry, NULL);
     entry_tally(store, entry, -1);
     describe_file(entry, row);
     entry_tally(store, entry, 1);
@@ -232,6 +211,7 @@ void entry_tally(struct store *store, struct store_entry *entry, int sign)
 {
     assert(store_is_locked(store) && entry->is_tallied == (sign < 0));
     entry->is_tallied = sign > 0;
+    memory_tier_forget_choices(store->memory, entry->copy.entry.node.key);
     store->body_bytes += (uint64_t)sign * entry->length;
     store->original_body_bytes += (uint64_t)sign * unrecoded_length(store, entry);
     store->recoded_objects += (uint64_t)sign * (entry->form == FORM_RECODED);
@@ -240,7 +220,7 @@ void entry_tally(struct store *store, struct store_entry *entry, int sign)
 void entry_free(struct store *store, struct store_entry *entry)
 {
     assert(!entry->vary || entry->vary->users);
-    entry_set_resident(store, entry, NULL);
+    memory_tier_keep(store->memory, entry, NULL);
     if (entry->vary && --entry->vary->users == 0) {
         table_remove(&store->vary_lists, &entry->vary->node);
         free(entry->vary);
@@ -252,8 +232,8 @@ void entry_retire(struct store *store, struct store_entry *entry)
 {
     const struct slice_set set = entry_slice_set(entry);
     if (set.length)
-        buffer_append(&store->removed_sets, &set, sizeof set);
-    remove_file_later(store, entry->serial);
+        buffer_append(&store->orphans, &(struct orphans){.set = set}, sizeof(struct orphans));
+    remove_file_later(store, entry);
     entry_free(store, entry);
 }
 
@@ -292,51 +272,6 @@ struct store_entry *entry_displace(struct store *store, const struct index_row *
     return predecessor;
 }
 
-static void drop_resident(struct store *store, struct resident *resident)
-{
-    assert(resident->entry->resident == resident && store->memory_bytes >= resident->bytes);
-    list_remove(&resident->node);
-    store->memory_bytes -= resident->bytes;
-    resident->entry->resident = NULL;
-    object_release(&resident->object);
-    free(resident);
-}
-
-void entry_set_resident(struct store *store, struct store_entry *entry, struct object *object)
-{
-    assert(store_is_locked(store) && (!object || object->id.serial == entry->serial));
-    if (entry->resident)
-        drop_resident(store, entry->resident);
-    if (!object || (object->body->memory && object->body->size > STORE_MEMORY_BODY_BYTES))
-        return;
-    struct resident *resident = xmalloc(sizeof *resident);
-    resident->entry = entry;
-    resident->object = object_retain(object);
-    resident->bytes = sizeof *resident + object_memory_bytes(object) +
-                      (object->body->fd >= 0 ? store->memory_limit / MOST_OPEN_FILES : 0);
-    entry->resident = resident;
-    store->memory_bytes += resident->bytes;
-    list_push_front(&store->residents, &resident->node);
-    store_trim_memory(store);
-}
-
-void store_trim_memory(struct store *store)
-{
-    assert(store_is_locked(store));
-    for (struct list *node = store->residents.previous;
-         store->memory_bytes > store->memory_limit;) {
-        assert(node != &store->residents);
-        struct resident *coldest = CONTAINER_OF(node, struct resident, node);
-        node = node->previous;
-        drop_resident(store, coldest);
-    }
-}
-
-uint64_t selector_of(const char *selection, size_t length)
-{
-    return length ? hash_bytes(selection, length, 0) : 0;
-}
-
 uint64_t identity_of(uint64_t url_hash, uint64_t selector)
 {
     return url_hash ^ hash_mix(selector);
@@ -353,6 +288,12 @@ uint32_t file_version(const struct stat *status)
     const uint64_t changed = hash_mix((uint64_t)status->st_ctim.tv_sec) +
                              (uint64_t)status->st_ctim.tv_nsec + ((uint64_t)status->st_size << 32);
     return ((uint32_t)hash_mix(changed) & FILE_VERSION_MASK) | 1;
+}
+
+uint32_t file_version_of(int fd)
+{
+    struct stat status;
+    return fstat(fd, &status) == 0 ? file_version(&status) : 0;
 }
 
 static uint64_t as_entry_time(int64_t seconds)

@@ -1,7 +1,7 @@
 /* What the store reports to /stats.json and /metrics. */
 #include "base/alloc.h"
-#include "store/entries.h"
 #include "store/store.h"
+#include "store/upkeep.h"
 
 struct snapshot {
     struct cache_totals cache;
@@ -10,7 +10,12 @@ struct snapshot {
     uint64_t original_body_bytes;
     uint64_t freed_bytes;
     uint64_t disk_bytes;
+    uint64_t charged_bytes;
+    uint64_t wanted_capacity;
     uint64_t memory_bytes;
+    uint64_t disk_waits;
+    uint64_t uncounted_hits;
+    struct lock_figures lock;
     uint64_t damaged_objects;
     uint64_t write_errors;
     uint64_t index_errors;
@@ -31,9 +36,13 @@ static const struct {
      offsetof(struct snapshot, body_bytes)},
     {{"original_bytes", FIGURE_GAUGE, "What the stored bodies would take had none been recoded."},
      offsetof(struct snapshot, original_body_bytes)},
-    {{"disk_bytes", FIGURE_GAUGE, "Disk blocks in use or set aside, the index included."},
+    {{"disk_bytes", FIGURE_GAUGE, "Disk blocks that the cache directory takes, as du counts them."},
      offsetof(struct snapshot, disk_bytes)},
+    {{"charged_bytes", FIGURE_GAUGE, "What counts against the size: blocks in use or set aside."},
+     offsetof(struct snapshot, charged_bytes)},
     {{"capacity_bytes", FIGURE_GAUGE, "The cache-size setting."},
+     offsetof(struct snapshot, wanted_capacity)},
+    {{"usable_bytes", FIGURE_GAUGE, "The size in force, which is less on a disk with less room."},
      offsetof(struct snapshot, cache.capacity)},
     {{"memory_bytes", FIGURE_GAUGE, "Bytes in the memory tier."},
      offsetof(struct snapshot, memory_bytes)},
@@ -55,6 +64,14 @@ static const struct {
      offsetof(struct snapshot, write_errors)},
     {{"index_errors", FIGURE_COUNTER, "Times the index was damaged or could not be written."},
      offsetof(struct snapshot, index_errors)},
+    {{"disk_waits", FIGURE_COUNTER, "Reads that a serving thread left to a disk thread."},
+     offsetof(struct snapshot, disk_waits)},
+    {{"uncounted_hits", FIGURE_COUNTER, "Hits that the policy missed, while its lock was held."},
+     offsetof(struct snapshot, uncounted_hits)},
+    {{"store_lock_holds", FIGURE_COUNTER, "Times that the store's lock was taken."},
+     offsetof(struct snapshot, lock.holds)},
+    {{"store_lock_most_objects", FIGURE_GAUGE, "The most objects removed in one hold of it."},
+     offsetof(struct snapshot, lock.most_objects)},
     {{"shadow_requests", FIGURE_COUNTER, "Cacheable requests given to the shadow cache."},
      offsetof(struct snapshot, shadow.requests)},
     {{"shadow_origin_bytes", FIGURE_COUNTER, "Bytes that a cache with no recoding would fetch."},
@@ -71,6 +88,11 @@ static const struct figure recent_gain = {
 static const struct figure backing_off = {
     "backing_off", FIGURE_GAUGE, "1 while recoding is paused, because it cost origin bytes."};
 
+static const struct figure lock_seconds = {"store_lock_seconds", FIGURE_COUNTER,
+                                           "The time for which the store's lock was held."};
+static const struct figure longest_lock = {"store_lock_longest_seconds", FIGURE_GAUGE,
+                                           "The longest that it was held at once."};
+
 static void take_snapshot(struct store *store, struct snapshot *snapshot)
 {
     store_lock(store);
@@ -80,15 +102,32 @@ static void take_snapshot(struct store *store, struct snapshot *snapshot)
     snapshot->gain = totals.gain;
     snapshot->backs_off = totals.backs_off;
     snapshot->recoded_objects = store->recoded_objects;
-    snapshot->memory_bytes = store->memory_bytes;
+    snapshot->memory_bytes = memory_tier_bytes(store->memory);
+    snapshot->lock = store->lock_figures;
+    snapshot->charged_bytes = totals.cache.stored_bytes + totals.cache.reserved_bytes;
+    snapshot->disk_bytes = store_file_bytes(store);
     snapshot->freed_bytes = store->freed_bytes;
     snapshot->body_bytes = store->body_bytes;
     snapshot->original_body_bytes = store->original_body_bytes;
     store_unlock(store);
-    snapshot->disk_bytes = snapshot->cache.stored_bytes + snapshot->cache.reserved_bytes;
+    snapshot->disk_bytes += directory_overhead_bytes(store->directory);
+    snapshot->wanted_capacity = store->wanted_capacity;
+    snapshot->disk_waits = store->disk_waits;
+    snapshot->uncounted_hits = use_queue_dropped(store->uses);
     snapshot->damaged_objects = store->damaged_objects;
     snapshot->write_errors = store->write_errors;
     snapshot->index_errors = index_error_count(store->index);
+}
+
+size_t store_pending(struct store *store)
+{
+    const size_t errands = errands_pending(store->disk_threads);
+    store_lock(store);
+    const struct removal_totals removals = removals_totals(store->removals);
+    const size_t pending = errands + !list_is_empty(&store->purges) + upkeep_is_resizing(store) +
+                           (store->orphans.size != 0) + (removals.removed < removals.added);
+    store_unlock(store);
+    return pending;
 }
 
 void store_report(struct store *store, struct report *report)
@@ -105,4 +144,6 @@ void store_report(struct store *store, struct report *report)
     report->add(report, &shadow_byte_hit_rate, snapshot.shadow.byte_hit_rate);
     report->add(report, &recent_gain, snapshot.gain);
     report->add(report, &backing_off, snapshot.backs_off);
+    report->add(report, &lock_seconds, (double)snapshot.lock.held_ns / 1e9);
+    report->add(report, &longest_lock, (double)snapshot.lock.longest_ns / 1e9);
 }

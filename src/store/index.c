@@ -16,6 +16,10 @@ enum {
     FEWEST_LOG_PAGES = 8,
     MOST_LOG_PAGES = 2048,
     CACHE_BYTES_PER_LOG_PAGE = 2 << 20,
+    ROWS_PER_STEP = 512,
+    PAGES_PER_STEP = 64,
+    /* Bounds the memory for changes that could not be written. */
+    MOST_UNWRITTEN_CHANGES = 100000,
     BUSY_WAIT_MS = 5000,
     BUSY_PAUSE_MS = 50,
     COLUMN_URL = COLUMN_COUNT,
@@ -57,14 +61,16 @@ struct change {
 struct index {
     const struct directory *directory;
     struct index_watcher watcher;
-    unsigned log_pages;
+    atomic_uint log_pages;
     atomic_uint_fast64_t errors;
-    atomic_bool incomplete;
 
     pthread_mutex_t queue_lock;
     struct buffer queue; /* of struct change */
 
     pthread_mutex_t database_lock;
+    bool incomplete;         /* a change has been given up */
+    struct buffer unwritten; /* of struct change, older than those in the queue */
+    struct buffer news;      /* for the watcher: '+' or '-', and a URL, each with its NUL */
     sqlite3 *database;
     sqlite3_stmt *statements[CHANGE_KIND_COUNT];
     sqlite3_stmt *find_original;
@@ -98,18 +104,35 @@ static bool prepare(const struct index *index, const char *sql, sqlite3_stmt **s
     return sqlite3_prepare_v2(index->database, sql, -1, statement, NULL) == SQLITE_OK;
 }
 
+static bool limit_log(const struct index *index)
+{
+    const unsigned pages = index->log_pages;
+    char *sql = xasprintf("PRAGMA wal_autocheckpoint = %u; PRAGMA journal_size_limit = %u", pages,
+                          pages * PAGE_BYTES);
+    const bool is_set = execute(index, sql);
+    free(sql);
+    return is_set;
+}
+
+static unsigned log_pages_for(uint64_t cache_bytes)
+{
+    const uint64_t pages = FEWEST_LOG_PAGES + cache_bytes / CACHE_BYTES_PER_LOG_PAGE;
+    return pages < MOST_LOG_PAGES ? (unsigned)pages : MOST_LOG_PAGES;
+}
+
 static bool connect_database(struct index *index)
 {
     char *path = directory_path(index->directory, database_name);
     /* Exclusive locking needs no shared-memory file. */
     char *setup = xasprintf("PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = %d;"
+                            "PRAGMA auto_vacuum = INCREMENTAL;"
                             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
                             "PRAGMA secure_delete = FAST; PRAGMA cell_size_check = ON;"
-                            "PRAGMA wal_autocheckpoint = %u; PRAGMA journal_size_limit = %u; %s",
-                            PAGE_BYTES, index->log_pages, index->log_pages * PAGE_BYTES, schema);
+                            "PRAGMA temp_store = MEMORY; %s",
+                            PAGE_BYTES, schema);
     const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
     bool ready = sqlite3_open_v2(path, &index->database, flags, NULL) == SQLITE_OK &&
-                 execute(index, setup) &&
+                 execute(index, setup) && limit_log(index) &&
                  prepare(index, "SELECT url FROM objects WHERE serial = ?1 AND form = 0",
                          &index->find_original);
     for (int kind = 0; ready && kind < CHANGE_KIND_COUNT; kind++)
@@ -165,10 +188,9 @@ struct index *index_open(const struct directory *directory, uint64_t cache_bytes
                          struct index_watcher watcher)
 {
     struct index *index = xcalloc(1, sizeof *index);
-    const uint64_t pages = FEWEST_LOG_PAGES + cache_bytes / CACHE_BYTES_PER_LOG_PAGE;
     index->directory = directory;
     index->watcher = watcher;
-    index->log_pages = pages < MOST_LOG_PAGES ? (unsigned)pages : MOST_LOG_PAGES;
+    index->log_pages = log_pages_for(cache_bytes);
     pthread_mutex_init(&index->queue_lock, NULL);
     pthread_mutex_init(&index->database_lock, NULL);
     if (connect_when_free(index))
@@ -180,9 +202,26 @@ struct index *index_open(const struct directory *directory, uint64_t cache_bytes
     return index;
 }
 
+static void forget_unwritten(struct index *index, size_t count)
+{
+    const struct change *changes = (const void *)index->unwritten.data;
+    for (size_t i = 0; i < count; i++) {
+        free((char *)changes[i].row.url);
+        free((char *)changes[i].row.vary);
+        free((char *)changes[i].row.content_type);
+        free((char *)changes[i].row.label);
+    }
+    if (count * sizeof *changes == index->unwritten.size)
+        buffer_free(&index->unwritten);
+    else
+        buffer_consume(&index->unwritten, count * sizeof *changes);
+}
+
 void index_close(struct index *index)
 {
     index_flush(index);
+    forget_unwritten(index, index->unwritten.size / sizeof(struct change));
+    buffer_free(&index->news);
     disconnect(index);
     pthread_mutex_destroy(&index->queue_lock);
     pthread_mutex_destroy(&index->database_lock);
@@ -262,24 +301,37 @@ void index_delete(struct index *index, uint64_t serial)
     enqueue(index, &(struct change){CHANGE_DELETE, {.numbers[COLUMN_SERIAL] = serial}});
 }
 
-static void tell_watcher(const struct index *index, const struct change *change)
+static void add_news(struct index *index, char sign, const char *url)
 {
-    const struct index_watcher *watcher = &index->watcher;
+    buffer_append_byte(&index->news, (uint8_t)sign);
+    buffer_append(&index->news, url, strlen(url) + 1);
+}
+
+static void gather_news(struct index *index, const struct change *change)
+{
     sqlite3_bind_int64(index->find_original, 1, (int64_t)change->row.numbers[COLUMN_SERIAL]);
-    const bool listed = sqlite3_step(index->find_original) == SQLITE_ROW;
+    const char *listed = sqlite3_step(index->find_original) == SQLITE_ROW
+                             ? (const char *)sqlite3_column_text(index->find_original, 0)
+                             : NULL;
     if (listed && change->kind == CHANGE_DELETE)
-        watcher->changed(watcher->context,
-                         (const char *)sqlite3_column_text(index->find_original, 0), false);
+        add_news(index, '-', listed);
     if (!listed && change->kind == CHANGE_PUT && change->row.numbers[COLUMN_FORM] == FORM_ORIGINAL)
-        watcher->changed(watcher->context, change->row.url, true);
+        add_news(index, '+', change->row.url);
     sqlite3_reset(index->find_original);
 }
 
-static bool apply(const struct index *index, const struct change *change)
+static void tell_watcher(const struct index *index)
+{
+    const char *news = buffer_text(&index->news);
+    for (const char *item = news; item < news + index->news.size; item += strlen(item) + 1)
+        index->watcher.changed(index->watcher.context, item + 1, *item == '+');
+}
+
+static bool apply(struct index *index, const struct change *change)
 {
     sqlite3_stmt *statement = index->statements[change->kind];
     if (index->watcher.changed && change->kind != CHANGE_TOUCH)
-        tell_watcher(index, change);
+        gather_news(index, change);
     const int parameters = sqlite3_bind_parameter_count(statement);
     for (int column = 0; column < COLUMN_COUNT && column < parameters; column++)
         sqlite3_bind_int64(statement, column + 1, (int64_t)change->row.numbers[column]);
@@ -296,18 +348,23 @@ static bool apply(const struct index *index, const struct change *change)
     return applied;
 }
 
-static void write_batch(struct index *index, const struct change *changes, size_t count)
+static bool write_batch(struct index *index, const struct change *changes, size_t count,
+                        bool is_retry)
 {
+    buffer_truncate(&index->news, 0);
     bool written = execute(index, "BEGIN");
     for (size_t i = 0; written && i < count; i++)
         written = apply(index, &changes[i]);
-    if (written && execute(index, "COMMIT"))
-        return;
-    if (atomic_exchange(&index->incomplete, true))
-        index->errors++;
+    if (written && execute(index, "COMMIT")) {
+        tell_watcher(index);
+        return true;
+    }
+    if (!is_retry && !index->errors)
+        note_error(index, "cannot be written, and will catch up when it can");
     else
-        note_error(index, "cannot be written, and will catch up at the next start");
+        index->errors += !is_retry;
     execute(index, "ROLLBACK");
+    return false;
 }
 
 static void flush_locked(struct index *index)
@@ -316,24 +373,29 @@ static void flush_locked(struct index *index)
     struct buffer queue = index->queue;
     index->queue = (struct buffer){0};
     pthread_mutex_unlock(&index->queue_lock);
+    const bool is_retry = index->unwritten.size != 0;
+    if (is_retry) {
+        buffer_append(&index->unwritten, buffer_text(&queue), queue.size);
+        buffer_free(&queue);
+    } else {
+        index->unwritten = queue;
+    }
 
-    const struct change *changes = (const void *)queue.data;
-    const size_t count = queue.size / sizeof *changes;
+    const struct change *changes = (const void *)index->unwritten.data;
+    const size_t count = index->unwritten.size / sizeof *changes;
+    size_t done = 0;
     /* Each change may dirty a page of its own, and the log must stay within its allowance. */
-    for (size_t done = 0; index->database && done < count;) {
+    while (index->database && done < count) {
         const uint64_t pages = directory_file_bytes(index->directory, database_name) / PAGE_BYTES;
         const size_t most = pages < index->log_pages ? index->log_pages * 8 : index->log_pages;
         const size_t batch = count - done < most ? count - done : most;
-        write_batch(index, changes + done, batch);
+        if (!write_batch(index, changes + done, batch, is_retry))
+            break;
         done += batch;
     }
-    for (size_t i = 0; i < count; i++) {
-        free((char *)changes[i].row.url);
-        free((char *)changes[i].row.vary);
-        free((char *)changes[i].row.content_type);
-        free((char *)changes[i].row.label);
-    }
-    buffer_free(&queue);
+    const bool gives_up = !index->database || count - done > MOST_UNWRITTEN_CHANGES;
+    index->incomplete |= gives_up;
+    forget_unwritten(index, gives_up ? count : done);
 }
 
 void index_flush(struct index *index)
@@ -343,31 +405,75 @@ void index_flush(struct index *index)
     pthread_mutex_unlock(&index->database_lock);
 }
 
-/* The query may use the prefix as ?1 and the serial as ?2. */
-static void visit_matches(struct index *index, const char *sql, const char *prefix, uint64_t serial,
-                          index_visitor *visit, void *context)
+struct search {
+    const char *sql; /* may use the prefix as ?1 and the serial as ?2 */
+    const char *prefix;
+    uint64_t serial; /* becomes that of the last row */
+    index_visitor *visit;
+    void *context;
+    bool may_have_missed;
+};
+
+/* Returns how many rows the query gave, of which it visits those that have the prefix. */
+static size_t take_step(struct index *index, struct search *search)
 {
+    const size_t length = strlen(search->prefix);
     sqlite3_stmt *query = NULL;
+    size_t count = 0;
     pthread_mutex_lock(&index->database_lock);
     flush_locked(index);
-    if (index->database && prepare(index, sql, &query)) {
-        sqlite3_bind_text(query, 1, prefix, -1, SQLITE_STATIC);
-        sqlite3_bind_int64(query, 2, (int64_t)serial);
-        for (struct index_row row; sqlite3_step(query) == SQLITE_ROW;)
-            if (read_row(query, &row))
-                visit(context, &row);
+    const bool is_prepared = index->database && prepare(index, search->sql, &query);
+    if (is_prepared) {
+        sqlite3_bind_text(query, 1, search->prefix, -1, SQLITE_STATIC);
+        sqlite3_bind_int64(query, 2, (int64_t)search->serial);
+    }
+    for (struct index_row row; is_prepared && sqlite3_step(query) == SQLITE_ROW; count++) {
+        const char *url = (const char *)sqlite3_column_text(query, COLUMN_URL);
+        search->serial = (uint64_t)sqlite3_column_int64(query, COLUMN_SERIAL);
+        if (url && strncmp(url, search->prefix, length) != 0)
+            continue;
+        if (read_row(query, &row))
+            search->visit(search->context, &row);
+        else
+            index->incomplete = true;
     }
     if (sqlite3_finalize(query) != SQLITE_OK) {
         note_error(index, "cannot be read");
         index->incomplete = true;
     }
+    search->may_have_missed |= !is_prepared || index->incomplete || index->unwritten.size;
     pthread_mutex_unlock(&index->database_lock);
+    return count;
 }
 
-void index_each(struct index *index, const char *prefix, index_visitor *visit, void *context)
+bool index_finds_directly(const char *prefix)
 {
-    visit_matches(index, "SELECT * FROM objects WHERE instr(url, ?1) = 1 ORDER BY serial DESC",
-                  prefix, 0, visit, context);
+    return strchr(prefix, '#') != NULL;
+}
+
+bool index_each(struct index *index, const char *prefix, index_visitor *visit, void *context)
+{
+    struct search search = {
+        .prefix = prefix, .serial = INT64_MAX, .visit = visit, .context = context};
+    if (index_finds_directly(prefix)) {
+        /* Made at the first need, since other caches would only pay for it. */
+        pthread_mutex_lock(&index->database_lock);
+        if (index->database)
+            execute(index, "CREATE INDEX IF NOT EXISTS intercepted ON objects (url) "
+                           "WHERE instr(url, '#')");
+        pthread_mutex_unlock(&index->database_lock);
+        search.sql = "SELECT * FROM objects WHERE instr(url, '#') AND url >= ?1 AND "
+                     "url < ?1 || char(1114111)";
+        take_step(index, &search);
+        return !search.may_have_missed;
+    }
+    char *sql = xasprintf("SELECT * FROM objects WHERE serial < ?2 ORDER BY serial DESC LIMIT %d",
+                          ROWS_PER_STEP);
+    search.sql = sql;
+    while (take_step(index, &search) == ROWS_PER_STEP)
+        continue;
+    free(sql);
+    return !search.may_have_missed;
 }
 
 static void take_url_hash(void *context, const struct index_row *row)
@@ -378,9 +484,57 @@ static void take_url_hash(void *context, const struct index_row *row)
 bool index_find_url_hash(struct index *index, uint64_t serial, uint64_t *url_hash)
 {
     *url_hash = 0;
-    visit_matches(index, "SELECT * FROM objects WHERE serial = ?2", "", serial, take_url_hash,
-                  url_hash);
+    take_step(index, &(struct search){.sql = "SELECT * FROM objects WHERE serial = ?2",
+                                      .prefix = "",
+                                      .serial = serial,
+                                      .visit = take_url_hash,
+                                      .context = url_hash});
     return *url_hash != 0;
+}
+
+/* 0 on failure. */
+static int64_t ask_number(const struct index *index, const char *sql)
+{
+    sqlite3_stmt *query = NULL;
+    const int64_t number = prepare(index, sql, &query) && sqlite3_step(query) == SQLITE_ROW
+                               ? sqlite3_column_int64(query, 0)
+                               : 0;
+    sqlite3_finalize(query);
+    return number;
+}
+
+static bool is_wasteful(const struct index *index, int64_t divisor)
+{
+    return ask_number(index, "PRAGMA freelist_count") >
+           FEWEST_LOG_PAGES + ask_number(index, "PRAGMA page_count") / divisor;
+}
+
+/* False once there is no more to do. */
+static bool give_back_pages(const struct index *index)
+{
+    /* An index of the first release has to be copied once, which is quick when little is left. */
+    if (!ask_number(index, "PRAGMA auto_vacuum"))
+        return is_wasteful(index, 2) && execute(index, "VACUUM") &&
+               ask_number(index, "PRAGMA auto_vacuum");
+    char *sql = xasprintf("PRAGMA incremental_vacuum(%d)", PAGES_PER_STEP);
+    const bool has_shrunk = is_wasteful(index, 8) && execute(index, sql);
+    free(sql);
+    return has_shrunk;
+}
+
+void index_shrink(struct index *index, uint64_t cache_bytes)
+{
+    const unsigned log_pages = log_pages_for(cache_bytes);
+    bool has_changed = atomic_exchange(&index->log_pages, log_pages) != log_pages;
+    for (bool goes_on = true; goes_on;) {
+        pthread_mutex_lock(&index->database_lock);
+        flush_locked(index);
+        goes_on = index->database && give_back_pages(index);
+        has_changed |= goes_on;
+        if (!goes_on && has_changed && index->database && limit_log(index))
+            execute(index, "PRAGMA wal_checkpoint(TRUNCATE)");
+        pthread_mutex_unlock(&index->database_lock);
+    }
 }
 
 void index_stop_watcher(struct index *index)
@@ -388,11 +542,6 @@ void index_stop_watcher(struct index *index)
     pthread_mutex_lock(&index->database_lock);
     index->watcher.changed = NULL;
     pthread_mutex_unlock(&index->database_lock);
-}
-
-bool index_is_complete(const struct index *index)
-{
-    return !index->incomplete;
 }
 
 uint64_t index_disk_bytes(const struct index *index)

@@ -61,16 +61,20 @@ bool index_load(struct index *index, index_visitor *visit, void *context);
 void index_put(struct index *index, const struct index_row *row);
 void index_touch(struct index *index, uint64_t serial, uint32_t references, int64_t used_ms);
 void index_delete(struct index *index, uint64_t serial);
+/* What cannot be written, as on a full disk, is tried again by the next call. */
 void index_flush(struct index *index);
 /* The watcher is told nothing after this returns. */
 void index_stop_watcher(struct index *index);
 
-/* These two flush first. The first visits, newest first, the rows whose URL starts with `prefix`.
- */
-void index_each(struct index *index, const char *prefix, index_visitor *visit, void *context);
+/* Visits, newest first, the rows whose URL starts with `prefix`. It reads in steps, and lets
+ * changes be written in between. False if it may have missed objects, since some could not be. */
+bool index_each(struct index *index, const char *prefix, index_visitor *visit, void *context);
+/* Whether that reads no other rows, and in any order. It is so for the keys of one intercepted URL,
+ * which every purge of that URL asks for. */
+bool index_finds_directly(const char *prefix);
 bool index_find_url_hash(struct index *index, uint64_t serial, uint64_t *url_hash);
-/* False once a change could not be written, after which index_each() may miss objects. */
-bool index_is_complete(const struct index *index);
+/* Flushes, gives back the room of removed rows, and fits the log to a cache of that size. */
+void index_shrink(struct index *index, uint64_t cache_bytes);
 /* The disk space to set aside for it: what it takes now, and what its log may grow to. */
 uint64_t index_disk_bytes(const struct index *index);
 uint64_t index_error_count(const struct index *index);

@@ -1,8 +1,10 @@
 #include "store/object.h"
 
 #include "base/alloc.h"
+#include "base/blocking.h"
 #include "base/file.h"
 #include "base/hash.h"
+#include "base/page_cache.h"
 #include "codecs/worthwhile.h"
 #include "http/transform.h"
 
@@ -13,7 +15,9 @@
 #include <unistd.h>
 
 enum {
-    ALLOCATION_OVERHEAD_BYTES = 24
+    ALLOCATION_OVERHEAD_BYTES = 24,
+    /* Pages that are being sent are the last that the kernel gives up. */
+    STAYS_CACHED_MS = 1000,
 };
 
 static void add_reference(atomic_uint *references)
@@ -77,6 +81,24 @@ bool body_append(const struct body *body, struct buffer *out)
     const bool read = body_read(body, 0, buffer_reserve(out, body->size), body->size);
     buffer_commit(out, read ? body->size : 0);
     return read;
+}
+
+bool body_read_recent(const struct body *body, void *data, size_t size)
+{
+    const bool before = blocking_allow(true);
+    const bool is_read = body_read(body, 0, data, size);
+    blocking_allow(before);
+    return is_read;
+}
+
+bool body_is_at_hand(struct body *body, uint64_t position, uint64_t size, int64_t now_ms)
+{
+    if (body->memory || llabs(now_ms - body->cached_ms) < STAYS_CACHED_MS)
+        return true;
+    const bool is_cached = page_cache_holds(body->fd, body->offset + position, size);
+    if (is_cached && size == body->size)
+        body->cached_ms = now_ms;
+    return is_cached;
 }
 
 int body_open(const struct body *body, uint64_t *offset)

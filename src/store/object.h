@@ -26,6 +26,7 @@ struct body {
     uint8_t *memory;
     int fd;
     uint64_t offset;
+    _Atomic int64_t cached_ms; /* when the kernel last had all of the file in memory */
 };
 
 /* Stored, so the numbers never change. */
@@ -72,11 +73,12 @@ struct object {
     uint32_t fetch_ms;
     struct freshness freshness;
     struct representation representation;
-    struct ladder *ladder;   /* NULL until recoded */
-    char *kept_reason;       /* why a codec left it as it is, or NULL */
-    struct body *body;       /* NULL while only the head is known */
-    struct copy_cause cause; /* for store_put(); neither stored nor copied */
-    bool replaces_outline;   /* likewise */
+    struct ladder *ladder;           /* NULL until recoded */
+    char *kept_reason;               /* why a codec left it as it is, or NULL */
+    struct body *body;               /* NULL while only the head is known */
+    struct copy_cause cause;         /* for store_put(); neither stored nor copied */
+    bool replaces_outline;           /* likewise */
+    const atomic_bool *is_withdrawn; /* likewise; NULL, or set by whoever then purges its URL */
     /* Set by object_seal(). */
     uint64_t instance;             /* differs between any two objects of this process */
     const char *etag;              /* the origin's, or NULL */
@@ -90,9 +92,13 @@ struct body *body_from_memory(uint8_t *memory, size_t size);
 struct body *body_from_file(int fd, uint64_t offset, uint64_t size, uint64_t checksum);
 struct body *body_retain(struct body *body);
 void body_release(struct body **body);
-/* These two return false, with errno set, on a read error. */
+/* These three return false, with errno set, on a read error. */
 bool body_read(const struct body *body, uint64_t position, void *data, size_t size);
 bool body_append(const struct body *body, struct buffer *out);
+/* Reads the start of a body that has just been written or checked, which a serving thread may. */
+bool body_read_recent(const struct body *body, void *data, size_t size);
+/* Whether sending those bytes would not wait for the disk, as far as a recent look can tell. */
+bool body_is_at_hand(struct body *body, uint64_t position, uint64_t size, int64_t now_ms);
 /* A new descriptor, for the caller to close, with the bytes at `*offset`; or -1. */
 int body_open(const struct body *body, uint64_t *offset);
 

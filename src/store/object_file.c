@@ -1,11 +1,13 @@
 #include "store/object_file.h"
 
 #include "base/alloc.h"
-#include "base/file.h"
+#include "base/blocking.h"
 #include "base/hash.h"
+#include "base/page_cache.h"
 
 #include <endian.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/uio.h>
@@ -14,8 +16,7 @@
 
 enum {
     LONGEST_RECORD_BYTES = 1 << 20,
-    CHECK_SLICE_BYTES = 1 << 18,
-    CHECK_SLICES_PER_STEP = 16,
+    CHECK_PIECE_BYTES = 1 << 18,
     /* In place of a form. A release that knows no slices then drops the file, where it would
      * otherwise serve its empty body. */
     OUTLINE_MARK = FORM_VARIANT + 1,
@@ -325,6 +326,17 @@ static struct object *read_trailer(struct span trailer, uint64_t body_size)
     return object;
 }
 
+static bool read_parts(int fd, const struct iovec *parts, int count, uint64_t offset, size_t size)
+{
+    return (blocking_is_allowed() ? preadv(fd, parts, count, (off_t)offset)
+                                  : page_cache_read(fd, parts, count, offset)) == (ssize_t)size;
+}
+
+static bool read_part(int fd, void *data, size_t size, uint64_t offset)
+{
+    return read_parts(fd, &(struct iovec){data, size}, 1, offset, size);
+}
+
 /* One system call reads everything, with the body landing at the start of its own memory. */
 static struct object *read_whole(int fd, uint64_t file_size)
 {
@@ -334,7 +346,7 @@ static struct object *read_whole(int fd, uint64_t file_size)
     const struct iovec parts[] = {{&preamble, sizeof preamble}, {memory, rest}};
     struct object *object = NULL;
     uint64_t size = 0;
-    if (preadv(fd, parts, ARRAY_LENGTH(parts), 0) == (ssize_t)file_size &&
+    if (read_parts(fd, parts, ARRAY_LENGTH(parts), 0, file_size) &&
         read_body_size(&preamble, file_size, &size))
         object = read_trailer((struct span){memory + size, rest - size}, size);
     if (object && hash_bytes(memory, size, 0) == object->body->checksum) {
@@ -350,70 +362,52 @@ static struct object *read_head(int fd, uint64_t file_size)
 {
     struct preamble preamble;
     uint64_t size;
-    if (!file_read_at(fd, &preamble, sizeof preamble, 0) ||
+    if (!read_part(fd, &preamble, sizeof preamble, 0) ||
         !read_body_size(&preamble, file_size, &size))
         return NULL;
     const size_t trailer_size = file_size - sizeof preamble - size;
     uint8_t *trailer = xmalloc(trailer_size);
     struct object *object = NULL;
-    if (file_read_at(fd, trailer, trailer_size, sizeof preamble + size))
+    if (read_part(fd, trailer, trailer_size, sizeof preamble + size))
         object = read_trailer((struct span){trailer, trailer_size}, size);
     free(trailer);
     return object;
 }
 
-struct object *object_file_read(int fd, uint64_t file_size, uint64_t memory_limit)
+struct object *object_file_load(const struct folders *folders, uint64_t serial,
+                                uint64_t memory_limit, struct stat *status)
 {
+    const int fd = folders_open_file(folders, serial, O_RDONLY);
+    if (fd < 0)
+        return NULL;
+    const uint64_t size = fstat(fd, status) == 0 ? (uint64_t)status->st_size : 0;
     struct object *object = NULL;
-    if (file_size >= object_file_size(0, 0))
-        object = file_size <= memory_limit ? read_whole(fd, file_size) : read_head(fd, file_size);
+    if (size >= object_file_size(0, 0))
+        object = size <= memory_limit ? read_whole(fd, size) : read_head(fd, size);
     if (object && !object->body->memory)
         object->body->fd = fd;
     else
         close(fd);
+    if (object)
+        object->id.serial = serial;
+    else
+        errno = EBADMSG;
     return object;
 }
 
-struct body_check {
-    struct body *body;
-    uint64_t position;
-    XXH3_state_t *state;
-    uint8_t slice[CHECK_SLICE_BYTES];
-};
-
-struct body_check *body_check_start(struct body *body)
+bool body_matches_checksum(const struct body *body)
 {
-    struct body_check *check = xmalloc(sizeof *check);
-    check->body = body_retain(body);
-    check->position = 0;
-    check->state = XXH3_createState();
-    if (XXH3_64bits_reset(check->state) != XXH_OK)
-        abort();
-    return check;
-}
-
-enum check_result body_check_step(struct body_check *check)
-{
-    for (int i = 0; i < CHECK_SLICES_PER_STEP; i++) {
-        const uint64_t left = check->body->size - check->position;
-        if (!left)
-            return XXH3_64bits_digest(check->state) == check->body->checksum ? CHECK_SOUND
-                                                                             : CHECK_DAMAGED;
-        const size_t size = left < sizeof check->slice ? left : sizeof check->slice;
-        if (!body_read(check->body, check->position, check->slice, size))
-            return CHECK_DAMAGED;
-        XXH3_64bits_update(check->state, check->slice, size);
-        check->position += size;
+    XXH3_state_t *state = XXH3_createState();
+    uint8_t *piece = xmalloc(CHECK_PIECE_BYTES);
+    bool is_read = XXH3_64bits_reset(state) == XXH_OK;
+    for (uint64_t position = 0; is_read && position < body->size; position += CHECK_PIECE_BYTES) {
+        const uint64_t left = body->size - position;
+        const size_t size = left < CHECK_PIECE_BYTES ? left : CHECK_PIECE_BYTES;
+        is_read = body_read(body, position, piece, size) &&
+                  XXH3_64bits_update(state, piece, size) == XXH_OK;
     }
-    return CHECK_UNFINISHED;
-}
-
-void body_check_free(struct body_check **check)
-{
-    if (!*check)
-        return;
-    body_release(&(*check)->body);
-    XXH3_freeState((*check)->state);
-    free(*check);
-    *check = NULL;
+    const bool matches = is_read && XXH3_64bits_digest(state) == body->checksum;
+    free(piece);
+    XXH3_freeState(state);
+    return matches;
 }

@@ -5,7 +5,10 @@
 #ifndef STRATA_STORE_OBJECT_FILE_H
 #define STRATA_STORE_OBJECT_FILE_H
 
+#include "store/folders.h"
 #include "store/object.h"
+
+#include <sys/stat.h>
 
 enum {
     OBJECT_FILE_BODY_OFFSET = 32
@@ -22,23 +25,12 @@ bool object_file_finish(int fd, uint64_t body_size, struct span tail, struct spa
 bool object_file_replace_record(int fd, uint64_t body_size, struct span record);
 uint64_t object_file_size(uint64_t body_size, size_t record_size);
 
-/* Reads a file of `file_size` bytes and takes over `fd`. A body of up to `memory_limit` bytes is
- * loaded and checked; a longer one stays in the file, unchecked. NULL if the file is damaged. The
- * object is unsealed. */
-struct object *object_file_read(int fd, uint64_t file_size, uint64_t memory_limit);
-
-/* Checks a body against its checksum a slice at a time, so that a thread can do other work. */
-struct body_check;
-
-enum check_result {
-    CHECK_UNFINISHED,
-    CHECK_SOUND,
-    CHECK_DAMAGED,
-};
-
-struct body_check *body_check_start(struct body *body);
-enum check_result body_check_step(struct body_check *check);
-/* Clears the caller's pointer, which may be NULL already. */
-void body_check_free(struct body_check **check);
+/* Reads an object's file, and gives its status. A file of up to `memory_limit` bytes is loaded and
+ * checked; a longer body stays in the file, unchecked. The object is unsealed. NULL with errno set:
+ * EBADMSG if the file is damaged or, on a thread that may not block, is not all in memory. */
+struct object *object_file_load(const struct folders *folders, uint64_t serial,
+                                uint64_t memory_limit, struct stat *status);
+/* Reads all of it. */
+bool body_matches_checksum(const struct body *body);
 
 #endif

@@ -1,101 +1,14 @@
-/* Finding objects, and loading them from their files. */
-#include "base/log.h"
-#include "http/vary.h"
-#include "store/entries.h"
-#include "store/object_file.h"
+/* Finding objects. */
+#include "store/loading.h"
+#include "store/purges.h"
 #include "store/store.h"
 
 #include <assert.h>
-#include <errno.h>
-#include <fcntl.h>
-#include <inttypes.h>
-#include <unistd.h>
 
 enum {
     /* A file may be replaced between finding its entry and opening it. */
     MOST_ATTEMPTS = 4
 };
-
-/* What is taken from an entry under the lock. */
-struct finding {
-    struct object_id id;
-    struct object *object; /* a reference, or NULL until loaded */
-    uint32_t sound_version;
-    uint32_t version; /* of the file now; 0 if the body is in memory */
-};
-
-static struct finding take(struct store *store, struct store_entry *entry)
-{
-    struct finding finding = {.id = {entry->copy.entry.node.key, entry->serial},
-                              .sound_version = entry->version};
-    if (entry->resident) {
-        assert(entry->resident->entry == entry &&
-               entry->resident->object->id.serial == entry->serial);
-        list_remove(&entry->resident->node);
-        list_push_front(&store->residents, &entry->resident->node);
-        finding.object = object_retain(entry->resident->object);
-    }
-    return finding;
-}
-
-static void remove_damaged(struct store *store, struct object_id id, const char *problem)
-{
-    store_lock(store);
-    struct store_entry *entry = entry_find(store, id);
-    const bool present = entry != NULL;
-    if (present)
-        entry_discard(store, entry);
-    store_unlock(store);
-    if (!present)
-        return;
-    store->damaged_objects++;
-    log_warning("stored object %016" PRIx64 " is damaged (%s), and will be fetched again",
-                id.serial, problem);
-}
-
-static void load(struct store *store, struct finding *finding)
-{
-    assert(!store_is_locked(store));
-    pthread_mutex_t *record_lock = &store->record_locks[finding->id.serial % RECORD_LOCK_COUNT];
-    const int fd = directory_open_object(store->directory, finding->id.serial, O_RDONLY);
-    if (fd < 0) {
-        if (errno != EMFILE && errno != ENFILE && errno != ENOMEM)
-            remove_damaged(store, finding->id, "its file cannot be opened");
-        return;
-    }
-    pthread_mutex_lock(record_lock);
-    struct stat status = {0};
-    fstat(fd, &status);
-    struct object *object = object_file_read(fd, (uint64_t)status.st_size, STORE_MEMORY_BODY_BYTES);
-    if (object && object->id.url_hash == finding->id.url_hash) {
-        object->id = finding->id;
-        finding->object = object_seal(object);
-        store_lock(store);
-        struct store_entry *entry = entry_find(store, finding->id);
-        if (entry && !entry->resident)
-            entry_set_resident(store, entry, object);
-        store_unlock(store);
-    } else {
-        object_release(&object);
-        remove_damaged(store, finding->id, "its checksum is wrong");
-    }
-    pthread_mutex_unlock(record_lock);
-}
-
-static void complete(struct store *store, struct finding *finding)
-{
-    if (!finding->object)
-        load(store, finding);
-    struct stat status;
-    if (finding->object && !finding->object->body->memory)
-        finding->version =
-            fstat(finding->object->body->fd, &status) == 0 ? file_version(&status) : 2;
-}
-
-static uint32_t unchecked_version(const struct finding *finding)
-{
-    return finding->version == finding->sound_version ? 0 : finding->version;
-}
 
 /* The request's copies. */
 struct offer {
@@ -109,10 +22,7 @@ static struct offer find_offer(const struct store *store, struct lookup *lookup)
     struct store_entry *entry = entry_first(store, lookup->url_hash);
     const struct vary_list *vary = entry ? entry->vary : NULL;
     lookup->url_known = entry != NULL;
-    buffer_truncate(lookup->scratch, 0);
-    if (vary)
-        vary_selection(vary->names, lookup->request, lookup->scratch);
-    const uint64_t selector = selector_of(buffer_text(lookup->scratch), lookup->scratch->size);
+    const uint64_t selector = lookup_select(lookup, vary ? vary->names : NULL);
 
     struct offer offer = {0};
     for (; entry; entry = entry_next(entry)) {
@@ -147,11 +57,13 @@ static void count_request(struct store *store, struct store_entry *entry, struct
 
 static struct store_entry *choose(struct store *store, struct lookup *lookup, bool counts)
 {
+    purges_apply(store, lookup->url, lookup->url_hash);
     const struct offer offer = find_offer(store, lookup);
     if (!offer.any || lookup->wants == WANTS_BY_SERIAL)
         return offer.asked_for;
     const bool has_family = offer.any->copy.role != COPY_ALONE;
-    if (lookup->wants == WANTS_UNDECIDED && (has_family || offer.any->form == FORM_VARIANT)) {
+    const bool needs_wish = has_family || offer.any->form == FORM_VARIANT;
+    if (lookup->wants == WANTS_UNDECIDED && needs_wish) {
         lookup->must_decide = true;
         lookup->format_id = offer.any->format_id;
         lookup->original_length = offer.any->original_length;
@@ -165,28 +77,60 @@ static struct store_entry *choose(struct store *store, struct lookup *lookup, bo
                           : offer.original;
     if (counts && (chosen || has_family))
         count_request(store, chosen ? chosen : offer.any, lookup);
+    if (chosen && chosen->resident &&
+        family_choice_lasts(store->families, &chosen->copy, &lookup->wish))
+        memory_tier_note_choice(store->memory, chosen, needs_wish ? &lookup->wish : NULL);
     return chosen;
+}
+
+static struct finding find_in_memory(struct store *store, struct lookup *lookup)
+{
+    struct finding finding = {0};
+    if (lookup->wants != WANTS_BY_SERIAL && !lookup->reloads)
+        finding.object = memory_tier_find(store->memory, lookup, &finding.sound_version);
+    if (!finding.object)
+        return finding;
+    finding.id = finding.object->id;
+    lookup->was_counted |= lookup->counts;
+    if (lookup->counts)
+        store_note_use(store, &(struct use){finding.id, lookup->now_ms, lookup->wish.need,
+                                            lookup->wish.own_variant});
+    finding_complete(store, &finding);
+    return finding;
+}
+
+static struct finding find_in_index(struct store *store, struct lookup *lookup)
+{
+    struct finding finding = {0};
+    for (int attempt = 0; !finding.object && !finding.is_on_disk && attempt < MOST_ATTEMPTS;
+         attempt++) {
+        store_lock(store);
+        struct store_entry *entry = choose(store, lookup, lookup->counts && !attempt);
+        if (entry)
+            finding = finding_of(store, entry);
+        store_unlock(store);
+        if (!entry)
+            break;
+        if (!finding.object && lookup->loaded && lookup->loaded->id.serial == finding.id.serial)
+            finding.object = object_retain(lookup->loaded);
+        finding_complete(store, &finding);
+    }
+    return finding;
 }
 
 struct object *store_lookup(struct store *store, struct lookup *lookup)
 {
-    struct finding finding = {0};
     lookup->wants_restore = lookup->must_decide = false;
-    for (int attempt = 0; !finding.object && attempt < MOST_ATTEMPTS; attempt++) {
-        store_lock(store);
-        struct store_entry *entry = choose(store, lookup, lookup->counts && !attempt);
-        if (entry)
-            finding = take(store, entry);
-        store_unlock(store);
-        if (!entry)
-            break;
-        complete(store, &finding);
-    }
+    struct finding finding = find_in_memory(store, lookup);
+    if (!finding.object && !lookup->must_decide)
+        finding = find_in_index(store, lookup);
+    const bool was_loaded = lookup->loaded && lookup->loaded->id.serial == finding.id.serial;
+    const bool must_read = finding.is_on_disk || (finding_is_unchecked(&finding) && !was_loaded);
+    lookup->on_disk = must_read ? finding.id : (struct object_id){0};
     /* Hashes find the object, but only the texts prove it. */
-    if (finding.object && (strcmp(finding.object->url, lookup->url) != 0 ||
+    if (finding.object && (must_read || strcmp(finding.object->url, lookup->url) != 0 ||
                            strcmp(finding.object->selection, buffer_text(lookup->scratch)) != 0))
         object_release(&finding.object);
-    lookup->unchecked = unchecked_version(&finding);
     return finding.object;
 }
 
@@ -220,53 +164,6 @@ void store_note_fitted(struct store *store, const struct object *source, enum ne
     struct store_entry *entry = entry_find_relative(store, source);
     if (entry && entry->copy.role != COPY_ALONE)
         family_note_fitted(store->families, &entry->copy, need);
-    store_unlock(store);
-}
-
-static struct finding find(struct store *store, struct object_id id)
-{
-    struct finding finding = {0};
-    store_lock(store);
-    struct store_entry *entry = entry_find(store, id);
-    if (entry)
-        finding = take(store, entry);
-    store_unlock(store);
-    if (entry)
-        complete(store, &finding);
-    return finding;
-}
-
-struct object *store_get_head(struct store *store, struct object_id id)
-{
-    return find(store, id).object;
-}
-
-struct object *store_get(struct store *store, struct object_id id)
-{
-    struct finding finding = find(store, id);
-    if (!finding.object || !unchecked_version(&finding))
-        return finding.object;
-    struct body_check *check = body_check_start(finding.object->body);
-    enum check_result result = CHECK_UNFINISHED;
-    while (result == CHECK_UNFINISHED)
-        result = body_check_step(check);
-    body_check_free(&check);
-    store_checked(store, finding.object, finding.version, result == CHECK_SOUND);
-    if (result != CHECK_SOUND)
-        object_release(&finding.object);
-    return finding.object;
-}
-
-void store_checked(struct store *store, const struct object *object, uint32_t unchecked, bool sound)
-{
-    if (!sound) {
-        remove_damaged(store, object->id, "its body's checksum is wrong");
-        return;
-    }
-    store_lock(store);
-    struct store_entry *entry = entry_find(store, object->id);
-    if (entry)
-        entry->version = unchecked & FILE_VERSION_MASK;
     store_unlock(store);
 }
 

@@ -7,7 +7,6 @@
 #include "base/log.h"
 #include "store/object_file.h"
 
-#include <fcntl.h>
 #include <stdlib.h>
 
 struct candidate {
@@ -62,18 +61,12 @@ static void announce_row(void *context, const struct index_row *row)
 
 static struct candidate adopt_file(struct store *store, uint64_t serial)
 {
-    const int fd = directory_open_object(store->directory, serial, O_RDONLY);
-    struct stat status = {0};
-    struct object *object = NULL;
-    if (fd >= 0) {
-        fstat(fd, &status);
-        object = object_file_read(fd, (uint64_t)status.st_size, 0);
-    }
+    struct stat status;
+    struct object *object = object_file_load(store->folders, serial, 0, &status);
     if (!object) {
-        directory_remove_object(store->directory, serial);
+        folders_remove_file(store->folders, serial);
         return (struct candidate){0};
     }
-    object->id.serial = serial;
     struct buffer vary = {0};
     struct index_row row = row_of(store, object_seal(object), (uint64_t)status.st_size, &vary);
     row.numbers[COLUMN_USED_MS] =
@@ -142,7 +135,7 @@ static void load_candidates(struct store *store, struct candidate *candidates, s
 void store_recover(struct store *store)
 {
     struct recovery recovery = {.store = store};
-    recovery.serials = directory_list_objects(store->directory, &recovery.file_count);
+    recovery.serials = folders_list_files(store->folders, &recovery.file_count);
     recovery.candidates = xcalloc(recovery.file_count, sizeof *recovery.candidates);
     /* Starting from the clock keeps serials from repeating, even those of removed objects. */
     const uint64_t by_clock = (uint64_t)clock_wall_ms() << 10;

@@ -2,7 +2,7 @@
 #ifndef STRATA_STORE_RECOVERY_H
 #define STRATA_STORE_RECOVERY_H
 
-#include "store/entries.h"
+#include "store/lock.h"
 
 void store_recover(struct store *store);
 

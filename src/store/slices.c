@@ -1,9 +1,10 @@
 #include "store/slices.h"
 
 #include "base/alloc.h"
+#include "base/blocking.h"
 #include "base/clock.h"
 #include "base/hash.h"
-#include "store/entries.h"
+#include "store/lock.h"
 
 bool store_put_outline(struct store *store, struct object *head, uint64_t slice_size)
 {
@@ -15,28 +16,26 @@ bool store_put_outline(struct store *store, struct object *head, uint64_t slice_
     return store_put(store, head, NULL);
 }
 
-static struct object *look_up(struct store *store, const char *url, const struct fields *request,
-                              bool counts, bool *is_checked)
+static struct object *look_up(struct store *store, struct lookup *lookup)
 {
     struct buffer scratch = {0};
-    struct lookup lookup = {.url = url,
-                            .url_hash = hash_text(url),
-                            .request = request,
-                            .scratch = &scratch,
-                            .now_ms = clock_wall_ms(),
-                            .counts = counts};
-    struct object *object = store_lookup(store, &lookup);
+    lookup->url_hash = hash_text(lookup->url);
+    lookup->scratch = &scratch;
+    lookup->now_ms = clock_wall_ms();
+    struct object *object = store_lookup(store, lookup);
+    lookup->scratch = NULL;
     buffer_free(&scratch);
-    *is_checked = !lookup.unchecked;
     return object;
 }
 
 struct object *store_peek_original(struct store *store, const char *url,
                                    const struct fields *request)
 {
-    bool is_checked;
-    struct object *object = look_up(store, url, request, false, &is_checked);
-    if (object && (!is_checked || object->representation.form != FORM_ORIGINAL))
+    /* Its file has just been read or written for the same request. */
+    const bool before = blocking_allow(true);
+    struct object *object = look_up(store, &(struct lookup){.url = url, .request = request});
+    blocking_allow(before);
+    if (object && object->representation.form != FORM_ORIGINAL)
         object_release(&object);
     return object;
 }
@@ -85,18 +84,22 @@ bool store_put_slice(struct store *store, const struct object *outline, struct o
 }
 
 struct object *store_get_slice(struct store *store, const struct object *outline, uint64_t position,
-                               bool counts)
+                               bool counts, struct disk_wait *wait)
 {
+    const bool is_repeated = wait && disk_wait_was_started(wait);
+    if (is_repeated && disk_wait_is_busy(wait))
+        return NULL;
     const struct slice_set set = slice_set_of(outline);
     char key[SLICE_KEY_SIZE];
-    bool is_checked;
-    struct object *slice =
-        look_up(store, slice_key(set, position, key), &(struct fields){0}, counts, &is_checked);
-    if (slice && !is_checked) {
-        const struct object_id id = slice->id;
-        object_release(&slice);
-        slice = store_get(store, id);
-    }
+    struct lookup lookup = {.url = slice_key(set, position, key),
+                            .request = &(struct fields){0},
+                            .counts = counts && !is_repeated,
+                            .loaded = wait ? wait->loaded : NULL};
+    struct object *slice = look_up(store, &lookup);
+    if (lookup.on_disk.serial && wait)
+        disk_wait_load(wait, lookup.on_disk);
+    else if (lookup.on_disk.serial)
+        slice = store_get(store, lookup.on_disk);
     if (slice && slice->body->size != slice_at(set, position).length)
         object_release(&slice);
     return slice;
@@ -128,8 +131,11 @@ uint64_t store_sliced_bytes(struct store *store, struct object_id id)
     store_lock(store);
     const struct store_entry *entry = entry_find(store, id);
     const struct slice_set set = entry ? entry_slice_set(entry) : (struct slice_set){0};
-    for (struct range slice = {0}; slice_next(set, &slice);)
-        bytes += entry_of_slice(store, set, slice.first) ? slice.length : 0;
     store_unlock(store);
+    for (struct range slice = {0}; slice_next(set, &slice);) {
+        store_lock(store);
+        bytes += entry_of_slice(store, set, slice.first) ? slice.length : 0;
+        store_unlock(store);
+    }
     return bytes;
 }

@@ -4,8 +4,8 @@
 #ifndef STRATA_STORE_SLICES_H
 #define STRATA_STORE_SLICES_H
 
+#include "store/disk_wait.h"
 #include "store/slice_layout.h"
-#include "store/store.h"
 
 static inline struct slice_set slice_set_of(const struct object *outline)
 {
@@ -27,9 +27,10 @@ struct object *slice_create(const struct object *outline, uint64_t position);
 /* As store_put(), but only while the outline is stored. */
 bool store_put_slice(struct store *store, const struct object *outline, struct object *slice,
                      struct spool *spool);
-/* A reference, with its body checked, or NULL. */
+/* A reference, with its body checked, or NULL. A serving thread gives a `wait`, and asks again
+ * after its wake if that was started. */
 struct object *store_get_slice(struct store *store, const struct object *outline, uint64_t position,
-                               bool counts);
+                               bool counts, struct disk_wait *wait);
 /* The first byte of `range` whose slice is stored, or with false is not; else the range's end. */
 uint64_t store_find_slice(struct store *store, const struct object *outline, struct range range,
                           bool stored);

@@ -1,23 +1,20 @@
 /* Storing objects. Room is reserved before a byte is written, and a file is whole before the one
  * that it replaces is removed. */
 #include "base/alloc.h"
+#include "base/blocking.h"
 #include "base/clock.h"
 #include "base/file.h"
-#include "base/log.h"
-#include "store/entries.h"
+#include "store/heads.h"
 #include "store/object_file.h"
+#include "store/purges.h"
 #include "store/store.h"
+#include "store/upkeep.h"
 
 #include <assert.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
 #include <xxhash.h>
-
-enum {
-    WARNING_INTERVAL_MS = 10000
-};
 
 struct spool {
     struct store *store;
@@ -27,19 +24,8 @@ struct spool {
     uint64_t reserved;
     XXH3_state_t *checksum;
     bool finished; /* its file is an entry's now, or is gone */
+    struct incoming_file incoming;
 };
-
-static void note_write_error(struct store *store)
-{
-    const int cause = errno;
-    const int64_t now_ms = clock_wall_ms();
-    store->write_errors++;
-    if (now_ms - store->last_write_warning_ms < WARNING_INTERVAL_MS)
-        return;
-    store->last_write_warning_ms = now_ms;
-    log_warning("cannot write to the cache directory (%s); objects pass through uncached",
-                strerror(cause));
-}
 
 bool store_admits(struct store *store, const struct object *head, uint64_t size)
 {
@@ -57,6 +43,7 @@ bool store_admits(struct store *store, const struct object *head, uint64_t size)
     };
     const int64_t now_ms = head->freshness.response_ms;
     store_lock(store);
+    purges_apply(store, head->url, head->id.url_hash);
     const struct store_entry *entry = entry_first(store, head->id.url_hash);
     while (entry && entry->selector != selector)
         entry = entry_next(entry);
@@ -73,30 +60,53 @@ static bool open_file(struct store *store, struct spool *spool)
 {
     assert(!store_is_locked(store));
     *spool = (struct spool){.store = store, .serial = store->next_serial++};
-    spool->fd = directory_open_object(store->directory, spool->serial, O_RDWR | O_CREAT | O_EXCL);
+    spool->fd = folders_open_file(store->folders, spool->serial, O_RDWR | O_CREAT | O_EXCL);
     if (spool->fd < 0)
-        note_write_error(store);
+        store_note_write_error(store);
     return spool->fd >= 0;
+}
+
+/* With the lock held. `*excess` is what must be freed before writing, since the files of evicted
+ * objects are still there. */
+static bool reserve_locked(struct spool *spool, uint64_t file_size, uint64_t *excess)
+{
+    struct store *store = spool->store;
+    const uint64_t charge = directory_blocks_for(store->directory, file_size);
+    const uint64_t more = charge > spool->reserved ? charge - spool->reserved : 0;
+    if (more && !cache_reserve(store->cache, more, clock_wall_ms()))
+        return false;
+    spool->reserved += more;
+    const struct cache_totals *totals = cache_totals(store->cache);
+    const uint64_t used = totals->stored_bytes + totals->reserved_bytes +
+                          removals_totals(store->removals).waiting_bytes;
+    *excess = used > totals->capacity ? more : 0;
+    return true;
+}
+
+/* A writer that has outrun the removing thread does its own share, so that the size holds. */
+static void free_excess(struct store *store, uint64_t bytes)
+{
+    const bool before = blocking_allow(true);
+    removals_free_bytes(store->removals, bytes);
+    blocking_allow(before);
 }
 
 static bool reserve(struct spool *spool, uint64_t file_size)
 {
-    struct store *store = spool->store;
-    const uint64_t charge = directory_blocks_for(store->directory, file_size);
-    if (charge <= spool->reserved)
+    uint64_t excess = 0;
+    if (file_size <= spool->reserved)
         return true;
-    store_lock(store);
-    const bool reserved = cache_reserve(store->cache, charge - spool->reserved, clock_wall_ms());
-    store_unlock(store);
-    if (reserved)
-        spool->reserved = charge;
-    return reserved;
+    store_lock(spool->store);
+    const bool is_reserved = reserve_locked(spool, file_size, &excess);
+    store_unlock(spool->store);
+    free_excess(spool->store, excess);
+    return is_reserved;
 }
 
 static void abandon(struct spool *spool)
 {
     if (!spool->finished)
-        directory_remove_object(spool->store->directory, spool->serial);
+        removals_add(spool->store->removals, (struct object_id){0, spool->serial}, spool->reserved);
     spool->finished = true;
 }
 
@@ -134,15 +144,15 @@ bool spool_append(struct spool *spool, struct span bytes)
             spool->size += bytes.size;
             return true;
         }
-        note_write_error(spool->store);
+        store_note_write_error(spool->store);
     }
     abandon(spool);
     return false;
 }
 
-bool spool_read(const struct spool *spool, uint64_t position, void *data, size_t size)
+int spool_fd(const struct spool *spool)
 {
-    return file_read_at(spool->fd, data, size, OBJECT_FILE_BODY_OFFSET + position);
+    return spool->fd;
 }
 
 struct body *spool_body(const struct spool *spool)
@@ -162,12 +172,6 @@ void spool_free(struct spool *spool)
     free(spool);
 }
 
-static uint32_t version_of(int fd)
-{
-    struct stat status;
-    return fstat(fd, &status) == 0 ? file_version(&status) : 0;
-}
-
 /* What a new file needs to become an entry. */
 struct arrival {
     struct object *object;
@@ -178,15 +182,14 @@ struct arrival {
     int64_t now_ms;
 };
 
-/* Comes before the calls that make room, which may evict the entry at once. */
+/* Comes before the calls that make room, which may evict the entry at once. Most objects are never
+ * asked for again, so the memory tier waits for a first hit. */
 static void settle(struct store *store, struct store_entry *entry, struct arrival *arrival)
 {
     entry->version = arrival->version & FILE_VERSION_MASK;
     if (entry->copy.entry.references)
         arrival->row.numbers[COLUMN_REFERENCES] = entry->copy.entry.references;
     index_put(store->index, &arrival->row);
-    /* Most objects are never asked for again, so the memory tier waits for a first hit. */
-    entry_set_resident(store, entry, NULL);
 }
 
 static bool insert_new(struct store *store, struct arrival *arrival)
@@ -216,7 +219,7 @@ static bool insert_original(struct store *store, struct arrival *arrival)
         same = NULL;
     }
     /* The room of a replaced outline's slices is free for its successor. */
-    store_remove_orphans(store);
+    entries_remove_orphans(store);
     if (!same)
         return insert_new(store, arrival);
     entry_reassign(store, same, &arrival->row);
@@ -259,18 +262,17 @@ static bool insert_changed(struct store *store, struct arrival *arrival)
     return true;
 }
 
-static void share_head(struct store *store, const struct object *object);
-
 static bool insert(struct store *store, struct spool *spool, struct object *object,
                    uint64_t replaced_serial, uint64_t file_size)
 {
     struct buffer vary = {0};
-    struct arrival arrival = {
-        .object = object,
-        .row = row_of(store, object, file_size, &vary),
-        .replaced_serial = replaced_serial,
-        .version = object->body->size > STORE_MEMORY_BODY_BYTES / 2 ? version_of(spool->fd) : 0,
-        .now_ms = clock_wall_ms()};
+    struct arrival arrival = {.object = object,
+                              .row = row_of(store, object, file_size, &vary),
+                              .replaced_serial = replaced_serial,
+                              .version = object->body->size > STORE_MEMORY_BODY_BYTES / 2
+                                             ? file_version_of(spool->fd)
+                                             : 0,
+                              .now_ms = clock_wall_ms()};
     const enum object_form form = object->representation.form;
     if (form == FORM_RECODED) {
         const uint64_t lowest = store->hooks.classify(store->hooks.context, object).lowest_bytes;
@@ -282,13 +284,42 @@ static bool insert(struct store *store, struct spool *spool, struct object *obje
     cache_unreserve(store->cache, spool->reserved);
     spool->reserved = 0;
     const bool has_relatives = entry_find_relative(store, object) != NULL;
-    spool->finished = form == FORM_ORIGINAL ? insert_original(store, &arrival)
-                                            : has_relatives && insert_changed(store, &arrival);
+    const bool is_stored =
+        !spool->incoming.is_purged &&
+        (form == FORM_ORIGINAL ? insert_original(store, &arrival)
+                               : has_relatives && insert_changed(store, &arrival));
+    if (!is_stored)
+        removals_add(store->removals, object->id, arrival.row.numbers[COLUMN_CHARGE]);
+    list_remove(&spool->incoming.node);
     store_unlock(store);
+    spool->finished = true;
     buffer_free(&vary);
-    if (form == FORM_ORIGINAL && has_relatives)
-        share_head(store, object);
-    return spool->finished;
+    if (form == FORM_ORIGINAL && has_relatives && !spool->incoming.is_purged)
+        heads_share(store, object);
+    return is_stored;
+}
+
+/* A start takes in any whole file, so one is made whole only if no purge has passed it by, and is
+ * listed for those to come. */
+static bool announce(struct spool *spool, const struct object *object, uint64_t replaced_serial,
+                     uint64_t file_size)
+{
+    struct store *store = spool->store;
+    uint64_t excess = 0;
+    store_lock(store);
+    purges_apply(store, object->url, object->id.url_hash);
+    const struct object_id replaced = {object->id.url_hash, replaced_serial};
+    const bool has_source = object->representation.form != FORM_ORIGINAL
+                                ? entry_find_relative(store, object) != NULL
+                                : !object->replaces_outline || entry_find(store, replaced);
+    const bool is_wanted = has_source && !(object->is_withdrawn && *object->is_withdrawn) &&
+                           reserve_locked(spool, file_size, &excess);
+    spool->incoming = (struct incoming_file){.object = object};
+    if (is_wanted)
+        list_push_back(&store->incoming_files, &spool->incoming.node);
+    store_unlock(store);
+    free_excess(store, excess);
+    return is_wanted;
 }
 
 static bool write_and_insert(struct store *store, struct object *object, struct spool *spool)
@@ -300,13 +331,17 @@ static bool write_and_insert(struct store *store, struct object *object, struct 
     object_record_write(object, &record);
     const uint64_t file_size = object_file_size(body->size, record.size);
     object->id.serial = spool->serial;
-    bool stored = reserve(spool, file_size);
+    bool stored = announce(spool, object, replaced_serial, file_size);
     if (stored && !object_file_finish(spool->fd, body->size, tail, buffer_span(&record))) {
-        note_write_error(store);
+        store_note_write_error(store);
+        store_lock(store);
+        list_remove(&spool->incoming.node);
+        store_unlock(store);
         stored = false;
     }
     stored = stored && insert(store, spool, object, replaced_serial, file_size);
     buffer_free(&record);
+    object->is_withdrawn = NULL;
     if (!stored) {
         object->id.serial = 0;
         abandon(spool);
@@ -328,113 +363,4 @@ bool store_put(struct store *store, struct object *object, struct spool *spool)
     const bool stored = write_and_insert(store, object, &file);
     close_file(&file);
     return stored;
-}
-
-static void update_entry(struct store *store, struct object *object, uint64_t file_size,
-                         uint32_t old_version, uint32_t new_version)
-{
-    struct buffer vary = {0};
-    struct index_row row = row_of(store, object, file_size, &vary);
-    store_lock(store);
-    struct store_entry *entry = entry_find(store, object->id);
-    if (entry) {
-        if (entry->version == old_version)
-            entry->version = new_version & FILE_VERSION_MASK;
-        entry->copy.entry.expires_s = (uint32_t)row.numbers[COLUMN_EXPIRES];
-        entry->copy.entry.modified_s = (uint32_t)row.numbers[COLUMN_MODIFIED];
-        row.numbers[COLUMN_REFERENCES] = entry->copy.entry.references;
-        index_put(store->index, &row);
-        entry_set_resident(store, entry, object);
-        if (row.numbers[COLUMN_CHARGE] != entry->copy.entry.size)
-            cache_resize(store->cache, &entry->copy.entry, row.numbers[COLUMN_CHARGE],
-                         clock_wall_ms());
-    }
-    store_unlock(store);
-    buffer_free(&vary);
-}
-
-static void rewrite_head(struct store *store, struct object *object)
-{
-    assert(!store_is_locked(store) && object->instance);
-    const int fd = directory_open_object(store->directory, object->id.serial, O_RDWR);
-    if (fd < 0)
-        return;
-    struct buffer record = {0};
-    object_record_write(object, &record);
-    pthread_mutex_t *record_lock = &store->record_locks[object->id.serial % RECORD_LOCK_COUNT];
-    pthread_mutex_lock(record_lock);
-    const uint32_t old_version = version_of(fd);
-    if (object_file_replace_record(fd, object->body->size, buffer_span(&record))) {
-        update_entry(store, object, object_file_size(object->body->size, record.size), old_version,
-                     version_of(fd));
-    } else {
-        note_write_error(store);
-        store_remove(store, object->id);
-    }
-    pthread_mutex_unlock(record_lock);
-    buffer_free(&record);
-    close(fd);
-}
-
-/* With every other copy of the same bytes. */
-static void share_head(struct store *store, const struct object *object)
-{
-    const uint64_t selector = selector_of(object->selection, strlen(object->selection));
-    struct buffer found = {0};
-    store_lock(store);
-    for (struct store_entry *entry = entry_first(store, object->id.url_hash); entry;
-         entry = entry_next(entry))
-        if (entry->selector == selector && entry->source == object->representation.source &&
-            entry->serial != object->id.serial)
-            buffer_append(&found, &entry->serial, sizeof entry->serial);
-    store_unlock(store);
-
-    const uint64_t *serials = (const void *)found.data;
-    for (size_t i = 0; i < found.size / sizeof *serials; i++) {
-        struct object *old =
-            store_get_head(store, (struct object_id){object->id.url_hash, serials[i]});
-        if (!old)
-            continue;
-        struct object *updated = object_with_head_of(old, object);
-        rewrite_head(store, updated);
-        object_release(&updated);
-        object_release(&old);
-    }
-    buffer_free(&found);
-}
-
-void store_refresh(struct store *store, struct object *object)
-{
-    rewrite_head(store, object);
-    share_head(store, object);
-}
-
-void store_recode_failed(struct store *store, struct object_id id, const char *reason)
-{
-    struct object *old = reason ? store_get_head(store, id) : NULL;
-    if (old) {
-        struct object *updated = object_copy(old);
-        free(updated->kept_reason);
-        updated->kept_reason = xstrdup(reason);
-        rewrite_head(store, object_seal(updated));
-        object_release(&updated);
-        object_release(&old);
-    }
-    store_lock(store);
-    struct store_entry *entry = entry_find(store, id);
-    if (entry && entry->copy.entry.recoding)
-        cache_recode_failed(store->cache, &entry->copy.entry, clock_wall_ms());
-    store_unlock(store);
-}
-
-void store_allow_recoding(struct store *store, struct object_id id)
-{
-    struct object *object = store_get_head(store, id);
-    const bool recodable = object && store->hooks.classify(store->hooks.context, object).recodable;
-    object_release(&object);
-    store_lock(store);
-    struct store_entry *entry = recodable ? entry_find(store, id) : NULL;
-    if (entry)
-        cache_allow_recoding(store->cache, &entry->copy.entry, clock_wall_ms());
-    store_unlock(store);
 }

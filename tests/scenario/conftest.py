@@ -15,6 +15,7 @@ from harness.secure_site import SecureSite  # noqa: E402
 for _name in list(os.environ):
     if _name.lower().endswith("_proxy"):
         del os.environ[_name]
+os.environ["STRATA_GUARD_BLOCKING"] = "1"
 
 
 def pytest_configure(config):

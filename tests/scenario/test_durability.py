@@ -7,7 +7,6 @@ import itertools
 import os
 import random
 import sqlite3
-import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,6 +14,7 @@ import pytest
 from PIL import Image
 
 from harness import BROWSER, SANITIZED, Reply, wait_until
+from harness.disks import du, object_files
 
 CACHED_ONLY = {**BROWSER, "Cache-Control": "only-if-cached"}
 SIZES = (0, 700, 90_000, 600_000)
@@ -47,26 +47,12 @@ def hits_of(strata, count):
     return sum(response.hit for response in responses)
 
 
-def object_files(strata):
-    return sorted(strata.cache_dir.glob("objects-*/*"), key=lambda path: path.name)
-
-
 def flip_byte(path, position):
     with open(path, "r+b") as file:
         file.seek(position)
         byte = file.read(1)[0]
         file.seek(position)
         file.write(bytes([byte ^ 0x55]))
-
-
-def disk_bytes(folder):
-    total = 0
-    for path in (folder, *folder.rglob("*")):
-        try:
-            total += path.stat().st_blocks * 512
-        except FileNotFoundError:
-            continue
-    return total
 
 
 def test_the_cache_survives_a_restart_and_shrinks_if_told(start_strata, origin):
@@ -77,7 +63,7 @@ def test_the_cache_survives_a_restart_and_shrinks_if_told(start_strata, origin):
     (strata.cache_dir / "objects-0" / "notes.txt").write_text("mine")
     assert hits_of(strata.restart(), 16) == 16
     strata.restart(cache_size="1M")
-    assert strata.stats()["objects"] > 0 and disk_bytes(strata.cache_dir) <= 1 << 20
+    assert strata.stats()["objects"] > 0 and du(strata.cache_dir) <= 1 << 20
     assert len(list(strata.cache_dir.rglob("notes.txt"))) == 2
 
 
@@ -98,7 +84,7 @@ def test_a_damaged_object_is_fetched_again(start_strata, origin, damage, restart
     fill(strata, 4)
     if restarted:
         strata.stop()
-    for path in object_files(strata):
+    for path in object_files(strata.cache_dir):
         damage(path)
     if restarted:
         strata.start()
@@ -111,7 +97,7 @@ def test_a_long_body_that_is_damaged_while_it_is_open_is_noticed(start_strata, o
     serve_numbered(origin)
     strata = start_strata(origin=origin.base)
     fill(strata, 4)
-    path = max(object_files(strata), key=lambda path: path.stat().st_size)
+    path = max(object_files(strata.cache_dir), key=lambda path: path.stat().st_size)
     stamp = path.stat().st_ctime_ns
     wait_until(lambda: path.touch() or path.stat().st_ctime_ns != stamp, "the file system's clock")
     flip_byte(path, 1000)
@@ -122,7 +108,7 @@ def test_swapped_files_are_not_mixed_up(start_strata, origin):
     serve_numbered(origin)
     strata = start_strata(origin=origin.base, memory_size=0)
     fill(strata, 8)
-    files = object_files(strata)
+    files = object_files(strata.cache_dir)
     first, second = files[1].read_bytes(), files[5].read_bytes()
     files[1].write_bytes(second)
     files[5].write_bytes(first)
@@ -201,19 +187,6 @@ def test_a_start_waits_for_the_lock_of_a_killed_process(strata, cleanup):
     assert strata.start().admin("/healthz").status == 200
 
 
-def test_a_full_disk_costs_only_hits(start_strata, origin, tmp_path):
-    script = 'mount -t tmpfs -o size=1m tmpfs "$0" && exec "$@"'
-    wrapper = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, tmp_path / "disk"]
-    (tmp_path / "disk").mkdir()
-    if subprocess.run([*wrapper, "true"], capture_output=True).returncode:
-        pytest.skip("cannot mount a small file system here")
-    serve_numbered(origin)
-    strata = start_strata(origin=origin.base, wrapper=wrapper, cache_dir=tmp_path / "disk")
-    fill(strata, 40)
-    assert 0 < hits_of(strata, 40) < 40
-    assert strata.stats()["store_write_errors"] > 0 and "No space left" in strata.log
-
-
 @pytest.mark.threads
 def test_real_disk_use_stays_within_the_size(start_strata, origin, sample_photos):
     serve_numbered(origin, [photo.read_bytes() for photo in sample_photos])
@@ -227,7 +200,7 @@ def test_real_disk_use_stays_within_the_size(start_strata, origin, sample_photos
     with strata.client() as client:
         for count, path in enumerate(paths):
             assert client.get(path, BROWSER).status == 200
-            assert count % 10 or disk_bytes(strata.cache_dir) <= 3 << 20
+            assert count % 10 or du(strata.cache_dir) <= 3 << 20
     assert strata.stats()["evictions"] > 0
 
 

@@ -54,7 +54,7 @@ def replay(origin, start_strata, photos):
 def simulated_hit_rate(log, stats, *arguments):
     """The simulated cache is smaller by what the index and the folders take."""
     in_files = stats["stored_bytes"] + stats["objects"] * (RECORD_BYTES + BLOCK_BYTES // 2)
-    size = stats["capacity_bytes"] - (stats["disk_bytes"] - in_files)
+    size = stats["capacity_bytes"] - (stats["charged_bytes"] - in_files)
     output = run("strata-sim", log, *arguments, f"--size={size}", "--removal=watermarks",
                  f"--object-overhead={RECORD_BYTES}", f"--block-size={BLOCK_BYTES}", "--csv=-")
     row, = csv.DictReader(output.stdout.splitlines())

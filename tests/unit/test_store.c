@@ -135,7 +135,7 @@ static struct object *find(const char *url, const char *request, bool variant)
     struct object *object = store_lookup(store, &lookup);
     buffer_free(&scratch);
     fields_free(&asked);
-    return object;
+    return lookup.on_disk.serial ? store_get(store, lookup.on_disk) : object;
 }
 
 /* The last byte of the body that the request finds, or 0 on a miss. */
@@ -163,7 +163,7 @@ START_TEST(responses_that_vary_live_side_by_side_across_a_restart)
     ck_assert_int_eq(fill_of("http://a.test/", "A: 1", false), 'x');
     ck_assert_int_eq(fill_of("http://a.test/", "A: 2", false), 'y');
     ck_assert_int_eq(fill_of("http://a.test/", "A: 3", false), 0);
-    ck_assert_uint_eq(store_purge(store, "http://a.te", true), 2);
+    store_purge_prefix(store, "http://a.te", NULL, NULL);
     ck_assert_int_eq(fill_of("http://a.test/", "A: 1", false), 0);
 }
 END_TEST
@@ -277,7 +277,7 @@ START_TEST(whatever_happens_bodies_are_right_and_the_disk_limit_holds)
             latest[index] = (uint8_t)(1 + turn % 255);
             ck_assert(put(original(url, "", "", latest[index], 1 + random_next(&seed) % 300000)));
         } else if (action < 40) {
-            store_purge(store, url, false);
+            store_purge(store, url);
             latest[index] = 0;
         } else if (action < 70 && victim_count) {
             finish_a_recode(&seed);

@@ -118,7 +118,8 @@ def simulate(traffic: Traffic, size: int, count: int) -> float:
 def room_for_objects(site: Site, size: int) -> int:
     """What the proxy's index and folders leave of `size`."""
     with servers.scratch() as home, strata([])(home, site.port, size) as cache:
-        return size - int(cache.stats()["disk_bytes"])
+        stats = cache.stats()
+        return size - int(stats.get("charged_bytes", stats["disk_bytes"]))
 
 
 def strata(flags: list[str], build: Path = servers.BUILD) -> Starter:

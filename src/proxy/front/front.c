@@ -1,6 +1,7 @@
 #include "proxy/front/front.h"
 
 #include "base/alloc.h"
+#include "base/blocking.h"
 #include "base/log.h"
 #include "proxy/front/reception.h"
 
@@ -76,6 +77,7 @@ static void *serve(void *argument)
 {
     struct front *front = argument;
     loop_claim(front->loop);
+    blocking_allow(false);
     timer_start(front->loop, &front->tick, TICK_MS);
     while (!front->stopped) {
         const bool busy = http1_run(front->http1);

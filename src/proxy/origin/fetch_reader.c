@@ -1,6 +1,8 @@
 #include "proxy/origin/fetch_reader.h"
 
 #include "proxy/origin/fetch_window.h"
+#include "store/disk_wait.h"
+#include "store/object_file.h"
 
 #include <assert.h>
 
@@ -22,15 +24,21 @@ static size_t at_most(size_t size, uint64_t limit)
     return size < limit ? size : limit;
 }
 
-/* For a reader that is counted in `spool_readers`. */
-static bool read_spool(struct fetch *fetch, const struct spool *spool, uint64_t position,
-                       void *bytes, size_t size)
+/* From `spool`, for a reader that is counted in `spool_readers`, or if that is NULL from `body`.
+ * It may get fewer bytes than it was granted. */
+static ptrdiff_t read_file(struct reader *reader, const struct spool *spool,
+                           const struct body *body, uint64_t position, void *bytes, size_t size)
 {
-    const bool read = spool_read(spool, position, bytes, size);
+    struct fetch *fetch = reader->fetch;
+    const ptrdiff_t count =
+        spool ? disk_wait_read_file(reader->disk, spool_fd(spool),
+                                    OBJECT_FILE_BODY_OFFSET + position, bytes, size)
+              : disk_wait_read_body(reader->disk, body, position, bytes, size);
     pthread_mutex_lock(&fetch->lock);
-    fetch->spool_readers--;
+    reader->position = position + (count > 0 ? (uint64_t)count : 0);
+    fetch->spool_readers -= spool != NULL;
     pthread_mutex_unlock(&fetch->lock);
-    return read;
+    return count;
 }
 
 ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size_t size)
@@ -62,10 +70,10 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
         return progress.phase == FETCH_COMPLETE ? READ_END
                : progress.phase == FETCH_FAILED ? READ_BROKEN
                                                 : READ_WAIT;
-    const bool read =
-        spooled ? read_spool(fetch, spool, position, bytes, count)
-                : !progress.object || body_read(progress.object->body, position, bytes, count);
-    return read ? (ptrdiff_t)count : READ_BROKEN;
+    if (!spooled && !progress.object)
+        return (ptrdiff_t)count;
+    return read_file(reader, spooled ? spool : NULL, spooled ? NULL : progress.object->body,
+                     position, bytes, count);
 }
 
 bool fetch_upload(struct reader *reader, struct span bytes)

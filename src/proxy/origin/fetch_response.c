@@ -125,7 +125,7 @@ static void limit_guessed_lifetime(struct object *object)
 static void forget_url(const struct fetch *fetch)
 {
     held_copies_release(fetch->thread->side->held, fetch->url, false);
-    store_purge(fetch->services->store, fetch->url, false);
+    store_purge(fetch->services->store, fetch->url);
 }
 
 /* A copy that was fetched for no site serves them all, so it takes nothing that could name one. */
@@ -365,17 +365,16 @@ struct object *fetch_keep(struct fetch *fetch, struct body *body, bool storing)
     representation->original_length = body->size;
     /* What the head did not call media stays so, or a hit would differ from the miss. */
     if (representation->format_id != FORMAT_OTHER &&
-        !fields_get(&object->fields, "Content-Encoding") && body_read(body, 0, start, start_size))
+        !fields_get(&object->fields, "Content-Encoding") &&
+        body_read_recent(body, start, start_size))
         representation->format_id = format_id_of(object, (struct span){start, start_size});
     listings_mark(fetch->thread->side, object);
     limit_guessed_lifetime(object);
     if (!storing || fetch->must_not_store)
         return object_seal(object);
 
-    const bool stored = store_put(services->store, object, fetch->spool);
-    /* A purge that came between the check and the put found nothing to remove. */
-    if (stored && fetch->must_not_store)
-        store_remove(services->store, object->id);
+    object->is_withdrawn = &fetch->must_not_store;
+    store_put(services->store, object, fetch->spool);
     if (fetch->outdated && fetch->outdated->representation.source != body->checksum)
         consistency_note_change(services->consistency, fetch->url, false);
     return object;

@@ -74,13 +74,11 @@ static struct object *store_outline(const struct fetch *fetch, const struct obje
 {
     const struct services *services = fetch->services;
     struct object *outline = object_copy(whole);
+    outline->is_withdrawn = &fetch->must_not_store;
     if (!store_put_outline(services->store, outline, slice_size)) {
         object_release(&outline);
         return NULL;
     }
-    /* A purge that came between the check and the put found nothing to remove. */
-    if (fetch->must_not_store)
-        store_remove(services->store, outline->id);
     if (fetch->outdated && !slice_rules_same_version(fetch->outdated, outline))
         consistency_note_change(services->consistency, fetch->url, false);
     return outline;

@@ -69,7 +69,8 @@ struct fetch_progress {
 struct reader {
     struct loop *loop;
     struct task *wake;
-    struct fetch *fetch; /* NULL when it follows none */
+    struct disk_wait *disk; /* with the same two */
+    struct fetch *fetch;    /* NULL when it follows none */
     struct list node;
     uint64_t position;
     bool dropped; /* for holding the others up */

@@ -29,16 +29,14 @@ struct reading {
 /* A copy that is stored already is marked, or dropped if it has been changed. */
 static void protect_stored(struct origin_side *side, const char *url, const char *reason)
 {
+    struct store *store = side->services->store;
+    const uint64_t url_hash = hash_text(url);
     struct object_id id;
-    struct object *stored = store_find_main_copy(side->services->store, hash_text(url), &id)
-                                ? store_get_head(side->services->store, id)
-                                : NULL;
     uint64_t changed;
-    if (store_changed_serials(side->services->store, id.url_hash, &changed, 1))
+    if (store_changed_serials(store, url_hash, &changed, 1))
         purge_here(side, url, false);
-    else if (stored && !stored->kept_reason)
-        store_recode_failed(side->services->store, id, reason);
-    object_release(&stored);
+    else if (store_find_main_copy(store, url_hash, &id))
+        store_recode_failed(store, id, reason);
 }
 
 static void add(struct origin_side *side, const char *url, const char *reason)

@@ -4,11 +4,28 @@
 #include "http/passing.h"
 #include "proxy/origin/target.h"
 
-size_t purge_here(struct origin_side *side, const char *url, bool prefix)
+static struct store *stop_others(struct origin_side *side, const char *url, bool prefix)
 {
     fetch_table_forbid_storing(&side->fetches, url, prefix);
     held_copies_release(side->held, url, prefix);
-    return side->services->store ? store_purge(side->services->store, url, prefix) : 0;
+    return side->services->store;
+}
+
+struct purge *purge_prefix_here(struct origin_side *side, const char *prefix, struct loop *loop,
+                                struct task *wake)
+{
+    struct store *store = stop_others(side, prefix, true);
+    return store ? store_purge_prefix(store, prefix, loop, wake) : NULL;
+}
+
+size_t purge_here(struct origin_side *side, const char *url, bool prefix)
+{
+    if (prefix) {
+        purge_prefix_here(side, url, NULL, NULL);
+        return 0;
+    }
+    struct store *store = stop_others(side, url, false);
+    return store ? store_purge(store, url) : 0;
 }
 
 size_t purge_everywhere(struct origin_side *side, const char *url, bool prefix)

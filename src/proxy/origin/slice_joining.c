@@ -10,8 +10,7 @@
 #include <stdlib.h>
 
 struct joining {
-    struct task task;
-    struct origin_thread *thread;
+    struct origin_side *side;
     struct object *outline;
     struct spool *spool;
     struct range slice; /* the last that was copied */
@@ -31,7 +30,8 @@ static void start_whole(struct joining *joining, struct store *store, struct spa
 
 static bool copy_slice(struct joining *joining, struct store *store)
 {
-    struct object *slice = store_get_slice(store, joining->outline, joining->slice.first, false);
+    struct object *slice =
+        store_get_slice(store, joining->outline, joining->slice.first, false, NULL);
     struct buffer bytes = {0};
     bool copied = slice && body_append(slice->body, &bytes);
     if (copied && !joining->spool)
@@ -58,29 +58,31 @@ static void store_whole(const struct joining *joining, struct store *store)
         whole->representation.format_id = joining->format_id;
         whole->cause = (struct copy_cause){.need = NEED_UNKNOWN, .was_counted = true};
         whole->replaces_outline = true;
-        listings_mark(joining->thread->side, whole);
+        listings_mark(joining->side, whole);
         if (store_put(store, whole, joining->spool))
-            listings_read(joining->thread->side, whole, NULL);
+            listings_read(joining->side, whole, NULL);
         object_release(&whole);
     }
     object_release(&outline);
 }
 
-static void take_turn(struct task *task)
+static void join(void *context)
 {
-    struct joining *joining = CONTAINER_OF(task, struct joining, task);
-    struct origin_side *side = joining->thread->side;
-    struct store *store = side->services->store;
-    if (!slice_next(slice_set_of(joining->outline), &joining->slice)) {
-        store_whole(joining, store);
-    } else if (!side->services->stopping && copy_slice(joining, store)) {
-        loop_post(joining->thread->loop, task);
-        return;
-    }
+    struct joining *joining = context;
+    const struct services *services = joining->side->services;
+    while (slice_next(slice_set_of(joining->outline), &joining->slice))
+        if (services->stopping || !copy_slice(joining, services->store))
+            return;
+    store_whole(joining, services->store);
+}
+
+static void dispose(void *context)
+{
+    struct joining *joining = context;
     spool_free(joining->spool);
     object_release(&joining->outline);
+    joining->side->fetches.in_background--;
     free(joining);
-    side->fetches.in_background--;
 }
 
 void slice_joining_consider(struct origin_thread *thread, struct object *outline)
@@ -97,9 +99,9 @@ void slice_joining_consider(struct origin_thread *thread, struct object *outline
         return;
     memo_add(&side->slice_notes, tried);
     struct joining *joining = xcalloc(1, sizeof *joining);
-    joining->thread = thread;
+    joining->side = side;
     joining->outline = object_retain(outline);
-    task_init(&joining->task, take_turn);
     side->fetches.in_background++;
-    loop_post(thread->loop, &joining->task);
+    errands_add(store_disk_threads(side->services->store),
+                (struct errand_work){join, dispose, joining});
 }

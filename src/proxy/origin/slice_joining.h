@@ -4,8 +4,8 @@
 
 #include "proxy/origin/origin_side.h"
 
-/* Starts on that if the outline is of such a clip, and within slice_rules_whole_limit(). It copies
- * a slice in each turn of the thread's loop, and counts as a background fetch. On that thread. */
+/* Starts on that if the outline is of such a clip, and within slice_rules_whole_limit(). It runs
+ * on a disk thread, and counts as a background fetch. */
 void slice_joining_consider(struct origin_thread *thread, struct object *outline);
 
 #endif

@@ -1,7 +1,10 @@
 #include "proxy/recoding/playlist_text.h"
 
+#include "base/alloc.h"
 #include "codecs/video/manifest.h"
 #include "prefetch/coding.h"
+
+#include <stdlib.h>
 
 bool playlist_text(const struct object *playlist, struct buffer *text)
 {
@@ -9,10 +12,11 @@ bool playlist_text(const struct object *playlist, struct buffer *text)
     const char *coding = playlist->representation.form == FORM_ORIGINAL
                              ? fields_get(&playlist->fields, "Content-Encoding")
                              : NULL;
-    struct buffer body = {0};
-    const bool is_whole = playlist->body->size && playlist->body->size <= MANIFEST_MAX_BYTES &&
-                          body_append(playlist->body, &body) &&
-                          coding_decode(coding, buffer_span(&body), MANIFEST_MAX_BYTES, text);
-    buffer_free(&body);
+    const size_t size = playlist->body->size;
+    uint8_t *body = size && size <= MANIFEST_MAX_BYTES ? xmalloc(size) : NULL;
+    const bool is_whole =
+        body && body_read_recent(playlist->body, body, size) &&
+        coding_decode(coding, (struct span){body, size}, MANIFEST_MAX_BYTES, text);
+    free(body);
     return is_whole;
 }

@@ -184,7 +184,7 @@ static void learn_start(struct stream_map *map, const struct object *object)
     const struct body *body = object->body;
     const size_t size = body->size < SEGMENT_START_BYTES ? (size_t)body->size : SEGMENT_START_BYTES;
     uint8_t *bytes = xmalloc(size);
-    const enum segment_start start = body_read(body, 0, bytes, size)
+    const enum segment_start start = body_read_recent(body, bytes, size)
                                          ? segment_start_of((struct span){bytes, size})
                                          : START_UNKNOWN;
     pthread_mutex_lock(&map->lock);

@@ -33,6 +33,14 @@ static bool has_whole_body(const struct object *object)
     return object->body && !object_is_outline(object);
 }
 
+/* Whether the transport may take the bytes itself, since it would not wait for the disk. */
+static bool is_at_hand(const struct request *request, const struct object *object,
+                       struct range range)
+{
+    return has_whole_body(object) &&
+           body_is_at_hand(object->body, range.first, range.length, request->now_ms);
+}
+
 static struct reply *make_reply(const struct request *request, struct reply_order order)
 {
     order.status_line = fields_get(&request_answer_object(request)->fields, REASON_FIELD);
@@ -134,8 +142,7 @@ static ptrdiff_t read_range(struct request *request, struct range range, uint64_
     const size_t count = size < rest.length ? size : rest.length;
     if (object_is_outline(request->object))
         return slicing_read(request, rest, bytes, count);
-    return body_read(request->object->body, rest.first, bytes, count) ? (ptrdiff_t)count
-                                                                      : READ_BROKEN;
+    return disk_wait_read_body(&request->disk, request->object->body, rest.first, bytes, count);
 }
 
 static ptrdiff_t read_stored(void *context, uint64_t position, void *bytes, size_t size)
@@ -158,7 +165,7 @@ static struct reply *reply_of_stored(struct request *request, struct object *obj
 {
     request->answer.range = range;
     struct reply *reply =
-        has_whole_body(object) ? reply_of_body(request, object->body, range) : NULL;
+        is_at_hand(request, object, range) ? reply_of_body(request, object->body, range) : NULL;
     return reply ? reply
                  : make_reply(request, (struct reply_order){
                                            .source = REPLY_FROM_READER,
@@ -337,8 +344,9 @@ static void send_whole(struct request *request, struct object *object, int64_t l
     const bool has_body = !request->admission.is_head && framing_status_has_body(object->status);
     if (has_body)
         record_body(request, object, (uint64_t)length);
-    if (has_whole_body(object) && request->record.outcome == OUTCOME_HIT &&
-        !request->services->draining && send_plain_hit(request, object))
+    if (request->record.outcome == OUTCOME_HIT && !request->services->draining &&
+        is_at_hand(request, object, (struct range){0, has_body ? (uint64_t)length : 0}) &&
+        send_plain_hit(request, object))
         return;
     if (has_body && send_with_trailers(request, object))
         return;

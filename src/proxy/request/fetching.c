@@ -29,6 +29,7 @@ void fetching_init(struct request *request)
 {
     request->fetching.reader.loop = request_loop(request);
     request->fetching.reader.wake = &request->wake;
+    request->fetching.reader.disk = &request->disk;
     timer_init(&request->fetching.patience, on_patience_over);
 }
 

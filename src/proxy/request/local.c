@@ -1,7 +1,10 @@
 #include "proxy/request/local.h"
 
+#include "base/alloc.h"
 #include "proxy/origin/purge.h"
 #include "proxy/request/reply_fields.h"
+
+#include <stdlib.h>
 
 static const char plain_text[] = "text/plain; charset=utf-8";
 static const char allowed_methods[] = "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS, PURGE";
@@ -117,26 +120,42 @@ enum step local_answer(struct request *request)
                           "start it with --origin.");
 }
 
-enum step local_purge(struct request *request)
+static void start_purge(struct request *request)
 {
     struct origin_side *origin = request->thread->parts.origin;
-    if (!networks_contain(&request->config->access.purgers, request_client(request)))
-        return request_refuse(request, 403, "Your address may not purge; see purge-from.");
     struct buffer url = {0};
     buffer_append(&url, request->admission.url, strcspn(request->admission.url, "#"));
     const bool prefix = url.size && url.data[url.size - 1] == '*';
-    if (prefix)
+    if (prefix) {
         buffer_truncate(&url, url.size - 1);
-    size_t count = purge_everywhere(origin, buffer_text(&url), prefix);
-    if (!prefix && request->config->settings.intercept) {
+    } else {
+        request->purging.count = purge_everywhere(origin, buffer_text(&url), false);
+        /* An intercepted request's key ends with the address that it went to. */
         buffer_append_byte(&url, '#');
-        count += purge_here(origin, buffer_text(&url), true);
     }
-    services_count(request->services, COUNTER_PURGED, count);
-    buffer_truncate(&url, 0);
-    buffer_printf(&url, "Purged %zu object%s.\n", count, count == 1 ? "" : "s");
-    send_text(request, count ? 200 : 404, plain_text, buffer_text(&url));
+    if (prefix || request->config->settings.intercept)
+        request->purging.purge =
+            purge_prefix_here(origin, buffer_text(&url), request_loop(request), &request->wake);
+    if (prefix)
+        consistency_note_change(request->services->consistency, buffer_text(&url), true);
     buffer_free(&url);
+}
+
+enum step local_purge(struct request *request)
+{
+    struct purging *purging = &request->purging;
+    if (!networks_contain(&request->config->access.purgers, request_client(request)))
+        return request_refuse(request, 403, "Your address may not purge; see purge-from.");
+    if (!purging->purge)
+        start_purge(request);
+    size_t count = 0;
+    if (purging->purge && !store_purge_result(purging->purge, &count))
+        return STEP_WAIT;
+    count += purging->count;
+    services_count(request->services, COUNTER_PURGED, count);
+    char *text = xasprintf("Purged %zu object%s.\n", count, count == 1 ? "" : "s");
+    send_text(request, count ? 200 : 404, plain_text, text);
+    free(text);
     return STEP_DONE;
 }
 
@@ -148,8 +167,50 @@ enum step local_take_peer_body(struct request *request, struct span bytes)
     return STEP_ANSWER_PEER;
 }
 
+static enum step send_to_peer(struct request *request, struct peer_response *response)
+{
+    request->record.outcome = OUTCOME_LOCAL;
+    send_short(request, response->status, &response->fields, buffer_span(&response->body));
+    return STEP_DONE;
+}
+
+struct digest_job {
+    struct cluster *cluster;
+    struct peer_response response;
+};
+
+static void make_digest(void *context)
+{
+    struct digest_job *job = context;
+    cluster_answer_digest(job->cluster, &job->response);
+}
+
+static void free_digest(void *context)
+{
+    struct digest_job *job = context;
+    fields_free(&job->response.fields);
+    buffer_free(&job->response.body);
+    free(job);
+}
+
+/* Making it takes time in proportion to the cache. */
+static enum step send_digest(struct request *request)
+{
+    if (!request->peer_errand) {
+        struct digest_job *job = xcalloc(1, sizeof *job);
+        job->cluster = request->services->cluster;
+        request->peer_errand = errand_start(store_disk_threads(request->services->store),
+                                            (struct errand_work){make_digest, free_digest, job},
+                                            request_loop(request), &request->wake);
+    }
+    struct digest_job *job = errand_result(request->peer_errand);
+    return job ? send_to_peer(request, &job->response) : STEP_WAIT;
+}
+
 void local_leave(struct request *request)
 {
+    store_purge_leave(&request->purging.purge);
+    errand_leave(&request->peer_errand);
     buffer_free(&request->peer_body);
     if (request->held_answer)
         request->held_answer->destroy(request->held_answer);
@@ -158,6 +219,10 @@ void local_leave(struct request *request)
 
 enum step local_answer_peer(struct request *request)
 {
+    const struct request_head *head = &request->exchange->head;
+    if (request->services->store &&
+        cluster_asks_for_digest(request->services->cluster, head->method, head->target))
+        return send_digest(request);
     struct peer_response response = {0};
     if (!request->held_answer) {
         cluster_answer(request->services->cluster,
@@ -174,8 +239,7 @@ enum step local_answer_peer(struct request *request)
     if (request->held_answer && !request->held_answer->finish(request->held_answer, &response))
         return STEP_WAIT;
     local_leave(request);
-    request->record.outcome = OUTCOME_LOCAL;
-    send_short(request, response.status, &response.fields, buffer_span(&response.body));
+    send_to_peer(request, &response);
     buffer_free(&response.body);
     return STEP_DONE;
 }

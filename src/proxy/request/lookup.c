@@ -6,7 +6,6 @@
 #include "proxy/origin/listings.h"
 #include "proxy/request/conditions.h"
 #include "proxy/request/named_copy.h"
-#include "store/object_file.h"
 
 #include <assert.h>
 
@@ -35,15 +34,24 @@ static struct lookup lookup_for(const struct request *request)
                            .url_hash = request->admission.url_hash,
                            .request = request->fields,
                            .scratch = &request->thread->scratch,
-                           .now_ms = request->now_ms};
+                           .now_ms = request->now_ms,
+                           .loaded = request->disk.loaded};
 }
 
 /* Takes over `object`, which may be NULL. */
-static void set_object(struct request *request, struct object *object, uint32_t unchecked)
+static void set_object(struct request *request, struct object *object)
 {
     object_release(&request->object);
     request->object = object;
-    request->lookups.unchecked = unchecked;
+}
+
+/* A copy that is on disk ends the step, which is taken again once that has been read. */
+static struct object *ask_store(struct request *request, struct lookup *lookup)
+{
+    struct object *object = store_lookup(request->services->store, lookup);
+    if (lookup->on_disk.serial && !disk_wait_was_started(&request->disk))
+        disk_wait_load(&request->disk, lookup->on_disk);
+    return object;
 }
 
 static struct original_facts facts_of(const struct object *object)
@@ -82,7 +90,7 @@ static struct object *find_by_wish(struct request *request, struct lookup *looku
 {
     lookup->wish = *wish_for(request, original);
     lookup->wants = WANTS_BY_WISH;
-    return store_lookup(request->services->store, lookup);
+    return ask_store(request, lookup);
 }
 
 /* The choice among copies depends on the original, which the store must be asked for first, unless
@@ -103,7 +111,7 @@ static struct object *find_suitable(struct request *request, struct lookup *look
         lookup->wish = (struct copy_wish){0};
     }
     lookup->wants = WANTS_UNDECIDED;
-    struct object *object = store_lookup(request->services->store, lookup);
+    struct object *object = ask_store(request, lookup);
     if (!lookup->must_decide)
         return object;
     *recent = (struct recent_original){
@@ -123,7 +131,7 @@ static void find_best(struct request *request, bool counts)
     struct object *object = find_suitable(request, &lookup);
     request->lookups.was_counted |= lookup.was_counted;
     request->lookups.plain_missed |= lookup.plain_missed;
-    set_object(request, object, lookup.unchecked);
+    set_object(request, object);
     request->fetching.reason = lookup.url_known ? FORWARD_VARY_MISS : FORWARD_URI_MISS;
     if (lookup.wants_restore &&
         (!request->object || has_credentials(request) || admission->control.no_store ||
@@ -150,9 +158,9 @@ static bool find_body(struct request *request, uint64_t checksum)
         struct lookup lookup = lookup_for(request);
         lookup.wants = WANTS_BY_SERIAL;
         lookup.serial = serials[i];
-        struct object *object = store_lookup(store, &lookup);
+        struct object *object = ask_store(request, &lookup);
         if (is_changed_body(object, checksum)) {
-            set_object(request, object, lookup.unchecked);
+            set_object(request, object);
             return true;
         }
         object_release(&object);
@@ -172,10 +180,10 @@ static void find_original_instead(struct request *request)
 {
     struct store *store = request->services->store;
     struct lookup lookup = lookup_for(request);
-    struct object *whole = store_lookup(store, &lookup);
+    struct object *whole = ask_store(request, &lookup);
     if (is_useless(request, request->object))
         store_remove(store, request->object->id);
-    set_object(request, whole, lookup.unchecked);
+    set_object(request, whole);
 }
 
 static void find_object(struct request *request, bool counts)
@@ -184,7 +192,7 @@ static void find_object(struct request *request, bool counts)
     uint64_t checksum;
     if (demands_name_body(&request->demands, &checksum) && !find_body(request, checksum) &&
         named_copy_is_asked(request))
-        set_object(request, named_copy_find_held(request, request->object), 0);
+        set_object(request, named_copy_find_held(request, request->object));
     const struct object *object = request->object;
     if (object && object->representation.form != FORM_ORIGINAL && !named_copy_is_asked(request) &&
         request_decision(request, object)->verdict == VERDICT_FETCH_ORIGINAL)
@@ -199,7 +207,9 @@ enum step lookup_find(struct request *request)
     const struct origin_side *origin = request->thread->parts.origin;
     struct demands *demands = &request->demands;
     assert(admission->uses_cache && !request->fetching.reader.fetch);
-    const bool first = request->lookups.count++ == 0;
+    const bool first = request->lookups.count == 0;
+    request->lookups.count += !request->lookups.has_awaited_disk;
+    request->lookups.has_awaited_disk = false;
     object_release(&request->fetching.outdated);
     request->fetching.validates = request->fetching.follows = false;
     demands->keeps_copy = demands->is_personal = false;
@@ -207,7 +217,7 @@ enum step lookup_find(struct request *request)
     request_reconsider(request);
     request->lookups.generation = fetch_table_generation(&origin->fetches, admission->url_hash);
     find_object(request, first);
-    return request->lookups.unchecked ? STEP_CHECK_BODY : STEP_JUDGE;
+    return disk_wait_was_started(&request->disk) ? STEP_AWAIT_DISK : STEP_JUDGE;
 }
 
 struct object *lookup_stand_in(struct request *request)
@@ -215,33 +225,23 @@ struct object *lookup_stand_in(struct request *request)
     struct lookup lookup = lookup_for(request);
     lookup.wish = *lookup_wish(request);
     lookup.wish.own_variant = 0;
-    struct object *found = store_lookup(request->services->store, &lookup);
+    struct object *found = ask_store(request, &lookup);
     struct object *stand_in = NULL;
-    if (found && !lookup.unchecked && found->body->size < request->object->body->size &&
+    if (found && found->body->size < request->object->body->size &&
         found->representation.source == request->object->representation.source)
         stand_in = object_with_head_of(found, request->object);
     object_release(&found);
     return stand_in;
 }
 
-enum step lookup_check_body(struct request *request)
+enum step lookup_await_disk(struct request *request)
 {
-    struct lookups *lookups = &request->lookups;
-    if (!request->object)
-        return STEP_JUDGE;
-    if (!lookups->check)
-        lookups->check = body_check_start(request->object->body);
-    const enum check_result result = body_check_step(lookups->check);
-    if (result == CHECK_UNFINISHED) {
-        loop_post(request_loop(request), &request->wake);
+    if (disk_wait_is_busy(&request->disk))
         return STEP_WAIT;
-    }
-    body_check_free(&lookups->check);
-    store_checked(request->services->store, request->object, lookups->unchecked,
-                  result == CHECK_SOUND);
-    if (result == CHECK_SOUND)
-        return STEP_JUDGE;
-    held_copies_release(request->thread->parts.held, request->admission.url, false);
+    request->lookups.has_awaited_disk = true;
+    /* A held copy may be the one that has just proved damaged. */
+    if (!request->disk.loaded)
+        held_copies_release(request->thread->parts.held, request->admission.url, false);
     return STEP_LOOK_UP;
 }
 
@@ -321,7 +321,7 @@ enum step lookup_judge(struct request *request)
 
 void lookup_free(struct request *request)
 {
-    body_check_free(&request->lookups.check);
+    disk_wait_leave(&request->disk);
     object_release(&request->object);
     object_release(&request->fetching.outdated);
 }

@@ -5,8 +5,8 @@
 #include "proxy/request/state.h"
 
 enum step lookup_find(struct request *request);
-/* A long body is checked against its checksum before its first use, between other requests. */
-enum step lookup_check_body(struct request *request);
+/* While a disk thread reads a copy, or checks a long body against its checksum. */
+enum step lookup_await_disk(struct request *request);
 enum step lookup_judge(struct request *request);
 /* Lets go of what the steps have found. */
 void lookup_free(struct request *request);

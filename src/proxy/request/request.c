@@ -3,7 +3,7 @@
  *   gate -+-> refuse, tunnel, purge, answer locally, answer peer
  *         +------------------------------------+ (not for the cache)
  *         v                                    v
- *      look up -> check body -> judge -+---> fetch -> await origin
+ *      look up ---------------> judge -+---> fetch -> await origin
  *                                      |                   |
  *                                      +-----> adapt <-----+
  *                                                +-> await variant -+
@@ -14,7 +14,7 @@
  * origin answered 304. A 101 leads from await origin to switch protocol.
  *
  * The ways back:
- *   check body   -> look up   the body is damaged, and has been removed
+ *   await disk   -> look up   look up goes there for a copy that must be read or checked first
  *   fetch        -> look up   a fetch of the URL ended just now
  *   await origin -> look up   another request's fetch stalls, fails or is not for this one
  *   await origin -> fetch     a 304 has made the stored copy unfit, as by no-transform
@@ -71,7 +71,7 @@ static const struct {
     [STEP_ANSWER_PEER] = {"answer peer", local_answer_peer},
     [STEP_TUNNEL] = {"tunnel", tunnel_open},
     [STEP_LOOK_UP] = {"look up", lookup_find},
-    [STEP_CHECK_BODY] = {"check body", lookup_check_body},
+    [STEP_AWAIT_DISK] = {"await disk", lookup_await_disk},
     [STEP_JUDGE] = {"judge", lookup_judge},
     [STEP_FETCH] = {"fetch", fetching_start},
     [STEP_AWAIT_ORIGIN] = {"await origin", fetching_await},
@@ -153,6 +153,8 @@ static void on_begin(struct exchange_handler *handler, struct exchange *exchange
                                 .record.outcome = OUTCOME_DENIED};
     atomic_fetch_add_explicit(&requests->in_progress, 1, memory_order_relaxed);
     task_init(&request->wake, on_wake);
+    request->disk = (struct disk_wait){
+        .store = services->store, .loop = request_loop(request), .wake = &request->wake};
     fetching_init(request);
     upload_init(request);
     adapting_init(request);

@@ -1,5 +1,6 @@
 #include "proxy/request/slicing.h"
 
+#include "base/clock.h"
 #include "http/validators.h"
 #include "proxy/origin/cookies.h"
 #include "proxy/origin/fetch.h"
@@ -119,6 +120,7 @@ static void start_fetch(struct request *request, struct range part, bool is_slic
     const struct fetch_order order = order_for(request, part, is_slice);
     slicing->own_reader.loop = request_loop(request);
     slicing->own_reader.wake = &request->wake;
+    slicing->own_reader.disk = &request->disk;
     const enum fetch_role role =
         fetch_start(request->thread->origin, &order, generation, &slicing->own_reader);
     slicing->reader = role == FETCH_TOO_LATE ? NULL : &slicing->own_reader;
@@ -135,8 +137,10 @@ static void find_slice(struct request *request, struct range rest, struct range 
     for (int look = 1; !slicing->stored && !slicing->reader; look++) {
         const unsigned generation = fetch_table_generation(&request->thread->parts.origin->fetches,
                                                            request->admission.url_hash);
-        slicing->stored =
-            store_get_slice(store, slicing->outline, slice.first, !slicing->is_fetched);
+        slicing->stored = store_get_slice(store, slicing->outline, slice.first,
+                                          !slicing->is_fetched, &request->disk);
+        if (disk_wait_was_started(&request->disk))
+            return;
         if (slicing->stored) {
             slicing->span = slice;
             slicing->may_read_ahead = true;
@@ -166,7 +170,8 @@ static void choose_source(struct request *request, struct range rest)
     }
     const struct range slice = slice_at(slice_set_of(slicing->outline), rest.first);
     uint64_t end = range_end(slice);
-    store_touch_outline(request->services->store, slicing->outline);
+    if (!disk_wait_was_started(&request->disk))
+        store_touch_outline(request->services->store, slicing->outline);
     if (keeps_stream(request, rest.first, slice)) {
         if (range_end(slicing->span) < end)
             end = range_end(slicing->span);
@@ -177,7 +182,8 @@ static void choose_source(struct request *request, struct range rest)
         leave_source(request);
         find_slice(request, rest, slice);
     }
-    slicing->usable = range_between(rest.first, end);
+    if (slicing->stored || slicing->reader)
+        slicing->usable = range_between(rest.first, end);
 }
 
 /* After a failure the request fetches for itself, from the very byte that it needs. */
@@ -213,6 +219,8 @@ static enum readiness prepare(struct request *request, struct range rest, unsign
             choose_source(request, rest);
         if (slicing->stored || slicing->has_head)
             return READY;
+        if (!slicing->reader)
+            return NOT_YET; /* a disk thread is reading the slice */
         const struct fetch_progress progress = fetch_look(slicing->reader);
         if (progress.phase == FETCH_WAITING)
             return NOT_YET;
@@ -251,11 +259,10 @@ ptrdiff_t slicing_read(struct request *request, struct range rest, void *bytes, 
         const uint64_t offset = rest.first - slicing->span.first;
         const uint64_t usable = range_end(slicing->usable) - rest.first;
         const size_t most = size < usable ? size : usable;
-        ptrdiff_t count = (ptrdiff_t)most;
-        if (!slicing->stored)
-            count = fetch_read(slicing->reader, offset, bytes, most);
-        else if (!body_read(slicing->stored->body, offset, bytes, most))
-            count = READ_BROKEN;
+        const ptrdiff_t count =
+            slicing->stored
+                ? disk_wait_read_body(&request->disk, slicing->stored->body, offset, bytes, most)
+                : fetch_read(slicing->reader, offset, bytes, most);
         if (count > 0)
             note_read(request, rest, (uint64_t)count);
         if (count > 0 || count == READ_WAIT)
@@ -271,7 +278,9 @@ struct file_piece slicing_lend(struct request *request, struct range rest)
     if (prepare(request, rest, MOST_FAILURES) != READY || !slicing->stored ||
         slicing->stored->body->memory)
         return (struct file_piece){0};
-    const struct body *body = slicing->stored->body;
+    struct body *body = slicing->stored->body;
+    if (!body_is_at_hand(body, 0, body->size, clock_wall_ms()))
+        return (struct file_piece){0};
     const uint64_t usable = range_end(slicing->usable) - rest.first;
     const uint64_t wanted = rest.length < usable ? rest.length : usable;
     const struct file_piece piece = {.fd = body->fd,

@@ -8,6 +8,7 @@
 #include "proxy/request/parts.h"
 #include "proxy/request/prepared_replies.h"
 #include "proxy/routing/balancers.h"
+#include "store/disk_wait.h"
 
 enum step {
     STEP_REFUSE,
@@ -16,7 +17,7 @@ enum step {
     STEP_ANSWER_PEER,
     STEP_TUNNEL,
     STEP_LOOK_UP,
-    STEP_CHECK_BODY,
+    STEP_AWAIT_DISK,
     STEP_JUDGE,
     STEP_FETCH,
     STEP_AWAIT_ORIGIN,
@@ -110,10 +111,9 @@ struct conclusions {
 struct lookups {
     unsigned count;
     unsigned generation; /* see fetch_start() */
-    uint32_t unchecked;  /* see struct lookup, as for the next two */
-    bool was_counted;
+    bool was_counted;    /* see struct lookup, as for the next */
     bool plain_missed;
-    struct body_check *check;
+    bool has_awaited_disk; /* so the next lookup is the same one again */
 };
 
 struct fetching {
@@ -162,6 +162,11 @@ struct slicing {
     bool may_read_ahead;
 };
 
+struct purging {
+    struct purge *purge; /* that it waits for */
+    size_t count;        /* of the objects that were removed at once */
+};
+
 struct answer {
     unsigned refusal_status;
     const char *refusal_text;
@@ -190,13 +195,16 @@ struct request {
     struct object *object; /* what it is to be answered from, once that is whole */
     struct conclusions conclusions;
 
+    struct disk_wait disk; /* for any step */
     struct lookups lookups;
     struct fetching fetching;
     struct upload upload;
     struct adapting adapting;
     struct slicing slicing;
     struct answer answer;
+    struct purging purging;
     struct buffer peer_body;
+    struct errand *peer_errand;
     struct held_answer *held_answer; /* to a peer */
     struct tunnel *tunnel;
     struct transaction record;

@@ -1,5 +1,6 @@
 #include "proxy/transport/transport.h"
 
+#include "base/blocking.h"
 #include "base/file.h"
 
 #include <stdlib.h>
@@ -25,9 +26,13 @@ ptrdiff_t reply_order_read(const struct reply_order *order, uint64_t position, v
         const ptrdiff_t count = order->read(order->context, position, bytes, size);
         return count == READ_END && has_length ? READ_BROKEN : count;
     }
-    if (order->source == REPLY_FROM_MEMORY)
+    if (order->source == REPLY_FROM_MEMORY) {
         memcpy(bytes, (const uint8_t *)order->memory + position, size);
-    else if (!file_read_at(order->fd, bytes, size, order->offset + position))
-        return READ_BROKEN;
-    return (ptrdiff_t)size;
+        return (ptrdiff_t)size;
+    }
+    /* A file is given only if the kernel has it in memory. */
+    const bool before = blocking_allow(true);
+    const bool is_read = file_read_at(order->fd, bytes, size, order->offset + position);
+    blocking_allow(before);
+    return is_read ? (ptrdiff_t)size : READ_BROKEN;
 }

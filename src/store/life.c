@@ -1,18 +1,17 @@
-/* The store's life, its upkeep thread, removal and figures. */
+/* The store's life, and its smaller calls. */
 #include "store/store.h"
 #include "base/alloc.h"
 #include "base/clock.h"
-#include "base/hash.h"
-#include "base/ticker.h"
+#include "store/purges.h"
 #include "store/recovery.h"
+#include "store/upkeep.h"
 
 #include <assert.h>
 #include <stdlib.h>
 
 enum {
-    UPKEEP_INTERVAL_MS = 100,
-    /* For the index and the folders to grow into between two rounds. */
-    GROWTH_MARGIN_DIVISOR = 256,
+    /* Enough reads at once to keep flash storage busy. */
+    DISK_THREADS = 16
 };
 
 static void on_evict(void *owner, struct cache_entry *core)
@@ -33,39 +32,6 @@ static enum recode_answer on_recode(void *owner, struct cache_entry *core, enum 
                                depth, core->references);
 }
 
-static void charge_overhead(struct store *store)
-{
-    uint64_t bytes = directory_folder_bytes(store->directory) + index_disk_bytes(store->index) +
-                     store->owner_bytes;
-    store_lock(store);
-    bytes += cache_totals(store->cache)->capacity / GROWTH_MARGIN_DIVISOR;
-    if (bytes < store->overhead_bytes) {
-        cache_unreserve(store->cache, store->overhead_bytes - bytes);
-        store->overhead_bytes = bytes;
-    } else if (bytes > store->overhead_bytes &&
-               cache_reserve(store->cache, bytes - store->overhead_bytes, clock_wall_ms())) {
-        store->overhead_bytes = bytes;
-    }
-    families_set_capacity(store->families, cache_totals(store->cache)->capacity,
-                          store->overhead_bytes, clock_wall_ms());
-    store_unlock(store);
-}
-
-static int64_t do_upkeep(void *context)
-{
-    struct store *store = context;
-    const int64_t now_ms = clock_wall_ms();
-    if (now_ms / 1000 != store->ticked_seconds) {
-        store->ticked_seconds = now_ms / 1000;
-        store_lock(store);
-        cache_tick(store->cache, now_ms);
-        store_unlock(store);
-    }
-    index_flush(store->index);
-    charge_overhead(store);
-    return UPKEEP_INTERVAL_MS;
-}
-
 static void init_locks(struct store *store)
 {
     pthread_mutexattr_t spinning;
@@ -73,8 +39,10 @@ static void init_locks(struct store *store)
     pthread_mutexattr_settype(&spinning, PTHREAD_MUTEX_ADAPTIVE_NP);
     pthread_mutex_init(&store->lock, &spinning);
     pthread_mutexattr_destroy(&spinning);
-    for (int i = 0; i < RECORD_LOCK_COUNT; i++)
-        pthread_mutex_init(&store->record_locks[i], NULL);
+    for (int i = 0; i < RECORD_LOCK_COUNT; i++) {
+        pthread_mutex_init(&store->record_locks[i].rewriting, NULL);
+        pthread_mutex_init(&store->record_locks[i].checking, NULL);
+    }
 }
 
 struct store *store_open(const char *path, const struct cache_options *options,
@@ -91,17 +59,27 @@ struct store *store_open(const char *path, const struct cache_options *options,
         return NULL;
     struct store *store = xcalloc(1, sizeof *store);
     store->directory = directory;
+    store->folders = directory_folders(directory);
     store->hooks = *hooks;
-    store->memory_limit = memory_bytes;
+    store->wanted_capacity = options->capacity;
+    store->wanted_memory_bytes = memory_bytes;
+    store->memory = memory_tier_create(memory_bytes);
+    store->uses = use_queue_create();
+    store->removals = removals_create(store->folders);
+    store->disk_threads = errands_create("strata-disk", DISK_THREADS);
     store->families =
         families_create(options, &(struct cache_hooks){store, on_evict, on_recode}, true, problem);
     store->cache = families_cache(store->families);
     store->index = index_open(directory, options->capacity, hooks->watcher);
-    list_init(&store->residents);
+    list_init(&store->incoming_files);
+    list_init(&store->purges);
     init_locks(store);
     store_recover(store);
-    charge_overhead(store);
-    store->upkeep = ticker_start("strata-store", do_upkeep, store);
+    purges_start(store);
+    upkeep_start(store);
+    store_lock(store);
+    store->lock_figures = (struct lock_figures){0};
+    store_unlock(store);
     return store;
 }
 
@@ -112,8 +90,12 @@ void store_stop_watcher(struct store *store)
 
 void store_close(struct store *store)
 {
-    ticker_destroy(store->upkeep);
+    errands_destroy(store->disk_threads);
+    purges_stop(store);
+    upkeep_stop(store->upkeep);
     store_lock(store);
+    while (!entries_remove_orphans(store))
+        continue;
     /* Every spool has been freed, and every total is the sum of its entries. */
     const struct cache_totals totals = *cache_totals(store->cache);
     assert(totals.reserved_bytes == store->overhead_bytes);
@@ -128,8 +110,12 @@ void store_close(struct store *store)
     }
     assert(charged_bytes == totals.stored_bytes && !store->body_bytes &&
            !store->original_body_bytes);
-    assert(!store->memory_bytes && list_is_empty(&store->residents) && !store->vary_lists.count);
+    assert(!store->vary_lists.count && list_is_empty(&store->incoming_files));
     store_unlock(store);
+    removals_destroy(store->removals);
+    memory_tier_destroy(store->memory);
+    free(store->uses);
+    buffer_free(&store->orphans);
     families_destroy(store->families);
     table_free(&store->vary_lists);
     pool_free(&store->entry_pool);
@@ -140,11 +126,14 @@ void store_close(struct store *store)
 
 void store_resize(struct store *store, uint64_t capacity, uint64_t memory_bytes)
 {
-    store_lock(store);
-    families_set_capacity(store->families, capacity, store->overhead_bytes, clock_wall_ms());
-    store->memory_limit = memory_bytes;
-    store_trim_memory(store);
-    store_unlock(store);
+    store->wanted_capacity = capacity;
+    store->wanted_memory_bytes = memory_bytes;
+    upkeep_wake(store->upkeep);
+}
+
+struct errands *store_disk_threads(const struct store *store)
+{
+    return store->disk_threads;
 }
 
 void store_set_owner_bytes(struct store *store, uint64_t bytes)
@@ -182,58 +171,6 @@ void store_remove(struct store *store, struct object_id id)
     if (entry)
         entry_discard(store, entry);
     store_unlock(store);
-}
-
-static size_t purge_url(struct store *store, uint64_t url_hash)
-{
-    size_t count = 0;
-    store_lock(store);
-    for (struct store_entry *entry; (entry = entry_first(store, url_hash)); count++)
-        entry_discard(store, entry);
-    store_unlock(store);
-    return count;
-}
-
-static void collect_url_hash(void *context, const struct index_row *row)
-{
-    const uint64_t url_hash = hash_text(row->url);
-    buffer_append(context, &url_hash, sizeof url_hash);
-}
-
-/* The slow way, for when the index cannot be trusted to list every object. */
-static void collect_from_files(struct store *store, const char *prefix, struct buffer *url_hashes)
-{
-    struct buffer found = {0};
-    store_lock(store);
-    for (const struct cache_entry *core = NULL; (core = cache_next(store->cache, core));) {
-        const struct object_id id = {core->node.key, ((const struct store_entry *)core)->serial};
-        buffer_append(&found, &id, sizeof id);
-    }
-    store_unlock(store);
-    const struct object_id *ids = (const void *)found.data;
-    for (size_t i = 0; i < found.size / sizeof *ids; i++) {
-        struct object *object = store_get_head(store, ids[i]);
-        if (object && strncmp(object->url, prefix, strlen(prefix)) == 0)
-            buffer_append(url_hashes, &ids[i].url_hash, sizeof ids[i].url_hash);
-        object_release(&object);
-    }
-    buffer_free(&found);
-}
-
-size_t store_purge(struct store *store, const char *url, bool prefix)
-{
-    if (!prefix)
-        return purge_url(store, hash_text(url));
-    struct buffer found = {0};
-    index_each(store->index, url, collect_url_hash, &found);
-    if (!index_is_complete(store->index))
-        collect_from_files(store, url, &found);
-    const uint64_t *url_hashes = (const void *)found.data;
-    size_t count = 0;
-    for (size_t i = 0; i < found.size / sizeof *url_hashes; i++)
-        count += purge_url(store, url_hashes[i]);
-    buffer_free(&found);
-    return count;
 }
 
 void store_each(struct store *store, index_visitor *visit, void *context)

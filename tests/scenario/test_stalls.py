@@ -1,0 +1,270 @@
+"""Nothing slow runs on a serving thread or under the store's lock, and the disk is kept in bounds.
+
+No test here measures time. They count what one hold of the lock does, or keep the slow work from
+ending while they ask for something else. Under all of them, as under every scenario test, the proxy
+aborts if a serving thread makes a blocking call."""
+
+import contextlib
+import os
+import random
+import shutil
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from harness import BROWSER, Origin, Reply, Strata, wait_until
+from harness.disks import SmallDisk, drop_from_memory, du, object_files
+
+MANY = 3000
+# The core's own step on the way down to the low-water mark, and one step towards a new size.
+MOST_IN_ONE_HOLD = 256 + 128 + 2
+CACHED_ONLY = {"Cache-Control": "only-if-cached"}
+
+
+def body_of(path):
+    """/NAME/SIZE/NUMBER"""
+    return random.Random(path).randbytes(int(path.split("/")[2]))
+
+
+def serve(origin):
+    origin.fallback = lambda request: Reply(
+        body_of(request.path), {"Cache-Control": "max-age=3600", "ETag": '"1"'})
+
+
+def fetch_all(strata, pattern):
+    subprocess.run(["curl", "--silent", "--fail", "--parallel", "--parallel-max", "4",
+                    strata.base + pattern], stdout=subprocess.DEVNULL, check=True)
+
+
+@pytest.fixture(scope="module")
+def many_objects(tmp_path_factory):
+    """A cache directory with /a/10/1 to /a/10/MANY and a few under /b, and its origin."""
+    origin = Origin()
+    serve(origin)
+    strata = Strata(tmp_path_factory.mktemp("many"), origin=origin.base).start()
+    fetch_all(strata, f"/a/10/[1-{MANY}]")
+    fetch_all(strata, "/b/10/[1-5]")
+    strata.stop()
+    yield origin, strata.cache_dir
+    origin.stop()
+
+
+@pytest.fixture
+def start_full(many_objects, start_strata, tmp_path):
+    origin, cache_dir = many_objects
+    shutil.copytree(cache_dir, tmp_path / "cache", copy_function=lambda source, target: (
+        os.link if "objects-" in str(source) else shutil.copy)(source, target))
+    return lambda *arguments, **settings: start_strata(
+        *arguments, origin=origin.base, cache_dir=tmp_path / "cache", **settings)
+
+
+def is_stored(strata, path):
+    return strata.get(path, CACHED_ONLY).status == 200
+
+
+def block_file(path):
+    """Whoever opens an object's file now waits, as for a dead disk, until the result is called."""
+    path.unlink()
+    os.mkfifo(path)
+
+    def release():
+        with contextlib.suppress(FileNotFoundError):
+            os.close(os.open(path, os.O_RDWR))
+
+    return release
+
+
+@pytest.mark.threads
+def test_hits_on_objects_in_memory_leave_the_lock_alone(start_strata, origin, sample_photos):
+    serve(origin)
+    origin.serve("/a.jpg", min((photo.read_bytes() for photo in sample_photos), key=len),
+                 "image/jpeg")
+    strata = start_strata(origin=origin.base)
+    with strata.client() as client:
+        for path in ("/a/10/1", "/a/300000/1", "/a.jpg"):
+            for _ in range(3):
+                client.get(path, BROWSER)
+            before = strata.stats()["store_lock_holds"]
+            assert all(client.get(path, BROWSER).hit for _ in range(300))
+            assert strata.stats()["store_lock_holds"] - before < 300, path
+    assert [item["hits"] for item in strata.admin("/api/objects").json()["objects"]] == [302] * 3
+
+
+@pytest.mark.threads
+def test_a_prefix_purge_goes_in_steps(start_full):
+    strata = start_full(threads=1)
+    assert all(is_stored(strata, "/a/10/7") for _ in range(3))
+    assert strata.request("PURGE", "/a/*").text == f"Purged {MANY} objects.\n"
+    assert not is_stored(strata, "/a/10/7") and is_stored(strata, "/b/10/1")
+    strata.wait_for_workers()
+    assert strata.stats()["store_lock_most_objects"] <= 1
+    assert len(object_files(strata.cache_dir)) == 5 and not list(strata.cache_dir.glob("purge*"))
+
+
+def test_a_purge_holds_from_its_start_and_across_a_crash(start_strata, origin, cleanup):
+    """With no index the sweep reads every file, so a blocked one keeps it from getting anywhere."""
+    serve(origin)
+    strata = start_strata(origin=origin.base, threads=1)
+    for path in ("/z/10/1", "/a/10/1", "/a/10/2", "/a/10/3", "/b/10/1"):
+        strata.get(path)
+    strata.stop()
+    index = strata.cache_dir / "index.sqlite"
+    index.unlink()
+    index.mkdir()
+    strata.start()
+    assert all(is_stored(strata, "/a/10/1") for _ in range(3))
+    first = object_files(strata.cache_dir)[0]
+    block_file(first)
+    purging = cleanup.enter_context(strata.raw())
+    purging.send(f"PURGE /a/* HTTP/1.1\r\nHost: {strata.address}\r\n\r\n".encode())
+    wait_until(lambda: list(strata.cache_dir.glob("purge-*")), "the purge's record")
+    assert not is_stored(strata, "/a/10/1") and is_stored(strata, "/b/10/1")
+    assert not strata.get("/a/10/2").hit and strata.get("/a/10/2").hit
+    assert any(b"/a/10/3" in path.read_bytes() for path in object_files(strata.cache_dir)[1:])
+    strata.kill()
+    first.unlink()
+    index.rmdir()
+    strata.start()
+    stored = [is_stored(strata, path) for path in ("/a/10/1", "/a/10/2", "/a/10/3", "/b/10/1")]
+    assert stored == [False, True, False, True] and not list(strata.cache_dir.glob("purge*"))
+
+
+def test_the_admin_listener_answers_while_a_page_waits(start_strata, origin):
+    serve(origin)
+    strata = start_strata(origin=origin.base)
+    strata.get("/a/10/1")
+    identity = strata.admin("/api/objects").json()["objects"][0]["id"]
+    release = block_file(object_files(strata.cache_dir)[0])
+    with ThreadPoolExecutor(1) as pool:
+        page = pool.submit(strata.admin, f"/api/object?id={identity}")
+        wait_until(lambda: any("partner" in path.read_text() or "pipe" in path.read_text()
+                               for path in threads_of(strata, "wchan")), "the page to block")
+        assert strata.admin("/healthz").status == 200 and strata.stats()["objects"] == 1
+        assert not page.done()
+        wait_until(lambda: release() or page.done(), "the page")
+    assert page.result().status == 404
+
+
+def threads_of(strata, name):
+    return Path(f"/proc/{strata.process.pid}/task").glob(f"*/{name}")
+
+
+def test_a_search_sees_every_object_once(start_full):
+    strata = start_full()
+    assert strata.admin("/api/objects?q=/a/").json()["total"] == MANY
+
+
+@pytest.mark.threads
+def test_a_smaller_size_is_reached_in_steps_and_all_shrinks(start_full, tmp_path):
+    config = tmp_path / "strata.conf"
+    config.write_text("cache-size = 100M\n")
+    strata = start_full(config=config)
+    strata.wait_for_workers()
+    assert du(strata.cache_dir) > MANY * 4096
+    config.write_text("cache-size = 1M\n")
+    strata.signal(signal.SIGHUP)
+    strata.wait_for_log("reloaded")
+    strata.wait_for_workers()
+    stats = strata.stats()
+    assert stats["objects"] > 0 and 0 < stats["store_lock_most_objects"] <= MOST_IN_ONE_HOLD
+    wait_until(lambda: du(strata.cache_dir) == strata.stats()["disk_bytes"] <= 1 << 20, "du")
+    wait_until(lambda: (strata.cache_dir / "index.sqlite").stat().st_size < 200_000, "the index")
+
+
+def test_a_start_with_a_smaller_size_shrinks_the_index_and_the_folders(start_full, tmp_path):
+    (tmp_path / "cache" / "objects-1" / "notes.txt").touch()
+    strata = start_full(cache_size="600K")
+    assert strata.stats()["objects"] > 20
+    assert du(strata.cache_dir) <= 600 << 10
+    wait_until(lambda: du(strata.cache_dir) == strata.stats()["disk_bytes"], "disk_bytes")
+    assert all(folder.stat().st_size <= 16384 for folder in strata.cache_dir.glob("objects-*"))
+    assert (strata.cache_dir / "objects-1" / "notes.txt").exists()
+    urls = [item["url"] for item in strata.admin("/api/objects").json()["objects"]]
+    assert all(is_stored(strata, "/" + url.split("/", 3)[3]) for url in urls)
+
+
+def test_a_crash_while_a_folder_shrinks_loses_nothing(start_strata, origin):
+    serve(origin)
+    strata = start_strata(origin=origin.base)
+    fetch_all(strata, "/a/10/[1-16]")
+    strata.stop()
+    (strata.cache_dir / "objects-2").rename(strata.cache_dir / "objects-2.old")
+    strata.start()
+    assert all(is_stored(strata, f"/a/10/{number}") for number in range(1, 17))
+    assert not (strata.cache_dir / "objects-2.old").exists()
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("size, memory", [(5000, 0), (700_000, 0), (700_000, "64M"),
+                                          (5_000_000, "64M")])
+def test_what_is_not_in_memory_is_read_by_a_disk_thread(start_strata, origin, size, memory):
+    path = f"/a/{size}/1"
+    body = body_of(path)
+    origin.serve(path, body, "application/octet-stream")
+    strata = start_strata(origin=origin.base, memory_size=memory, slice_size="1M")
+    assert strata.get(path).body == body
+    strata.wait_for_workers()
+    for first in (2000, 0):
+        if not drop_from_memory(strata.cache_dir):
+            pytest.skip("this file system does not say what it has in memory")
+        before = strata.stats()["disk_waits"]
+        response = strata.get(path, {"Range": f"bytes={first}-"} if first else None)
+        assert response.hit and response.body == body[first:]
+        assert strata.stats()["disk_waits"] > before
+
+
+def test_a_read_that_never_ends_holds_up_nobody_else(start_strata, origin, cleanup):
+    serve(origin)
+    strata = start_strata(origin=origin.base, threads=1)
+    strata.get("/a/10/1")
+    strata.get("/a/10/2")
+    release = block_file(object_files(strata.cache_dir)[0])
+    waiting = cleanup.enter_context(ThreadPoolExecutor(1)).submit(strata.get, "/a/10/1")
+    cleanup.callback(wait_until, lambda: release() or waiting.done(), "the request")
+    strata.wait_for_stats(disk_waits=1)
+    assert strata.get("/a/10/2").hit and not waiting.done()
+    wait_until(lambda: release() or waiting.done(), "the request")
+    assert waiting.result().body == body_of("/a/10/1")
+
+
+@pytest.fixture
+def start_on_small_disk(start_strata, origin, tmp_path, cleanup):
+    def start(options):
+        disk = SmallDisk(tmp_path / "disk", options)
+        cleanup.callback(disk.close)
+        if not disk.is_mounted:
+            pytest.skip("cannot mount a small file system here")
+        serve(origin)
+        return disk, start_strata(origin=origin.base, wrapper=disk.wrapper, policy="lru",
+                                  cache_dir=disk.mount_point)
+
+    return start
+
+
+def stores_new_objects(strata, name):
+    paths = [f"/{name}/50000/{number}" for number in range(5)]
+    return all(strata.get(path).body == body_of(path) and is_stored(strata, path) for path in paths)
+
+
+@pytest.mark.parametrize("options", ["size=4m", "size=100m,nr_inodes=80"])
+def test_a_disk_that_runs_out_first_is_evicted_from(start_on_small_disk, options):
+    _, strata = start_on_small_disk(options)
+    fetch_all(strata, "/a/50000/[1-200]")
+    wait_until(lambda: stores_new_objects(strata, "b"), "room")
+    stats = strata.stats()
+    assert stats["evictions"] > 0 and stats["objects"] > 30
+    assert stats["usable_bytes"] < stats["capacity_bytes"] and "run out before" in strata.log
+
+
+def test_room_that_another_program_takes_is_given_up_and_taken_back(start_on_small_disk):
+    disk, strata = start_on_small_disk("size=8m")
+    fetch_all(strata, "/a/50000/[1-60]")
+    disk.fill_up()
+    wait_until(lambda: stores_new_objects(strata, "b"), "room")
+    assert strata.stats()["usable_bytes"] < 4 << 20
+    wait_until(lambda: strata.admin("/api/objects?q=/b/").json()["total"] == 5, "the index")
+    disk.remove_filler()
+    strata.wait_for_stats(usable_bytes=7 << 20)
