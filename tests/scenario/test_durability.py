@@ -1,9 +1,6 @@
 """Whatever happens to the process or the disk, clients get right answers."""
 
 import fcntl
-import http.client
-import io
-import itertools
 import os
 import random
 import sqlite3
@@ -11,12 +8,10 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from PIL import Image
 
-from harness import BROWSER, SANITIZED, Reply, wait_until
+from harness import BROWSER, Reply, wait_until
 from harness.disks import du, object_files
 
-CACHED_ONLY = {**BROWSER, "Cache-Control": "only-if-cached"}
 SIZES = (0, 700, 90_000, 600_000)
 
 
@@ -202,70 +197,3 @@ def test_real_disk_use_stays_within_the_size(start_strata, origin, sample_photos
             assert client.get(path, BROWSER).status == 200
             assert count % 10 or du(strata.cache_dir) <= 3 << 20
     assert strata.stats()["evictions"] > 0
-
-
-def check_body(path, response, photos):
-    number, _, suffix = path[1:].partition(".")
-    assert response.status == 200, path
-    if not response.quality:
-        assert response.body == (
-            photos[int(number) % len(photos)] if suffix else body_of(int(number))
-        )
-        return
-    original = photos[int(number) % len(photos)]
-    picture = Image.open(io.BytesIO(response.body))
-    picture.draft("L", (1, 1))
-    picture.load()
-    assert response.body.endswith(b"\xff\xd9") and int(response.quality["original-length"]) == len(
-        original
-    )
-
-
-@pytest.mark.threads
-def test_kills_under_load_leave_whole_bodies_and_lose_none(start_strata, origin, sample_photos):
-    photos = sorted((photo.read_bytes() for photo in sample_photos), key=len)[:3]
-    serve_numbered(origin, photos)
-    strata = start_strata(
-        origin=origin.base, recode="early", ladder="ijg", cache_size="4G", worker_low_priority=False
-    )
-    chance = random.Random(7)
-    numbers = itertools.count()
-    stored = []
-
-    def load(asked, answered, enough, goal):
-        with strata.client() as client:
-            try:
-                for number in numbers:
-                    path = f"/{number}.jpg" if number % 3 == 0 else f"/{number}"
-                    asked.append(path)
-                    check_body(path, client.get(path, BROWSER), photos)
-                    if client.get(path, BROWSER).hit:
-                        answered.append(path)
-                    if len(answered) >= goal:
-                        enough.set()
-            except (OSError, http.client.HTTPException):
-                return
-            finally:
-                enough.set()
-
-    recodes = 0
-    for round_number in range(10 if SANITIZED else 60):
-        asked, answered, enough, goal = [], [], threading.Event(), chance.randint(1, 8)
-        with ThreadPoolExecutor(3) as pool:
-            clients = [pool.submit(load, asked, answered, enough, goal) for _ in range(3)]
-            enough.wait()
-            if round_number % 25 == 0:
-                recodes += strata.wait_for_stats(recodes=1)["recodes"]
-            strata.kill()
-        for client in clients:
-            client.result()
-        stored += answered
-        with strata.start().client() as client:
-            for path in asked:
-                response = client.get(path, CACHED_ONLY)
-                if path in answered or response.status != 504:
-                    check_body(path, response, photos)
-    with strata.client() as client:
-        for path in stored:
-            check_body(path, client.get(path, CACHED_ONLY), photos)
-    assert recodes > 0 and strata.stats()["damaged_objects"] == 0

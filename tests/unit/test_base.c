@@ -63,6 +63,32 @@ START_TEST(text_stays_text)
 }
 END_TEST
 
+START_TEST(table_grows_a_bucket_at_a_time_and_a_paused_walk_misses_nothing)
+{
+    static struct table_node nodes[3000];
+    static bool seen[ARRAY_LENGTH(nodes)];
+    struct table table = {0};
+    size_t count = 0;
+    for (; count < 1000; count++) {
+        nodes[count].key = count;
+        table_insert(&table, &nodes[count]);
+    }
+    for (size_t bucket = 0; bucket < table.bucket_count; bucket++) {
+        for (const struct table_node *node = table_bucket(&table, bucket); node; node = node->next)
+            seen[node->key] = true;
+        for (int i = 0; i < 2 && count < ARRAY_LENGTH(nodes); i++, count++) {
+            const size_t buckets = table.bucket_count;
+            nodes[count].key = count;
+            table_insert(&table, &nodes[count]);
+            ck_assert_uint_eq(table.bucket_count, buckets + 1);
+        }
+    }
+    for (size_t i = 0; i < count; i++)
+        ck_assert(table_find(&table, i) == &nodes[i] && (seen[i] || i >= 1000));
+    table_free(&table);
+}
+END_TEST
+
 START_TEST(table_keeps_nodes_with_equal_keys_as_it_grows)
 {
     static struct table_node nodes[1000];
@@ -182,6 +208,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, buffer_grows_and_stays_a_string);
     tcase_add_loop_test(tests, text_stays_text, 0, ARRAY_LENGTH(escapes));
     tcase_add_test(tests, table_keeps_nodes_with_equal_keys_as_it_grows);
+    tcase_add_test(tests, table_grows_a_bucket_at_a_time_and_a_paused_walk_misses_nothing);
     tcase_add_test(tests, hashes_in_stored_files_never_change);
     tcase_add_test(tests, a_turn_is_the_time_between_two_waits);
     tcase_add_test(tests, addresses_round_trip);

@@ -3,8 +3,10 @@
 #include "base/file.h"
 #include "base/hash.h"
 #include "http/vary.h"
+#include "store/disk_limit.h"
 #include "store/object_file.h"
 #include "store/store.h"
+#include "store/use_queue.h"
 #include "tests/unit/message.h"
 #include "tests/unit/unit.h"
 
@@ -202,6 +204,90 @@ START_TEST(a_new_head_reaches_every_form_and_the_disk)
 }
 END_TEST
 
+START_TEST(a_remembered_choice_ends_when_the_copies_change)
+{
+    reopen();
+    ck_assert(put(original("http://a.test/", "", "", 'x', 9000)));
+    for (int i = 0; i < 3; i++)
+        ck_assert_int_eq(fill_of("http://a.test/", "", false), 'x');
+    struct object *source = find("http://a.test/", "", false);
+    ck_assert(put(derived(source, FORM_VARIANT, 'v', 100)));
+    for (int i = 0; i < 3; i++) {
+        ck_assert_int_eq(fill_of("http://a.test/", "", true), 'v');
+        ck_assert_int_eq(fill_of("http://a.test/", "", false), 'x');
+    }
+    ck_assert(put(original("http://a.test/", "", "", 'y', 9000)));
+    for (int i = 0; i < 3; i++)
+        ck_assert_int_eq(fill_of("http://a.test/", "", true), 'y');
+    store_purge_prefix(store, "http://a", NULL, NULL);
+    ck_assert_int_eq(fill_of("http://a.test/", "", true), 0);
+    object_release(&source);
+}
+END_TEST
+
+START_TEST(work_that_a_purge_has_overtaken_is_not_stored)
+{
+    ck_assert(put(original("http://a.test/", "", "", 'x', 9000)));
+    struct object *source = find("http://a.test/", "", false);
+    store_purge_prefix(store, "http://a", NULL, NULL);
+    ck_assert(!put(derived(source, FORM_VARIANT, 'v', 100)));
+    object_release(&source);
+
+    const atomic_bool is_withdrawn = true;
+    struct object *fetched = original("http://a.test/", "", "", 'y', 9000);
+    fetched->is_withdrawn = &is_withdrawn;
+    ck_assert(!put(fetched));
+    reopen();
+    ck_assert_int_eq(fill_of("http://a.test/", "", true), 0);
+}
+END_TEST
+
+START_TEST(queued_uses_keep_their_order_and_a_full_queue_counts_the_rest)
+{
+    struct use_queue *queue = use_queue_create();
+    struct use use;
+    for (uint64_t round = 1; round <= 3; round++) {
+        for (int64_t i = 0; i < USE_QUEUE_LENGTH + 5; i++)
+            use_queue_add(queue, &(struct use){.now_ms = i});
+        for (int64_t i = 0; i < USE_QUEUE_LENGTH; i++)
+            ck_assert(use_queue_take(queue, &use) && use.now_ms == i);
+        ck_assert(!use_queue_take(queue, &use));
+        ck_assert_uint_eq(use_queue_dropped(queue), 5 * round);
+    }
+    free(queue);
+}
+END_TEST
+
+START_TEST(a_disk_that_is_slow_to_show_freed_room_costs_one_step_at_a_time)
+{
+    const uint64_t gigabyte = 1 << 30;
+    struct disk_limit limit = {0};
+    struct disk_use use = {
+        .wanted_bytes = 50 * gigabyte, .bytes = 10 * gigabyte, .volume.bytes = 100 * gigabyte};
+    const uint64_t first = disk_limit_update(&limit, &use, 1000);
+    ck_assert_uint_eq(first, 10 * gigabyte - (64 << 20));
+    use.bytes = 9 * gigabyte;
+    ck_assert_uint_eq(disk_limit_update(&limit, &use, 1100), first);
+    use.volume.free_bytes = 60 * gigabyte;
+    ck_assert_uint_eq(disk_limit_update(&limit, &use, 1200), UINT64_MAX);
+}
+END_TEST
+
+START_TEST(a_quota_is_learned_from_a_refusal_and_tried_again_later)
+{
+    const uint64_t gigabyte = 1 << 30;
+    struct disk_limit limit = {0};
+    struct disk_use use = {.wanted_bytes = 50 * gigabyte,
+                           .bytes = gigabyte,
+                           .volume = {.bytes = 100 * gigabyte, .free_bytes = 90 * gigabyte},
+                           .was_refused = true};
+    ck_assert_uint_lt(disk_limit_update(&limit, &use, 1000), gigabyte);
+    use.was_refused = false;
+    ck_assert_uint_lt(disk_limit_update(&limit, &use, 60000), gigabyte);
+    ck_assert_uint_eq(disk_limit_update(&limit, &use, 3600000), UINT64_MAX);
+}
+END_TEST
+
 START_TEST(a_record_that_is_cut_short_is_refused)
 {
     struct object *object = original("http://a.test/", "A: 1", "Vary: A\nETag: \"e\"", 'x', 10);
@@ -318,6 +404,11 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, responses_that_vary_live_side_by_side_across_a_restart);
     tcase_add_test(tests, a_variant_outlives_its_original_but_not_a_change);
     tcase_add_test(tests, a_new_head_reaches_every_form_and_the_disk);
+    tcase_add_test(tests, a_remembered_choice_ends_when_the_copies_change);
+    tcase_add_test(tests, work_that_a_purge_has_overtaken_is_not_stored);
+    tcase_add_test(tests, queued_uses_keep_their_order_and_a_full_queue_counts_the_rest);
+    tcase_add_test(tests, a_disk_that_is_slow_to_show_freed_room_costs_one_step_at_a_time);
+    tcase_add_test(tests, a_quota_is_learned_from_a_refusal_and_tried_again_later);
     tcase_add_test(tests, a_record_that_is_cut_short_is_refused);
     tcase_add_test(tests, a_picture_with_no_scores_is_served_but_not_cut_under_a_perceptual_floor);
     tcase_add_test(tests, a_file_of_format_1_opens_whole);

@@ -292,14 +292,15 @@ def squid(
 def strata(
     folder: Path,
     origin_port: int,
-    size: int,
+    size: int | None,
     core: int | None = SERVER_CORE,
     flags: Sequence[str] = (),
     build: Path = BUILD,
     origin_ca: Path | None = None,
 ) -> Iterator[Server]:
     port, admin_port = free_port(), free_port()
-    command = [build / "bin" / "strata", "--listen", f"127.0.0.1:{port}", "--cache-size", size]
+    command = [build / "bin" / "strata", "--listen", f"127.0.0.1:{port}"]
+    command += [] if size is None else ["--cache-size", size]
     command += ["--admin", f"127.0.0.1:{admin_port}"]
     command += ["--origin", f"{'https' if origin_ca else 'http'}://127.0.0.1:{origin_port}"]
     command += ["--origin-ca", origin_ca] if origin_ca else []
