@@ -5,8 +5,8 @@ strata_library(jpeg_markers
 strata_library(jpeg_glue SOURCES glue.c LINKS strata_jpeg_markers PACKAGES libjpeg)
 strata_library(jpeg
     SOURCES bands.c canvas.c colours.c dc_trellis.c estimate.c forecast.c grid.c halving.c jpeg.c
-            masking.c meter.c padding.c planner.c render.c requantise.c samples.c script.c search.c
-            shares.c skeleton.c source.c steps.c survey.c trellis.c trial.c tune.c
+            lossless.c masking.c meter.c padding.c planner.c render.c requantise.c samples.c
+            script.c search.c shares.c skeleton.c source.c steps.c survey.c trellis.c trial.c tune.c
     LINKS strata_jpeg_glue strata_quality)
 # Their loops are written for the vectoriser.
 set_source_files_properties(

@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "codecs/jpeg/cut.h"
+#include "codecs/jpeg/lossless.h"
 #include "codecs/jpeg/requantise.h"
 #include "codecs/jpeg/trailer.h"
 #include "codecs/jpeg/tune.h"
@@ -146,7 +147,7 @@ static void plan_requantised(struct job *job)
         rung->layers = job->script.count;
         job->ladder->count = 1;
     } else {
-        script_make_ijg(&job->script, &job->source.facts);
+        lossless_choose_script(&job->source, job->layered, &job->script);
         list_only_uncut_rung(job);
     }
 }

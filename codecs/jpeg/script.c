@@ -102,6 +102,24 @@ void script_make_requantised(struct script *script, const struct jpeg_facts *fac
              band_scan(0, REQUANTISED_LOW_BAND_END + 1, SCRIPT_LAST_REQUANTISED, DEPTH_ABSENT, 0));
 }
 
+void script_make_whole(struct script *script, const struct jpeg_facts *facts,
+                       const struct ac_layout layouts[JPEG_MAX_COMPONENTS])
+{
+    script->count = 0;
+    add_dc(script, facts, DEPTH_ABSENT, 0);
+    for (unsigned i = 0; i < facts->component_count; i++)
+        add_scan(script,
+                 band_scan(i, 1, layouts[i].low_band_end, DEPTH_ABSENT, layouts[i].late_bits));
+    for (unsigned i = 0; i < facts->component_count; i++) {
+        const struct ac_layout layout = layouts[i];
+        if (layout.low_band_end < LAST)
+            add_scan(script,
+                     band_scan(i, layout.low_band_end + 1, LAST, DEPTH_ABSENT, layout.late_bits));
+        for (int missing = layout.late_bits; missing > 0; missing--)
+            add_scan(script, band_scan(i, 1, LAST, missing, missing - 1));
+    }
+}
+
 /* What one scan can do for a coefficient: a first one sends any number of bits, later ones one. */
 static int next_missing(int now, int target)
 {

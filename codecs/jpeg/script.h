@@ -29,6 +29,12 @@ struct script {
     jpeg_scan_info scans[SCRIPT_MAX_SCANS];
 };
 
+/* How a component's AC coefficients are spread over scans. */
+struct ac_layout {
+    int low_band_end; /* in zigzag order; the rest, if any, get a second scan */
+    int late_bits;    /* this many low bits follow, in a scan each */
+};
+
 /* For each place in zigzag order, the index into a block. */
 extern const uint8_t ZIGZAG[DCTSIZE2];
 
@@ -39,6 +45,9 @@ void script_make_ijg(struct script *script, const struct jpeg_facts *facts);
 /* Few scans and no refinement, which suits sparse blocks. The last coefficient is never sent. That
  * marks the file as cut, so that it is not taken for an original and recoded again. */
 void script_make_requantised(struct script *script, const struct jpeg_facts *facts);
+/* Sends everything, with a layout for each component. */
+void script_make_whole(struct script *script, const struct jpeg_facts *facts,
+                       const struct ac_layout layouts[JPEG_MAX_COMPONENTS]);
 /* Adds the scans that lead from the script's end to `target`, which lacks no more than is lacking
  * there and as many DC bits in every component. False, with no change, if they do not fit. */
 bool script_extend(struct script *script, const struct jpeg_facts *facts,

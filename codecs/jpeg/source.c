@@ -103,6 +103,7 @@ void source_write(struct source *source, const struct script *script, unsigned s
                   bool strip_metadata, struct buffer *out)
 {
     struct jpeg_compress_struct *writer = &source->writer;
+    jpeg_destroy_compress(writer);
     jpeg_create_compress(writer);
     jpeg_write_to_buffer(writer, out);
     jpeg_copy_critical_parameters(&source->reader, writer);

@@ -33,7 +33,7 @@ size_t source_stretch_down(const struct source *source, unsigned component);
 bool source_is_chroma(const struct source *source, unsigned component);
 /* Memory that lasts until source_close(), so that a failure in libjpeg cannot leak it. */
 void *source_allocate(struct source *source, size_t bytes);
-/* Writes the metadata and the script's first `scans` scans. Once for each source. */
+/* Writes the metadata and the script's first `scans` scans. */
 void source_write(struct source *source, const struct script *script, unsigned scans,
                   bool strip_metadata, struct buffer *out);
 void source_close(struct source *source);
