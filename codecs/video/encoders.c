@@ -10,6 +10,9 @@ enum {
     VP8_UPPER_LAYER_STEPS = 15,
 };
 
+/* Otherwise x264's AVX-512 code gives other bytes from one run to the next. */
+#define X264_REPEATABLE "cpu-independent=1"
+
 #ifdef __SANITIZE_ADDRESS__
 /* x265 3.5 leaks about 10 KB for each encoder, however it is closed. */
 const char *__lsan_default_suppressions(void)
@@ -30,6 +33,7 @@ static void configure_baseline(AVCodecContext *context, double coarseness, AVDic
     (void)context;
     av_dict_set(options, "preset", "veryfast", 0);
     av_dict_set(options, "profile", "baseline", 0);
+    av_dict_set(options, "x264-params", X264_REPEATABLE, 0);
     av_dict_set(options, "udu_sei", "1", 0);
     set_real(options, "crf", coarseness);
 }
@@ -40,7 +44,7 @@ static void configure_h264(AVCodecContext *context, double coarseness, AVDiction
     (void)context;
     av_dict_set(options, "preset", "veryfast", 0);
     av_dict_set(options, "tune", "ssim", 0);
-    av_dict_set(options, "x264-params", "bframes=3:b-adapt=0:b-pyramid=strict", 0);
+    av_dict_set(options, "x264-params", X264_REPEATABLE ":bframes=3:b-adapt=0:b-pyramid=strict", 0);
     av_dict_set(options, "udu_sei", "1", 0);
     set_real(options, "crf", coarseness);
 }
