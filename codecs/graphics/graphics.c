@@ -12,8 +12,8 @@
 
 #include <math.h>
 
-static enum codec_status read_any(struct span file, struct graphic *graphic,
-                                  struct codec_error *error)
+enum codec_status graphics_read(struct span file, struct graphic *graphic,
+                                struct codec_error *error)
 {
     static const struct graphic_reader *const readers[] = {&png_reader, &webp_reader, &gif_reader,
                                                            &avif_reader};
@@ -26,7 +26,7 @@ static enum codec_status read_any(struct span file, struct graphic *graphic,
 static enum codec_status read_changeable(struct span file, struct graphic *graphic,
                                          struct codec_error *error)
 {
-    const enum codec_status status = read_any(file, graphic, error);
+    const enum codec_status status = graphics_read(file, graphic, error);
     return status == CODEC_OK ? graphic_check(graphic, error) : status;
 }
 
@@ -114,7 +114,7 @@ static enum codec_status cut(struct span layered, unsigned layers, struct buffer
 {
     (void)layers;
     struct graphic graphic;
-    const enum codec_status status = read_any(layered, &graphic, error);
+    const enum codec_status status = graphics_read(layered, &graphic, error);
     if (status == CODEC_OK)
         buffer_append(out, layered.data, layered.size);
     graphic_free(&graphic);
@@ -146,7 +146,7 @@ static enum codec_status variant(struct span original, const struct variant_opti
 static enum codec_status describe(struct span input, struct buffer *text, struct codec_error *error)
 {
     struct graphic graphic;
-    const enum codec_status status = read_any(input, &graphic, error);
+    const enum codec_status status = graphics_read(input, &graphic, error);
     if (status == CODEC_OK)
         buffer_printf(text,
                       "dimensions: %ux%u\ncoding: %s, %u bits\ncolours: %s\norientation: "
@@ -170,7 +170,7 @@ static enum codec_status describe(struct span input, struct buffer *text, struct
 static unsigned shown_width(struct span input)
 {
     struct graphic graphic;
-    const bool is_read = read_any(input, &graphic, &(struct codec_error){0}) == CODEC_OK;
+    const bool is_read = graphics_read(input, &graphic, &(struct codec_error){0}) == CODEC_OK;
     const unsigned width = graphic_shown_width(&graphic);
     graphic_free(&graphic);
     return is_read ? width : 0;

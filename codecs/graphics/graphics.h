@@ -16,4 +16,10 @@ extern const struct codec_ops gif_codec;
 /* It has no layers. */
 extern const struct codec_ops avif_codec;
 
+struct graphic;
+
+/* graphic_read(), with the reader of the file's format. */
+enum codec_status graphics_read(struct span file, struct graphic *graphic,
+                                struct codec_error *error);
+
 #endif

@@ -1,7 +1,6 @@
 #include "codecs/image/gauge.h"
 
 #include "base/alloc.h"
-#include "codecs/quality/metrics.h"
 #include "codecs/quality/ssimulacra2.h"
 
 #include <math.h>
@@ -105,11 +104,7 @@ double gauge_score(struct gauge *gauge, const struct raster *changed)
 void gauge_study(const struct gauge *gauge, const struct raster *changed, struct rung *rung)
 {
     struct planes planes = planes_create(changed, SSIM_BACKDROPS[0]);
-    const struct plane before = {gauge->planes[0].samples, planes.width, planes.height,
-                                 planes.width};
-    const struct plane after = {planes.samples, planes.width, planes.height, planes.width};
-    rung->psnr = metrics_psnr(&before, &after);
-    rung->ms_ssim = metrics_ms_ssim(&before, &after);
+    planes_study(&gauge->planes[0], &planes, rung);
     planes_free(&planes);
 }
 

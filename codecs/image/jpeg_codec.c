@@ -62,13 +62,6 @@ static void read_metadata(struct span file, struct metadata *metadata)
     }
 }
 
-static enum colour_model model_of(enum jpeg_colours colours)
-{
-    if (colours == JPEG_COLOURS_CMYK || colours == JPEG_COLOURS_YCCK)
-        return COLOUR_INVERTED_CMYK;
-    return colours == JPEG_COLOURS_GREY ? COLOUR_GREY : COLOUR_RGB;
-}
-
 /* Cameras mark a sphere, or a part of one, in XMP. */
 static bool is_marked_as_panorama(struct span file)
 {
@@ -139,7 +132,7 @@ static enum codec_status variant_perceptual(struct span original,
         .metadata = &metadata,
         .pixels = {facts.width, facts.height},
         .orientation = facts.orientation,
-        .model = model_of(facts.colours),
+        .model = jpeg_pixels_model(facts.colours),
         .file_bytes = original.size,
     };
     picture.natural = find_natural_size(original, picture.pixels);

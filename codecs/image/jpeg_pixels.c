@@ -20,6 +20,7 @@ struct decode_job {
     struct jpeg_decompress_struct decoder;
     struct span file;
     unsigned shrink;
+    bool any_size;
     bool as_coded; /* each row starts with its pixels' Y, Cb and Cr, three bytes to a pixel */
     struct raster *raster;
     struct buffer *icc_profile;
@@ -32,6 +33,13 @@ struct encode_job {
     const struct jpeg_encoding *encoding;
     struct buffer *out;
 };
+
+enum colour_model jpeg_pixels_model(enum jpeg_colours colours)
+{
+    if (colours == JPEG_COLOURS_CMYK || colours == JPEG_COLOURS_YCCK)
+        return COLOUR_INVERTED_CMYK;
+    return colours == JPEG_COLOURS_GREY ? COLOUR_GREY : COLOUR_RGB;
+}
 
 static JDIMENSION point_at_rows(const struct raster *raster, size_t first,
                                 JSAMPROW rows[ROWS_AT_ONCE])
@@ -76,8 +84,8 @@ static enum codec_status decode(void *context)
     decoder->scale_num = 1;
     decoder->scale_denom = job->shrink;
     jpeg_calc_output_dimensions(decoder);
-    const enum codec_status status =
-        raster_create(job->raster, decoder->output_width, decoder->output_height, job->error);
+    const enum codec_status status = (job->any_size ? raster_allocate : raster_create)(
+        job->raster, decoder->output_width, decoder->output_height, job->error);
     if (status != CODEC_OK)
         return status;
     jpeg_start_decompress(decoder);
@@ -110,12 +118,27 @@ enum codec_status jpeg_pixels_decode(struct span file, unsigned shrink, struct r
                                               .error = error});
 }
 
+enum codec_status jpeg_pixels_decode_whole(struct span file, struct raster *raster,
+                                           struct buffer *icc_profile, struct codec_error *error)
+{
+    return decode_guarded((struct decode_job){.file = file,
+                                              .shrink = 1,
+                                              .any_size = true,
+                                              .raster = raster,
+                                              .icc_profile = icc_profile,
+                                              .error = error});
+}
+
 enum codec_status jpeg_pixels_decode_planes(struct span file, struct planes *planes,
                                             struct codec_error *error)
 {
     struct raster rows = {0};
-    const enum codec_status status = decode_guarded((struct decode_job){
-        .file = file, .shrink = 1, .as_coded = true, .raster = &rows, .error = error});
+    const enum codec_status status = decode_guarded((struct decode_job){.file = file,
+                                                                        .shrink = 1,
+                                                                        .any_size = true,
+                                                                        .as_coded = true,
+                                                                        .raster = &rows,
+                                                                        .error = error});
     if (status == CODEC_OK) {
         const size_t count = raster_pixel_count(&rows);
         *planes = (struct planes){xmalloc(PLANE_COUNT * count), rows.width, rows.height};
@@ -160,7 +183,12 @@ static enum codec_status encode(void *context)
         jpeg_set_colorspace(encoder, JCS_GRAYSCALE);
     if (encoding->full_chroma)
         encoder->comp_info[0].h_samp_factor = encoder->comp_info[0].v_samp_factor = 1;
-    set_quantisation(encoder, encoding->quality);
+    if (encoding->as_cjpeg) {
+        jpeg_set_quality(encoder, (int)encoding->quality, TRUE);
+        jpeg_simple_progression(encoder);
+    } else {
+        set_quantisation(encoder, encoding->quality);
+    }
     encoder->optimize_coding = TRUE;
     jpeg_start_compress(encoder, TRUE);
     if (encoding->exif.size > 0)

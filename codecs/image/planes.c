@@ -1,7 +1,7 @@
 #include "codecs/image/planes.h"
 
 #include "base/alloc.h"
-#include "codecs/quality/ssim.h"
+#include "codecs/quality/metrics.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -45,13 +45,17 @@ struct planes planes_create(const struct raster *raster, uint8_t backdrop)
     return (struct planes){samples, raster->width, raster->height};
 }
 
+static struct plane plane_at(const struct planes *planes, size_t index)
+{
+    return (struct plane){planes->samples + index * planes->width * planes->height, planes->width,
+                          planes->height, planes->width};
+}
+
 static struct ssim_score compare(const struct planes *original, const struct planes *changed,
                                  size_t index)
 {
-    const size_t width = original->width;
-    const size_t offset = index * width * original->height;
-    const struct plane a = {original->samples + offset, width, original->height, width};
-    const struct plane b = {changed->samples + offset, width, original->height, width};
+    const struct plane a = plane_at(original, index);
+    const struct plane b = plane_at(changed, index);
     return ssim_compare(&a, &b);
 }
 
@@ -64,6 +68,14 @@ struct fidelity planes_compare(const struct planes *original, const struct plane
         .chroma_floor_met = fmin(ssim_floor_met(compare(original, changed, 1)),
                                  ssim_floor_met(compare(original, changed, 2))),
     };
+}
+
+void planes_study(const struct planes *original, const struct planes *changed, struct rung *rung)
+{
+    const struct plane before = plane_at(original, 0);
+    const struct plane after = plane_at(changed, 0);
+    rung->psnr = metrics_psnr(&before, &after);
+    rung->ms_ssim = metrics_ms_ssim(&before, &after);
 }
 
 void planes_free(struct planes *planes)

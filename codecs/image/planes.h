@@ -28,6 +28,8 @@ struct fidelity fidelity_worse(struct fidelity a, struct fidelity b);
 struct planes planes_create(const struct raster *raster, uint8_t backdrop);
 /* Both have one size, at least SSIM_WINDOW each way. */
 struct fidelity planes_compare(const struct planes *original, const struct planes *changed);
+/* Likewise. Sets the rung's PSNR and MS-SSIM, which are of luma. */
+void planes_study(const struct planes *original, const struct planes *changed, struct rung *rung);
 void planes_free(struct planes *planes);
 
 #endif

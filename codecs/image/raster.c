@@ -24,8 +24,12 @@ enum codec_status raster_create(struct raster *raster, size_t width, size_t heig
                                 struct codec_error *error)
 {
     const enum codec_status status = raster_check_size(width, height, error);
-    if (status != CODEC_OK)
-        return status;
+    return status == CODEC_OK ? raster_allocate(raster, width, height, error) : status;
+}
+
+enum codec_status raster_allocate(struct raster *raster, size_t width, size_t height,
+                                  struct codec_error *error)
+{
     *raster = (struct raster){malloc(width * height * RASTER_CHANNELS), width, height};
     if (!raster->pixels)
         return codec_stop(error, CODEC_FAILED, "needs more memory than is available");

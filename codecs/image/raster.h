@@ -55,6 +55,9 @@ enum codec_status raster_check_size(size_t width, size_t height, struct codec_er
 /* Checks the size, and leaves the pixels unset. */
 enum codec_status raster_create(struct raster *raster, size_t width, size_t height,
                                 struct codec_error *error);
+/* The same for a size that the caller has bounded. */
+enum codec_status raster_allocate(struct raster *raster, size_t width, size_t height,
+                                  struct codec_error *error);
 /* `copy` is empty, or has the original's size. */
 enum codec_status raster_copy(struct raster *copy, const struct raster *original,
                               struct codec_error *error);

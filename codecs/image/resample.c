@@ -137,3 +137,21 @@ void resample(const struct raster *from, double width, double height, struct ras
     filter_free(&down);
     filter_free(&across);
 }
+
+enum codec_status resample_in_place(struct raster *raster, double width, double height,
+                                    struct dimensions size, bool transparent,
+                                    struct codec_error *error)
+{
+    struct raster scaled = {0};
+    const enum codec_status status = raster_create(&scaled, size.width, size.height, error);
+    if (status != CODEC_OK)
+        return status;
+    if (transparent)
+        raster_premultiply(raster);
+    resample(raster, width, height, &scaled);
+    if (transparent)
+        raster_unpremultiply(&scaled);
+    raster_free(raster);
+    *raster = scaled;
+    return CODEC_OK;
+}

@@ -42,29 +42,13 @@ struct dimensions variant_size(const struct picture *picture, const struct varia
                     picture->orientation);
 }
 
-static enum codec_status scale(struct picture *picture, struct dimensions size,
-                               struct codec_error *error)
-{
-    struct raster scaled = {0};
-    const enum codec_status status = raster_create(&scaled, size.width, size.height, error);
-    if (status != CODEC_OK)
-        return status;
-    if (picture->transparent)
-        raster_premultiply(&picture->raster);
-    resample(&picture->raster, (double)picture->pixels.width / picture->shrink,
-             (double)picture->pixels.height / picture->shrink, &scaled);
-    if (picture->transparent)
-        raster_unpremultiply(&scaled);
-    raster_free(&picture->raster);
-    picture->raster = scaled;
-    return CODEC_OK;
-}
-
 static enum codec_status prepare_pixels(struct picture *picture, struct dimensions size,
                                         struct codec_error *error)
 {
     if (!same_size(size, picture->pixels)) {
-        const enum codec_status status = scale(picture, size, error);
+        const enum codec_status status = resample_in_place(
+            &picture->raster, (double)picture->pixels.width / picture->shrink,
+            (double)picture->pixels.height / picture->shrink, size, picture->transparent, error);
         if (status != CODEC_OK)
             return status;
     }

@@ -34,12 +34,31 @@ static void append_segment(void *out, enum jpeg_marker marker, struct span paylo
     jpeg_append_segment(out, marker, payload);
 }
 
-void jpeg_strip_metadata(struct span file, struct buffer *out)
+/* Adobe's segment says how the original's colours were coded. */
+static void append_unless_adobe(void *out, enum jpeg_marker marker, struct span payload)
 {
-    buffer_append(out, (const uint8_t[]){MARKER_PREFIX, MARKER_SOI}, 2);
-    jpeg_list_metadata(file, true, append_segment, out);
+    if (marker != MARKER_APP14)
+        jpeg_append_segment(out, marker, payload);
+}
+
+static void append_picture(struct span file, struct buffer *out)
+{
     for (struct jpeg_segment segment = {0}; jpeg_next_segment(file, &segment);)
         if (!jpeg_segment_is_metadata(&segment))
             buffer_append(out, file.data + segment.start, segment.end - segment.start);
     buffer_append(out, (const uint8_t[]){MARKER_PREFIX, MARKER_EOI}, 2);
+}
+
+void jpeg_strip_metadata(struct span file, struct buffer *out)
+{
+    buffer_append(out, (const uint8_t[]){MARKER_PREFIX, MARKER_SOI}, 2);
+    jpeg_list_metadata(file, true, append_segment, out);
+    append_picture(file, out);
+}
+
+void jpeg_adopt_metadata(struct span picture, struct span original, bool strip, struct buffer *out)
+{
+    buffer_append(out, (const uint8_t[]){MARKER_PREFIX, MARKER_SOI}, 2);
+    jpeg_list_metadata(original, strip, append_unless_adobe, out);
+    append_picture(picture, out);
 }

@@ -12,6 +12,8 @@ void jpeg_list_metadata(struct span file, bool strip,
 /* Appends the file's picture, byte for byte, with stripped metadata and nothing after its end.
  * jpeg_read_facts() has accepted the file. */
 void jpeg_strip_metadata(struct span file, struct buffer *out);
+/* Appends `picture`, a grey or YCbCr JPEG, with the metadata of `original` in place of its own. */
+void jpeg_adopt_metadata(struct span picture, struct span original, bool strip, struct buffer *out);
 /* Whether the segment says how to read the colours: JFIF, an ICC profile or Adobe's transform. */
 bool jpeg_segment_decides_colours(const struct jpeg_segment *segment);
 

@@ -17,6 +17,7 @@ struct player {
     struct decoder decoder; /* holds the frame that comes next */
     bool has_next;
     bool faithful;
+    bool only_pictures;
     const char *lost;
     double start;
     AVFrame *shown;
@@ -86,7 +87,7 @@ static void player_step(struct player *player, const struct player *uncut, const
         player->lost = frame_extras_lost(original, player->shown, true);
         player->likeness = frame_ssim(original, player->shown);
     }
-    player->faithful &= player->lost == NULL;
+    player->faithful &= player->lost == NULL || player->only_pictures;
     player_record(player, time);
 }
 
@@ -180,6 +181,7 @@ enum codec_status measure_copies(const struct comparison *comparison, struct sco
     decoder_open(&original, comparison->original, &shape);
     for (size_t i = 0; i < comparison->count; i++) {
         player_open(&players[i], comparison->copies[i]);
+        players[i].only_pictures = comparison->only_pictures;
     }
     play(comparison, &original, players);
     for (size_t i = 0; i < comparison->count; i++) {

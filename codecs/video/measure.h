@@ -35,6 +35,7 @@ struct comparison {
     /* Whether the first copy is a re-encode and the others are its cuts. If not, all are cuts of
      * the original. */
     bool reencoded;
+    bool only_pictures; /* a re-encode is sound whatever it has lost that rides with the frames */
 };
 
 /* Fills one score for each copy. The status is about the original. */

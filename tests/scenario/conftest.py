@@ -4,18 +4,21 @@ import collections
 import contextlib
 import itertools
 import os
+import subprocess
 
 import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import SANITIZED, Origin, Strata, run, time_limit  # noqa: E402
+from harness import BUILD, SANITIZED, Origin, Strata, run, time_limit  # noqa: E402
 from harness.secure_site import SecureSite  # noqa: E402
 
 for _name in list(os.environ):
     if _name.lower().endswith("_proxy"):
         del os.environ[_name]
 os.environ["STRATA_GUARD_BLOCKING"] = "1"
+# For recode-tool's journal.
+os.environ["XDG_STATE_HOME"] = str(BUILD / "state")
 
 
 def pytest_configure(config):
@@ -95,6 +98,19 @@ def start_browser(cleanup, tmp_path):
         return driver
 
     return start
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs commands as a user types them, with our programs on the PATH. Returns their output."""
+    def run_script(script):
+        done = subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], cwd=tmp_path,
+                              capture_output=True, text=True, timeout=300,
+                              env={**os.environ, "PATH": f"{BUILD / 'bin'}:{os.environ['PATH']}"})
+        assert done.returncode == 0, f"{script}\n{done.stderr}"
+        return done.stdout
+
+    return run_script
 
 
 @pytest.fixture(scope="session")

@@ -89,9 +89,9 @@ def test_the_smallest_pictures_that_ssim_can_measure_have_a_score_too(source, si
 
 
 @pytest.mark.once
-def test_measure_gives_the_score_of_every_rung_in_the_last_column(source):
+def test_measure_gives_the_score_of_every_rung(source):
     rows = rungs(source)
-    assert list(rows[0])[-2:] == ["total_layers", "ssimulacra2"]
+    assert list(rows[0])[9:11] == ["total_layers", "ssimulacra2"]
     for ladder in LADDERS:
         scores = [float(row["ssimulacra2"]) for row in rows if row["ladder"] == ladder]
         assert scores[0] < 60 and scores[-1] > 90

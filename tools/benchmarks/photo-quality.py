@@ -19,19 +19,21 @@ def main() -> None:
     photos = list_photos()
     build_scorer()
     total = sum(photo.stat().st_size for photo in photos)
-    print("| Floors | Ladder | Bytes left | SSIMULACRA 2, median | Lowest | Lowest floor met |")
-    print("|---|---|---|---|---|---|")
+    print("| Floors | Ladder | Bytes left | Of the median photo | SSIMULACRA 2, median | Lowest "
+          "| Lowest floor met |")
+    print("|---|---|---|---|---|---|---|")
     with scratch() as work:
         for floors in FLOORS:
             for ladder in LADDERS:
                 out = work / "out"
                 shrink(f"--ladder {ladder} {floors}", photos, out)
-                size = sum((out / photo.name).stat().st_size for photo in photos)
+                sizes = [(out / photo.name).stat().st_size for photo in photos]
+                share = median(size / photo.stat().st_size for size, photo in zip(sizes, photos))
                 results = [score(photo, out / photo.name) for photo in photos]
                 scores = [result.ssimulacra2 for result in results]
-                print(f"| `{floors}` | `{ladder}` | {size / total:.3f} | {median(scores):.1f} "
-                      f"| {min(scores):.1f} | {min(result.floor_met for result in results):.4f} |",
-                      flush=True)
+                print(f"| `{floors}` | `{ladder}` | {sum(sizes) / total:.3f} | {share:.3f} "
+                      f"| {median(scores):.1f} | {min(scores):.1f} "
+                      f"| {min(result.floor_met for result in results):.4f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,8 @@ static void mark_shared_paths(const struct items *items, struct destination *des
 {
     void *seen = NULL;
     for (size_t i = 0; i < items->count; i++) {
-        if (items->all[i].error || item_is_folder(&items->all[i]))
+        if (items->all[i].error || item_is_folder(&items->all[i]) ||
+            item_is_dropped(&items->all[i]))
             continue;
         struct destination *const *first = tsearch(&destinations[i], &seen, compare_paths);
         if (first && *first != &destinations[i])
@@ -64,8 +65,18 @@ static void mark_shared_paths(const struct items *items, struct destination *des
     tdestroy(seen, keep);
 }
 
-/* With the output folder above or among the inputs, --overwrite could destroy an original. */
-static void mark_inputs(const struct items *items, struct destination *destinations)
+static bool is_among(void *const *inputs, const char *path)
+{
+    char *resolved = path ? resolve(path) : NULL;
+    const bool found = resolved && tfind(resolved, inputs, compare_texts);
+    free(resolved);
+    return found;
+}
+
+/* With the output folder above or among the inputs, --overwrite could destroy an original. With
+ * the backup folder there, a file could pass for its own backup. */
+static void mark_inputs(const struct request *request, const struct items *items,
+                        struct destination *destinations)
 {
     void *inputs = NULL;
     for (size_t i = 0; i < items->count; i++) {
@@ -75,14 +86,14 @@ static void mark_inputs(const struct items *items, struct destination *destinati
             free(path);
     }
     for (size_t i = 0; i < items->count; i++) {
-        char *path = resolve(destinations[i].path);
-        if (S_ISREG(items->all[i].status.st_mode) && tfind(path, &inputs, compare_texts))
+        if (!S_ISREG(items->all[i].status.st_mode))
+            continue;
+        if (request->output && is_among(&inputs, destinations[i].path))
             destinations[i].conflict = CONFLICT_INPUT;
-        free(path);
-        path = destinations[i].webp_path ? resolve(destinations[i].webp_path) : NULL;
-        if (path && tfind(path, &inputs, compare_texts))
+        if (is_among(&inputs, destinations[i].backup_path))
+            destinations[i].conflict = CONFLICT_BACKUP;
+        if (is_among(&inputs, destinations[i].webp_path))
             forbid_webp(&destinations[i]);
-        free(path);
     }
     tdestroy(inputs, free);
 }
@@ -97,14 +108,25 @@ struct destination *destinations_plan(const struct request *request, const struc
             destinations[i] = in_place(request, &items->all[i]);
         if (request->webp)
             destinations[i].webp_path = xasprintf("%s.webp", destinations[i].path);
+        if (request->backup)
+            destinations[i].backup_path =
+                xasprintf("%s/%s", request->backup, items->all[i].relative);
     }
-    if (request->output)
-        mark_inputs(items, destinations);
+    if (request->output || request->backup)
+        mark_inputs(request, items, destinations);
     mark_shared_paths(items, destinations);
+    for (size_t i = 0; i < items->count; i++)
+        if (item_is_dropped(&items->all[i]))
+            destinations[i].conflict = CONFLICT_LEFT_OUT;
     return destinations;
 }
 
-enum codec_status destination_check(const struct destination *destination,
+const char *destination_path(const struct destination *destination, bool became_webp)
+{
+    return became_webp ? destination->webp_path : destination->path;
+}
+
+enum codec_status destination_check(const struct destination *destination, const struct item *item,
                                     struct codec_error *error)
 {
     switch (destination->conflict) {
@@ -118,6 +140,11 @@ enum codec_status destination_check(const struct destination *destination,
     case CONFLICT_INPUT:
         return codec_stop(error, CODEC_FAILED,
                           "its result would replace an input; for that, use --in-place");
+    case CONFLICT_BACKUP:
+        return codec_stop(error, CODEC_FAILED,
+                          "its backup would be an input; give another folder to --backup");
+    case CONFLICT_LEFT_OUT:
+        return codec_stop(error, CODEC_DECLINED, "%s", item->left_out);
     case CONFLICT_SYMBOLIC_LINK:
         return codec_stop(error, CODEC_DECLINED, "is a symbolic link (see --follow-links)");
     case CONFLICT_HARD_LINK:
@@ -131,6 +158,7 @@ void destinations_free(struct destination *destinations, size_t count)
     for (size_t i = 0; i < count; i++) {
         free(destinations[i].path);
         free(destinations[i].webp_path);
+        free(destinations[i].backup_path);
     }
     free(destinations);
 }

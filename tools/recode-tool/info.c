@@ -4,16 +4,6 @@
 #include "tools/recode-tool/recode.h"
 
 #include <stdlib.h>
-#include <string.h>
-
-static void print_indented(const char *lines)
-{
-    while (*lines) {
-        const size_t length = strcspn(lines, "\n");
-        message_line("  %.*s", (int)length, lines);
-        lines += length + (lines[length] == '\n');
-    }
-}
 
 /* Only a trial shows whether a picture's data is sound and whether it would get smaller. A clip's
  * would take as long as encoding it, so a clip gets no verdict. */
@@ -29,7 +19,7 @@ static enum codec_status try_shrinking(const struct item *item, struct buffer *t
         buffer_append_text(text, "recodable: yes\n");
     *error = outcome.error;
     const enum codec_status status = outcome.status;
-    if (status == CODEC_DECLINED && outcome.format && outcome.format->may_become_webp) {
+    if (status == CODEC_DECLINED && outcome.may_become_webp) {
         request.webp = true;
         recode_to_rung(&request, item, &out, &outcome);
         buffer_free(&out);
@@ -59,7 +49,7 @@ static bool describe(const struct item *item)
         message_error("%s: %s", item->path, error.reason);
     } else {
         message_line("%s", item->path);
-        print_indented(buffer_text(&text));
+        message_lines("  ", buffer_text(&text));
     }
     buffer_free(&text);
     return status != CODEC_FAILED;
@@ -68,10 +58,10 @@ static bool describe(const struct item *item)
 int command_info(const struct request *request)
 {
     struct items items = {0};
-    walk_paths(&request->paths, NULL, &items);
+    walk_paths(&(struct walk){.paths = &request->paths, .selection = &request->selection}, &items);
     int status = EXIT_SUCCESS;
     for (size_t i = 0; i < items.count; i++)
-        if (!item_is_folder(&items.all[i]) && !describe(&items.all[i]))
+        if ((!item_is_folder(&items.all[i]) || items.all[i].left_out) && !describe(&items.all[i]))
             status = EXIT_FAILURE;
     items_free(&items);
     return status;

@@ -1,6 +1,7 @@
 /* recode-tool: the proxy's codecs, for folders of photos and videos. */
 #include "tools/recode-tool/commands.h"
 #include "tools/recode-tool/message.h"
+#include "tools/recode-tool/results.h"
 
 #include <malloc.h>
 #include <signal.h>
@@ -15,6 +16,7 @@ enum {
 static int (*const COMMAND_FUNCTIONS[])(const struct request *request) = {
     [COMMAND_SHRINK] = command_shrink,
     [COMMAND_MEASURE] = command_measure,
+    [COMMAND_COMPARE] = command_compare,
     [COMMAND_INFO] = command_info,
 };
 
@@ -30,7 +32,9 @@ int main(int argc, char **argv)
     struct options options;
     int status = EXIT_SUCCESS;
     if (request_parse(&request, &options, argc, argv, &status)) {
-        status = COMMAND_FUNCTIONS[request.command](&request);
+        status = results_prepare(&request);
+        if (status == EXIT_SUCCESS)
+            status = COMMAND_FUNCTIONS[request.command](&request);
         if (fflush(stdout) != 0 || ferror(stdout)) {
             message_error("cannot write to standard output");
             status = EXIT_FAILURE;

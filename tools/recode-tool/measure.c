@@ -1,23 +1,20 @@
 #include "base/alloc.h"
-#include "base/file.h"
 #include "tools/recode-tool/commands.h"
 #include "tools/recode-tool/input.h"
 #include "tools/recode-tool/message.h"
+#include "tools/recode-tool/outcome.h"
 #include "tools/recode-tool/parallel.h"
-#include "tools/recode-tool/series.h"
+#include "tools/recode-tool/plain.h"
+#include "tools/recode-tool/results.h"
 #include "tools/recode-tool/study.h"
-#include "tools/recode-tool/summary.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
 enum {
     /* About what the viewer takes for each byte of a picture, in base 64: it holds the picture once
      * for a ladder of cuts, and once for each rung of a series. */
     VIEWER_PERCENT_FOR_CUTS = 135,
-    VIEWER_PERCENT_FOR_SERIES = 500,
+    VIEWER_PERCENT_FOR_EACH_RUNG = 70,
 };
 
 struct measure {
@@ -39,12 +36,14 @@ static void choose_viewer_files(struct measure *measure)
     uint64_t percent = 0;
     for (size_t kind = 0; kind < LADDER_KINDS; kind++)
         if (is_asked_for(measure->request, kind))
-            percent +=
-                kind == LADDER_REQUANTISED ? VIEWER_PERCENT_FOR_SERIES : VIEWER_PERCENT_FOR_CUTS;
+            percent += study_is_series(&measure->study, kind)
+                           ? VIEWER_PERCENT_FOR_EACH_RUNG * measure->study.series.count
+                           : VIEWER_PERCENT_FOR_CUTS;
     uint64_t room = measure->request->html_path ? measure->request->viewer_bytes : 0;
     for (size_t i = 0; i < measure->items.count; i++) {
         const uint64_t bytes = (uint64_t)measure->items.all[i].status.st_size * percent / 100;
-        measure->in_viewer[i] = bytes <= room;
+        measure->in_viewer[i] = !measure->items.all[i].left_out &&
+                                S_ISREG(measure->items.all[i].status.st_mode) && bytes <= room;
         room -= measure->in_viewer[i] ? bytes : 0;
     }
 }
@@ -69,8 +68,8 @@ static void measure_item(void *context, size_t index)
         if (file->is_photo ? !is_asked_for(request, kind) : kind > 0)
             continue;
         outcome->status =
-            series_applies(&input, &options)
-                ? series_make(&USUAL_SERIES, &input, &options, &file->layered[kind],
+            measure->study.has_own_floors || series_applies(&input, &options)
+                ? series_make(&measure->study.series, &input, &options, &file->layered[kind],
                               &file->ladders[kind], &outcome->error)
                 : codec_layer(input.codec, buffer_span(&input.bytes), &options, 0,
                               &file->layered[kind], &file->ladders[kind], &outcome->error);
@@ -79,6 +78,9 @@ static void measure_item(void *context, size_t index)
         if (outcome->status != CODEC_OK || !file->is_photo || !measure->in_viewer[index])
             buffer_free(&file->layered[kind]);
     }
+    if (outcome->status == CODEC_OK && file->is_photo && request->bd_rate)
+        outcome->status = plain_measure(buffer_span(&input.bytes), &request->qualities,
+                                        &file->ladders[STUDY_PLAIN], &outcome->error);
     buffer_free(&input.bytes);
 }
 
@@ -92,6 +94,8 @@ static void report_item(void *context, size_t index)
         message_error("%s: %s", path, outcome->error.reason);
     } else if (outcome->status == CODEC_DECLINED && outcome->is_media) {
         message_error("%s: skipped: %s", path, outcome->error.reason);
+    } else if (measure->items.all[index].is_surprising) {
+        message_error("%s: left out: %s", path, outcome->error.reason);
     }
 }
 
@@ -102,12 +106,7 @@ static bool write_results(const struct study *study, const char *path,
         return true;
     struct buffer text = {0};
     format(study, &text);
-    const bool written = strcmp(path, "-") == 0 ? file_write_all(STDOUT_FILENO, buffer_span(&text))
-                                                : file_write(path, buffer_span(&text));
-    if (!written)
-        message_error("cannot write %s: %s", path, strerror(errno));
-    buffer_free(&text);
-    return written;
+    return results_write(path, &text);
 }
 
 static bool write_all_results(const struct request *request, const struct study *study)
@@ -120,35 +119,45 @@ static bool write_all_results(const struct request *request, const struct study 
         message_error("found nothing that can be measured");
         return false;
     }
-    if (!request->csv_path && !request->html_path)
-        return write_results(study, "-", study_as_table);
-    const bool wrote_csv = write_results(study, request->csv_path, study_as_csv);
-    return write_results(study, request->html_path, study_as_html) && wrote_csv;
+    const bool lists_rungs = request->csv_path || request->html_path || request->bd_csv_path;
+    bool written = write_results(study, lists_rungs ? NULL : "-", study_as_table);
+    written &= write_results(study, request->csv_path, study_as_csv);
+    written &= write_results(study, request->html_path, study_as_html);
+    written &= write_results(study, request->bd_csv_path, study_plain_as_csv);
+    if (study->has_plain) {
+        struct buffer table = {0};
+        study_plain_as_table(study, &table);
+        message_lines("", buffer_text(&table));
+        buffer_free(&table);
+    }
+    return written;
 }
 
-/* In `measure --csv *.jpg`, the first photo is taken for the name of the CSV. */
-static bool would_overwrite_media(const char *path)
+static bool choose_series(const struct request *request, struct study *study)
 {
-    struct item item = {.path = xstrdup(path ? path : "")};
-    struct input input = {0};
-    struct codec_error error;
-    if (stat(item.path, &item.status) == 0)
-        input_read(&item, &input, &error);
-    if (input.is_media)
-        message_error("%s is a photo or video; results are not written over it", path);
-    buffer_free(&input.bytes);
-    free(item.path);
-    return input.is_media;
+    study->series = USUAL_SERIES;
+    study->has_own_floors = request->own_floors.count || request->own_scores.count;
+    struct buffer problem = {0};
+    const bool good =
+        !study->has_own_floors ||
+        series_of_lists(&request->own_floors, &request->own_scores, &study->series, &problem);
+    if (!good)
+        message_error("%s", buffer_text(&problem));
+    buffer_free(&problem);
+    return good;
 }
 
 int command_measure(const struct request *request)
 {
-    if (would_overwrite_media(request->csv_path) || would_overwrite_media(request->html_path))
+    struct measure measure = {.request = request, .study.has_plain = request->bd_rate};
+    if (!choose_series(request, &measure.study))
         return EXIT_USAGE;
-    struct measure measure = {.request = request};
-    walk_paths(&request->paths, NULL, &measure.items);
-    const size_t count = measure.items.count;
-    measure.study = (struct study){xcalloc(count + 1, sizeof *measure.study.files), count};
+    if (!walk_paths(&(struct walk){.paths = &request->paths, .selection = &request->selection},
+                    &measure.items))
+        return EXIT_FAILURE;
+    const size_t count = measure.study.count = measure.items.count;
+    measure.study.files = xcalloc(count + 1, sizeof *measure.study.files);
+    measure.study.provenance = provenance_of(request);
     measure.outcomes = xcalloc(count + 1, sizeof *measure.outcomes);
     measure.in_viewer = xcalloc(count + 1, sizeof *measure.in_viewer);
     choose_viewer_files(&measure);
@@ -162,6 +171,7 @@ int command_measure(const struct request *request)
     for (size_t i = 0; i < count; i++)
         for (size_t kind = 0; kind < LADDER_KINDS; kind++)
             buffer_free(&measure.study.files[i].layered[kind]);
+    provenance_free(&measure.study.provenance);
     free(measure.in_viewer);
     free(measure.outcomes);
     free(measure.study.files);

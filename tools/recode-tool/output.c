@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/file.h"
 #include "tools/recode-tool/atomic_file.h"
+#include "tools/recode-tool/libraries.h"
 #include "tools/recode-tool/recoded_mark.h"
 
 #include <errno.h>
@@ -144,6 +145,8 @@ static enum codec_status create_from(struct atomic_file *file, const struct item
     /* A copy is still worth having on a file system that keeps neither. */
     fchmod(file->fd, item->status.st_mode & ACCESSPERMS);
     copy_times(file->fd, &item->status);
+    if (fsync(file->fd) != 0)
+        return unwritable(error);
     if (atomic_file_publish(file, overwrite))
         return CODEC_OK;
     if (errno != EEXIST)
@@ -167,14 +170,20 @@ static enum codec_status copy_link(const char *from, const char *to, bool overwr
     return errno == EEXIST ? name_taken(error) : unwritable(error);
 }
 
+/* `path` has a slash. */
+static bool make_folder_of(const char *path)
+{
+    char *folder = xstrndup(path, (size_t)(strrchr(path, '/') - path) + 1);
+    const bool made = file_make_directories(folder);
+    free(folder);
+    return made;
+}
+
 enum codec_status output_create(const struct item *item, const char *path,
                                 const struct buffer *recoded, bool overwrite,
                                 struct codec_error *error)
 {
-    char *folder = xstrndup(path, (size_t)(strrchr(path, '/') - path) + 1);
-    const bool has_folder = file_make_directories(item_is_folder(item) ? path : folder);
-    free(folder);
-    if (!has_folder)
+    if (!(item_is_folder(item) ? file_make_directories(path) : make_folder_of(path)))
         return unwritable(error);
     if (!S_ISREG(item->status.st_mode))
         return item->is_link ? copy_link(item->path, path, overwrite, error) : CODEC_OK;
@@ -183,5 +192,78 @@ enum codec_status output_create(const struct item *item, const char *path,
                                          ? create_from(&file, item, recoded, overwrite, error)
                                          : unwritable(error);
     atomic_file_close(&file);
+    return status;
+}
+
+bool output_prepare_backups(const char *folder)
+{
+    static const char note[] = "recode-tool keeps originals here, and leaves this folder alone.\n";
+    const bool is_new = access(folder, F_OK) != 0;
+    if (!file_make_directories(folder))
+        return false;
+    /* The files may come from folders that kept others out. */
+    if (is_new)
+        chmod(folder, S_IRWXU);
+    char *mark = xasprintf("%s/%s", folder, LIBRARY_BACKUP_MARK);
+    const bool marked = file_write(mark, (struct span){(const uint8_t *)note, strlen(note)});
+    free(mark);
+    return marked;
+}
+
+/* A name lasts through a power cut only once its folder is flushed, and that folder's likewise. */
+static void flush_with_folders(const char *path)
+{
+    char *rest = realpath(path, NULL);
+    for (char *end = rest ? rest + strlen(rest) : NULL; end; end = strrchr(rest, '/')) {
+        *end = '\0';
+        const int fd = open(rest, O_RDONLY | O_CLOEXEC);
+        if (fd >= 0) {
+            fsync(fd);
+            close(fd);
+        }
+    }
+    free(rest);
+}
+
+static enum codec_status no_backup(struct codec_error *error)
+{
+    return codec_stop(error, CODEC_FAILED,
+                      "is left as it is, since its backup cannot be written: %s", strerror(errno));
+}
+
+static enum codec_status back_up_through(struct atomic_file *file, const struct item *item,
+                                         struct codec_error *error)
+{
+    copy_attributes(item->path, file->fd);
+    if (!copy_contents(item->path, file->fd))
+        return no_backup(error);
+    if (!copy_ownership(file->fd, &item->status))
+        fchmod(file->fd, item->status.st_mode & ACCESSPERMS);
+    copy_times(file->fd, &item->status);
+    if (fsync(file->fd) != 0)
+        return no_backup(error);
+    if (atomic_file_publish(file, false))
+        return CODEC_OK;
+    if (errno != EEXIST)
+        return no_backup(error);
+    struct stat there;
+    if (lstat(file->path, &there) == 0 && !same_file(&there, &item->status) &&
+        has_same_contents(file->path, file->fd))
+        return CODEC_OK;
+    return codec_stop(error, CODEC_FAILED,
+                      "is left as it is, since another file has its name in the backup folder");
+}
+
+enum codec_status output_back_up(const struct item *item, const char *path,
+                                 struct codec_error *error)
+{
+    if (!make_folder_of(path))
+        return no_backup(error);
+    struct atomic_file file;
+    const enum codec_status status =
+        atomic_file_open(&file, path) ? back_up_through(&file, item, error) : no_backup(error);
+    atomic_file_close(&file);
+    if (status == CODEC_OK)
+        flush_with_folders(path);
     return status;
 }

@@ -4,7 +4,7 @@
 #include "codecs/jpeg/trailer.h"
 #include "codecs/signatures.h"
 #include "codecs/video/container.h"
-#include "tools/recode-tool/input.h"
+#include "tools/recode-tool/narrow.h"
 #include "tools/recode-tool/recoded_mark.h"
 #include "tools/recode-tool/variant_metadata.h"
 
@@ -35,8 +35,8 @@ static enum codec_status cut_to_rung(const struct request *request, const struct
     }
     struct buffer layered = {0};
     struct ladder ladder;
-    enum codec_status status = codec_layer(input->codec, buffer_span(&input->bytes), &options,
-                                           perceptual_floor, &layered, &ladder, &outcome->error);
+    enum codec_status status =
+        input_layer(input, &options, perceptual_floor, &layered, &ladder, &outcome->error);
     if (status == CODEC_OK) {
         const struct rung *rung = pick_rung(&ladder, options.fixed_layers);
         outcome->ssim = rung->ssim;
@@ -51,14 +51,34 @@ static enum codec_status cut_to_rung(const struct request *request, const struct
     return status;
 }
 
+static void note_input(const struct input *input, struct outcome *outcome)
+{
+    outcome->is_media = input->is_media;
+    outcome->is_clip = input->is_media && input->format->kind != MEDIA_PICTURE;
+    outcome->may_become_webp = input->is_media && input->format->may_become_webp;
+    outcome->was_scaled = input->was_scaled;
+}
+
+bool recode_read(const struct request *request, const struct item *item, struct input *input,
+                 uint64_t *marked_bytes, struct outcome *outcome)
+{
+    outcome->status = input_read_layerable(item, input, &outcome->error);
+    if (outcome->status == CODEC_OK && marked_bytes) {
+        *marked_bytes = recoded_mark_read(item->path, buffer_span(&input->bytes));
+        if (*marked_bytes != 0)
+            outcome->status = codec_stop(&outcome->error, CODEC_DECLINED, "was already recoded");
+    }
+    if (outcome->status == CODEC_OK)
+        outcome->status = narrow_input(input, request->max_width, request->strip, &outcome->error);
+    note_input(input, outcome);
+    return outcome->status == CODEC_OK;
+}
+
 void recode_to_rung(const struct request *request, const struct item *item, struct buffer *out,
                     struct outcome *outcome)
 {
     struct input input = {0};
-    outcome->status = input_read_layerable(item, &input, &outcome->error);
-    outcome->is_media = input.is_media;
-    outcome->format = input.format;
-    if (outcome->status == CODEC_OK)
+    if (recode_read(request, item, &input, NULL, outcome))
         outcome->status = cut_to_rung(request, &input, out, outcome);
     buffer_free(&input.bytes);
 }
@@ -131,8 +151,7 @@ void recode_for_device(const struct request *request, const struct device_goal *
 {
     struct input input = {0};
     outcome->status = input_read(item, &input, &outcome->error);
-    outcome->is_media = input.is_media;
-    outcome->format = input.format;
+    note_input(&input, outcome);
     if (outcome->status == CODEC_OK)
         outcome->status = make_variant(request, goal, item->path, &input, out, outcome);
     buffer_free(&input.bytes);

@@ -3,15 +3,20 @@
 #ifndef STRATA_RECODE_TOOL_RECODE_H
 #define STRATA_RECODE_TOOL_RECODE_H
 
+#include "tools/recode-tool/outcome.h"
 #include "tools/recode-tool/request.h"
 #include "tools/recode-tool/series.h"
-#include "tools/recode-tool/summary.h"
 
 struct device_goal {
     struct variant_options options;
     double perceptual_floor;
 };
 
+/* Reads the file into the zeroed `input`, which the caller frees, and scales it if it is too wide.
+ * False if there is nothing to recode. Unless `marked_bytes` is NULL, it gets the
+ * file's recoded mark, and a marked file is declined. */
+bool recode_read(const struct request *request, const struct item *item, struct input *input,
+                 uint64_t *marked_bytes, struct outcome *outcome);
 /* To the request's floors or count of layers. */
 void recode_to_rung(const struct request *request, const struct item *item, struct buffer *out,
                     struct outcome *outcome);

@@ -63,10 +63,10 @@ uint64_t recoded_mark_read(const char *path, struct span contents)
     return strcmp(text, expected) == 0 ? original_bytes : 0;
 }
 
-size_t recoded_mark_size(struct span original)
+size_t recoded_mark_size(uint64_t original_bytes)
 {
     char text[TEXT_SIZE];
-    return takes_comment(original) ? SEGMENT_HEAD_BYTES + comment_text(text, original.size) : 0;
+    return SEGMENT_HEAD_BYTES + comment_text(text, original_bytes);
 }
 
 void recoded_mark_add_comment(struct buffer *recoded, uint64_t original_bytes)

@@ -8,8 +8,8 @@
 
 /* The original size of the file at `path`, which holds `contents`; zero if it has no mark. */
 uint64_t recoded_mark_read(const char *path, struct span contents);
-/* How many bytes recoded_mark_add_comment() adds to a recoding of `original`. */
-size_t recoded_mark_size(struct span original);
+/* How many bytes recoded_mark_add_comment() adds to a JPEG. */
+size_t recoded_mark_size(uint64_t original_bytes);
 /* Does nothing unless `recoded` is a JPEG. */
 void recoded_mark_add_comment(struct buffer *recoded, uint64_t original_bytes);
 /* Does nothing if `recoded`, which the file holds, is a JPEG. */

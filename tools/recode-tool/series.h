@@ -19,12 +19,17 @@ extern const struct series USUAL_SERIES;
 
 /* The usual series, carried on down to `lowest` and with no floor under that. */
 struct series series_down_to(struct floors lowest);
+/* From measure's lists, which have been validated and are not both empty. False, with the reason
+ * appended to `problem`, if they do not pair. */
+bool series_of_lists(const struct text_list *floors, const struct text_list *scores,
+                     struct series *series, struct buffer *problem);
 /* Whether, with these options, the file gets one rung at a time. */
 bool series_applies(const struct input *input, const struct layer_options *options);
 /* A number beyond the series gives its last. */
 struct floors series_floors(const struct series *series, unsigned number);
 /* As a codec's layer(), but the rungs' files are appended to `files` one after another, best
- * first. Sizes need not fall from each rung to the next. */
+ * first. Sizes need not fall from each rung to the next. Where no series applies, each rung is the
+ * cut that `shrink` makes for its floors. */
 enum codec_status series_make(const struct series *series, const struct input *input,
                               const struct layer_options *options, struct buffer *files,
                               struct ladder *ladder, struct codec_error *error);

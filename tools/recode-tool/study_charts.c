@@ -1,7 +1,7 @@
 /* The report's charts and tables: figures over all the files of a study. */
 #include "base/alloc.h"
 #include "base/plot.h"
-#include "tools/recode-tool/request.h"
+#include "tools/recode-tool/sample.h"
 #include "tools/recode-tool/study.h"
 
 #include <math.h>
@@ -10,7 +10,6 @@
 enum {
     IJG_COLOUR_SCANS = 10,
     MAX_CURVES = 300,
-    FLOOR_COUNT = 6,
 };
 
 enum percentile {
@@ -30,20 +29,21 @@ struct scale {
     const char *name;
     const char *chart_title;
     const char *table_heading;
-    int decimals;
-    double floors[FLOOR_COUNT];
+    double floors[LADDER_MAX_RUNGS];
+    size_t count;
     bool perceptual;
 };
 
 static const struct scale SSIM_SCALE = {.name = "SSIM",
                                         .chart_title = "Space saved at each SSIM floor",
                                         .table_heading = "Space saved at SSIM floor",
-                                        .decimals = 2,
-                                        .floors = {0.80, 0.85, 0.90, 0.95, 0.98, 1}};
+                                        .floors = {0.80, 0.85, 0.90, 0.95, 0.98, 1},
+                                        .count = 6};
 static const struct scale SCORE_SCALE = {.name = "SSIMULACRA 2",
                                          .chart_title = "Space saved at each SSIMULACRA 2 score",
                                          .table_heading = "Space saved at score",
                                          .floors = {40, 50, 60, 75, 85, 100},
+                                         .count = 6,
                                          .perceptual = true};
 static const char *const SPREAD_NAMES[LADDER_KINDS][PERCENTILE_COUNT] = {
     [LADDER_IJG] = {"ijg, 10th percentile", "ijg, median", "ijg, 90th percentile"},
@@ -53,32 +53,20 @@ static const char *const SPREAD_NAMES[LADDER_KINDS][PERCENTILE_COUNT] = {
 };
 
 /* One number for one file, or NAN if the file has none. */
-typedef double figure_function(const struct studied_file *file, size_t kind, size_t position);
-
-static int compare_numbers(const void *first, const void *second)
-{
-    const double a = *(const double *)first;
-    const double b = *(const double *)second;
-    return (a > b) - (a < b);
-}
+typedef double figure_function(const struct studied_file *file, size_t kind,
+                               const struct scale *scale, size_t position);
 
 static struct spread spread_of(const struct study *study, figure_function *figure, size_t kind,
-                               size_t position)
+                               const struct scale *scale, size_t position)
 {
-    static const double shares[PERCENTILE_COUNT] = {0.1, 0.5, 0.9};
-    double *values = xcalloc(study->count + 1, sizeof *values);
-    struct spread spread = {.at = {NAN, NAN, NAN}};
-    for (const struct studied_file *file = study->files; file < study->files + study->count;
-         file++) {
-        const double value =
-            file->is_photo && file->ladders[kind].count ? figure(file, kind, position) : NAN;
-        if (!isnan(value))
-            values[spread.count++] = value;
-    }
-    qsort(values, spread.count, sizeof *values, compare_numbers);
-    for (size_t i = 0; i < PERCENTILE_COUNT && spread.count > 0; i++)
-        spread.at[i] = values[lround(shares[i] * (double)(spread.count - 1))];
-    free(values);
+    struct sample sample = {0};
+    for (const struct studied_file *file = study->files; file < study->files + study->count; file++)
+        if (file->is_photo && file->ladders[kind].count)
+            sample_add(&sample, figure(file, kind, scale, position));
+    const struct spread spread = {sample.count,
+                                  {sample_quantile(&sample, 0.1), sample_quantile(&sample, 0.5),
+                                   sample_quantile(&sample, 0.9)}};
+    sample_free(&sample);
     return spread;
 }
 
@@ -100,27 +88,26 @@ static size_t bytes_at_floor(const struct ladder *ladder, const struct scale *sc
     return bytes;
 }
 
-static double saved_at_floor(const struct studied_file *file, size_t kind, size_t position)
+static double saved_at_floor(const struct studied_file *file, size_t kind,
+                             const struct scale *scale, size_t position)
 {
-    return percent_saved(file, bytes_at_floor(&file->ladders[kind], &SSIM_SCALE, position));
-}
-
-static double saved_at_score(const struct studied_file *file, size_t kind, size_t position)
-{
-    return percent_saved(file, bytes_at_floor(&file->ladders[kind], &SCORE_SCALE, position));
+    return percent_saved(file, bytes_at_floor(&file->ladders[kind], scale, position));
 }
 
 /* Of the layered file: the layers that lift it from the floor before to this one. */
-static double share_of_floor(const struct studied_file *file, size_t kind, size_t position)
+static double share_of_floor(const struct studied_file *file, size_t kind,
+                             const struct scale *scale, size_t position)
 {
     const struct ladder *ladder = &file->ladders[kind];
-    const size_t before = position ? bytes_at_floor(ladder, &SSIM_SCALE, position - 1) : 0;
-    return 100 * (double)(bytes_at_floor(ladder, &SSIM_SCALE, position) - before) /
+    const size_t before = position ? bytes_at_floor(ladder, scale, position - 1) : 0;
+    return 100 * (double)(bytes_at_floor(ladder, scale, position) - before) /
            (double)ladder->rungs[0].bytes;
 }
 
-static double share_of_scan(const struct studied_file *file, size_t kind, size_t position)
+static double share_of_scan(const struct studied_file *file, size_t kind, const struct scale *scale,
+                            size_t position)
 {
+    (void)scale;
     const struct ladder *ladder = &file->ladders[kind];
     if (ladder->total_layers != IJG_COLOUR_SCANS || ladder->count != IJG_COLOUR_SCANS)
         return NAN;
@@ -130,9 +117,9 @@ static double share_of_scan(const struct studied_file *file, size_t kind, size_t
 }
 
 static void append_floor_chart(const struct study *study, const struct scale *scale,
-                               figure_function *figure, struct buffer *out)
+                               struct buffer *out)
 {
-    struct plot_point points[LADDER_KINDS][PERCENTILE_COUNT][FLOOR_COUNT];
+    struct plot_point points[LADDER_KINDS][PERCENTILE_COUNT][LADDER_MAX_RUNGS];
     struct plot_series series[LADDER_KINDS * PERCENTILE_COUNT];
     struct plot_chart chart = {.title = scale->chart_title,
                                .x_label = "space saved, %",
@@ -140,8 +127,8 @@ static void append_floor_chart(const struct study *study, const struct scale *sc
                                .series = series};
     for (unsigned kind = 0; kind < LADDER_KINDS; kind++) {
         struct spread spread = {0};
-        for (size_t floor = 0; floor < FLOOR_COUNT; floor++) {
-            spread = spread_of(study, figure, kind, floor);
+        for (size_t floor = 0; floor < scale->count; floor++) {
+            spread = spread_of(study, saved_at_floor, kind, scale, floor);
             for (size_t i = 0; i < PERCENTILE_COUNT; i++)
                 points[kind][i][floor] = (struct plot_point){spread.at[i], scale->floors[floor]};
         }
@@ -149,7 +136,7 @@ static void append_floor_chart(const struct study *study, const struct scale *sc
             series[chart.series_count++] =
                 (struct plot_series){.name = SPREAD_NAMES[kind][i],
                                      .points = points[kind][i],
-                                     .count = FLOOR_COUNT,
+                                     .count = scale->count,
                                      .colour = kind,
                                      .dash = (unsigned)(i + 2) % PERCENTILE_COUNT};
     }
@@ -208,20 +195,36 @@ static void append_floor_table(const struct study *study, const char *heading,
     buffer_printf(out, "<table><tr><th>%s</th>", heading);
     for (size_t kind = 0; kind < kinds; kind++)
         plot_element(out, "th", LADDER_NAMES[kind]);
-    for (size_t floor = 0; floor < FLOOR_COUNT; floor++) {
-        buffer_printf(out, "</tr>\n<tr><td>%.*f</td>", scale->decimals, scale->floors[floor]);
+    for (size_t floor = 0; floor < scale->count; floor++) {
+        buffer_printf(out, "</tr>\n<tr><td>%g</td>", scale->floors[floor]);
         for (size_t kind = 0; kind < kinds; kind++)
-            append_spread_cell(spread_of(study, figure, kind, floor), out);
+            append_spread_cell(spread_of(study, figure, kind, scale, floor), out);
     }
     buffer_append_text(out, "</tr></table>\n");
 }
 
-static void append_savings(const struct study *study, const struct scale *scale, struct buffer *out)
+/* The study's own floors of that measure, if it has its own. There may be none. */
+static struct scale scale_for(const struct study *study, struct scale scale)
 {
-    figure_function *figure = scale->perceptual ? saved_at_score : saved_at_floor;
-    append_floor_chart(study, scale, figure, out);
-    append_curves(study, scale, out);
-    append_floor_table(study, scale->table_heading, scale, LADDER_KINDS, figure, out);
+    if (!study->has_own_floors)
+        return scale;
+    scale.count = 0;
+    for (unsigned i = 0; i + 1 < study->series.count; i++) {
+        const struct floors floors = study->series.floors[i];
+        const double floor = scale.perceptual ? floors.ssimulacra2 : floors.ssim;
+        if (floor > (scale.count ? scale.floors[scale.count - 1] : 0))
+            scale.floors[scale.count++] = floor;
+    }
+    return scale;
+}
+
+static void append_savings(const struct study *study, const struct scale *usual, struct buffer *out)
+{
+    const struct scale scale = scale_for(study, *usual);
+    append_floor_chart(study, &scale, out);
+    append_curves(study, &scale, out);
+    if (scale.count > 0)
+        append_floor_table(study, scale.table_heading, &scale, LADDER_KINDS, saved_at_floor, out);
 }
 
 static void append_scan_table(const struct study *study, struct buffer *out)
@@ -229,7 +232,7 @@ static void append_scan_table(const struct study *study, struct buffer *out)
     static const char *const contents[IJG_COLOUR_SCANS] = {
         "DC, coarse",  "Y 1-5, coarse", "Cr, coarse",   "Cb, coarse",   "Y 6-63, coarse",
         "Y, next bit", "DC, last bit",  "Cr, last bit", "Cb, last bit", "Y, last bit"};
-    const size_t count = spread_of(study, share_of_scan, LADDER_IJG, 0).count;
+    const size_t count = spread_of(study, share_of_scan, LADDER_IJG, NULL, 0).count;
     if (count == 0)
         return;
     buffer_printf(
@@ -237,7 +240,7 @@ static void append_scan_table(const struct study *study, struct buffer *out)
         count);
     for (size_t scan = 0; scan < IJG_COLOUR_SCANS; scan++) {
         buffer_printf(out, "<tr><td>%zu: %s</td>", scan + 1, contents[scan]);
-        append_spread_cell(spread_of(study, share_of_scan, LADDER_IJG, scan), out);
+        append_spread_cell(spread_of(study, share_of_scan, LADDER_IJG, NULL, scan), out);
         buffer_append_text(out, "</tr>\n");
     }
     buffer_append_text(out, "</table>\n");
@@ -255,12 +258,15 @@ void study_append_charts(const struct study *study, struct buffer *out)
     plot_element(
         out, "p",
         "This score follows the eye more closely: 50 is fair, 70 good, and 80 hard to tell from "
-        "the original. "
-        "Each figure is that of a ladder's smallest rung that reaches the score. A requantised "
-        "rung meets an SSIM floor and a score together, so either alone would save more. "
-        "Tuned rungs are made for SSIM floors, and shrink does better than these at a given "
-        "score.");
+        "the original. Each figure is that of a ladder's smallest rung that reaches the score.");
+    if (!study->has_own_floors)
+        plot_element(out, "p",
+                     "A requantised rung meets an SSIM floor and a score together, so either alone "
+                     "would save more. Tuned rungs are made for SSIM floors, and shrink does "
+                     "better than these at a given score.");
     append_savings(study, &SCORE_SCALE, out);
+    if (study->has_own_floors)
+        return;
     plot_element(out, "h2", "Each layer's share of the bytes");
     plot_element(out, "p",
                  "Shares are of the whole layered file, and the first includes the metadata. Tuned "

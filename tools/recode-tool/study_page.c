@@ -1,5 +1,5 @@
 /* The HTML report. Its viewer holds each layered file once, and cuts rungs from it by script. A
- * requantised ladder is held as one file for each rung. */
+ * series is held as one file for each rung. */
 #include "base/escape.h"
 #include "base/plot.h"
 #include "base/units.h"
@@ -28,9 +28,11 @@ static void append_base64(struct buffer *out, struct span bytes)
     }
 }
 
-static void append_ladder(const struct studied_file *file, size_t kind, struct buffer *out)
+static void append_ladder(const struct study *study, const struct studied_file *file, size_t kind,
+                          struct buffer *out)
 {
     const struct ladder *ladder = &file->ladders[kind];
+    const bool is_series = study_is_series(study, kind);
     buffer_append_text(out, "{\"name\":");
     escape_json(out, file->path);
     buffer_printf(out, ",\"ladder\":\"%s\",\"originalBytes\":%zu,\"rungs\":[", LADDER_NAMES[kind],
@@ -44,9 +46,9 @@ static void append_ladder(const struct studied_file *file, size_t kind, struct b
                       isfinite(rung->psnr) ? rung->psnr : 0, (double)rung->ssimulacra2,
                       i ? "," : "");
     }
-    buffer_printf(
-        out, "],\"trailerBytes\":%zu,\"base64\":\"",
-        kind == LADDER_REQUANTISED ? 0 : jpeg_trailer(buffer_span(&file->layered[kind])).size);
+    buffer_printf(out, "],\"isSeries\":%s,\"trailerBytes\":%zu,\"base64\":\"",
+                  is_series ? "true" : "false",
+                  is_series ? 0 : jpeg_trailer(buffer_span(&file->layered[kind])).size);
     append_base64(out, buffer_span(&file->layered[kind]));
     buffer_append_text(out, "\"}");
 }
@@ -59,7 +61,7 @@ static void append_viewer(const struct study *study, struct buffer *out)
             if (study->files[i].layered[kind].size > 0) {
                 buffer_append_text(out,
                                    shown++ ? ",\n" : "<script id=ladders type=application/json>[");
-                append_ladder(&study->files[i], kind, out);
+                append_ladder(study, &study->files[i], kind, out);
             }
     if (shown == 0)
         return;
@@ -94,6 +96,9 @@ void study_as_html(const struct study *study, struct buffer *out)
 {
     plot_page_start(out, "Quality for each byte");
     append_overview(study, out);
+    provenance_append_html(&study->provenance, out);
+    if (study->has_plain)
+        study_plain_append_html(study, out);
     study_append_charts(study, out);
     append_viewer(study, out);
     plot_page_end(out);

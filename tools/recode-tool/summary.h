@@ -2,19 +2,10 @@
 #ifndef STRATA_RECODE_TOOL_SUMMARY_H
 #define STRATA_RECODE_TOOL_SUMMARY_H
 
-#include "codecs/format.h"
+#include "tools/recode-tool/outcome.h"
+#include "tools/recode-tool/request.h"
+#include "tools/recode-tool/sample.h"
 #include "tools/recode-tool/walk.h"
-
-struct outcome {
-    enum codec_status status;
-    struct codec_error error;
-    bool is_media;
-    const struct format *format; /* the input's, for CODEC_OK */
-    bool stripped;               /* it was skipped, but lost its metadata */
-    uint64_t new_bytes;          /* for CODEC_OK, or if it was stripped */
-    double ssim;                 /* zero if not measured */
-    double score;                /* SSIMULACRA 2; likewise */
-};
 
 struct reason_count {
     struct codec_error reason;
@@ -29,11 +20,16 @@ struct lowest {
 /* Empty when zeroed. */
 struct summary {
     size_t recoded;
+    size_t clips;   /* among those */
+    size_t earlier; /* recoded by an earlier run */
+    size_t left_out_files;
+    size_t left_out_folders;
     size_t skipped;
     size_t stripped; /* among those */
     size_t failed;
     uint64_t old_bytes;
     uint64_t new_bytes;
+    struct sample shares; /* of each recoded file's bytes that are left */
     struct lowest lowest_ssim;
     struct lowest lowest_score;
     struct reason_count *reasons;
@@ -43,7 +39,7 @@ struct summary {
 /* Counts the file, and prints a line if it failed, if it is skipped media, or if `verbose`. */
 void summary_add(struct summary *summary, const struct item *item, const struct outcome *outcome,
                  bool verbose);
-void summary_print(struct summary *summary, bool dry_run);
+void summary_print(struct summary *summary, const struct request *request);
 void summary_free(struct summary *summary);
 
 #endif

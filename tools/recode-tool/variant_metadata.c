@@ -9,8 +9,12 @@
 #include <string.h>
 
 enum {
+    TAG_WIDTH = 0x0100,
+    TAG_HEIGHT = 0x0101,
     TAG_ORIENTATION = 0x0112,
     TAG_EXIF_DIRECTORY = 0x8769,
+    TAG_EXIF_WIDTH = 0xa002,
+    TAG_EXIF_HEIGHT = 0xa003,
     TYPE_SHORT = 3,
     TYPE_RATIONAL = 5,
     TYPE_OFFSET = 2,
@@ -208,4 +212,26 @@ void variant_metadata_restore(struct span original, struct buffer *variant)
     buffer_append(&out, file.data + picture.start, file.size - picture.start);
     buffer_free(variant);
     *variant = out;
+}
+
+static void set_entry(struct buffer *tiff, uint64_t directory, uint32_t tag, size_t value)
+{
+    const struct span bytes = buffer_span(tiff);
+    const uint64_t entry = directory ? tiff_find_entry(bytes, directory, tag) : 0;
+    if (entry)
+        put_number(tiff, entry + TIFF_ENTRY_VALUE_OFFSET,
+                   tiff_read_number(bytes, entry + TYPE_OFFSET, 2) == TYPE_SHORT ? 2 : 4, value);
+}
+
+void variant_metadata_set_size(struct buffer *jpeg, size_t width, size_t height)
+{
+    const struct span exif = find_exif(buffer_span(jpeg));
+    if (exif.size == 0)
+        return;
+    const struct span old = tiff_of(exif);
+    struct buffer view = {.data = jpeg->data + (old.data - jpeg->data), .size = old.size};
+    set_entry(&view, tiff_first_directory(old), TAG_WIDTH, width);
+    set_entry(&view, tiff_first_directory(old), TAG_HEIGHT, height);
+    set_entry(&view, exif_directory(old).at, TAG_EXIF_WIDTH, width);
+    set_entry(&view, exif_directory(old).at, TAG_EXIF_HEIGHT, height);
 }
