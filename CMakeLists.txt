@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(strata VERSION 1.0.0 LANGUAGES C
+project(strata VERSION 1.1.0 LANGUAGES C
         DESCRIPTION "A caching HTTP proxy that recodes media instead of evicting it")
 
 include(cmake/toolchain.cmake)

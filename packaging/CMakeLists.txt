@@ -20,11 +20,18 @@ foreach(program strata recode-tool strata-sim)
             DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 endforeach()
 
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
-install(FILES ${PROJECT_SOURCE_DIR}/README.md DESTINATION ${CMAKE_INSTALL_DOCDIR} OPTIONAL)
-install(FILES ${PROJECT_SOURCE_DIR}/samples/gateway.conf ${PROJECT_SOURCE_DIR}/samples/reverse.conf
-              ${PROJECT_SOURCE_DIR}/samples/library/ladder.c
-        DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
+set(examples samples/gateway.conf samples/reverse.conf samples/cluster/haproxy.cfg
+             samples/library/ladder.c src/media/devices.ini)
+set(manual ${CMAKE_CURRENT_BINARY_DIR}/manual)
+file(GLOB_RECURSE pages CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/docs/*)
+set(inputs README.md packaging/manual.cmake ${pages} ${examples})
+list(TRANSFORM inputs PREPEND ${PROJECT_SOURCE_DIR}/)
+add_custom_command(OUTPUT ${manual}/README.md
+                   COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DOUTPUT=${manual}
+                           "-DEXAMPLES=${examples}" -P ${CMAKE_CURRENT_SOURCE_DIR}/manual.cmake
+                   DEPENDS ${inputs} VERBATIM)
+add_custom_target(manual ALL DEPENDS ${manual}/README.md)
+install(DIRECTORY ${manual}/ DESTINATION ${CMAKE_INSTALL_DOCDIR})
 
 include(library.cmake)
 include(debian/package.cmake)
