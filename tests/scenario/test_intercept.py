@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from harness import wait_until
+from harness.namespace import Namespace
 
 GATEWAY, HONEST, EVIL = "192.0.2.1", "198.51.100.2", "198.51.100.3"
 RULES = """
@@ -20,42 +21,12 @@ table ip strata {
 """
 
 
-class Namespace:
-    """Lives as long as one process, and so leaves nothing behind."""
-
-    def __init__(self, cleanup):
-        self.cleanup = cleanup
-        self.keeper = self._keep(
-            ["unshare", "--net", "sh", "-c", "echo && exec cat"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        )
-        if not self.keeper.stdout.readline():
-            pytest.skip("cannot make network namespaces here")
-        self.prefix = ["nsenter", f"--net=/proc/{self.keeper.pid}/ns/net"]
-        self.run("ip link set lo up")
-
-    def _keep(self, command, **options):
-        process = self.cleanup.enter_context(subprocess.Popen(command, **options))
-        self.cleanup.callback(process.kill)
-        return process
-
-    def run(self, script, **options):
-        environment = {**os.environ, "PATH": os.environ["PATH"] + ":/usr/sbin"}
-        return subprocess.run(
-            [*self.prefix, "sh", "-ec", script],
-            check=True,
-            capture_output=True,
-            text=True,
-            env=environment,
-            **options,
-        ).stdout
-
+class Machine(Namespace):
     def serve(self, address, port, folder, text):
         folder.mkdir()
         (folder / "page").write_text(text)
         os.utime(folder / "page", (0, 1e9))
-        self._keep(
+        self.keep(
             [
                 *self.prefix,
                 sys.executable,
@@ -77,7 +48,7 @@ class Namespace:
 
 @pytest.fixture
 def network(cleanup, tmp_path):
-    subscriber, gateway, internet = Namespace(cleanup), Namespace(cleanup), Namespace(cleanup)
+    subscriber, gateway, internet = Machine(cleanup), Machine(cleanup), Machine(cleanup)
     gateway.run(
         f"""
         ip link add subscribers type veth peer name uplink netns {subscriber.keeper.pid}

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from harness import BROWSER, ROOT, paths, run
+from harness.manual import Reader, commands, dead_links
 
 pytestmark = [pytest.mark.package, pytest.mark.time_limit(1200)]
 
@@ -18,17 +19,53 @@ def shell(*command, **options):
 
 
 @pytest.fixture(scope="module")
-def products(tmp_path_factory):
-    """A folder with `prefix`, strata.deb, and that package's files in `unpacked`."""
+def clone(tmp_path_factory):
+    """Built. The tests that use it come before those of `products`, which deletes it."""
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout, so it cannot be cloned")
-    folder = tmp_path_factory.mktemp("package")
-    clone = folder / "a clone"
+    clone = tmp_path_factory.mktemp("package") / "a clone"
     shell("git", "clone", "--quiet", ROOT.as_uri(), clone)
     shell("cmake", "-B", "build", cwd=clone)
     shell("cmake", "--build", "build", "--parallel", str(os.cpu_count()), cwd=clone)
+    return clone
+
+
+@pytest.fixture
+def reader(clone, cleanup, tmp_path):
+    return Reader(cleanup, clone, tmp_path, clone / "build/bin")
+
+
+def test_the_readmes_commands(reader, clone, tmp_path):
+    reader.type("strata-samples ~/Pictures 2")
+    reader.type("python3 -m http.server --bind 127.0.0.1 --directory ~/Pictures 8080 &")
+    (clone / "access.log").write_text(
+        '::1 - - [18/Dec/2026:01:42:07 +0000] "GET /a.jpg HTTP/1.1" 200 72000\n' * 2)
+    printed = ""
+    for command in commands(ROOT / "README.md"):
+        # The one is what runs this test, and test_demo.py runs the other.
+        if not command.startswith(("tools/test", "tools/run --demo")):
+            printed += reader.type(command.replace("example.com", "127.0.0.1:8080"))
+    assert "photo-001.jpg</a>" in printed and "Cache-Status: strata" in printed
+    assert len(list((clone / "smaller").iterdir())) == 2
+
+
+def test_the_commands_of_the_page_on_installing(reader, clone, tmp_path):
+    printed = ""
+    for command in commands(ROOT / "docs/install.md"):
+        # tools/try-package installs the package, in a root of its own.
+        if not command.startswith(("sudo apt-get", "curl")):
+            printed += reader.type(command)
+    assert "layers:" in printed and (tmp_path / ".local/bin/strata").exists()
+    assert list((clone / "build").glob("strata_*.deb"))
+
+
+@pytest.fixture(scope="module")
+def products(clone):
+    """A folder with `prefix`, strata.deb, and that package's files in `unpacked`."""
+    folder = clone.parent
     shell("cmake", "--install", "build", "--prefix", folder / "prefix", cwd=clone)
-    shell("cpack", cwd=clone / "build")
+    if not list((clone / "build").glob("strata_*.deb")):
+        shell("cpack", cwd=clone / "build")
     [package] = (clone / "build").glob("strata_*.deb")
     package.rename(folder / "strata.deb")
     shutil.rmtree(clone)
@@ -74,6 +111,10 @@ def test_each_program_has_a_man_page_and_completion(prefix):
     for name in ("strata", "recode-tool", "strata-sim"):
         assert "EXAMPLES" in shell("man", "--manpath", prefix / "share/man", name)
         shell("bash", "-n", prefix / "share/bash-completion/completions" / name)
+
+
+def test_the_installed_manual_has_no_dead_links(prefix):
+    assert dead_links(prefix / "share/doc/strata") == []
 
 
 def test_the_package_declares_what_it_needs(products):
