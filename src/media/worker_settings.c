@@ -67,5 +67,12 @@ const struct option_row worker_option_rows[] = {
      .needs_restart = true,
      .help = "Give workers only the CPU time that nothing else wants. Turn it off on a machine "
              "that other programs keep busy."},
+    {.name = "worker-at-start",
+     .type = OPTION_BOOL,
+     .offset = offsetof(struct worker_settings, starts_one),
+     .default_text = "on",
+     .needs_restart = true,
+     .help = "Start one worker with the proxy, so that the first client does not wait for it to "
+             "load. Off saves its memory until there is a job."},
     {0},
 };

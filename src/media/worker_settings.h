@@ -13,6 +13,7 @@ struct worker_settings {
     double video_share; /* of one core, over time */
     double recode_cost; /* CPU seconds for a gigabyte saved */
     bool low_priority;
+    bool starts_one; /* before there is a job */
 };
 
 /* The rows that fill a struct worker_settings. */

@@ -298,10 +298,9 @@ static bool start_runners(struct workers *pool)
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
     bool started = start_runner(pool, LANE_VIDEO, false);
-    /* One worker is ready from the start, so that the first client does not wait for it to load. */
     for (unsigned i = 0; started && i < count; i++)
-        started =
-            start_runner(pool, LANE_AWAITED, i == 0) && start_runner(pool, LANE_BACKGROUND, false);
+        started = start_runner(pool, LANE_AWAITED, i == 0 && pool->settings.starts_one) &&
+                  start_runner(pool, LANE_BACKGROUND, false);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return started;
 }

@@ -229,7 +229,7 @@ def test_a_picture_that_may_not_be_stored_is_still_fitted(proxy, origin):
 
 
 def test_the_wait_for_a_stuck_worker_is_bounded(start_strata, url):
-    proxy = start_strata(workers=1, **{**PATIENT, "variant_wait": "100ms"})
+    proxy = start_strata(workers=1, worker_at_start=None, **{**PATIENT, "variant_wait": "100ms"})
     [worker] = wait_until(lambda: workers_of(proxy), "a worker")
     os.kill(worker, signal.SIGSTOP)
     late = proxy.get(url, PDA)
@@ -241,7 +241,7 @@ def test_the_wait_for_a_stuck_worker_is_bounded(start_strata, url):
 
 @pytest.mark.threads
 def test_a_worker_killed_in_a_job_is_logged_counted_and_replaced(start_strata, url):
-    proxy = start_strata(workers=1, **PATIENT)
+    proxy = start_strata(workers=1, worker_at_start=None, **PATIENT)
     [worker] = wait_until(lambda: workers_of(proxy), "a worker")
     os.kill(worker, signal.SIGSTOP)
     with ThreadPoolExecutor(1) as pool:
@@ -255,7 +255,7 @@ def test_a_worker_killed_in_a_job_is_logged_counted_and_replaced(start_strata, u
 
 
 def test_workers_are_confined_and_die_with_the_proxy(start_strata):
-    proxy = start_strata(workers=1)
+    proxy = start_strata(workers=1, worker_at_start=None)
     [worker] = wait_until(lambda: workers_of(proxy), "a worker")
     wait_until(lambda: "Seccomp:\t2" in Path(f"/proc/{worker}/status").read_text(), "the sandbox")
     assert os.getpriority(os.PRIO_PROCESS, worker) == 19

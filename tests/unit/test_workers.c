@@ -50,6 +50,7 @@ static void set_defaults(void)
         .picture_time_ms = 20000,
         .video_time_ms = 20000,
         .video_share = 1,
+        .starts_one = true,
     };
 }
 

@@ -1,5 +1,6 @@
 """The real `strata` as a child process."""
 
+import functools
 import re
 import signal
 import subprocess
@@ -20,6 +21,13 @@ def _flags(settings):
                 yield f"{flag}={item}"
 
 
+@functools.cache
+def _cheap_start():
+    """Loading a worker is a third of the cost of most tests. An older release lacks the flag."""
+    has_flag = b"worker-at-start" in program("strata").read_bytes()
+    return {"worker_at_start": False} if has_flag else {}
+
+
 class Strata:
     """Settings are keywords, such as cache_size="1M": a list repeats its flag, and None leaves out
     one of the defaults below. `wrapper` is a command to run under, such as ["prlimit", ...]."""
@@ -27,7 +35,7 @@ class Strata:
     def __init__(self, folder, *arguments, wrapper=(), env=None, **settings):
         folder.mkdir(parents=True, exist_ok=True)
         self.settings = {"listen": "127.0.0.1:0", "admin": "127.0.0.1:0",
-                         "cache_dir": folder / "cache", "threads": 2, **settings}
+                         "cache_dir": folder / "cache", "threads": 2, **_cheap_start(), **settings}
         self.cache_dir = self.settings["cache_dir"]
         self.log_path = folder / "stderr.log"
         self.arguments = [*map(str, arguments)]
