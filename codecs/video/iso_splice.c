@@ -38,6 +38,7 @@ struct splice {
     size_t chunks_written;
     struct offset_map offsets;
     struct buffer *out;
+    bool knows_offsets; /* the first pass only finds them, and copies no media */
     bool is_damaged;
 };
 
@@ -240,10 +241,19 @@ static void write_index(struct splice *splice, struct box box, size_t depth, boo
     box_end(splice->out, start);
 }
 
+static void append_media(struct splice *splice, const uint8_t *bytes, size_t size)
+{
+    uint8_t *end = buffer_reserve(splice->out, size);
+    if (splice->knows_offsets) {
+        memcpy(end, bytes, size);
+    }
+    buffer_commit(splice->out, size);
+}
+
 static void copy_media(struct splice *splice, size_t from, size_t to)
 {
     offset_map_note(&splice->offsets, from, splice->out->size);
-    buffer_append(splice->out, splice->sources->base.data + from, to - from);
+    append_media(splice, splice->sources->base.data + from, to - from);
 }
 
 static void write_media(struct splice *splice, struct box box)
@@ -260,7 +270,7 @@ static void write_media(struct splice *splice, struct box box)
         chunk->new_offset = splice->out->size;
         for (size_t i = 0; i < chunk->frame_count; i++) {
             const struct stored_sample *frame = &splice->frames.samples[chunk->first_frame + i];
-            buffer_append(splice->out, splice->sources->donor.data + frame->offset, frame->size);
+            append_media(splice, splice->sources->donor.data + frame->offset, frame->size);
         }
         at = chunk->offset + chunk->size;
     }
@@ -308,7 +318,9 @@ enum codec_status iso_splice(const struct iso_sources *sources, struct buffer *o
         sample_table_read(&splice.frames, tables_of(splice.donor_track), sources->donor.size);
     if (is_done) {
         list_chunks(&splice, &old);
+        buffer_reserve(out, sources->base.size);
         write_file(&splice);
+        splice.knows_offsets = true;
         write_file(&splice);
         is_done = !splice.is_damaged && splice.chunks_written == splice.chunk_count &&
                   out->size <= UINT32_MAX;
