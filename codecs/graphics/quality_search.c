@@ -7,6 +7,7 @@
 enum {
     EXTRA_TRIES = 3,
     GREATEST_DROP = 30,
+    FINE_STEPS_QUALITY = 70, /* below it, one step changes little */
     /* A loss is roughly in proportion to the distance of the quality from this. */
     LOSSLESS_QUALITY = 106,
 };
@@ -52,8 +53,9 @@ static double coarseness(int quality)
 static int guess(struct point before, struct point last)
 {
     const double run = coarseness(last.quality) - coarseness(before.quality);
-    const double slope =
-        run == 0 ? 1 : fmax(LEAST_SLOPE, fmin(GREATEST_SLOPE, (last.excess - before.excess) / run));
+    /* The worst tile's loss can go the wrong way between close qualities. */
+    const double seen = run == 0 ? 0 : (last.excess - before.excess) / run;
+    const double slope = seen <= 0 ? 1 : fmax(LEAST_SLOPE, fmin(GREATEST_SLOPE, seen));
     const double distance = exp(coarseness(last.quality) + (AIMED_EXCESS - last.excess) / slope);
     /* Near zero, the loss rises much faster. */
     const double drop = fmin(GREATEST_DROP, last.quality / 2.0);
@@ -103,6 +105,9 @@ enum codec_status quality_search(const struct quality_search *search, struct att
         *(point.excess > 0 ? &failed : &passed) = quality;
         quality = guess(before, point);
         before = point;
+        /* One step more would free about a hundredth. */
+        if (point.excess <= 0 && quality >= passed - 1 && passed < FINE_STEPS_QUALITY)
+            break;
     }
     return status;
 }

@@ -12,7 +12,7 @@ enum {
     TRIES = 4,
     /* These two are for the usual floors. */
     FIRST_WEBP_QUALITY = 55,
-    FIRST_QUALITY_AFTER_WEBP = 38,
+    FIRST_QUALITY_AFTER_WEBP = 43,
     FIRST_PNG_QUALITY = 88,
     QUALITIES_PER_STEP = 3, /* of a PNG's rounding, whose finest step is 2 */
     /* No exact coding brings a photo under this part of its PNG. */
