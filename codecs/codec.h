@@ -137,6 +137,12 @@ struct codec_ops {
     enum codec_status (*layer_fragment)(struct span joined, size_t init_bytes,
                                         const struct layer_options *options, struct buffer *out,
                                         struct ladder *ladder, struct codec_error *error);
+    /* Measures a stream's segment against the same one of a better rendition, each after its init
+     * segment if it has one. Of `options` it reads the frame rate: under that, it meets no floor.
+     */
+    enum codec_status (*compare)(struct span better, struct span lower,
+                                 const struct layer_options *options, struct rung *score,
+                                 struct codec_error *error);
 };
 
 /* The codec that recognises these bytes, or NULL. */

@@ -2,7 +2,8 @@ strata_library(video
     SOURCES audio.c boxes.c clip.c colours.c decoder.c describe.c encode.c
             encoders.c file_extras.c fragment.c fragment_ladder.c frame_extras.c frame_role.c
             frame_ssim.c hevc_metadata.c iso_splice.c ladder.c layers.c libav.c libav_versions.c
-            measure.c memory_io.c mux.c offset_map.c remux.c sample_entry.c sample_table.c search.c
+            measure.c memory_io.c mux.c offset_map.c remux.c rendition_score.c
+            sample_entry.c sample_table.c search.c
             track.c transport_splice.c variant.c verify_remux.c video.c vpx_header.c
     LINKS strata_codec strata_manifest Threads::Threads m
     PACKAGES libavformat libavcodec libavutil libswscale libswresample)

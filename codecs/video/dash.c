@@ -1,7 +1,6 @@
 #include "codecs/video/dash.h"
 
 #include "base/alloc.h"
-#include "codecs/video/rendition.h"
 
 #include <libxml/parser.h>
 #include <libxml/tree.h>
@@ -85,10 +84,32 @@ static const char *inherited(const xmlNode *representation, const char *name)
     return own[0] != '\0' ? own : attribute(representation->parent, name);
 }
 
-static struct rendition read_rendition(const xmlNode *node)
+/* A frame rate may be a fraction. */
+static double number_of(const char *text)
+{
+    char *end;
+    const double number = strtod(text, &end);
+    const double divisor = *end == '/' ? strtod(end + 1, NULL) : 1;
+    return divisor > 0 ? number / divisor : 0;
+}
+
+static bool serves_trick_play(const xmlNode *representation)
+{
+    for (const xmlNode *property = child(representation->parent, "EssentialProperty");
+         property != NULL; property = next_alike(property)) {
+        if (strstr(attribute(property, "schemeIdUri"), "trickmode") != NULL) {
+            return true;
+        }
+    }
+    return number_of(inherited(representation, "maxPlayoutRate")) > 1;
+}
+
+static struct rendition read_rendition(const xmlNode *node, size_t number)
 {
     const char *codecs = inherited(node, "codecs");
     struct rendition rendition = {
+        .number = serves_trick_play(node) ? 0 : number,
+        .frame_rate = number_of(inherited(node, "frameRate")),
         .width = strtoull(inherited(node, "width"), NULL, 10),
         .height = strtoull(inherited(node, "height"), NULL, 10),
         .bits_per_second = strtoull(attribute(node, "bandwidth"), NULL, 10),
@@ -114,15 +135,6 @@ static void remove_element(xmlNode *node)
     }
     xmlUnlinkNode(node);
     xmlFreeNode(node);
-}
-
-/* A frame rate may be a fraction. */
-static double number_of(const char *text)
-{
-    char *end;
-    const double number = strtod(text, &end);
-    const double divisor = *end == '/' ? strtod(end + 1, NULL) : 1;
-    return divisor > 0 ? number / divisor : 0;
 }
 
 /* Brings a set's `bound`, if it has one, to the highest `name` of its representations, or to the
@@ -169,15 +181,15 @@ static bool has_dependencies(const xmlNode *period)
     return false;
 }
 
-/* Each set keeps a representation: sets differ in codec or role, and the player picks one. */
-static size_t filter_set(xmlNode *set, const struct variant_options *options)
+/* Sets differ in codec or role, and the player picks one, so each is chosen from by itself. */
+static size_t filter_set(xmlNode *set, struct rendition_chooser chooser, size_t *numbered)
 {
     struct rendition *renditions = xcalloc(xmlChildElementCount(set) + 1, sizeof *renditions);
     size_t count = 0;
     for (xmlNode *node = child(set, "Representation"); node != NULL; node = next_alike(node)) {
-        renditions[count++] = read_rendition(node);
+        renditions[count++] = read_rendition(node, ++*numbered);
     }
-    const size_t unwanted = renditions_choose(renditions, count, options);
+    const size_t unwanted = renditions_choose(renditions, count, chooser);
     xmlNode *node = child(set, "Representation");
     for (size_t i = 0; i < count; i++) {
         xmlNode *next = next_alike(node);
@@ -193,17 +205,22 @@ static size_t filter_set(xmlNode *set, const struct variant_options *options)
     return unwanted;
 }
 
-bool dash_filter(struct span text, const struct variant_options *options, struct buffer *out)
+static void want_all(void *context, struct rendition renditions[], size_t count)
+{
+    (void)context, (void)renditions, (void)count;
+}
+
+bool dash_filter(struct span text, struct rendition_chooser chooser, struct buffer *out)
 {
     xmlDoc *document = parse(text);
     size_t removed = 0;
+    size_t numbered = 0;
     for (xmlNode *period = child(xmlDocGetRootElement(document), "Period"); period != NULL;
          period = next_alike(period)) {
-        if (has_dependencies(period)) {
-            continue;
-        }
+        const struct rendition_chooser own =
+            has_dependencies(period) ? (struct rendition_chooser){want_all, NULL} : chooser;
         for (xmlNode *set = child(period, "AdaptationSet"); set != NULL; set = next_alike(set)) {
-            removed += filter_set(set, options);
+            removed += filter_set(set, own, &numbered);
         }
     }
     xmlChar *filtered = NULL;
@@ -283,7 +300,8 @@ struct walk {
     manifest_visitor *visit;
     void *context;
     struct buffer last_uri;
-    size_t budget_bytes; /* inherited lists and bases could otherwise multiply without bound */
+    size_t representations; /* so far */
+    size_t budget_bytes;    /* inherited lists and bases could otherwise multiply without bound */
     bool stopped;
 };
 
@@ -294,6 +312,7 @@ static void report(struct walk *walk, const struct scope *scope, const char *rel
     buffer_append_text(&uri, buffer_text(&scope->base));
     resolve(&uri, relative);
     reference.uri = buffer_text(&uri);
+    reference.rendition = walk->representations;
     reference.encrypted = scope->encrypted;
     const size_t cost = scope->base.size + strlen(relative) + sizeof reference;
     walk->stopped = cost > walk->budget_bytes;
@@ -383,6 +402,7 @@ static void walk_list(struct walk *walk, const struct scope *scope)
                                            .byte_range = attribute(init, "range")[0] != '\0'});
     }
     const xmlNode *first = child(scope->list, "SegmentURL");
+    uint64_t sequence = 0;
     for (const xmlNode *segment = first; segment != NULL && !walk->stopped;
          segment = next_alike(segment)) {
         const bool ranged = attribute(segment, "mediaRange")[0] != '\0';
@@ -391,6 +411,7 @@ static void walk_list(struct walk *walk, const struct scope *scope)
                                            .byte_range =
                                                ranged || scope->indexed || is_indexed(segment),
                                            .needs_init = init != NULL,
+                                           .sequence = sequence++,
                                            .is_first = segment == first});
     }
 }
@@ -398,6 +419,7 @@ static void walk_list(struct walk *walk, const struct scope *scope)
 static void walk_representation(struct walk *walk, const struct scope *scope,
                                 const xmlNode *representation)
 {
+    walk->representations++;
     if (scope->list != NULL) {
         walk_list(walk, scope);
     } else if (scope->has_template) {

@@ -1,7 +1,6 @@
 #include "codecs/video/hls.h"
 
 #include "base/alloc.h"
-#include "codecs/video/rendition.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -58,6 +57,19 @@ static uint64_t take_number(struct span *text)
     while (text->size > 0 && isdigit(text->data[0])) {
         const unsigned digit = take(text, 1).data[0] - (unsigned)'0';
         number = number < UINT64_MAX / 100 ? number * 10 + digit : number;
+    }
+    return number;
+}
+
+static double take_decimal(struct span *text)
+{
+    double number = (double)take_number(text);
+    if (take_prefix(text, ".")) {
+        double unit = 1;
+        while (text->size > 0 && isdigit(text->data[0])) {
+            unit /= 10;
+            number += unit * (take(text, 1).data[0] - '0');
+        }
     }
     return number;
 }
@@ -157,9 +169,11 @@ static struct rendition read_rendition(struct span tag, struct span rest)
                                             "VIDEO-RANGE", "PATHWAY-ID", "CLOSED-CAPTIONS"};
     struct span bandwidth = attribute(tag, "BANDWIDTH");
     struct span resolution = attribute(tag, "RESOLUTION");
+    struct span frame_rate = attribute(tag, "FRAME-RATE");
     const struct span codecs = attribute(tag, "CODECS");
     struct rendition rendition = {
         .bits_per_second = take_number(&bandwidth),
+        .frame_rate = take_decimal(&frame_rate),
         .has_video = resolution.size > 0,
         .is_unlabelled = resolution.size == 0 && codecs.size == 0,
     };
@@ -184,19 +198,19 @@ struct choice {
     size_t next;
 };
 
-static struct choice choose(struct span text, const char *tag,
-                            const struct variant_options *options)
+static struct choice choose(struct span text, const char *tag, struct rendition_chooser chooser)
 {
     struct buffer list = {0};
     for (struct line line; next_line(&text, &line);) {
         if (starts_with(line.text, tag)) {
-            const struct rendition rendition = read_rendition(line.text, text);
+            struct rendition rendition = read_rendition(line.text, text);
+            rendition.number = tag == stream_tag ? list.size / sizeof rendition + 1 : 0;
             buffer_append(&list, &rendition, sizeof rendition);
         }
     }
     struct choice choice = {.renditions = (void *)list.data,
                             .count = list.size / sizeof(struct rendition)};
-    choice.unwanted = renditions_choose(choice.renditions, choice.count, options);
+    choice.unwanted = renditions_choose(choice.renditions, choice.count, chooser);
     return choice;
 }
 
@@ -232,10 +246,10 @@ static bool copy_wanted(struct span text, struct choice *streams, struct choice 
     return !awaits_uri;
 }
 
-bool hls_filter(struct span text, const struct variant_options *options, struct buffer *out)
+bool hls_filter(struct span text, struct rendition_chooser chooser, struct buffer *out)
 {
-    struct choice streams = choose(text, stream_tag, options);
-    struct choice key_frame_streams = choose(text, key_frame_stream_tag, options);
+    struct choice streams = choose(text, stream_tag, chooser);
+    struct choice key_frame_streams = choose(text, key_frame_stream_tag, chooser);
     const size_t size_before = out->size;
     const bool filtered =
         streams.unwanted > 0 && copy_wanted(text, &streams, &key_frame_streams, out);
@@ -281,6 +295,7 @@ struct walk {
     void *context;
     struct manifest_reference next; /* what the tags so far say of the next URI line */
     struct span last_ranged;
+    size_t streams; /* so far */
 };
 
 static bool report(struct walk *walk, struct span uri, struct manifest_reference reference)
@@ -307,6 +322,9 @@ static bool walk_tag(struct walk *walk, struct span tag)
     struct manifest_reference reference = walk->next;
     if (starts_with(tag, stream_tag)) {
         walk->next.kind = REFERENCE_PLAYLIST;
+        walk->next.rendition = ++walk->streams;
+    } else if (take_prefix(&tag, "#EXT-X-MEDIA-SEQUENCE:")) {
+        walk->next.sequence = take_number(&tag);
     } else if (starts_with(tag, "#EXT-X-BYTERANGE:")) {
         walk->next.byte_range = true;
     } else if (starts_with(tag, "#EXT-X-SKIP:")) {
@@ -326,6 +344,7 @@ static bool walk_tag(struct walk *walk, struct span tag)
         return report(walk, attribute(tag, "URI"), reference);
     } else if (starts_with(tag, "#EXT-X-MEDIA:") || starts_with(tag, key_frame_stream_tag)) {
         reference.kind = REFERENCE_PLAYLIST;
+        reference.rendition = 0;
         return report(walk, attribute(tag, "URI"), reference);
     }
     return true;
@@ -342,6 +361,8 @@ void hls_each_reference(struct span text, manifest_visitor *visit, void *context
             walk.next.is_last = ended && next_uri(text).size == 0;
             more = report(&walk, line.text, walk.next);
             walk.next.kind = REFERENCE_SEGMENT;
+            walk.next.rendition = 0;
+            walk.next.sequence++;
             walk.next.byte_range = walk.next.is_first = false;
         } else {
             more = walk_tag(&walk, line.text);

@@ -3,6 +3,13 @@
 #include "codecs/video/dash.h"
 #include "codecs/video/hls.h"
 
+#include <ctype.h>
+#include <string.h>
+
+enum {
+    MOST_NUMBERS_TRIED = 16
+};
+
 enum manifest_kind manifest_recognise(struct span text)
 {
     if (text.size == 0 || text.size > MANIFEST_MAX_BYTES) {
@@ -13,11 +20,16 @@ enum manifest_kind manifest_recognise(struct span text)
 
 bool manifest_filter(struct span text, const struct variant_options *options, struct buffer *out)
 {
+    return manifest_choose(text, rendition_chooser_for_device(options), out);
+}
+
+bool manifest_choose(struct span text, struct rendition_chooser chooser, struct buffer *out)
+{
     switch (manifest_recognise(text)) {
     case MANIFEST_HLS_MASTER:
-        return hls_filter(text, options, out);
+        return hls_filter(text, chooser, out);
     case MANIFEST_DASH:
-        return dash_filter(text, options, out);
+        return dash_filter(text, chooser, out);
     default:
         return false;
     }
@@ -31,6 +43,27 @@ void manifest_each_reference(struct span text, manifest_visitor *visit, void *co
     } else if (kind != MANIFEST_NONE) {
         hls_each_reference(text, visit, context);
     }
+}
+
+bool manifest_next_template(const char *url, struct url_number *number, struct buffer *template)
+{
+    size_t end = number->tried > 0 ? number->start : strlen(url);
+    while (end > 0 && !isdigit((unsigned char)url[end - 1])) {
+        end--;
+    }
+    if (end == 0 || number->tried == MOST_NUMBERS_TRIED) {
+        return false;
+    }
+    size_t start = end;
+    while (start > 0 && isdigit((unsigned char)url[start - 1])) {
+        start--;
+    }
+    *number = (struct url_number){start, end - start, number->tried + 1};
+    buffer_truncate(template, 0);
+    buffer_append(template, url, start);
+    buffer_append_text(template, MANIFEST_PLACEHOLDER);
+    buffer_append_text(template, url + end);
+    return true;
 }
 
 bool manifest_is_live(struct span text, double *update_seconds)

@@ -4,6 +4,7 @@
 #define STRATA_CODECS_VIDEO_MANIFEST_H
 
 #include "codecs/video/manifest_types.h"
+#include "codecs/video/rendition.h"
 
 /* Judges by content alone. Given only the start, it may take a master playlist for a media one. */
 enum manifest_kind manifest_recognise(struct span text);
@@ -13,10 +14,17 @@ enum manifest_kind manifest_recognise(struct span text);
  * that a player may be confined to, its lightest stays. False, with nothing appended, if there is
  * nothing to remove or the text is malformed. */
 bool manifest_filter(struct span text, const struct variant_options *options, struct buffer *out);
+/* The same, less those that the chooser does not want. */
+bool manifest_choose(struct span text, struct rendition_chooser chooser, struct buffer *out);
 
 /* Calls visit() for each URI in playing order, until it returns false. A file addressed by byte
  * range comes once for each run of ranges. */
 void manifest_each_reference(struct span text, manifest_visitor *visit, void *context);
+
+/* Finds the numbers in a URL from its end back, as a template's placeholder might stand for any.
+ * `number` is zeroed at first. Each call sets it to the next, and `template` to the URL with the
+ * placeholder in its place. False after the last that is worth trying. */
+bool manifest_next_template(const char *url, struct url_number *number, struct buffer *template);
 
 /* Whether it is that of a live stream. If so, `update_seconds` is how soon it may change. */
 bool manifest_is_live(struct span text, double *update_seconds);

@@ -26,14 +26,15 @@ struct player {
     size_t sample_count;
 };
 
-static void player_open(struct player *player, const struct track *track)
+static void player_open(struct player *player, const struct track *track,
+                        const struct picture_shape *shape)
 {
     *player = (struct player){
         .faithful = true,
         .start = track_extent(track).start,
         .shown = libav_allocated(av_frame_alloc()),
     };
-    decoder_open(&player->decoder, track, NULL);
+    decoder_open(&player->decoder, track, shape);
     player->has_next = decoder_next(&player->decoder);
 }
 
@@ -78,7 +79,8 @@ static void player_step(struct player *player, const struct player *uncut, const
     if (player->shown->data[0] == NULL || (uncut != NULL && !uncut->faithful)) {
         player->faithful = false;
     } else if (uncut == NULL) {
-        player->lost = frame_extras_lost(original, player->shown, !changed);
+        player->lost =
+            player->only_pictures ? NULL : frame_extras_lost(original, player->shown, !changed);
         player->likeness = frame_ssim(original, player->shown);
     } else if (changed) {
         player->faithful = frames_are_identical(uncut->shown, player->shown);
@@ -172,15 +174,17 @@ static bool have_shape(const struct comparison *comparison, struct picture_shape
 enum codec_status measure_copies(const struct comparison *comparison, struct score scores[],
                                  struct codec_error *error)
 {
-    const struct picture_shape shape = picture_shape_of(comparison->copies[0]);
-    if (!frame_ssim_supports(shape) || !have_shape(comparison, shape)) {
+    const struct picture_shape shape =
+        picture_shape_of(comparison->is_rendition ? comparison->original : comparison->copies[0]);
+    if (!frame_ssim_supports(shape) ||
+        !(comparison->is_rendition || have_shape(comparison, shape))) {
         return codec_stop(error, CODEC_DECLINED, "has pictures whose quality we cannot measure");
     }
     struct decoder original;
     struct player players[MEASURE_MAX_COPIES] = {0};
     decoder_open(&original, comparison->original, &shape);
     for (size_t i = 0; i < comparison->count; i++) {
-        player_open(&players[i], comparison->copies[i]);
+        player_open(&players[i], comparison->copies[i], &shape);
         players[i].only_pictures = comparison->only_pictures;
     }
     play(comparison, &original, players);

@@ -36,6 +36,7 @@ struct comparison {
      * the original. */
     bool reencoded;
     bool only_pictures; /* a re-encode is sound whatever it has lost that rides with the frames */
+    bool is_rendition;  /* the one copy is brought to the original's shape instead */
 };
 
 /* Fills one score for each copy. The status is about the original. */

@@ -121,16 +121,32 @@ static void guess_video(struct rendition renditions[], size_t count)
 }
 
 size_t renditions_choose(struct rendition renditions[], size_t count,
-                         const struct variant_options *options)
+                         struct rendition_chooser chooser)
 {
     guess_video(renditions, count);
+    for (size_t i = 0; i < count; i++) {
+        renditions[i].wanted = true;
+    }
+    if (count <= MOST_RENDITIONS) {
+        chooser.choose(chooser.context, renditions, count);
+    }
     size_t unwanted = 0;
     for (size_t i = 0; i < count; i++) {
-        struct rendition *rendition = &renditions[i];
-        rendition->wanted = count > MOST_RENDITIONS || !rendition->has_video ||
-                            fits(rendition, options) ||
-                            is_fallback(rendition, renditions, count, options);
-        unwanted += !rendition->wanted;
+        unwanted += !renditions[i].wanted;
     }
     return unwanted;
+}
+
+static void choose_for_device(void *options, struct rendition renditions[], size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct rendition *rendition = &renditions[i];
+        rendition->wanted = !rendition->has_video || fits(rendition, options) ||
+                            is_fallback(rendition, renditions, count, options);
+    }
+}
+
+struct rendition_chooser rendition_chooser_for_device(const struct variant_options *options)
+{
+    return (struct rendition_chooser){choose_for_device, (void *)options};
 }

@@ -5,6 +5,7 @@
 #include "codecs/video/fragment_ladder.h"
 #include "codecs/video/ladder.h"
 #include "codecs/video/layers.h"
+#include "codecs/video/rendition_score.h"
 #include "codecs/video/variant.h"
 
 static bool recognises_video(struct span start)
@@ -80,6 +81,7 @@ const struct codec_ops video_codec = {
     .variant = variant,
     .describe = describe,
     .layer_fragment = fragment_ladder,
+    .compare = rendition_score,
 };
 
 const struct codec_ops audio_codec = {

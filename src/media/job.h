@@ -18,13 +18,14 @@ enum job_kind {
     JOB_CUT,      /* cut() */
     JOB_VARIANT,  /* variant() */
     JOB_COMPRESS, /* text_compress() */
+    JOB_COMPARE,  /* compare(); there is no output, and the score is the ladder's first rung */
     JOB_KIND_COUNT,
 };
 
 /* What to do; the codec is chosen by the input's first bytes. Only the kind's fields are read. */
 struct job_order {
     enum job_kind kind;
-    struct layer_options layer;     /* JOB_LAYER */
+    struct layer_options layer;     /* JOB_LAYER and JOB_COMPARE */
     bool to_last_rung;              /* JOB_LAYER: go straight to the floor */
     size_t init_bytes;              /* JOB_LAYER: unless zero, layer_fragment() instead */
     unsigned layers;                /* JOB_CUT */
@@ -33,6 +34,7 @@ struct job_order {
     double perceptual_floor;  /* JOB_LAYER and JOB_VARIANT */
     enum text_coding coding;  /* JOB_COMPRESS */
     double allowance_seconds; /* unless 0, decline what is expected to take longer */
+    size_t better_bytes;      /* JOB_COMPARE: where the input's second segment starts */
 };
 
 enum {

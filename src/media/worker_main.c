@@ -2,6 +2,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/log.h"
+#include "base/span.h"
 #include "codecs/worthwhile.h"
 #include "media/worker_protocol.h"
 #include "media/worker_sandbox.h"
@@ -73,6 +74,10 @@ static enum codec_status run(const struct job_order *order, struct span input,
                    : codec_stop(&result->error, CODEC_DECLINED, "is a fragment with no video");
     if (order->kind == JOB_LAYER && codec->layer && codec->cut)
         return layer_and_cut(codec, order, input, output, result);
+    if (order->kind == JOB_COMPARE && codec->compare)
+        return codec->compare(span_part(input, 0, order->better_bytes),
+                              span_after(input, order->better_bytes), &order->layer,
+                              &result->ladder.rungs[0], &result->error);
     if (order->kind == JOB_CUT && codec->cut)
         return codec->cut(input, order->layers, output, &result->error);
     if (order->kind == JOB_VARIANT && codec->variant)

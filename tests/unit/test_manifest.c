@@ -185,8 +185,45 @@ START_TEST(references_say_what_must_stay)
                             "/1.m4s?a&b is free\nmedia/$N$.m4s is free\n");
 }
 
+static void list_rendition_numbers(void *list, struct rendition renditions[], size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        buffer_printf(list, "%zu at %g, ", renditions[i].number, renditions[i].frame_rate);
+    }
+}
+
+static bool list_rendition_files(void *list, const struct manifest_reference *reference)
+{
+    buffer_printf(list, "%s of %zu, ", reference->uri, reference->rendition);
+    return true;
+}
+
+static const char *const numbered[][2] = {
+    {START AUDIO_GROUP LOW "#EXT-X-I-FRAME-STREAM-INF:BANDWIDTH=1,URI=\"keys\"\n"
+                           "#EXT-X-STREAM-INF:BANDWIDTH=2,FRAME-RATE=29.97\nlast\n",
+     "1 at 0, 2 at 29.97, 0 at 0, sound.m3u8 of 0, low.m3u8 of 1, keys of 0, last of 2, "},
+    {"<MPD><BaseURL>a</BaseURL><Period><AdaptationSet><Representation dependencyId=\"x\"/>"
+     "</AdaptationSet></Period><Period><SegmentTemplate media=\"$Time$\"/>"
+     "<AdaptationSet><EssentialProperty schemeIdUri=\"http://dashif.org/guidelines/trickmode\"/>"
+     "<Representation/></AdaptationSet>"
+     "<AdaptationSet frameRate=\"25/2\"><Representation/></AdaptationSet></Period></MPD>",
+     "0 at 0, 3 at 12.5, a of 1, $N$ of 2, $N$ of 3, "},
+};
+
+START_TEST(renditions_and_their_files_are_numbered_alike)
+{
+    struct buffer list = {0};
+    struct buffer out = {0};
+    const struct span text = span_of(numbered[_i][0]);
+    ck_assert(!manifest_choose(text, (struct rendition_chooser){list_rendition_numbers, &list}, &out));
+    manifest_each_reference(text, list_rendition_files, &list);
+    ck_assert_str_eq(buffer_text(&list), numbered[_i][1]);
+    buffer_free(&list);
+}
+
 void unit_add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, renditions_and_their_files_are_numbered_alike, 0, (int)ARRAY_LENGTH(numbered));
     tcase_add_test(tests, recognises_by_content);
     tcase_add_test(tests, a_master_playlist_loses_what_exceeds_the_class);
     tcase_add_test(tests, something_playable_always_stays);

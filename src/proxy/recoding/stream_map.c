@@ -13,8 +13,6 @@ enum {
     CACHE_BYTES_PER_FILE = 256 << 10,
     FEWEST_FILES = 1 << 16,
     MOST_INIT_SEGMENTS = 2048,
-    /* The numbers in a URL that are tried as a template's placeholder. */
-    MOST_NUMBERS = 16,
 };
 
 /* How playlists name a file. Other files are named by the hashes of their URLs, and 0 is none. */
@@ -76,21 +74,11 @@ static struct file file_of(struct stream_map *map, uint64_t url_hash)
 /* By its own name, or else by a template that has the placeholder for one of its numbers. */
 static struct place place_of(struct stream_map *map, const char *url)
 {
-    static const char digits[] = "0123456789";
     struct place place = file_of(map, hash_text(url)).place;
     struct buffer template = {0};
-    size_t end = strlen(url);
-    for (size_t tried = 0; !place.is_listed && tried < MOST_NUMBERS && end; tried++) {
-        while (end && !strchr(digits, url[end - 1]))
-            end--;
-        size_t start = end;
-        while (start && strchr(digits, url[start - 1]))
-            start--;
-        buffer_truncate(&template, 0);
-        buffer_printf(&template, "%.*s%s%s", (int)start, url, MANIFEST_PLACEHOLDER, url + end);
+    struct url_number number = {0};
+    while (!place.is_listed && manifest_next_template(url, &number, &template))
         place = file_of(map, hash_text(buffer_text(&template))).place;
-        end = start;
-    }
     buffer_free(&template);
     return place;
 }
