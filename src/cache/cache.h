@@ -51,6 +51,9 @@ void cache_add_html_references(struct cache *cache, struct cache_entry *entry, i
 
 /* Makes the entry recodable, unless it is. The recode hook may run on it. */
 void cache_allow_recoding(struct cache *cache, struct cache_entry *entry, int64_t now_ms);
+/* Runs the policy's utility adjuster for an entry that stands in for a larger one, which has gone.
+ * `freed` is the share of that one's bytes which it saves. */
+void cache_adjust(struct cache *cache, struct cache_entry *entry, double freed);
 /* The ends of a recode that was RECODE_STARTED. Both make room, and may evict this entry. */
 void cache_recode_finished(struct cache *cache, struct cache_entry *entry,
                            const struct recode_result *result, int64_t now_ms);

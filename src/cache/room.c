@@ -54,11 +54,15 @@ uint64_t cache_next_capacity(const struct cache *cache, uint64_t target, uint64_
     return capacity > target && capacity - target > step ? capacity - step : target;
 }
 
-static void adjust(struct cache *cache, struct cache_entry *entry, uint64_t size_before)
+void cache_adjust(struct cache *cache, struct cache_entry *entry, double freed)
 {
-    const double freed = 1 - (double)entry_size(entry) / fmax(1, (double)size_before);
     cache->calls.recoded(cache->policy, entry, fmax(MIN_FREED, freed));
     cache->view.spared = entry;
+}
+
+static void adjust(struct cache *cache, struct cache_entry *entry, uint64_t size_before)
+{
+    cache_adjust(cache, entry, 1 - (double)entry_size(entry) / fmax(1, (double)size_before));
 }
 
 static void learn_floor(struct cache *cache, const struct cache_entry *entry)

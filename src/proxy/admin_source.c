@@ -55,10 +55,12 @@ static void report_figures(void *context, struct report *report)
         pending += variants_pending(parts->variants);
         pending += recoder_pending(parts->recoder);
         pending += store_pending(services->store);
+        pending += titles_pending(parts->titles);
         workers_report(services->workers, report);
     }
     report->add(report, &pending_jobs, (double)pending);
     store_report(services->store, report);
+    titles_report(parts->titles, report);
     for (size_t i = 0; i < COUNTER_COUNT; i++)
         report->add(report, &counters[i], (double)services->counters[i]);
     report->add(report, &connections, (double)connection_limits_count(parts->limits));

@@ -7,13 +7,15 @@
 #include "proxy/recoding/recoder.h"
 #include "proxy/recoding/variants.h"
 #include "proxy/services/connection_limits.h"
+#include "proxy/titles/titles.h"
 
 /* It and its parts outlive the admin listener. */
 struct admin_parts {
     struct services *services;
     struct origin_side *origin;
-    struct recoder *recoder; /* NULL in pure mode, like the next */
+    struct recoder *recoder; /* NULL in pure mode, like the next two */
     struct variants *variants;
+    struct titles *titles;
     struct connection_limits *limits;
     struct front *const *fronts;
     size_t front_count;

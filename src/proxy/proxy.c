@@ -17,8 +17,9 @@
 
 struct proxy {
     struct services services;
-    struct recoder *recoder; /* NULL in pure mode, like the next */
+    struct recoder *recoder; /* NULL in pure mode, like the next two */
     struct variants *variants;
+    struct titles *titles;
     struct history *history;
     struct held_copies *held;
     struct origin_side *origin;
@@ -41,7 +42,14 @@ static enum recode_answer take_victim(void *context, struct object_id id, unsign
                                       enum recode_depth depth, uint32_t references)
 {
     const struct proxy *proxy = context;
+    if (titles_keep_whole(proxy->titles, id.url_hash))
+        return RECODE_IMPOSSIBLE;
     return recoder_take_victim(proxy->recoder, id, format_id, depth, references);
+}
+
+static void on_evicted(void *context, const struct cache_entry *entry)
+{
+    titles_note_eviction(((const struct proxy *)context)->titles, entry);
 }
 
 static struct object_class classify(void *context, const struct object *object)
@@ -68,10 +76,12 @@ static bool open_cache(struct proxy *proxy)
     proxy->services.streams = stream_map_create(settings->cache_size);
     proxy->recoder = recoder_create(&proxy->services);
     proxy->variants = variants_create(&proxy->services);
+    proxy->titles = titles_create(proxy->origin);
 
     const struct cache_options options = settings_cache_options(settings);
     const struct store_hooks hooks = {.context = proxy,
                                       .recode = take_victim,
+                                      .evicted = on_evicted,
                                       .classify = classify,
                                       .watcher = hooks_for_index(&proxy->services)};
     char *path = config_cache_dir(config);
@@ -93,6 +103,7 @@ static bool create_fronts(struct proxy *proxy)
                                         .forwarded = proxy->forwarded,
                                         .origin = proxy->origin,
                                         .variants = proxy->variants,
+                                        .titles = proxy->titles,
                                         .history = proxy->history,
                                         .held = proxy->held};
     proxy->fronts = xcalloc(count, sizeof(struct front *));
@@ -110,6 +121,7 @@ static bool start_admin(struct proxy *proxy, struct config *config)
                                               .origin = proxy->origin,
                                               .recoder = proxy->recoder,
                                               .variants = proxy->variants,
+                                              .titles = proxy->titles,
                                               .limits = proxy->limits,
                                               .fronts = proxy->fronts,
                                               .front_count = proxy->front_count};
@@ -244,6 +256,8 @@ static void stop_threads(struct proxy *proxy)
         recoder_stop(proxy->recoder);
     if (proxy->services.workers)
         workers_stop(proxy->services.workers);
+    if (proxy->titles)
+        titles_stop(proxy->titles);
     for (size_t i = 0; i < proxy->front_count; i++)
         front_stop(proxy->fronts[i]);
     if (proxy->services.consistency)
@@ -282,6 +296,8 @@ void proxy_stop(struct proxy *proxy)
         variants_destroy(proxy->variants);
     if (proxy->services.store)
         store_close(proxy->services.store);
+    if (proxy->titles)
+        titles_destroy(proxy->titles);
     if (proxy->recoder)
         recoder_destroy(proxy->recoder);
     if (proxy->services.streams)

@@ -19,6 +19,8 @@ struct store_hooks {
      * the result, or by store_recode_failed(). */
     enum recode_answer (*recode)(void *context, struct object_id id, unsigned format_id,
                                  enum recode_depth depth, uint32_t references);
+    /* Optional. Runs under the lock, for each entry that is evicted. */
+    void (*evicted)(void *context, const struct cache_entry *entry);
     /* A hook and not an argument, since recovery and revalidation need it too. Once the store is
      * open, it never runs under the lock. */
     struct object_class (*classify)(void *context, const struct object *object);

@@ -16,6 +16,9 @@ enum {
 
 static void on_evict(void *owner, struct cache_entry *core)
 {
+    const struct store_hooks *hooks = &((const struct store *)owner)->hooks;
+    if (hooks->evicted)
+        hooks->evicted(hooks->context, core);
     entry_tally(owner, (struct store_entry *)core, -1);
     entry_retire(owner, (struct store_entry *)core);
 }

@@ -51,16 +51,15 @@ void listings_note_ranged(struct origin_side *side, const char *url)
         add(side, url, "players ask for it by byte range");
 }
 
-static bool key_of(const struct reading *reading, const char *reference, struct buffer *key)
+bool listings_key_of(const struct config *config, const char *base, const char *host,
+                     const char *reference, struct buffer *key)
 {
-    if (target_related(services_config(reading->side->services), reading->base, reading->host,
-                       reference, key))
+    if (target_related(config, base, host, reference, key))
         return true;
     buffer_truncate(key, 0);
-    if (!url_resolve(reading->base, reference, key))
+    if (!url_resolve(base, reference, key))
         return false;
-    query_remove_ignored(&services_config(reading->side->services)->settings.ignore_query, key,
-                         NULL);
+    query_remove_ignored(&config->settings.ignore_query, key, NULL);
     return true;
 }
 
@@ -70,7 +69,8 @@ static bool note_reference(void *context, const struct manifest_reference *refer
     const struct services *services = reading->side->services;
     const char *reason = manifest_reference_keep_reason(reference);
     struct buffer url = {0};
-    if (key_of(reading, reference->uri, &url)) {
+    if (listings_key_of(services_config(services), reading->base, reading->host, reference->uri,
+                        &url)) {
         if (reason)
             add(reading->side, buffer_text(&url), reason);
         else if (reference->kind == REFERENCE_SEGMENT)

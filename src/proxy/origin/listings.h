@@ -9,6 +9,9 @@
 /* Notes what a playlist says of its files, or a segment of itself. `host` is the client's Host
  * field or NULL. Cheap for one that has been read lately, and for other objects. */
 void listings_read(struct origin_side *side, const struct object *object, const char *host);
+/* Puts into the empty buffer `key` that of a URI which the playlist with the key `base` names. */
+bool listings_key_of(const struct config *config, const char *base, const char *host,
+                     const char *reference, struct buffer *key);
 /* Notes a file that was asked for by such a range, although no playlist was seen to name it. */
 void listings_note_ranged(struct origin_side *side, const char *url);
 enum listing listings_find(const struct origin_side *side, const char *url, uint64_t url_hash);

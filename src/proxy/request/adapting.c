@@ -4,6 +4,7 @@
 #include "proxy/origin/fetch_reader.h"
 #include "proxy/origin/listings.h"
 #include "proxy/request/lookup.h"
+#include "proxy/request/renditions.h"
 
 enum {
     /* A page is of use as it comes, so only one that ends at once is held for compressing. */
@@ -43,12 +44,6 @@ void adapting_leave(struct request *request)
     variant_leave(request->thread->parts.variants, &request->adapting.waiter);
 }
 
-static enum step deliver(struct request *request)
-{
-    adapting_leave(request);
-    return STEP_DELIVER;
-}
-
 /* Takes over `copy`, which may be NULL. False if it cannot be sent in the object's place. */
 static bool take_copy(struct request *request, struct object *copy)
 {
@@ -62,6 +57,13 @@ static bool take_copy(struct request *request, struct object *copy)
     }
     object_release(&copy);
     return fits;
+}
+
+static enum step deliver(struct request *request)
+{
+    take_copy(request, renditions_offer(request));
+    adapting_leave(request);
+    return STEP_DELIVER;
 }
 
 static enum step deliver_without_variant(struct request *request)
@@ -110,7 +112,9 @@ static bool waits_for_original(struct request *request)
     const uint64_t length =
         progress->length == LENGTH_UNKNOWN ? progress->received : (uint64_t)progress->length;
     return progress->phase == FETCH_STREAMING && progress->keeps_whole &&
-           wants_variant(request, progress->head) && can_be_ready(request, progress->head, length);
+           (renditions_apply_to(request, progress->head) ||
+            (wants_variant(request, progress->head) &&
+             can_be_ready(request, progress->head, length)));
 }
 
 enum step adapting_start(struct request *request)

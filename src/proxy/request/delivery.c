@@ -11,6 +11,7 @@
 #include "proxy/recoding/etag.h"
 #include "proxy/request/conditions.h"
 #include "proxy/request/named_copy.h"
+#include "proxy/request/renditions.h"
 #include "proxy/request/reply_fields.h"
 #include "proxy/request/slicing.h"
 
@@ -445,6 +446,7 @@ enum step delivery_send(struct request *request)
     if (!object->id.serial && object->representation.form != FORM_ORIGINAL)
         body_memory_charge(&request->services->body_memory, &request->answer.charged_bytes,
                            object->body->size);
+    renditions_note_delivery(request, object, length);
     request->record.content_type = object_content_type(object);
     request->record.fetch_cost_us = (int64_t)object->fetch_ms * 1000;
     const bool conditional = (admission->is_get || admission->is_head) && object->status == 200 &&

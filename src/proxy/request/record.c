@@ -1,6 +1,7 @@
 #include "proxy/request/record.h"
 
 #include "base/clock.h"
+#include "proxy/request/renditions.h"
 
 void record_request(struct request *request, bool completed)
 {
@@ -26,6 +27,7 @@ void record_request(struct request *request, bool completed)
     record->device = request->conclusions.profile.device;
     if (record->outcome == OUTCOME_DENIED && !request->answer.refusal_status)
         record->outcome = OUTCOME_MISS; /* the client left while it waited */
+    renditions_adjust_record(request);
     traffic_record(request->services->traffic, record);
     access_log_write(request->services->access_log, record);
 }

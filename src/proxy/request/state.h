@@ -176,6 +176,7 @@ struct answer {
     struct copy_name redirect; /* to the plain URL if it names nothing */
     bool reads_original;       /* see history_note_reading() */
     size_t charged_bytes;      /* see body_memory.h */
+    struct stand_in stand_in;
 };
 
 struct request {

@@ -363,6 +363,12 @@ static const struct option_row media_rows[] = {
      .min = 1,
      .max = 240,
      .help = "The fewest frames a second that recoding may leave a video with."},
+    {.name = "drop-renditions",
+     .type = OPTION_BOOL,
+     .offset = AT(drop_renditions),
+     .default_text = "on",
+     .help = "Take the top rendition out of an HLS or DASH title that would be evicted, where the "
+             "next one meets the quality floor."},
     {.name = "audio-kbps",
      .type = OPTION_UNSIGNED,
      .offset = AT(audio_kbps),

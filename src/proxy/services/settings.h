@@ -59,6 +59,7 @@ struct settings {
     double quality_floor;
     double perceptual_floor;
     double min_frame_rate;
+    bool drop_renditions;
     unsigned audio_kbps;
     enum lossy_clients lossy_clients;
     bool variants;
