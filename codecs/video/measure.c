@@ -79,8 +79,7 @@ static void player_step(struct player *player, const struct player *uncut, const
     if (player->shown->data[0] == NULL || (uncut != NULL && !uncut->faithful)) {
         player->faithful = false;
     } else if (uncut == NULL) {
-        player->lost =
-            player->only_pictures ? NULL : frame_extras_lost(original, player->shown, !changed);
+        player->lost = frame_extras_lost(original, player->shown, !changed);
         player->likeness = frame_ssim(original, player->shown);
     } else if (changed) {
         player->faithful = frames_are_identical(uncut->shown, player->shown);

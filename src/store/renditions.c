@@ -1,6 +1,6 @@
 #include "store/renditions.h"
 
-#include "store/entries.h"
+#include "store/lock.h"
 
 /* The step from one rendition to the next, in most ladders. */
 static const double FREED_SHARE = 0.5;

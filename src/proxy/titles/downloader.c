@@ -137,10 +137,13 @@ static bool get_upstream(struct downloader *downloader, const struct fetch_order
 static bool get_stored(struct store *store, const struct fetch_order *order, struct buffer *body)
 {
     struct buffer scratch = {0};
-    struct object *object = store_lookup(store, &(struct lookup){.url = order->url,
-                                                                 .url_hash = hash_text(order->url),
-                                                                 .request = order->fields,
-                                                                 .scratch = &scratch});
+    struct lookup lookup = {.url = order->url,
+                            .url_hash = hash_text(order->url),
+                            .request = order->fields,
+                            .scratch = &scratch};
+    struct object *object = store_lookup(store, &lookup);
+    if (lookup.on_disk.serial)
+        object = store_get(store, lookup.on_disk);
     const size_t size_before = body->size;
     bool got = object && object->status == 200 && object->representation.form == FORM_ORIGINAL &&
                !object_is_outline(object) && object->body->size <= LONGEST_BODY_BYTES &&
