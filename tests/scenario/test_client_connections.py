@@ -75,7 +75,7 @@ def test_a_broken_response_closes_its_connection_beside_older_idle_ones(start_st
 def test_hits_of_any_size_arrive_whole_over_tls(read_over_tls, origin, size):
     origin.serve("/a", BODY[:size], "application/octet-stream")
     read_over_tls("GET /a HTTP/1.0\r\n\r\n")
-    answers = read_over_tls("".join(f"{method} /a HTTP/1.1\r\nHost: x\r\n{more}\r\n" for method, more
-                                    in [("GET", ""), ("HEAD", ""), ("GET", "Connection: close\r\n")]))
+    rest = " /a HTTP/1.1\r\nHost: x\r\n"
+    answers = read_over_tls(f"GET{rest}\r\nHEAD{rest}\r\nGET{rest}Connection: close\r\n\r\n")
     bodies = [answer.partition(b"\r\n\r\n")[2] for answer in answers.split(b"HTTP/1.1 200")[1:]]
     assert bodies == [BODY[:size], b"", BODY[:size]]

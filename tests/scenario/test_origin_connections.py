@@ -87,6 +87,9 @@ def test_hits_go_on_while_a_name_server_is_silent(dns, cleanup, start_strata, or
         waiting.send("GET http://silent.test/ HTTP/1.1\r\nHost: silent.test\r\n\r\n")
     wait_until(lambda: "silent.test" in dns.asked)
     assert strata.get(url).hit
+    if silent == "origin":  # giving up on the look-up must not wait for it either
+        waiting.close()
+        wait_until(lambda: not strata.stats()["running_fetches"])
     assert strata.get(origin.serve("/b", b"b")).body == b"b"
     strata.kill()
 

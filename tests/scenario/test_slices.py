@@ -442,7 +442,8 @@ def test_stored_slices_are_sent_from_their_files(start_strata, origin):
     file = File(origin, 12 * MB, "/large.bin", **{"Content-Type": "application/octet-stream"})
 
     def bytes_written():  # which counts sendfile(), but not send()
-        return int(re.search(r"wchar: (\d+)", Path(f"/proc/{strata.process.pid}/io").read_text())[1])
+        io = Path(f"/proc/{strata.process.pid}/io").read_text()
+        return int(re.search(r"wchar: (\d+)", io)[1])
 
     strata.get(file.url)
     wait_until(lambda: not strata.stats()["running_fetches"])

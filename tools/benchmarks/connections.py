@@ -46,7 +46,7 @@ def measure_idle(folder: Path, files: Path) -> None:
         errors += sum(not answers(connection) for connection in connections)
         print(
             f"| {IDLE_CONNECTIONS:,} idle keep-alive connections | "
-            f"{at_once:.0f} MB after the last one's request, then {later:.0f} MB; {errors} errors |",
+            f"{at_once:.0f} MB after the last request, then {later:.0f} MB; {errors} errors |",
             flush=True,
         )
 
@@ -91,8 +91,9 @@ def measure_handshakes(folder: Path, files: Path, resumes: bool, rounds: int) ->
         ]
         results = interleave({cache.name: misses(cache, work, 1) for cache in caches}, rounds)
     ours, theirs = ([1000 / run.per_cpu_second for run in runs] for runs in results.values())
+    kind = "from an origin that gives tickets" if resumes else "with a full handshake"
     print(
-        f"| A miss on a new HTTPS connection, {'resumed' if resumes else 'with a full handshake'} | "
+        f"| A miss on a new HTTPS connection, {kind} | "
         f"{statistics.median(ours):.2f} ms of CPU, {load.ratio(ours, theirs)} of nginx's |",
         flush=True,
     )
