@@ -127,8 +127,9 @@ bool plan_make(struct plan *plan, const struct sim_settings *settings)
     return true;
 }
 
-/* An ijg ladder has the same few rungs in the proxy, whatever the floors. */
-static void warn_of_far_rungs(const struct ladders *ladders)
+/* The description gets a note too, since it is saved with the results. An ijg ladder has the same
+ * few rungs in the proxy, whatever the floors. */
+static void warn_of_far_rungs(struct ladders *ladders)
 {
     if (ladders->kind == LADDER_IJG || ladders->photos_over_floors * 2 <= ladders->photo_count)
         return;
@@ -142,6 +143,7 @@ static void warn_of_far_rungs(const struct ladders *ladders)
              "measure%s",
              buffer_text(&ladders->description), ladders->photos_over_floors, buffer_text(&flags));
     buffer_free(&flags);
+    buffer_append_text(&ladders->description, ", which most photos' lowest rungs are well over");
 }
 
 static void add_ladders(struct plan *plan, const struct ladder_table *table, unsigned kind)
