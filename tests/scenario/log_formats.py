@@ -63,6 +63,7 @@ FORMATS = {
     "forwarded-first": ("combined", "agent", "", "198.51.100.{n} " + COMBINED),
     "apache-vhost-with-headers": ("combined", "host agent", "",
                                   "{host}:443 " + COMBINED.replace("{size}", "{sent}")),
+    "short-host": ("combined", "host agent", "", "site-{host[0]} " + COMBINED),
     "lighttpd": ("combined", "host agent", "", COMBINED.replace(" - john.doe", " {host} -")),
     "varnish": ("combined", "host agent", "",
                 COMBINED.replace("{request}", "{method} http://{host}{uri} HTTP/1.1")),

@@ -181,6 +181,7 @@ def test_a_wrong_description_of_the_log_is_refused(flag, message):
     ("url,size,latency,time,status\n/a,5,slow,noon,fine\n/a,5,n/a,,200\n", (2, 1), "line 2: slow"),
     ("host,url,size\n192.0.2.1,/a,5\n192.0.2.2,/a,5\npc.example,/a,5\n", (3, 1), "host=host"),
     ("time,url,size\n45352.4236,/a,5\n#VALUE!,/a,5\n", (2, 1), "time_s=NAME"),
+    ("host,user,path,size\n192.0.2.1,ann,/a,5\n192.0.2.2,,/a,5\n", (2, 1), "host=host"),
     ("time,url,size\n9,/a,5\n8,/a,5\n7,/a,5\n", (3, 1), "run backwards"),
     (text(COMBINED.replace("{size}", "{size} {us}")), (REQUESTS, 3), "--log-format"),
 ])

@@ -10,21 +10,6 @@
 #include <string.h>
 #include <webp/encode.h>
 
-static const char PLAIN_CHARACTERS[] =
-    "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
-
-static void append_word(struct buffer *out, const char *word)
-{
-    if (*word && !word[strspn(word, PLAIN_CHARACTERS)]) {
-        buffer_append_text(out, word);
-        return;
-    }
-    buffer_append_byte(out, '\'');
-    for (; *word; word++)
-        buffer_printf(out, *word == '\'' ? "%c\\''" : "%c", *word);
-    buffer_append_byte(out, '\'');
-}
-
 /* These append nothing for a value that is absent. */
 
 static void append_text(struct buffer *out, const char *flag, const char *value)
@@ -32,7 +17,7 @@ static void append_text(struct buffer *out, const char *flag, const char *value)
     if (!value)
         return;
     buffer_printf(out, " --%s%c", flag, strncmp(value, "--", 2) == 0 ? '=' : ' ');
-    append_word(out, value);
+    escape_shell(out, value);
 }
 
 static void append_list(struct buffer *out, const char *flag, const struct text_list *values)
@@ -127,7 +112,7 @@ static char *command_of(const struct request *request, const char *settings)
     append_text(&out, "backup", request->backup);
     for (size_t i = 0; i < request->paths.count; i++) {
         buffer_append_text(&out, request->paths.items[i][0] == '-' ? " ./" : " ");
-        append_word(&out, request->paths.items[i]);
+        escape_shell(&out, request->paths.items[i]);
     }
     return buffer_take_text(&out);
 }

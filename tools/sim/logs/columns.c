@@ -35,6 +35,7 @@ static const struct {
     {COLUMN_URL, TRAIT_NONE, 0,
      "url requesturl httpurl urlfull urloriginal fullurl requrl requesturi clientrequesturi csuri "
      "uri csuristem uristem clientrequestpath requestpath reqpath urlpath uripath httptarget path "
+     "xenvoyoriginpath "
      "hashedpathquery hashedhostpathquery hashedhostandpath hashedhostpath cachekey objectid objid "
      "objectkey objectname"},
     {COLUMN_URL, TRAIT_ONLY_AT_TOP, 0,
@@ -54,7 +55,7 @@ static const struct {
      "valuesize responsewritten"},
     {COLUMN_SIZE, TRAIT_WITH_HEADERS, 0,
      "httprequestresponsesize bytessent sentbytes scbytes edgeresponsebytes responsebytes "
-     "respbytes bytesout byteswritten totalbytes"},
+     "respbytes bytesout byteswritten totalbytes bytesread"},
     {COLUMN_SIZE, TRAIT_NONE, 0,
      "senthttpcontentlength responsecontentlength responselength contentlength"},
     {COLUMN_SIZE, TRAIT_ONLY_AT_TOP, 0, "length len"},

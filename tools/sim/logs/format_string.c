@@ -289,12 +289,9 @@ bool format_string_split(const struct format_string *format, const char *line, s
     char *out = (char *)buffer_reserve(texts, strlen(line) + format->count);
     for (size_t i = 0; i < format->count; i++) {
         const struct field *field = &format->fields[i];
-        struct span value = match.values[i];
+        const struct span value = match.values[i];
         if (!field->is_used)
             continue;
-        /* Apache's %t brings its own brackets. */
-        if (field->meaning.column == COLUMN_TIME && value.size >= 2 && value.data[0] == '[')
-            value = (struct span){value.data + 1, value.size - 2};
         memcpy(out, value.data, value.size);
         out[value.size] = '\0';
         row_offer(row, field->meaning, field->label, out);

@@ -186,7 +186,8 @@ struct survey {
 
 static void note_host(struct survey *survey, const struct row *row)
 {
-    if (!has_doubtful_host(row) || row->cells[COLUMN_CLIENT].text)
+    const char *client = row->cells[COLUMN_CLIENT].text;
+    if (!has_doubtful_host(row) || (client && hosts_is_address(client)))
         return;
     const char *host = row->cells[COLUMN_HOST].text;
     survey->doubtful_hosts++;

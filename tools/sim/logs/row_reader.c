@@ -153,10 +153,19 @@ static double unit_of_time(struct row_reader *reader, struct row *row, const cha
     return reader->counts_days ? MS_PER_DAY : unit_ms;
 }
 
+/* Apache's %t brings its own. */
+static char *without_brackets(char *text)
+{
+    if (!text || *text != '[')
+        return text;
+    text[strcspn(text, "]")] = '\0';
+    return text + 1;
+}
+
 static bool read_time(struct row_reader *reader, struct row *row, struct moment *moment)
 {
     const char *date = value_of(row, COLUMN_DATE);
-    const char *time = value_of(row, COLUMN_TIME);
+    const char *time = without_brackets(value_of(row, COLUMN_TIME));
     if (date && time) {
         buffer_truncate(&reader->time, 0);
         buffer_printf(&reader->time, "%s %s", date, time);

@@ -303,6 +303,10 @@ static void read_client_and_host(const struct words *words, int time, int reques
         for (int i = time - 5; i < time; i++)
             client = hosts_is_address(word(words, i)) ? i : client;
     row_set(row, COLUMN_CLIENT, word(words, client));
+    /* No prefix is a single plain word. */
+    if (client == 1 && is_in(words, 0, '\0') && isalpha((unsigned char)*word(words, 0)) &&
+        !strchr(word(words, 0), ':'))
+        row_set(row, COLUMN_HOST, word(words, 0));
     const int user = client == time - 3 ? time - 1 : client;
     for (int i = client - 1; i < request && !row->cells[COLUMN_HOST].text; i++)
         if (i != client && i != user &&
