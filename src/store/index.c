@@ -16,6 +16,9 @@ enum {
     FEWEST_LOG_PAGES = 8,
     MOST_LOG_PAGES = 2048,
     CACHE_BYTES_PER_LOG_PAGE = 2 << 20,
+    /* Each touch costs a page's write, and only those of popular objects are worth any number. */
+    TOUCHES_PER_FLUSH = 32,
+    POPULAR_REFERENCES = 64,
     ROWS_PER_STEP = 512,
     PAGES_PER_STEP = 64,
     /* Bounds the memory for changes that could not be written. */
@@ -62,6 +65,7 @@ struct index {
     const struct directory *directory;
     struct index_watcher watcher;
     atomic_uint log_pages;
+    atomic_uint touches; /* since the last flush */
     atomic_uint_fast64_t errors;
 
     pthread_mutex_t queue_lock;
@@ -290,6 +294,8 @@ void index_put(struct index *index, const struct index_row *row)
 
 void index_touch(struct index *index, uint64_t serial, uint32_t references, int64_t used_ms)
 {
+    if (references < POPULAR_REFERENCES && index->touches++ >= TOUCHES_PER_FLUSH)
+        return;
     enqueue(index, &(struct change){CHANGE_TOUCH,
                                     {.numbers = {[COLUMN_SERIAL] = serial,
                                                  [COLUMN_REFERENCES] = references,
@@ -373,6 +379,7 @@ static void flush_locked(struct index *index)
     struct buffer queue = index->queue;
     index->queue = (struct buffer){0};
     pthread_mutex_unlock(&index->queue_lock);
+    index->touches = 0;
     const bool is_retry = index->unwritten.size != 0;
     if (is_retry) {
         buffer_append(&index->unwritten, buffer_text(&queue), queue.size);

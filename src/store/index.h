@@ -59,6 +59,7 @@ void index_close(struct index *index);
 bool index_load(struct index *index, index_visitor *visit, void *context);
 
 void index_put(struct index *index, const struct index_row *row);
+/* Under load it may be left out. */
 void index_touch(struct index *index, uint64_t serial, uint32_t references, int64_t used_ms);
 void index_delete(struct index *index, uint64_t serial);
 /* What cannot be written, as on a full disk, is tried again by the next call. */

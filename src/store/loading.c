@@ -14,6 +14,7 @@ struct finding finding_of(struct store *store, const struct store_entry *entry)
     struct object *object = memory_tier_use(store->memory, entry);
     return (struct finding){.id = {entry->copy.entry.node.key, entry->serial},
                             .object = object ? object_retain(object) : NULL,
+                            .length = entry->length,
                             .sound_version = entry->version};
 }
 
@@ -37,9 +38,8 @@ static bool try_to_load(struct store *store, struct finding *finding)
 {
     const struct record_lock *record_lock = record_lock_of(store, finding->id);
     const unsigned changes = record_lock->changes;
-    struct stat status;
-    struct object *object =
-        object_file_load(store->folders, finding->id.serial, STORE_MEMORY_BODY_BYTES, &status);
+    struct object *object = object_file_load(store->folders, finding->id.serial, finding->length,
+                                             STORE_MEMORY_BODY_BYTES);
     if (object && object->id.url_hash != finding->id.url_hash) {
         object_release(&object);
         errno = EBADMSG;
@@ -47,6 +47,8 @@ static bool try_to_load(struct store *store, struct finding *finding)
     if (!object)
         return false;
     finding->object = object_seal(object);
+    if (finding->is_cold)
+        return true;
     store_lock(store);
     struct store_entry *entry = entry_find(store, finding->id);
     /* A head that a rewrite has overtaken will do for this request, but must not be kept. */

@@ -8,9 +8,11 @@
 struct finding {
     struct object_id id;
     struct object *object; /* a reference, or NULL */
+    uint64_t length;
     uint32_t sound_version;
     uint32_t version; /* of the file now; 0 if the body is in memory */
     bool is_on_disk;  /* this thread may not wait for it */
+    bool is_cold;     /* so it is not to be kept in memory */
 };
 
 struct finding finding_of(struct store *store, const struct store_entry *entry);

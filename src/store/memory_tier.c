@@ -9,6 +9,7 @@
 enum {
     /* Bounds the descriptors that it keeps open. */
     MOST_OPEN_FILES = 2048,
+    TYPICAL_HEAD_BYTES = 2048,
     SHARD_COUNT = 128,
     WISHES_PER_OBJECT = 4,
     CACHE_LINE_BYTES = 64,
@@ -116,16 +117,27 @@ void memory_tier_keep(struct memory_tier *tier, struct store_entry *entry, struc
     if (!object || (object->body->memory && object->body->size > STORE_MEMORY_BODY_BYTES))
         return;
     struct resident *resident = xmalloc(sizeof *resident);
-    *resident = (struct resident){
-        .chosen.key = object->id.url_hash,
-        .entry = entry,
-        .object = object_retain(object),
-        .bytes = sizeof *resident + object_memory_bytes(object) +
-                 (object->body->fd >= 0 ? tier->limit / MOST_OPEN_FILES : 0)};
+    *resident =
+        (struct resident){.chosen.key = object->id.url_hash,
+                          .entry = entry,
+                          .object = object_retain(object),
+                          .bytes = sizeof *resident + object_memory_bytes(object) +
+                                   (object->body->fd >= 0 ? tier->limit / MOST_OPEN_FILES : 0)};
     entry->resident = resident;
     tier->bytes += resident->bytes;
     list_push_front(&tier->residents, &resident->node);
     trim(tier, tier->limit, SIZE_MAX);
+}
+
+bool memory_tier_wants(const struct memory_tier *tier, const struct store_entry *entry)
+{
+    const uint64_t body_bytes =
+        entry->length > STORE_MEMORY_BODY_BYTES ? tier->limit / MOST_OPEN_FILES : entry->length;
+    if (tier->bytes + body_bytes + TYPICAL_HEAD_BYTES <= tier->limit)
+        return true;
+    const struct resident *coldest = CONTAINER_OF(tier->residents.previous, struct resident, node);
+    return !list_is_empty(&tier->residents) &&
+           entry->copy.entry.used_ms >= coldest->entry->copy.entry.used_ms;
 }
 
 struct object *memory_tier_use(struct memory_tier *tier, const struct store_entry *entry)

@@ -11,11 +11,15 @@ struct memory_tier *memory_tier_create(uint64_t limit_bytes);
 /* It must be empty. */
 void memory_tier_destroy(struct memory_tier *tier);
 uint64_t memory_tier_bytes(const struct memory_tier *tier);
-/* Moves the limit towards `limit_bytes`, by no more than a step's objects. True once it is there. */
+/* Moves the limit towards `limit_bytes`, by no more than a step's objects. True once it is there.
+ */
 bool memory_tier_resize(struct memory_tier *tier, uint64_t limit_bytes);
 
 /* Keeps a reference to the entry's object, or with NULL lets it go. */
 void memory_tier_keep(struct memory_tier *tier, struct store_entry *entry, struct object *object);
+/* Whether an object that is being read is worth keeping: there is room, or it was last asked for
+ * after the one that would go. Ask before counting the request. */
+bool memory_tier_wants(const struct memory_tier *tier, const struct store_entry *entry);
 /* The entry's object, borrowed, or NULL. It counts as just used. */
 struct object *memory_tier_use(struct memory_tier *tier, const struct store_entry *entry);
 

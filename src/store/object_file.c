@@ -10,12 +10,14 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <unistd.h>
 #include <xxhash.h>
 
 enum {
     LONGEST_RECORD_BYTES = 1 << 20,
+    USUAL_RECORD_BYTES = 900,
     CHECK_PIECE_BYTES = 1 << 18,
     /* In place of a form. A release that knows no slices then drops the file, where it would
      * otherwise serve its empty body. */
@@ -326,29 +328,30 @@ static struct object *read_trailer(struct span trailer, uint64_t body_size)
     return object;
 }
 
-static bool read_parts(int fd, const struct iovec *parts, int count, uint64_t offset, size_t size)
+static ssize_t read_parts(int fd, const struct iovec *parts, int count, uint64_t offset)
 {
-    return (blocking_is_allowed() ? preadv(fd, parts, count, (off_t)offset)
-                                  : page_cache_read(fd, parts, count, offset)) == (ssize_t)size;
+    return blocking_is_allowed() ? preadv(fd, parts, count, (off_t)offset)
+                                 : page_cache_read(fd, parts, count, offset);
 }
 
 static bool read_part(int fd, void *data, size_t size, uint64_t offset)
 {
-    return read_parts(fd, &(struct iovec){data, size}, 1, offset, size);
+    return read_parts(fd, &(struct iovec){data, size}, 1, offset) == (ssize_t)size;
 }
 
-/* One system call reads everything, with the body landing at the start of its own memory. */
-static struct object *read_whole(int fd, uint64_t file_size)
+/* One system call reads a file of up to `most` bytes, with the body landing at the start of its own
+ * memory. */
+static struct object *read_whole(int fd, size_t most)
 {
     struct preamble preamble;
-    const size_t rest = file_size - sizeof preamble;
-    uint8_t *memory = xmalloc(rest);
-    const struct iovec parts[] = {{&preamble, sizeof preamble}, {memory, rest}};
+    uint8_t *memory = xmalloc(most - sizeof preamble);
+    const struct iovec parts[] = {{&preamble, sizeof preamble}, {memory, most - sizeof preamble}};
+    const ssize_t count = read_parts(fd, parts, ARRAY_LENGTH(parts), 0);
     struct object *object = NULL;
     uint64_t size = 0;
-    if (read_parts(fd, parts, ARRAY_LENGTH(parts), 0, file_size) &&
-        read_body_size(&preamble, file_size, &size))
-        object = read_trailer((struct span){memory + size, rest - size}, size);
+    if (count >= (ssize_t)object_file_size(0, 0) && read_body_size(&preamble, (size_t)count, &size))
+        object = read_trailer((struct span){memory + size, (size_t)count - sizeof preamble - size},
+                              size);
     if (object && hash_bytes(memory, size, 0) == object->body->checksum) {
         object->body->memory = memory;
         return object;
@@ -374,16 +377,26 @@ static struct object *read_head(int fd, uint64_t file_size)
     return object;
 }
 
-struct object *object_file_load(const struct folders *folders, uint64_t serial,
-                                uint64_t memory_limit, struct stat *status)
+static struct object *read_any(int fd, uint64_t memory_limit)
+{
+    struct stat status;
+    const uint64_t size = fstat(fd, &status) == 0 ? (uint64_t)status.st_size : 0;
+    if (size < object_file_size(0, 0))
+        return NULL;
+    return size <= memory_limit ? read_whole(fd, size) : read_head(fd, size);
+}
+
+struct object *object_file_load(const struct folders *folders, uint64_t serial, uint64_t body_size,
+                                uint64_t memory_limit)
 {
     const int fd = folders_open_file(folders, serial, O_RDONLY);
     if (fd < 0)
         return NULL;
-    const uint64_t size = fstat(fd, status) == 0 ? (uint64_t)status->st_size : 0;
-    struct object *object = NULL;
-    if (size >= object_file_size(0, 0))
-        object = size <= memory_limit ? read_whole(fd, size) : read_head(fd, size);
+    /* A guess that is large enough saves asking for the size. */
+    const uint64_t guess = object_file_size(body_size, USUAL_RECORD_BYTES);
+    struct object *object = guess <= memory_limit ? read_whole(fd, guess) : NULL;
+    if (!object)
+        object = read_any(fd, memory_limit);
     if (object && !object->body->memory)
         object->body->fd = fd;
     else

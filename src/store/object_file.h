@@ -8,8 +8,6 @@
 #include "store/folders.h"
 #include "store/object.h"
 
-#include <sys/stat.h>
-
 enum {
     OBJECT_FILE_BODY_OFFSET = 32
 };
@@ -25,11 +23,11 @@ bool object_file_finish(int fd, uint64_t body_size, struct span tail, struct spa
 bool object_file_replace_record(int fd, uint64_t body_size, struct span record);
 uint64_t object_file_size(uint64_t body_size, size_t record_size);
 
-/* Reads an object's file, and gives its status. A file of up to `memory_limit` bytes is loaded and
+/* Reads an object's file; `body_size` is a hint. A file of up to `memory_limit` bytes is loaded and
  * checked; a longer body stays in the file, unchecked. The object is unsealed. NULL with errno set:
  * EBADMSG if the file is damaged or, on a thread that may not block, is not all in memory. */
-struct object *object_file_load(const struct folders *folders, uint64_t serial,
-                                uint64_t memory_limit, struct stat *status);
+struct object *object_file_load(const struct folders *folders, uint64_t serial, uint64_t body_size,
+                                uint64_t memory_limit);
 /* Reads all of it. */
 bool body_matches_checksum(const struct body *body);
 

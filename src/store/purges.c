@@ -183,8 +183,7 @@ static void sweep_files(struct store *store)
     size_t count;
     uint64_t *serials = folders_list_files(store->folders, &count);
     for (size_t i = 0; i < count; i++) {
-        struct stat status;
-        struct object *object = object_file_load(store->folders, serials[i], 0, &status);
+        struct object *object = object_file_load(store->folders, serials[i], 0, 0);
         if (object)
             sweep_url(store, object->url);
         object_release(&object);

@@ -75,6 +75,7 @@ static struct store_entry *choose(struct store *store, struct lookup *lookup, bo
             ? (struct store_entry *)family_choose(store->families, &offer.any->copy, &lookup->wish)
         : offer.asked_for ? offer.asked_for
                           : offer.original;
+    lookup->is_cold = chosen && !chosen->resident && !memory_tier_wants(store->memory, chosen);
     if (counts && (chosen || has_family))
         count_request(store, chosen ? chosen : offer.any, lookup);
     if (chosen && chosen->resident &&
@@ -111,6 +112,7 @@ static struct finding find_in_index(struct store *store, struct lookup *lookup)
         store_unlock(store);
         if (!entry)
             break;
+        finding.is_cold = lookup->is_cold;
         if (!finding.object && lookup->loaded && lookup->loaded->id.serial == finding.id.serial)
             finding.object = object_retain(lookup->loaded);
         finding_complete(store, &finding);
@@ -120,7 +122,7 @@ static struct finding find_in_index(struct store *store, struct lookup *lookup)
 
 struct object *store_lookup(struct store *store, struct lookup *lookup)
 {
-    lookup->wants_restore = lookup->must_decide = false;
+    lookup->wants_restore = lookup->must_decide = lookup->is_cold = false;
     struct finding finding = find_in_memory(store, lookup);
     if (!finding.object && !lookup->must_decide)
         finding = find_in_index(store, lookup);

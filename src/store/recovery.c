@@ -62,8 +62,9 @@ static void announce_row(void *context, const struct index_row *row)
 static struct candidate adopt_file(struct store *store, uint64_t serial)
 {
     struct stat status;
-    struct object *object = object_file_load(store->folders, serial, 0, &status);
-    if (!object) {
+    struct object *object = object_file_load(store->folders, serial, 0, 0);
+    if (!object || fstat(object->body->fd, &status) != 0) {
+        object_release(&object);
         folders_remove_file(store->folders, serial);
         return (struct candidate){0};
     }

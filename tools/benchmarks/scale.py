@@ -2,6 +2,7 @@
 """Strata with a million objects."""
 
 import argparse
+import os
 import time
 from pathlib import Path
 
@@ -20,11 +21,10 @@ def numbered(first: int, count: int, shuffled: bool = False) -> Work:
     return Work("/small.bin", BODY_BYTES, "", first, count, shuffled)
 
 
-def fill(folder: Path, origin: Server, count: int) -> None:
-    with servers.strata(folder, origin.port, CACHE_BYTES) as strata:
-        first = 0
-        while first < count:
-            first += load.run(strata, numbered(first, count - first), 2).requests
+def fill(cache: Server, count: int) -> None:
+    first = 0
+    while first < count:
+        first += load.run(cache, numbered(first, count - first), 2).requests
 
 
 def compare_hits(few: Server, many: Server, few_count: int, many_count: int) -> str:
@@ -36,8 +36,9 @@ def compare_hits(few: Server, many: Server, few_count: int, many_count: int) -> 
 
 
 def measure_objects(folder: Path, origin: Server, count: int) -> None:
-    fill(folder / "few", origin, HOT_OBJECTS)
-    fill(folder / "many", origin, count)
+    for name, objects_wanted in (("few", HOT_OBJECTS), ("many", count)):
+        with servers.strata(folder / name, origin.port, CACHE_BYTES) as strata:
+            fill(strata, objects_wanted)
     with servers.strata(folder / "none", origin.port, CACHE_BYTES) as empty:
         base_bytes = empty.memory_bytes()
     started = time.monotonic()
@@ -57,6 +58,11 @@ def measure_objects(folder: Path, origin: Server, count: int) -> None:
             print(compare_hits(few, many, HOT_OBJECTS, HOT_OBJECTS), "|")
             print("| Hits spread evenly over all of them, ÷ the same |", end=" ")
             print(compare_hits(few, many, HOT_OBJECTS, count), "|", flush=True)
+        with servers.nginx(folder, origin.port, CACHE_BYTES, objects=count) as nginx:
+            fill(nginx, count)
+            os.sync()
+            print("| The same hits, ÷ nginx with as many objects |", end=" ")
+            print(compare_hits(nginx, many, count, count), "|", flush=True)
 
 
 def main() -> None:

@@ -205,18 +205,21 @@ def nginx(
     core: int | None = SERVER_CORE,
     tls: tuple[Path, Path] | None = None,
     slices: bool = False,
+    objects: int = 0,
     origin_ca: Path | None = None,
 ) -> Iterator[Server]:
     # Its cache manager sleeps for 10 s at a time, while the cache grows far over its size. It wakes
     # each second instead for as long as somebody keeps asking for /tick, which soon expires.
     cache = f"""
-        proxy_cache_path {folder}/nginx/cache levels=1 keys_zone=all:128m max_size={size}
+        proxy_cache_path {folder}/nginx/cache levels=1 max_size={size}
+            keys_zone=all:{max(128, objects // 6000)}m
             inactive=1d use_temp_path=off manager_sleep=10ms manager_files=1000;
         proxy_cache_path {folder}/nginx/tick keys_zone=tick:1m inactive=1s;
         upstream origin {{
             server 127.0.0.1:{origin_port}; keepalive 64; keepalive_requests 100000000; }}"""
     # With files kept open it would go on serving those that it has removed, from hidden disk.
-    if size >= ROOMY_BYTES:
+    # With very many `objects` it would only waste time on them.
+    if size >= ROOMY_BYTES and not objects:
         cache += "open_file_cache max=4096;"
     # With sendfile it fetches the whole file ahead of a client that has stopped reading.
     slicing = """sendfile off; slice 1m; proxy_cache_key $request_uri$slice_range;

@@ -345,7 +345,8 @@ static void send_whole(struct request *request, struct object *object, int64_t l
     const bool has_body = !request->admission.is_head && framing_status_has_body(object->status);
     if (has_body)
         record_body(request, object, (uint64_t)length);
-    if (request->record.outcome == OUTCOME_HIT && !request->services->draining &&
+    if (request->record.outcome == OUTCOME_HIT && !request->lookups.is_cold &&
+        !request->services->draining &&
         is_at_hand(request, object, (struct range){0, has_body ? (uint64_t)length : 0}) &&
         send_plain_hit(request, object))
         return;

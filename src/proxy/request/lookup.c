@@ -131,6 +131,7 @@ static void find_best(struct request *request, bool counts)
     struct object *object = find_suitable(request, &lookup);
     request->lookups.was_counted |= lookup.was_counted;
     request->lookups.plain_missed |= lookup.plain_missed;
+    request->lookups.is_cold = lookup.is_cold;
     set_object(request, object);
     request->fetching.reason = lookup.url_known ? FORWARD_VARY_MISS : FORWARD_URI_MISS;
     if (lookup.wants_restore &&

@@ -111,8 +111,9 @@ struct conclusions {
 struct lookups {
     unsigned count;
     unsigned generation; /* see fetch_start() */
-    bool was_counted;    /* see struct lookup, as for the next */
+    bool was_counted;    /* see struct lookup, as for the next two */
     bool plain_missed;
+    bool is_cold;
     bool has_awaited_disk; /* so the next lookup is the same one again */
 };
 
