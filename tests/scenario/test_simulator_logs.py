@@ -267,9 +267,12 @@ def test_memory_does_not_grow_with_the_requests():
     def peak_kb(thousands):
         with subprocess.Popen([program("strata-sim"), "-", "--policy=belady", "--recode=off"],
                               stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
-            process.stdin.write("".join(f"1 {n} 100\n" for n in range(1000)).encode() * thousands)
+            rows = "".join(f"{n},100\n" for n in range(1000))
+            process.stdin.write(("id,size\n" + rows * thousands).encode())
             process.stdin.flush()
             with open(f"/proc/{process.pid}/status") as status:
-                return int(status.read().split("VmHWM:")[1].split()[0])
+                peak = int(status.read().split("VmHWM:")[1].split()[0])
+        assert process.returncode == 0
+        return peak
 
     assert peak_kb(600) < peak_kb(60) + 2000

@@ -18,8 +18,11 @@ enum ladder_column {
     BYTES,
     ORIGINAL_BYTES,
     SSIM,
-    FLOOR_MET,   /* optional */
-    SSIMULACRA2, /* optional */
+    /* The rest are optional. */
+    FLOOR_MET,
+    SSIMULACRA2,
+    ASKED_FLOOR,
+    ASKED_PERCEPTUAL_FLOOR,
     LADDER_COLUMNS,
 };
 
@@ -27,7 +30,8 @@ const char *const ladder_names[] = {
     [LADDER_IJG] = "ijg", [LADDER_TUNED] = "tuned", [LADDER_REQUANTISED] = "requantised", NULL};
 
 static const char *const COLUMN_NAMES[LADDER_COLUMNS] = {
-    "file", "ladder", "bytes", "originalbytes", "ssim", "floormet", "ssimulacra2",
+    "file",     "ladder",      "bytes",      "originalbytes",        "ssim",
+    "floormet", "ssimulacra2", "askedfloor", "askedperceptualfloor",
 };
 
 /* The lines of ladders.csv, quoted by the build. */
@@ -111,6 +115,10 @@ static const char *parse_row(const char *const *cells, struct ladder_row *row)
         (!field_parse_real(cells[SSIMULACRA2], &score) || score > 100))
         return "ssimulacra2 must be empty, or a number up to 100";
     row->ssimulacra2 = score < -1e6 ? -1e6F : (float)score;
+    if (!field_parse_real(cells[ASKED_FLOOR], &row->asked.ssim))
+        row->asked.ssim = 0;
+    if (!field_parse_real(cells[ASKED_PERCEPTUAL_FLOOR], &row->asked.ssimulacra2))
+        row->asked.ssimulacra2 = 0;
     row->group = group_of_row(cells);
     row->kind = ladder_kind_named(cells[LADDER]);
     row->ladder_id = hash_bytes(cells[FILE_NAME], strlen(cells[FILE_NAME]),

@@ -2,7 +2,7 @@
 #ifndef STRATA_SIM_LADDER_TABLE_H
 #define STRATA_SIM_LADDER_TABLE_H
 
-#include "codecs/codec.h"
+#include "codecs/floors.h"
 #include "codecs/format.h"
 
 enum {
@@ -21,7 +21,8 @@ struct ladder_row {
     uint64_t bytes;
     double ssim;
     double floor_met;
-    float ssimulacra2; /* 0 if it has none */
+    float ssimulacra2;   /* 0 if it has none */
+    struct floors asked; /* what it was made for, where the file says */
 };
 
 /* Empty when zeroed. */

@@ -64,7 +64,10 @@ static void add_model(struct ladders *ladders, const struct ladder_row *rows, si
     struct ladder_model *model = &ladders->models[ladders->count++];
     *model = (struct ladder_model){rows->original_bytes, rows->group, 0, rungs};
     const struct ladder_row *lowest = NULL;
+    bool is_measured_at_floors = false;
     for (const struct ladder_row *row = rows; row < rows + count; row++) {
+        is_measured_at_floors |= row->asked.ssim == ladders->floors.ssim &&
+                                 row->asked.ssimulacra2 == ladders->floors.ssimulacra2;
         if (row->bytes >= row->original_bytes || row->ssim <= 0 || !meets(row, ladders->floors))
             continue;
         rungs[model->count++] =
@@ -73,7 +76,8 @@ static void add_model(struct ladders *ladders, const struct ladder_row *rows, si
     }
     if (rows->group == JPEG_GROUP) {
         ladders->photo_count++;
-        ladders->photos_over_floors += lowest && is_far_over(lowest, ladders->floors);
+        ladders->photos_over_floors +=
+            lowest && !is_measured_at_floors && is_far_over(lowest, ladders->floors);
     }
     if (rows->group == JPEG_GROUP ? rows->kind == LADDER_REQUANTISED : rows->group != VIDEO_GROUP)
         drop_alternatives(model);
