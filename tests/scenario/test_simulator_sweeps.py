@@ -118,5 +118,7 @@ def test_a_ladder_or_floor_that_was_not_measured_is_told(tmp_path):
     assert "recode-tool measure --floor 0.92" in messages("--quality-floor=0.92")
     assert messages(own) == messages(own, "--quality-floor=0.9,0.95") == messages() == ""
     assert messages("--quality-floor=0.95", "--perceptual-floor=75") == ""
+    mistyped = write(tmp_path, "\n".join(LADDERS).replace("tuned", "tund", 1), "mistyped")
+    assert "'tund' is no ladder" in messages(f"--ladders={mistyped}")
     asked = write(tmp_path, f"{LADDERS[0]},asked_floor\n{LADDERS[2]},0.920000\n", "asked")
     assert messages(f"--ladders={asked}", "--quality-floor=0.92") == ""

@@ -45,6 +45,7 @@ struct loader {
     char separator; /* 0 until the header is read */
     size_t columns[LADDER_COLUMNS];
     struct buffer copy;
+    bool has_told_of_name;
 };
 
 unsigned ladder_kind_named(const char *name)
@@ -144,6 +145,13 @@ static const char *read_line(struct loader *loader, const char *line)
     if (problem)
         return *line == '#' || read_header(loader, line) ? NULL : problem;
     struct ladder_table *table = loader->table;
+    if (row.kind == OTHER_LADDER && !loader->has_told_of_name &&
+        !field_is_one_of(cells[LADDER], "reencoded temporal plain")) {
+        complain("%s: '%s' is no ladder of recode-tool's; a photo's rows with it are used only if "
+                 "the file has no ijg, tuned or requantised ones",
+                 table->path, cells[LADDER]);
+        loader->has_told_of_name = true;
+    }
     if (table->count == loader->capacity) {
         loader->capacity = 2 * loader->capacity + 1;
         table->rows = xreallocarray(table->rows, loader->capacity, sizeof row);
