@@ -3,6 +3,7 @@
  * as the scenario tests do. See base/blocking.h. */
 #include "base/blocking.h"
 
+#include <crypt.h>
 #include <curl/curl.h>
 #include <dirent.h>
 #include <fcntl.h>
@@ -47,6 +48,8 @@ GUARD(struct dirent *, readdir64, (DIR *listing), (listing))
 GUARD(int, fsync, (int fd), (fd))
 GUARD(int, fdatasync, (int fd), (fd))
 GUARD(FILE *, fopen64, (const char *path, const char *mode), (path, mode))
+GUARD(char *, crypt_rn, (const char *text, const char *salt, void *room, int size),
+      (text, salt, room, size))
 GUARD(int, sqlite3_step, (sqlite3_stmt *statement), (statement))
 GUARD(CURLcode, curl_easy_perform, (CURL *curl), (curl))
 GUARD(int, gnutls_certificate_set_x509_system_trust, (credentials trust), (trust))

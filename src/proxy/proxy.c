@@ -187,6 +187,8 @@ struct proxy *proxy_start(struct config *config)
     snprintf(proxy->services.via_name, sizeof proxy->services.via_name, "strata-%08x", name);
     proxy->services.config = config;
     proxy->services.body_memory.limit_bytes = config->settings.max_body_memory;
+    proxy->services.hashers =
+        errands_create("strata-password", (thread_count(&config->settings) + 1) / 2);
     proxy->services.traffic = traffic_create();
     proxy->services.access_log = access_log_create();
     proxy->held =
@@ -287,6 +289,7 @@ void proxy_stop(struct proxy *proxy)
         prefetch_destroy(proxy->services.prefetch);
     if (proxy->listener)
         listener_destroy(proxy->listener);
+    errands_destroy(proxy->services.hashers);
     connection_limits_destroy(proxy->limits);
     connection_limits_destroy(proxy->forwarded);
     held_copies_destroy(proxy->held);

@@ -1,14 +1,15 @@
 #include "store/memory_tier.h"
 
 #include "base/alloc.h"
+#include "base/descriptors.h"
 #include "base/hash.h"
 
 #include <assert.h>
 #include <stdlib.h>
 
 enum {
-    /* Bounds the descriptors that it keeps open. */
     MOST_OPEN_FILES = 2048,
+    DESCRIPTOR_SHARE_DIVISOR = 8,
     TYPICAL_HEAD_BYTES = 2048,
     SHARD_COUNT = 128,
     WISHES_PER_OBJECT = 4,
@@ -70,6 +71,13 @@ uint64_t memory_tier_bytes(const struct memory_tier *tier)
     return tier->bytes;
 }
 
+/* What an open file counts as, so that the tier leaves most descriptors to the clients. */
+static uint64_t open_file_bytes(const struct memory_tier *tier)
+{
+    const int share = descriptors_for_clients() / DESCRIPTOR_SHARE_DIVISOR + 1;
+    return tier->limit / (uint64_t)(share < MOST_OPEN_FILES ? share : MOST_OPEN_FILES);
+}
+
 static struct shard *lock_shard(struct memory_tier *tier, uint64_t url_hash)
 {
     struct shard *shard = &tier->shards[url_hash % SHARD_COUNT];
@@ -117,12 +125,11 @@ void memory_tier_keep(struct memory_tier *tier, struct store_entry *entry, struc
     if (!object || (object->body->memory && object->body->size > STORE_MEMORY_BODY_BYTES))
         return;
     struct resident *resident = xmalloc(sizeof *resident);
-    *resident =
-        (struct resident){.chosen.key = object->id.url_hash,
-                          .entry = entry,
-                          .object = object_retain(object),
-                          .bytes = sizeof *resident + object_memory_bytes(object) +
-                                   (object->body->fd >= 0 ? tier->limit / MOST_OPEN_FILES : 0)};
+    *resident = (struct resident){.chosen.key = object->id.url_hash,
+                                  .entry = entry,
+                                  .object = object_retain(object),
+                                  .bytes = sizeof *resident + object_memory_bytes(object) +
+                                           (object->body->fd >= 0 ? open_file_bytes(tier) : 0)};
     entry->resident = resident;
     tier->bytes += resident->bytes;
     list_push_front(&tier->residents, &resident->node);
@@ -132,7 +139,7 @@ void memory_tier_keep(struct memory_tier *tier, struct store_entry *entry, struc
 bool memory_tier_wants(const struct memory_tier *tier, const struct store_entry *entry)
 {
     const uint64_t body_bytes =
-        entry->length > STORE_MEMORY_BODY_BYTES ? tier->limit / MOST_OPEN_FILES : entry->length;
+        entry->length > STORE_MEMORY_BODY_BYTES ? open_file_bytes(tier) : entry->length;
     if (tier->bytes + body_bytes + TYPICAL_HEAD_BYTES <= tier->limit)
         return true;
     const struct resident *coldest = CONTAINER_OF(tier->residents.previous, struct resident, node);

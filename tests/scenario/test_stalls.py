@@ -4,6 +4,7 @@ No test here measures time. They count what one hold of the lock does, or keep t
 ending while they ask for something else. Under all of them, as under every scenario test, the proxy
 aborts if a serving thread makes a blocking call."""
 
+import base64
 import contextlib
 import os
 import random
@@ -268,3 +269,34 @@ def test_room_that_another_program_takes_is_given_up_and_taken_back(start_on_sma
     wait_until(lambda: strata.admin("/api/objects?q=/b/").json()["total"] == 5, "the index")
     disk.remove_filler()
     strata.wait_for_stats(usable_bytes=7 << 20)
+
+
+def test_open_files_in_memory_leave_descriptors_for_clients(start_strata, origin):
+    serve(origin)
+    strata = start_strata(origin=origin.base, wrapper=["prlimit", "--nofile=128"])
+    for _ in range(2):
+        fetch_all(strata, "/a/300000/[1-100]")
+    assert strata.wait_for_stats(requests=200)["hits"] == 100
+
+
+@pytest.mark.threads
+def test_a_password_is_hashed_beside_the_serving_thread(start_strata, origin, tmp_path, cleanup):
+    """One account's hash takes the most rounds that can be asked for, so its check never ends."""
+    quick = subprocess.check_output(["openssl", "passwd", "-6", "right"], text=True)
+    endless = quick.replace("$6$", "$6$rounds=999999999$")
+    (tmp_path / "passwords").write_text(f"quick:{quick}endless:{endless}")
+    origin.fallback = lambda request: Reply(request.body)
+    strata = start_strata(password_file=tmp_path / "passwords", threads=1)
+    cleanup.callback(strata.kill)
+
+    def credentials(text):
+        return {"Proxy-Authorization": "Basic " + base64.b64encode(text).decode()}
+
+    upload = random.Random(1).randbytes(300_000)
+    assert strata.request("POST", origin.base, credentials(b"quick:wrong"), b"a").status == 407
+    assert strata.request("POST", origin.base, credentials(b"quick:right"), upload).body == upload
+    waiting = cleanup.enter_context(strata.raw())
+    field = credentials(b"endless:right")["Proxy-Authorization"]
+    waiting.send(f"GET {origin.base}/ HTTP/1.1\r\nHost: a\r\nProxy-Authorization: {field}\r\n\r\n"
+                 .encode())
+    assert all(strata.get(origin.base, credentials(b"quick:right")).status == 200 for _ in range(3))

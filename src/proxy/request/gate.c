@@ -4,18 +4,12 @@
 #include "http/passing.h"
 #include "proxy/origin/forwarding.h"
 #include "proxy/origin/target.h"
+#include "proxy/request/authentication.h"
 #include "proxy/request/inspection.h"
 #include "proxy/request/local.h"
 #include "proxy/request/named_copy.h"
 #include "proxy/request/public_site.h"
 #include "proxy/routing/query.h"
-
-/* NULL unless the firewall sent the client to us. */
-static const struct address *intercepted_from(const struct request *request)
-{
-    const struct address *server = &request->exchange->client->intercepted;
-    return server->any.sa_family == AF_UNSPEC ? NULL : server;
-}
 
 static void set_url(struct request *request, struct request_room *room)
 {
@@ -34,18 +28,6 @@ static void set_url(struct request *request, struct request_room *room)
     request->thread->has_noted_site = true;
 }
 
-static bool authenticate(struct request *request)
-{
-    struct passwords *passwords = request->config->passwords;
-    /* An intercepted client does not know of us, and could not answer a 407. An inspected one gave
-     * its password with its CONNECT. */
-    if (!passwords || intercepted_from(request) || request_tunnel(request))
-        return true;
-    request->admission.user =
-        passwords_check(passwords, fields_get(request->fields, "Proxy-Authorization"));
-    return request->admission.user != NULL;
-}
-
 /* The status to refuse it with, or 0. */
 static unsigned count_forwarded(struct request *request)
 {
@@ -59,6 +41,7 @@ static unsigned count_forwarded(struct request *request)
 
 void gate_leave(struct request *request)
 {
+    errand_leave(&request->admission.hashing);
     if (request->admission.is_counted)
         connection_limits_release(request->thread->parts.forwarded, request_client(request));
 }
@@ -70,7 +53,7 @@ static enum step check_policy(struct request *request, enum step next)
     if (refusal)
         return request_refuse(request, refusal,
                               "Too many requests at once; see max-client-connections.");
-    if (!authenticate(request))
+    if (!authentication_has_passed(request))
         return request_refuse(request, 407, "This proxy needs a user name and password.");
     if (forwarding_is_loop(request->services->via_name, request->fields))
         return request_refuse(request, 508, "The request has come through this proxy before.");
@@ -139,7 +122,7 @@ static enum target_kind resolve(struct request *request, struct buffer *key)
     const char *target = plain_target(request);
     if (!request_tunnel(request))
         return target_resolve(request->config, target, fields_get(request->fields, "Host"),
-                              intercepted_from(request), key);
+                              request_intercepted_from(request), key);
     struct buffer absolute = {0};
     const enum target_kind kind =
         inspection_resolve(request, target, &absolute)
@@ -180,7 +163,7 @@ static enum step admit(struct request *request, struct request_room *room)
     if (!request->admission.is_get && request_is(request, "CONNECT"))
         return admit_tunnel(request, room);
 
-    if (!intercepted_from(request) && !request_tunnel(request) &&
+    if (!request_intercepted_from(request) && !request_tunnel(request) &&
         local_is_health_check(head->target))
         return STEP_ANSWER_LOCALLY;
     public_site_mark(request, room);
@@ -239,6 +222,8 @@ enum step gate_admit(struct request *request, struct request_room *room)
 {
     buffer_truncate(&room->key, 0);
     identify(request);
+    if (!authentication_try(request))
+        return STEP_WAIT;
     request->admission.is_get = request_is(request, "GET");
     request->admission.is_head = !request->admission.is_get && request_is(request, "HEAD");
     const enum step step = admit(request, room);

@@ -5,7 +5,7 @@
 #include "proxy/request/state.h"
 
 /* Fills in the admission and the demands, and returns the first step. Sends nothing. `room` lives
- * as long as the request. */
+ * as long as the request. After STEP_WAIT it is called again at the wake. */
 enum step gate_admit(struct request *request, struct request_room *room);
 /* At the request's end. */
 void gate_leave(struct request *request);

@@ -117,9 +117,41 @@ static bool is_uploading(const struct request *request)
     return !request->body_ended && request->step == STEP_AWAIT_ORIGIN;
 }
 
+/* A body must not arrive while the gate waits, since nothing would take it. */
+static bool holds_body_back(const struct request *request)
+{
+    return request->exchange->head.body_length && !request_is(request, "CONNECT");
+}
+
+/* False if it waits for a password to be hashed. */
+static bool pass_gate(struct request *request)
+{
+    const enum step first =
+        gate_admit(request, &CONTAINER_OF(request, struct request_memory, request)->room);
+    if (first == STEP_WAIT)
+        return false;
+    request->step = first;
+
+    /* The rest waits for the whole request, since an earlier answer closes the connection. That is
+     * just what a malformed one needs, and it spares a refused client the sending of its body. */
+    const struct request_head *head = &request->exchange->head;
+    if (request->step == STEP_FETCH && head->body_length)
+        request->step = take_step(request);
+    if (request->fetching.reader.fetch)
+        upload_begin(request);
+    if (request->step == STEP_REFUSE &&
+        (head->more_follows || head->fault || request->answer.refusal_status == 400))
+        request->step = take_step(request);
+    return true;
+}
+
 static void on_proceed(struct exchange *exchange)
 {
     struct request *request = request_of(exchange);
+    if (request->admission.hashing && !pass_gate(request)) {
+        exchange->transport->suspend(exchange);
+        return;
+    }
     if (is_uploading(request))
         upload_end(request);
     request->body_ended = true;
@@ -129,6 +161,8 @@ static void on_proceed(struct exchange *exchange)
 static void on_wake(struct task *task)
 {
     struct request *request = CONTAINER_OF(task, struct request, wake);
+    if (request->admission.hashing && holds_body_back(request) && !pass_gate(request))
+        return;
     if (!is_uploading(request))
         request->exchange->transport->resume(request->exchange);
     else if (upload_heed_origin(request))
@@ -158,18 +192,8 @@ static void on_begin(struct exchange_handler *handler, struct exchange *exchange
     fetching_init(request);
     upload_init(request);
     adapting_init(request);
-    request->step = gate_admit(request, &memory->room);
-
-    /* The rest waits for the whole request, since an earlier answer closes the connection. That is
-     * just what a malformed one needs, and it spares a refused client the sending of its body. */
-    const struct request_head *head = &exchange->head;
-    if (request->step == STEP_FETCH && head->body_length)
-        request->step = take_step(request);
-    if (request->fetching.reader.fetch)
-        upload_begin(request);
-    if (request->step == STEP_REFUSE &&
-        (head->more_follows || head->fault || request->answer.refusal_status == 400))
-        request->step = take_step(request);
+    if (!pass_gate(request) && holds_body_back(request))
+        exchange->transport->suspend(exchange);
 }
 
 static void on_body(struct exchange *exchange, struct span bytes)

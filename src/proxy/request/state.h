@@ -88,7 +88,8 @@ struct admission {
     struct copy_name name; /* that was taken off the URL */
     uint64_t history_key;
     const char *user;
-    bool is_counted; /* in the parts' `forwarded` */
+    struct errand *hashing; /* of its password */
+    bool is_counted;        /* in the parts' `forwarded` */
     bool is_get;
     bool is_head;
     bool upgrades;
@@ -221,6 +222,13 @@ static inline const struct address *request_client(const struct request *request
 static inline bool request_was_forwarded(const struct request *request)
 {
     return !address_same_host(request_client(request), &request->exchange->client->address);
+}
+
+/* NULL unless the firewall sent the client to us. */
+static inline const struct address *request_intercepted_from(const struct request *request)
+{
+    const struct address *server = &request->exchange->client->intercepted;
+    return server->any.sa_family == AF_UNSPEC ? NULL : server;
 }
 
 /* NULL unless it came through an inspected tunnel. */

@@ -101,7 +101,8 @@ void passwords_free(struct passwords *passwords)
     free(passwords);
 }
 
-static bool proves(struct passwords *passwords, struct account *account, const char *password)
+static bool proves(struct passwords *passwords, struct account *account, const char *password,
+                   bool *must_hash)
 {
     uint8_t digest[DIGEST_BYTES];
     if (gnutls_hmac_fast(GNUTLS_MAC_SHA256, passwords->key, sizeof passwords->key, password,
@@ -110,7 +111,9 @@ static bool proves(struct passwords *passwords, struct account *account, const c
     pthread_mutex_lock(&passwords->lock);
     const bool known = gnutls_memcmp(digest, account->proven, sizeof digest) == 0;
     pthread_mutex_unlock(&passwords->lock);
-    if (known || !password_hash_matches(account->hash, password))
+    if (!known && must_hash)
+        *must_hash = true;
+    if (known || must_hash || !password_hash_matches(account->hash, password))
         return known;
     pthread_mutex_lock(&passwords->lock);
     memcpy(account->proven, digest, sizeof digest);
@@ -118,7 +121,7 @@ static bool proves(struct passwords *passwords, struct account *account, const c
     return true;
 }
 
-const char *passwords_check(struct passwords *passwords, const char *authorization)
+const char *passwords_check(struct passwords *passwords, const char *authorization, bool *must_hash)
 {
     const size_t scheme_length = strlen("Basic ");
     if (!authorization || strncasecmp(authorization, "Basic ", scheme_length) != 0)
@@ -137,7 +140,8 @@ const char *passwords_check(struct passwords *passwords, const char *authorizati
         for (struct table_node *node = table_find(&passwords->accounts, hash_text(user));
              node && !proven; node = table_find_next(node)) {
             struct account *account = (struct account *)node;
-            if (strcmp(account->user, user) == 0 && proves(passwords, account, colon + 1))
+            if (strcmp(account->user, user) == 0 &&
+                proves(passwords, account, colon + 1, must_hash))
                 proven = account->user;
         }
     }

@@ -38,6 +38,7 @@ struct services {
     struct store *store;      /* NULL in pure mode, like the next two */
     struct workers *workers;
     struct stream_map *streams;
+    struct errands *hashers; /* of passwords */
     struct cluster *cluster;
     struct consistency *consistency;
     _Atomic(struct prefetch *) prefetch; /* starts last, since it fetches at once */
