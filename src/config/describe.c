@@ -96,7 +96,9 @@ void describe_meaning(const struct option_row *row, struct buffer *out)
     if (value_append_range(row, &range))
         buffer_printf(out, " Range: %s.", buffer_text(&range));
     buffer_free(&range);
-    if (row->type == OPTION_LIST)
+    if (row->last_wins)
+        buffer_append_text(out, " Separated by commas.");
+    else if (row->type == OPTION_LIST)
         buffer_append_text(out, row->comma_separated ? " Repeatable, or separated by commas."
                                                      : " Repeatable.");
 }

@@ -44,7 +44,8 @@ struct option_row {
     const char *help;        /* whole sentences */
     bool needs_restart;
     bool comma_separated; /* OPTION_LIST: "a, b" is two items */
-    bool lists_paths;     /* OPTION_LIST: each item is read as an OPTION_PATH is */
+    bool last_wins;   /* OPTION_LIST: given again, it replaces the items and does not add to them */
+    bool lists_paths; /* OPTION_LIST: each item is read as an OPTION_PATH is */
     /* Sees each value or item that parsed. To refuse it, appends the reason, such as "the port is
      * missing", to `problem` and returns false. */
     bool (*validate)(const char *text, struct buffer *problem);

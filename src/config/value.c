@@ -184,6 +184,8 @@ static bool set_address(const struct option_row *row, struct address *field, con
 static bool add_items(const struct option_row *row, struct text_list *list, const char *text,
                       struct buffer *problem)
 {
+    if (row->last_wins)
+        text_list_free(list);
     while (*text) {
         text += strspn(text, " \t");
         size_t extent = strcspn(text, row->comma_separated ? "," : "");

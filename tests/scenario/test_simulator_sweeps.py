@@ -30,6 +30,12 @@ def test_each_row_of_a_sweep_is_the_run_with_those_values():
         assert [measures(alone) for alone in simulate(*SMALL, *flags)] == [measures(row)]
 
 
+def test_a_flag_that_is_given_again_replaces_its_values():
+    again = simulate(*SMALL, "--policy=lru", "--seed=1,2", "--quality-floor=0.95", "--seed=3",
+                     "--quality-floor=0.9")
+    assert again == simulate(*SMALL, "--policy=lru", "--seed=3", "--quality-floor=0.9")
+
+
 def test_values_of_several_options_are_combined_and_labelled():
     table = run("strata-sim", *SMALL, "--policy=gd-star", "--recode=early",
                 "--policy-option=beta=0.3,0.9,cost=one,bytes", "--perceptual-floor=50,75").stdout

@@ -191,6 +191,7 @@ static const struct option_row trace_rows[] = {
      .default_text = "1",
      .placeholder = "N,...",
      .comma_separated = true,
+     .last_wins = true,
      .validate = validate_seed,
      .help = "The seeds to try. Each fixes the generated trace, the draws from a mix of clients, "
              "and the policies' samples."},
@@ -306,6 +307,7 @@ static const struct option_row recoding_rows[] = {
      .choices = ladder_names,
      .placeholder = "NAME,...",
      .comma_separated = true,
+     .last_wins = true,
      .validate = validate_ladder,
      .help = "The JPEG ladders to try."},
     {.name = "quality-floor",
@@ -314,6 +316,7 @@ static const struct option_row recoding_rows[] = {
      .default_text = "0.90",
      .placeholder = "SSIM,...",
      .comma_separated = true,
+     .last_wins = true,
      .validate = validate_floor,
      .help = "The lowest SSIM that recoding may take an object to, from 0 to 1; each is tried. If "
              "just one kind of floor is given, it alone applies."},
@@ -323,6 +326,7 @@ static const struct option_row recoding_rows[] = {
      .default_text = "60",
      .placeholder = "SCORE,...",
      .comma_separated = true,
+     .last_wins = true,
      .validate = validate_perceptual_floor,
      .help = "The lowest SSIMULACRA 2 score that recoding may take a photo to, from 0 to 100; each "
              "is tried."},
