@@ -13,7 +13,7 @@ enum {
     READ_CHUNK_BYTES = 64 * 1024
 };
 
-static bool read_to_end(int fd, size_t limit_bytes, struct buffer *out)
+bool file_read_all(int fd, size_t limit_bytes, struct buffer *out)
 {
     struct stat status;
     if (fstat(fd, &status) == 0 && (size_t)status.st_size <= limit_bytes)
@@ -43,7 +43,7 @@ static bool close_after(int fd, bool succeeded)
 bool file_read(const char *path, size_t limit_bytes, struct buffer *out)
 {
     const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    return fd >= 0 && close_after(fd, read_to_end(fd, limit_bytes, out));
+    return fd >= 0 && close_after(fd, file_read_all(fd, limit_bytes, out));
 }
 
 bool file_write(const char *path, struct span contents)

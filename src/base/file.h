@@ -8,6 +8,7 @@
 
 /* Appends the file to `out`; EFBIG if it is longer than `limit_bytes`. */
 bool file_read(const char *path, size_t limit_bytes, struct buffer *out);
+bool file_read_all(int fd, size_t limit_bytes, struct buffer *out);
 /* Creates or truncates the file. */
 bool file_write(const char *path, struct span contents);
 bool file_write_all(int fd, struct span contents);

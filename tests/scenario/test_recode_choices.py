@@ -113,6 +113,7 @@ LISTS = {
     "find -print0": b".\0" + "".join(f"./{path}\0" for path in LISTED).encode(),
     "PowerShell": "".join(f'"{path}"\r\n' for path in LISTED).replace("/", "\\").encode("utf-16"),
     "spreadsheet": (f'\ufeff{LISTED[0]},\r,\r{LISTED[1]},\r"{LISTED[2]}",\r').encode(),
+    "report": ("sep=,\nfile,status\n" + "".join(f'"{path}",failed\n' for path in LISTED)).encode(),
     "typed": ("# chosen\n\nalbum\n" + "".join(f"  {path} \n" for path in LISTED * 2)).encode(),
 }
 
@@ -270,6 +271,7 @@ def test_a_report_that_cannot_be_written_stops_the_run_before_it_starts(album):
     ("album --dry-run --budget 50% --floor 0.9 --layers 3", "cannot be used together"),
     ("album -o out --backup old", "--backup goes with --in-place"),
     ("album --in-place --backup=", "--backup needs a value"),
+    ("album --in-place --include=", "--include needs a value"),
     ("album --in-place --copy-left-out", "needs -o"),
     ("album --dry-run --csv - --json -", "cannot both"),
     ("--in-place", "an argument is missing"),

@@ -10,7 +10,9 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum {
     MAX_LIST_BYTES = 1 << 30
@@ -76,17 +78,48 @@ static void turn_slashes(char *line)
         *at = '/';
 }
 
+/* Of a table, such as a report whose rows were picked in a spreadsheet. A name may hold commas, so
+ * the longest start that names a file is taken. */
+static void keep_first_cell(char *line)
+{
+    for (size_t length = strlen(line); length > 0; length--) {
+        if (!strchr(",;\t", line[length - 1]))
+            continue;
+        char *cell = xstrndup(line, length - 1);
+        unquote(cell);
+        struct stat status;
+        const bool found = stat(cell, &status) == 0 && S_ISREG(status.st_mode);
+        if (found)
+            memcpy(line, cell, strlen(cell) + 1);
+        free(cell);
+        if (found)
+            return;
+    }
+}
+
+/* A comment, or the head of a table. */
+static bool is_remark(const char *line)
+{
+    static const char *const heads[] = {"file", "path", "name", "fullname", "sep"};
+    const size_t length = strcspn(line, ",;\t=");
+    for (size_t i = 0; i < ARRAY_LENGTH(heads); i++)
+        if (length == strlen(heads[i]) && strncasecmp(line, heads[i], length) == 0)
+            return true;
+    return *line == '#';
+}
+
 /* A line that names no file is kept, so that it is reported. */
 static void add_line(const char *start, size_t length, struct buffer *paths)
 {
-    static void (*const steps[])(char *) = {trim, unquote, trim, decode_url, turn_slashes};
+    static void (*const steps[])(char *) = {trim, keep_first_cell, unquote,
+                                            trim, decode_url,      turn_slashes};
     char *line = xstrndup(start, length);
     for (size_t i = 0; i < ARRAY_LENGTH(steps) && !exists(line); i++)
         steps[i](line);
     const char *home = getenv("HOME");
     if (home && strncmp(line, "~/", 2) == 0 && !exists(line))
         buffer_printf(paths, "%s%s%c", home, line + 1, '\0');
-    else if (*line && (*line != '#' || exists(line)))
+    else if (*line && (!is_remark(line) || exists(line)))
         buffer_append(paths, line, strlen(line) + 1);
     free(line);
 }
@@ -137,14 +170,16 @@ bool file_list_read(const char *list_path, struct buffer *paths)
 {
     struct buffer contents = {0};
     struct buffer problem = {0};
-    bool good = file_read(strcmp(list_path, "-") == 0 ? "/dev/stdin" : list_path, MAX_LIST_BYTES,
-                          &contents);
+    bool good = strcmp(list_path, "-") == 0 ? file_read_all(STDIN_FILENO, MAX_LIST_BYTES, &contents)
+                                            : file_read(list_path, MAX_LIST_BYTES, &contents);
     if (good)
         good = parse(buffer_span(&contents), paths, &problem) && check_encoding(paths, &problem);
     else
         buffer_append_text(&problem, strerror(errno));
     if (!good)
         message_error("cannot read the list %s: %s", list_path, buffer_text(&problem));
+    else if (paths->size == 0)
+        message_error("the list %s names no files", list_path);
     buffer_free(&problem);
     buffer_free(&contents);
     return good;

@@ -545,14 +545,27 @@ static bool check_selection(const struct request *request)
     return false;
 }
 
-static bool check_shrink(struct request *request, const struct options *options)
+/* As in `--include "$UNSET"`, which must not pass for every file. */
+static bool check_empty_values(const struct request *request, const struct options *options)
 {
-    /* As in `--backup "$UNSET"`, which must not pass for no backup. */
-    if (options_given(options, "backup") && !request->backup) {
-        message_error("--backup needs a value");
-        return false;
-    }
-    return choose_goal(request, options) && check_destination(request);
+    const struct selection *selection = &request->selection;
+    const struct {
+        const char *flag;
+        bool has_value;
+    } flags[] = {
+        {"backup", request->backup != NULL},
+        {"files-from", selection->list_path != NULL},
+        {"include", selection->includes.count > 0},
+        {"exclude", selection->excludes.count > 0},
+        {"kind", selection->kinds.count > 0},
+        {"exclude-kind", selection->excluded_kinds.count > 0},
+    };
+    for (size_t i = 0; i < ARRAY_LENGTH(flags); i++)
+        if (options_given(options, flags[i].flag) && !flags[i].has_value) {
+            message_error("--%s needs a value", flags[i].flag);
+            return false;
+        }
+    return true;
 }
 
 static bool check_measure(struct request *request, const struct options *options)
@@ -576,13 +589,14 @@ bool request_parse(struct request *request, struct options *options, int argc, c
     request->paths = options->arguments;
     request->ladder_given = options_given(options, "ladder");
     *exit_status = EXIT_USAGE;
-    if (!check_selection(request))
+    if (!check_empty_values(request, options) || !check_selection(request))
         return false;
     if (request->command == COMMAND_COMPARE)
         choose_floors(request, options);
     if (request->command == COMMAND_MEASURE)
         return check_measure(request, options);
-    return request->command != COMMAND_SHRINK || check_shrink(request, options);
+    return request->command != COMMAND_SHRINK ||
+           (choose_goal(request, options) && check_destination(request));
 }
 
 struct request request_plain_shrink(void)
