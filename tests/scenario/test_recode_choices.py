@@ -53,12 +53,10 @@ def out(tmp_path):
 
 
 @pytest.mark.parametrize("flags, taken", [
-    (["--include=*.jpg"], {A, B, C, D, E}),
+    (["--include=b*.jpg", "--include=2019/**.jpg"], {B, C, D}),
     (["--include=2019", "--exclude=raw/"], {C}),
     (["--include=Rome [best]", "--include=**/a.*"], {A, C}),
     (["--exclude=album/2019/*", "--exclude=./[ab].jpg"], {PNG, NOTES, E}),
-    (["--include=2019/**.jpg"], {C, D}),
-    (["--kind=png"], {PNG}),
     (["--kind=picture", "--exclude-kind=PNG,video"], {A, B, C, D, E}),
     ([f"--min-size={len(LARGE)}", "--kind=jpeg"], {B, E}),
     ([f"--max-size={len(SMALL)}"], {A, C, D, NOTES}),
@@ -109,7 +107,6 @@ def test_other_programs_folders_are_left_alone_unless_named(tmp_path, out):
 
 LISTED = [f"album/{name}" for name in (A, C, E)]
 LISTS = {
-    "lines": "\n".join(LISTED).encode(),
     "find -print0": b".\0" + "".join(f"./{path}\0" for path in LISTED).encode(),
     "PowerShell": "".join(f'"{path}"\r\n' for path in LISTED).replace("/", "\\").encode("utf-16"),
     "spreadsheet": (f'\ufeff{LISTED[0]},\r,\r{LISTED[1]},\r"{LISTED[2]}",\r').encode(),

@@ -4,6 +4,7 @@ import csv
 import functools
 import io
 import runpy
+import shlex
 import subprocess
 import tempfile
 
@@ -255,7 +256,7 @@ def test_tuned_leaves_far_fewer_bytes_of_real_photos_than_ijg(tmp_path):
 
 
 @pytest.mark.once
-def test_the_report_shows_any_rung_beside_its_original(tmp_path, start_browser):
+def test_the_reports_show_their_charts_and_any_rung_beside_its_original(tmp_path, start_browser):
     name = "<img src=x onerror=alert(1)> & <!--<script>.jpg"
     (tmp_path / name).write_bytes(photo(320, 200))
     report = tmp_path / "report.html"
@@ -277,4 +278,17 @@ def test_the_report_shows_any_rung_beside_its_original(tmp_path, start_browser):
     find("#zoom option[value='4']")[0].click()
     wait_until(lambda: [(image.get_property("naturalWidth"), image.size["width"])
                         for image in find(".pane img")] == [(320, 1280)] * 2, "both pictures")
+
+    run("recode-tool", "measure", name, "--bd-rate", "--floor=0.9,0.95,0.97", "--ladder=tuned",
+        "--html", report, cwd=tmp_path)
+    browser.refresh()
+    assert "BD-rate by SSIM" in find("#plain")[0].text and len(find("#rungs button")) == 4
+    wait_until(lambda: [image.get_property("naturalWidth")
+                        for image in find(".pane img")] == [320] * 2, "both pictures")
+    assert shlex.split(find("#provenance code")[0].text)[-1] == name
+
+    (tmp_path / "copy").write_bytes(save(scene(320, 200), "JPEG", quality=30))
+    run("recode-tool", "compare", name, "copy", "--html", report, cwd=tmp_path)
+    browser.refresh()
+    assert find("td")[0].text == name and len(find("circle")) == 2
     assert browser.get_log("browser") == []

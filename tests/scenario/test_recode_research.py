@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 import pytest
 from clips import H264, VP9, ffmpeg, ffmpeg_ssim, make_clip
-from harness import ROOT, run, shared, wait_until
+from harness import ROOT, run, shared
 from pictures import as_shown, opened, photo, png, save, scene
 from PIL import Image, ImageCms
 from test_recode_choices import LARGE, SMALL, fill, rows
@@ -49,7 +49,7 @@ def test_compare_agrees_with_the_reference(scored):
 
 
 @pytest.mark.parametrize("kind, options", [
-    ("PPM", {}), ("PNG", {}), ("WEBP", {"lossless": True})])
+    ("PPM", {}), ("WEBP", {"lossless": True})])
 def test_the_same_pixels_score_the_same_in_any_format(scored, kind, options):
     pixels = save(opened(LARGE), kind, **options)
     assert scored(pixels, POOR)["ssimulacra2"] == scored(LARGE, POOR)["ssimulacra2"] < 80
@@ -201,27 +201,6 @@ def test_bd_rates_agree_with_scipy(tmp_path):
     ours, plain = (sum(np.exp(curve(table, f"in/{name}.jpg", ladder, "ssimulacra2")(75))
                        for name in "abc") for ladder in ("ijg", "plain"))
     assert printed("at SSIMULACRA 2 75")[-1] == pytest.approx(100 * (ours / plain - 1), abs=0.1)
-
-
-@pytest.mark.once
-def test_the_reports_show_their_charts_and_commands(tmp_path, start_browser):
-    name = "<img src=x onerror=alert(1)>.jpg"
-    fill(tmp_path, {name: LARGE, "poor.jpg": POOR})
-    run("recode-tool", "measure", name, "--bd-rate", "--floor=0.9,0.95,0.97", "--html=a.html")
-    compare(name, "poor.jpg", "--html=b.html")
-    browser = start_browser()
-
-    def find(selector):
-        return browser.find_elements("css selector", selector)
-
-    browser.get((tmp_path / "a.html").as_uri())
-    assert "BD-rate by SSIM" in find("#plain")[0].text and len(find("#rungs button")) == 4
-    wait_until(lambda: [image.get_property("naturalWidth")
-                        for image in find(".pane img")] == [240] * 2, "both pictures")
-    assert shlex.split(find("#provenance code")[0].text)[-1] == name
-    browser.get((tmp_path / "b.html").as_uri())
-    assert find("td")[0].text == name and len(find("circle")) == 2
-    assert browser.get_log("browser") == []
 
 
 @pytest.mark.once

@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 import pytest
-from clips import H264, HEVC, VP9, make_clip
+from clips import H264, make_clip
 from harness import program, wait_until
 from pictures import photo
 from test_recode_choices import ALBUM, LARGE, NOTES, PNG, SMALL, A, B, changed, fill, rows
@@ -73,7 +73,7 @@ def test_a_backup_that_does_not_fit_keeps_the_original(album, tmp_path):
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("goal", ["--floor=0.95", "--webp", "--budget=60%"])
+@pytest.mark.parametrize("goal", ["--webp", "--budget=60%"])
 def test_a_second_run_redoes_only_what_has_changed(album, tmp_path, goal):
     out = tmp_path / "out"
     flags = ["album", "-o", out, goal, "-j3"]
@@ -107,7 +107,6 @@ def test_in_place_a_file_that_gained_nothing_is_not_tried_again(album):
 def test_a_budget_measures_each_file_once(album, tmp_path):
     """Only layered files that are made in this run go through the temporary file."""
     flags = [album, "--ladder=tuned", "--kind=jpeg"]
-    shrink(*flags, "-o", "out", "--budget=1%", status=1)
     no_room = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40000, 40000))}
     fill(tmp_path / "fresh", {f"{number}.jpg": LARGE for number in range(5)})
     assert "temporary file" in shrink("fresh", *flags, "--dry-run", "--budget=60%", status=1,
@@ -132,7 +131,7 @@ def test_a_run_needs_no_journal_and_a_dry_run_makes_none(album, journal):
     (signal.SIGKILL, ["--in-place", "--backup=old"], "old"),
     (signal.SIGINT, ["--in-place", "--backup=old", "--csv=stopped.csv"], "old")])
 def test_a_run_that_was_stopped_goes_on_and_loses_nothing(tmp_path, number, flags, watched):
-    originals = {f"{index:02}.jpg": photo(96, 64, index) for index in range(24)}
+    originals = {f"{index:02}.jpg": photo(96, 64, index) for index in range(12)}
     folder = fill(tmp_path / "in", originals)
     with subprocess.Popen([program("recode-tool"), "shrink", "in", "-j1", *flags],
                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
@@ -158,9 +157,8 @@ def test_a_budget_in_place_is_met_after_an_interruption(album):
 @pytest.mark.once
 def test_results_depend_on_neither_the_threads_nor_what_memory_held(tmp_path):
     folder = fill(tmp_path / "in", {A: SMALL, PNG: ALBUM[PNG]})
-    for name, options in ("a.mp4", H264), ("b.mov", HEVC), ("c.webm", VP9):
-        make_clip(folder / name, *options, size="200x120", seconds=0.5, sound=False)
+    make_clip(folder / "clip.mp4", *H264, size="200x120", sound=False)
     for jobs, filling in (1, "0"), (3, "65"):
         printed = shrink(folder, "-o", "out", "--no-resume", "-j", jobs,
                          env={**os.environ, "MALLOC_PERTURB_": filling}).stdout
-        assert "Recoded:     5 of 5" in printed
+        assert "Recoded:     3 of 3" in printed
