@@ -167,15 +167,17 @@ def test_each_client_goes_at_its_own_pace(start_strata, origin, cleanup):
     assert settled(strata)["origin_bytes"] < len(file.body) + 2 * MB
 
 
-def test_small_ranges_after_a_restart_check_only_their_slices(strata, origin):
-    file = File(origin, 48 * MB)
+@pytest.mark.parametrize("etag, most_read", [('"1"', 30 * MB), (None, 60 * MB)],
+                         ids=["in slices", "whole"])
+def test_small_ranges_after_a_restart_check_what_they_touch_once(strata, origin, etag, most_read):
+    file = File(origin, 48 * MB, ETag=etag)
     strata.get(file.url)
     settled(strata)
     strata.restart()
     responses = in_parallel(lambda number: file.get(strata, number * 2 * MB, 100), range(20))
     assert all(response.hit for response in responses)
     read = int(re.search(r"rchar: (\d+)", Path(f"/proc/{strata.process.pid}/io").read_text())[1])
-    assert read < 30 * MB
+    assert read < most_read
 
 
 @pytest.mark.threads

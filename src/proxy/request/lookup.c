@@ -101,7 +101,8 @@ static struct object *find_suitable(struct request *request, struct lookup *look
         &request->thread->recent_originals[lookup->url_hash % RECENT_ORIGINALS];
     if (recent->url_hash == lookup->url_hash && recent->facts.format) {
         struct object *object = find_by_wish(request, lookup, recent->facts);
-        if (object ? are_same(facts_of(object), recent->facts) : !lookup->url_known)
+        if (object ? are_same(facts_of(object), recent->facts)
+                   : !lookup->url_known || lookup->on_disk.serial)
             return object;
         object_release(&object);
         if (lookup->wants_restore)
