@@ -68,9 +68,11 @@ def test_an_app_gets_the_original_and_only_a_reload_restores_it(full, origin, sm
 
 
 def test_a_pda_gets_its_variant_and_leaves_the_recoded_copy(full):
-    copy = full.get(full.recoded_url, DESKTOP)
+    """A desktop's requests might make the copy hot, and so bring the original back."""
+    copy = full.get(full.recoded_url, PHONE)
+    assert copy.quality and "device" not in copy.quality
     assert opened(full.get(full.recoded_url, PDA).body).width == 320
-    assert full.get(full.recoded_url, DESKTOP).body == copy.body
+    assert full.get(full.recoded_url, PHONE).body == copy.body
 
 
 def test_an_original_beside_its_recoded_copy_survives_a_restart(full, origin, small):
