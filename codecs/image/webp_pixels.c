@@ -100,7 +100,7 @@ size_t webp_pixels_guess_exact(const struct raster *raster)
                    raster->width * RASTER_CHANNELS);
         }
         if (webp_pixels_encode_exact(&sample, &coded, &ignored) == CODEC_OK)
-            bytes = coded.size * raster->height / sample.height;
+            bytes = coded.size * raster->height / (rows * SAMPLE_BANDS);
     }
     buffer_free(&coded);
     raster_free(&sample);
