@@ -72,6 +72,7 @@ def test_only_the_rendition_goes_and_its_heir_counts_for_it(start, origin, files
     got = strata.get("/master.m3u8", VIEWER)
     assert got.body == re.sub(rb"#EXT-X-STREAM-INF.*\nmedia_0.m3u8\n", b"", text)
     assert got.headers["ETag"] != original.headers["ETag"] and "User-Agent" in got.headers["Vary"]
+    assert strata.request("HEAD", "/master.m3u8", VIEWER).headers["ETag"] == got.headers["ETag"]
     for answer, status in (got, 304), (original, 200):
         assert strata.get("/master.m3u8", {
             **VIEWER, "If-None-Match": answer.headers["ETag"]}).status == status

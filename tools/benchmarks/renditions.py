@@ -14,6 +14,7 @@ import re
 import shutil
 import statistics
 import subprocess
+import time
 import xml.etree.ElementTree as ElementTree
 from collections import Counter
 from collections.abc import Callable
@@ -29,7 +30,7 @@ CLIPS = ["mdn-flower-h264-bframes.mp4", "androidx-rooftops-h264-baseline.mp4",
 KBPS_AND_SCALES = [(2000, 1), (800, 2 / 3), (300, 4 / 9)]
 SECONDS, SEGMENT_SECONDS = 12, 2
 FLOOR = 0.90
-CACHES = {"Eviction alone": ["--recode=off"], "**Strata**": []}
+CACHES: dict[str, list[str]] = {"Eviction alone": ["--recode=off"], "**Strata**": []}
 THINNING = {"`--drop-renditions=off`": ["--drop-renditions=off"]}
 Get = Callable[[str], bytes]
 
@@ -111,15 +112,17 @@ def getter(connection: http.client.HTTPConnection, title: int) -> Get:
     return get
 
 
-def play(cache: Server, watch: Callable[[Get], int], viewers: list[int], pauses: bool) -> list[int]:
+def play(cache: Server, watch: Callable[[Get], int], viewers: list[int]) -> list[int]:
     connection = http.client.HTTPConnection("127.0.0.1", cache.port, timeout=60)
     ranks = []
     for title in viewers:
         ranks.append(watch(getter(connection, title)))
-        if pauses:
-            cache.settle()
+        # Viewers come far faster than real ones, so jobs are waited for. Asking costs CPU time.
+        for pause in (0.002 * 2 ** min(tries, 8) for tries in range(1000)):
+            if not cache.stats()["pending_jobs"]:
+                break
+            time.sleep(pause)
     connection.close()
-    cache.settle()
     return ranks
 
 
@@ -134,8 +137,6 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--only", choices=["hls", "dash"])
     parser.add_argument("--thinning", action="store_true",
                         help="add a proxy that recodes segments instead, which is slow")
-    parser.add_argument("--no-pause", action="store_true",
-                        help="do not let the proxy finish its jobs after each viewer")
     options = parser.parse_args()
     options.clips = options.clips or [CORPUS / name for name in CLIPS]
     if min(options.titles, options.viewers, options.cache_share) <= 0:
@@ -161,8 +162,10 @@ def main() -> None:
     caches = CACHES | (THINNING if options.thinning else {})
     holds = True
     for kind, watch in ("HLS", watch_hls), ("DASH", watch_dash):
+        if options.only not in (None, kind.lower()):
+            continue
         plain_bytes = 0.0
-        for name, flags in caches.items() if options.only in (None, kind.lower()) else ():
+        for name, flags in caches.items():
             with servers.scratch() as folder:
                 for clip in footage:
                     shutil.copytree(clip.folder, folder / clip.folder.name, dirs_exist_ok=True)
@@ -173,7 +176,7 @@ def main() -> None:
                                        f"root {folder}; expires 1d;", None) as origin,
                     servers.strata(folder, origin.port, size, None, flags) as cache,
                 ):
-                    ranks = play(cache, watch, viewers, not options.no_pause)
+                    ranks = play(cache, watch, viewers)
                     stats, cpu = cache.stats(), cache.cpu_seconds()
             fetched, workers = stats["origin_bytes"], stats["worker_cpu_seconds"]
             plain_bytes = plain_bytes or fetched

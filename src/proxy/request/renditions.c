@@ -2,8 +2,8 @@
 
 static bool takes_part(const struct request *request)
 {
-    return request->admission.uses_cache && request->admission.is_get &&
-           !request->admission.ruling.no_recode && titles_are_on(&request->config->settings);
+    return request->admission.uses_cache && !request->admission.ruling.no_recode &&
+           titles_are_on(&request->config->settings);
 }
 
 static struct title_request title_request_of(const struct request *request)
@@ -40,7 +40,8 @@ void renditions_note_delivery(struct request *request, const struct object *obje
 {
     const bool may_be_segment =
         format_is_streamed(object_format(object)) || request->demands.listing != NOT_LISTED;
-    if (!may_be_segment || (object->status != 200 && object->status != 206) || !takes_part(request))
+    if (!may_be_segment || !request->admission.is_get ||
+        (object->status != 200 && object->status != 206) || !takes_part(request))
         return;
     const int64_t whole =
         object->status == 206 ? (int64_t)object->representation.original_length : length;

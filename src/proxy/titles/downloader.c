@@ -20,6 +20,7 @@ enum {
 
 struct downloader {
     struct origin_side *side;
+    uint64_t fetched_bytes;
     /* These five are the serving thread's while `order` is set. */
     struct task step;
     struct timer patience;
@@ -119,19 +120,27 @@ static bool get_upstream(struct downloader *downloader, const struct fetch_order
 {
     pthread_mutex_lock(&downloader->lock);
     downloader->succeeded = false;
+    downloader->received = 0;
     if (!downloader->stopping) {
         downloader->reader =
             (struct reader){.loop = downloader->side->threads[0]->loop, .wake = &downloader->step};
         downloader->body = body;
-        downloader->received = 0;
         downloader->order = order;
         loop_post(downloader->reader.loop, &downloader->step);
     }
     while (downloader->order)
         pthread_cond_wait(&downloader->ended, &downloader->lock);
     const bool succeeded = downloader->succeeded;
+    downloader->fetched_bytes += downloader->received;
     pthread_mutex_unlock(&downloader->lock);
     return succeeded;
+}
+
+uint64_t downloader_take_fetched_bytes(struct downloader *downloader)
+{
+    const uint64_t bytes = downloader->fetched_bytes;
+    downloader->fetched_bytes = 0;
+    return bytes;
 }
 
 static bool get_stored(struct store *store, const struct fetch_order *order, struct buffer *body)

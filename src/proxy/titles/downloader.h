@@ -16,5 +16,7 @@ void downloader_destroy(struct downloader *downloader);
  * ignores. Appends the body of a 200 that the rules allow `client` and let the proxy change. */
 bool downloader_get(struct downloader *downloader, const char *url, const struct fields *request,
                     const struct address *client, struct buffer *body);
+/* On the same thread: what has come from upstream since the last call. */
+uint64_t downloader_take_fetched_bytes(struct downloader *downloader);
 
 #endif

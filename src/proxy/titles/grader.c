@@ -272,6 +272,7 @@ struct grading grader_run(const struct services *services, struct downloader *do
         log_debug("rendition %zu of %s meets a floor of %.3f", rank + 1, order->seen_url,
                   grading.grades[rank].floor_met);
     }
+    grading.fetched_bytes = downloader_take_fetched_bytes(downloader);
     listing_free(&top);
     for (size_t i = 0; i < SAMPLE_COUNT; i++)
         buffer_free(&session.tops[i]);

@@ -46,6 +46,7 @@ struct grading_order {
 
 struct grading {
     struct grade grades[MOST_RUNGS];
+    uint64_t fetched_bytes;
     bool may_differ_soon; /* something could not be fetched, or a job was turned away */
     bool is_put_off;      /* nothing was tried, for want of a worker */
 };

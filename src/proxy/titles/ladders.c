@@ -38,6 +38,13 @@ enum {
 static const double HEAT_TO_KEEP = 3;
 static const double HEAT_TO_RESTORE = 6;
 
+/* Where few titles are watched again, samples would cost more than drops save. So they are paid for
+ * from a credit, which gets these shares of the segments evicted and of what stand-ins spare. */
+static const double FIRST_CREDIT_BYTES = 8 << 20;
+static const double MOST_CREDIT_BYTES = 1 << 30;
+static const double EVICTED_SHARE = 0.01;
+static const double SPARED_SHARE = 0.5;
+
 struct ladder_state {
     uint64_t key;
     struct ladder_facts facts;
@@ -67,6 +74,7 @@ struct ladders {
     uint64_t waiting[MOST_WAITING];
     struct handover handover;
     struct ladder_totals totals;
+    double credit_bytes;
     double turnovers;
     int64_t evicted_ms;
     uint64_t freed_bytes; /* by drops, since then */
@@ -82,6 +90,7 @@ struct ladders *ladders_create(struct segments *segments, uint64_t cache_bytes)
     const size_t most = FEWEST_LADDERS + cache_bytes / CACHE_BYTES_PER_LADDER;
     struct ladders *ladders = xcalloc(1, sizeof *ladders);
     ladders->segments = segments;
+    ladders->credit_bytes = FIRST_CREDIT_BYTES;
     ladders->states = recent_create(most, sizeof(struct ladder_state), release_state);
     ladders->viewers = recent_create(most * VIEWERS_PER_LADDER, sizeof(struct viewer), NULL);
     return ladders;
@@ -198,9 +207,20 @@ static bool needs_grading(struct ladders *ladders, const struct ladder_state *la
             record->seen_count >= ladder->sampled_among * RESAMPLED_GROWTH);
 }
 
+static void add_credit(struct ladders *ladders, double bytes)
+{
+    ladders->credit_bytes = fmin(MOST_CREDIT_BYTES, ladders->credit_bytes + bytes);
+}
+
+/* One that has lost a rendition must be kept to the floor, whatever that costs. */
+static bool is_worth_grading(const struct ladders *ladders, const struct ladder_state *ladder)
+{
+    return ladder->dropped || (ladder->demand >= DEMAND_TO_MEASURE && ladders->credit_bytes > 0);
+}
+
 static void ask_for_grades(struct ladders *ladders, struct ladder_state *ladder)
 {
-    if (ladder->is_being_graded || ladder->demand < DEMAND_TO_MEASURE ||
+    if (ladder->is_being_graded || !is_worth_grading(ladders, ladder) ||
         ladders->totals.waiting == MOST_WAITING)
         return;
     ladder->is_being_graded = true;
@@ -298,6 +318,9 @@ struct stand_in ladders_note_use(struct ladders *ladders, uint64_t rendition,
                                              (double)rungs[member.rank].stated.bits_per_second,
                                          ladder->grades[member.rank].ssim};
     }
+    if (stand_in.bytes_ratio > 0)
+        add_credit(ladders,
+                   SPARED_SHARE * (stand_in.bytes_ratio - 1) * use->share * (double)use->bytes);
     return stand_in;
 }
 
@@ -312,7 +335,8 @@ void ladders_note_eviction(struct ladders *ladders, uint64_t url_hash, double sh
         return;
     const bool is_loss =
         !segments_rendition(ladders->segments, rendition)->is_live || idle_ms < LIVE_EDGE_MS;
-    segments_note_eviction(ladders->segments, url_hash, is_loss);
+    add_credit(ladders, EVICTED_SHARE *
+                            (double)segments_note_eviction(ladders->segments, url_hash, is_loss));
     for (struct membership member = {.rendition = rendition};
          is_loss && next_membership(ladders, &member);)
         if (member.rank == member.ladder->dropped)
@@ -332,7 +356,7 @@ static bool fill_order(struct ladders *ladders, struct ladder_state *ladder,
                        struct grading_order *order)
 {
     const struct rendition_record *watched = record_at(ladders, ladder, ladder->dropped);
-    if (!watched || !watched->seen_url)
+    if (!watched || !watched->seen_url || !is_worth_grading(ladders, ladder))
         return false;
     *order = (struct grading_order){.ladder = ladder->key,
                                     .facts = ladder_facts_copy(&ladder->facts),
@@ -361,6 +385,7 @@ void ladders_grade(struct ladders *ladders, uint64_t key, const struct grading *
                    int64_t now_ms)
 {
     struct ladder_state *ladder = recent_find(ladders->states, key);
+    add_credit(ladders, -(double)grading->fetched_bytes);
     if (!ladder)
         return;
     ladder->is_being_graded = false;

@@ -158,11 +158,13 @@ double segments_note_use(struct segments *segments, uint64_t rendition,
     return segment->heat.count;
 }
 
-void segments_note_eviction(struct segments *segments, uint64_t url_hash, bool is_loss)
+uint64_t segments_note_eviction(struct segments *segments, uint64_t url_hash, bool is_loss)
 {
     struct segment *segment = recent_find(segments->seen, url_hash);
-    if (segment && segment->record)
-        set_presence(segment, is_loss ? LOST : ABSENT, segment->bytes);
+    if (!segment || !segment->record)
+        return 0;
+    set_presence(segment, is_loss ? LOST : ABSENT, segment->bytes);
+    return segment->bytes;
 }
 
 uint64_t segments_collect(struct rendition_record *record, bool frees, struct buffer *url_hashes)

@@ -63,8 +63,8 @@ uint64_t segments_find_seen(struct segments *segments, uint64_t url_hash);
 /* Takes it for stored from now on. Returns its heat, and says whether it had been seen before. */
 double segments_note_use(struct segments *segments, uint64_t rendition,
                          const struct segment_use *use, double turnovers, bool *is_repeat);
-/* `is_loss` is false if nobody would have asked for it again. */
-void segments_note_eviction(struct segments *segments, uint64_t url_hash, bool is_loss);
+/* `is_loss` is false if nobody would have asked for it again. Returns its bytes. */
+uint64_t segments_note_eviction(struct segments *segments, uint64_t url_hash, bool is_loss);
 /* Appends the URL hashes of those that are stored, unless `url_hashes` is NULL, and returns their
  * bytes. With `frees`, they are taken for gone. Either way the rendition's losses are forgotten. */
 uint64_t segments_collect(struct rendition_record *record, bool frees, struct buffer *url_hashes);
