@@ -116,7 +116,7 @@ def test_a_hot_title_keeps_its_top_though_its_end_is_evicted(start, origin):
             strata.get(urls[1], VIEWER)
         press(strata, origin, fillers=3)
     assert not is_stored(strata, urls[-1])
-    assert on_offer(strata, "title.mpd") == ALL
+    assert strata.stats()["renditions_dropped"] == 0
 
 
 def test_a_title_with_one_viewer_costs_no_samples(start, origin):
