@@ -42,7 +42,6 @@ struct cache_view {
     uint64_t objects;
     uint64_t requests; /* so far: the clock of most policies */
     int64_t now_ms;
-    uint64_t random_bits;   /* flipped in each random number */
     uint64_t incoming_size; /* of the object that room is being made for, else 0 */
     uint64_t next_use;      /* offline: when the object just requested is next requested */
     bool can_recode;        /* the victim being chosen could be recoded instead of evicted */
@@ -53,6 +52,7 @@ struct cache_view {
     const struct cache_entry *relative;
     duty_function *duty_of; /* NULL if every entry has DUTY_ALONE */
     const void *duty_context;
+    uint32_t random_bits; /* flipped in each random number */
 };
 
 /* The first member of every policy's and rule's state, which the core allocates and zeroes. */

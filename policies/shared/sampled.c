@@ -19,8 +19,9 @@ static struct sampled *sampled_of(struct policy *self)
 
 static size_t random_index(struct sampled *sampled)
 {
-    const uint64_t bits = random_next(&sampled->random) ^ sampled->policy.cache->random_bits;
-    return (size_t)((bits >> 32) * sampled->count >> 32);
+    const uint64_t bits =
+        (random_next(&sampled->random) >> 32) ^ sampled->policy.cache->random_bits;
+    return (size_t)(bits * sampled->count >> 32);
 }
 
 size_t sampled_draw(struct policy *self, size_t wanted, struct cache_entry *sample[SAMPLED_MAX])

@@ -34,6 +34,7 @@ struct admin {
     struct MHD_Daemon *daemon;
     struct errands *slow_pages;
     int stop_fd;
+    int wake_fd; /* the library does not wake our poll() for a resumed connection */
     bool running;
     pthread_t thread;
 };
@@ -121,7 +122,10 @@ static void answer(void *context)
 
 static void resume(void *context)
 {
-    MHD_resume_connection(((const struct visit *)context)->request.connection);
+    const struct visit *visit = context;
+    const int wake_fd = CONTAINER_OF(visit->request.site, struct admin, site)->wake_fd;
+    MHD_resume_connection(visit->request.connection);
+    eventfd_write(wake_fd, 1);
 }
 
 static void end_visit(void *context, struct MHD_Connection *connection, void **state,
@@ -183,6 +187,7 @@ static void *serve(void *context)
     pthread_setname_np(pthread_self(), "admin");
     struct pollfd waits[] = {
         {.fd = admin->stop_fd, .events = POLLIN},
+        {.fd = admin->wake_fd, .events = POLLIN},
         {.fd = MHD_get_daemon_info(admin->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
          .events = POLLIN},
     };
@@ -196,6 +201,8 @@ static void *serve(void *context)
         if (MHD_get_timeout(admin->daemon, &due_ms) == MHD_YES && due_ms < (unsigned)wait_ms)
             wait_ms = (int)due_ms;
         poll(waits, ARRAY_LENGTH(waits), wait_ms);
+        if (waits[1].revents)
+            eventfd_read(admin->wake_fd, &(eventfd_t){0});
         MHD_run(admin->daemon);
     }
     return NULL;
@@ -219,7 +226,7 @@ static bool start_serving(struct admin *admin)
                          MHD_OPTION_NOTIFY_COMPLETED, end_visit, NULL, MHD_OPTION_LISTEN_SOCKET, fd,
                          MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
                          MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS, MHD_OPTION_END);
-    admin->running = admin->daemon && admin->stop_fd >= 0 &&
+    admin->running = admin->daemon && admin->stop_fd >= 0 && admin->wake_fd >= 0 &&
                      pthread_create(&admin->thread, NULL, serve, admin) == 0;
     char text[ADDRESS_TEXT_SIZE];
     if (admin->running)
@@ -241,6 +248,7 @@ struct admin *admin_start(const struct admin_settings *settings, struct traffic 
         .address = settings->address,
         .slow_pages = errands_create("admin-search", SLOW_PAGE_THREADS),
         .stop_fd = eventfd(0, EFD_CLOEXEC),
+        .wake_fd = eventfd(0, EFD_CLOEXEC),
     };
     if (guard_init(&admin->guard, settings) && start_serving(admin))
         return admin;
@@ -267,6 +275,8 @@ void admin_stop(struct admin *admin)
         MHD_stop_daemon(admin->daemon);
     if (admin->stop_fd >= 0)
         close(admin->stop_fd);
+    if (admin->wake_fd >= 0)
+        close(admin->wake_fd);
     history_destroy(admin->site.minutes);
     history_destroy(admin->site.day);
     guard_free(&admin->guard);

@@ -23,7 +23,8 @@ static size_t segment_of(size_t bucket)
 static struct table_node **link_at(const struct table *table, size_t bucket)
 {
     const size_t segment = segment_of(bucket);
-    return &table->segments[segment][segment ? bucket ^ (size_t)1 << highest_bit(bucket) : bucket];
+    struct table_node **links = (void *)table->buckets[segment];
+    return &links[segment ? bucket ^ (size_t)1 << highest_bit(bucket) : bucket];
 }
 
 static size_t bucket_of(const struct table *table, uint64_t key)
@@ -46,8 +47,8 @@ static void add_bucket(struct table *table)
     const size_t half = (size_t)1 << highest_bit(added);
     if (added == half) {
         const size_t segment = segment_of(added);
-        table->segments = xreallocarray(table->segments, segment + 1, sizeof *table->segments);
-        table->segments[segment] = xreallocarray(NULL, half, sizeof(struct table_node *));
+        table->buckets = xreallocarray(table->buckets, segment + 1, sizeof(struct table_node *));
+        table->buckets[segment] = xreallocarray(NULL, half, sizeof(struct table_node *));
     }
     struct table_node **split = link_at(table, added - half);
     struct table_node *node = *split;
@@ -60,9 +61,9 @@ static void add_bucket(struct table *table)
 
 void table_insert(struct table *table, struct table_node *node)
 {
-    if (!table->segments) {
-        table->segments = xmalloc(sizeof *table->segments);
-        table->segments[0] = xcalloc(FIRST_BUCKET_COUNT, sizeof(struct table_node *));
+    if (!table->buckets) {
+        table->buckets = xmalloc(sizeof(struct table_node *));
+        table->buckets[0] = xcalloc(FIRST_BUCKET_COUNT, sizeof(struct table_node *));
         table->bucket_count = FIRST_BUCKET_COUNT;
     }
     if (table->count >= table->bucket_count)
@@ -114,8 +115,8 @@ struct table_node *table_next(const struct table *table, const struct table_node
 
 void table_free(struct table *table)
 {
-    for (size_t i = 0; table->segments && i <= segment_of(table->bucket_count - 1); i++)
-        free(table->segments[i]);
-    free(table->segments);
+    for (size_t i = 0; table->buckets && i <= segment_of(table->bucket_count - 1); i++)
+        free(table->buckets[i]);
+    free(table->buckets);
     *table = (struct table){0};
 }

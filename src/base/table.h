@@ -13,7 +13,7 @@ struct table_node {
 };
 
 struct table {
-    struct table_node ***segments; /* of buckets; each new one is as long as all before it */
+    struct table_node **buckets; /* private: it leads to segments, each as long as all before it */
     size_t bucket_count;
     size_t count;
 };

@@ -52,7 +52,8 @@ enum fitting {
  * if there is one, and otherwise NULL. */
 struct copy *family_choose(const struct families *families, const struct copy *member,
                            const struct copy_wish *wish);
-/* Whether that wish gets `chosen` for as long as no copy comes or goes, and never asks to restore. */
+/* Whether that wish gets `chosen` for as long as no copy comes or goes, and never asks to restore.
+ */
 bool family_choice_lasts(const struct families *families, const struct copy *chosen,
                          const struct copy_wish *wish);
 enum fitting family_fitting(const struct families *families, const struct copy *member,

@@ -68,8 +68,8 @@ struct cache_options {
     double high_water; /* shares of the capacity; 0 for 0.95 and 0.90 */
     double low_water;
     int64_t period_ms;    /* of REMOVAL_PERIODIC; 0 for a minute */
-    uint64_t random_bits; /* each value gives the sampled policies other samples */
     bool knows_future;    /* the owner calls cache_foresee(), so offline policies are allowed */
+    uint32_t random_bits; /* each value gives the sampled policies other samples */
 };
 
 struct cache_totals {

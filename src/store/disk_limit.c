@@ -74,7 +74,8 @@ uint64_t disk_limit_update(struct disk_limit *limit, const struct disk_use *use,
         bytes = UINT64_MAX;
     if (bytes / 4 * 3 < use->bytes && !limit->has_warned) {
         log_warning("the disk or its inodes run out before cache-size is reached, so the cache "
-                    "keeps to %" PRIu64 " bytes for now", bytes);
+                    "keeps to %" PRIu64 " bytes for now",
+                    bytes);
         limit->has_warned = true;
     }
     const uint64_t before = limit->is_set ? limit->bytes : UINT64_MAX;

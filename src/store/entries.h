@@ -36,8 +36,8 @@ void entry_discard(struct store *store, struct store_entry *entry);
 /* Discards what the row's object outdates, but returns the entry of the same form and variant. */
 struct store_entry *entry_displace(struct store *store, const struct index_row *row);
 
-/* Removes a step's worth of the slices of retired outlines; false if more are left. Retiring cannot,
- * since the cache core may be in the middle of making room then. */
+/* Removes a step's worth of the slices of retired outlines; false if more are left. Retiring
+ * cannot, since the cache core may be in the middle of making room then. */
 bool entries_remove_orphans(struct store *store);
 
 /* These need no lock. */

@@ -1,9 +1,9 @@
 /* The store's life, and its smaller calls. */
-#include "store/store.h"
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "store/purges.h"
 #include "store/recovery.h"
+#include "store/store.h"
 #include "store/upkeep.h"
 
 #include <assert.h>

@@ -74,7 +74,8 @@ bool store_put(struct store *store, struct object *object, struct spool *spool);
 /* `object` is a sealed copy of a stored one with a newer head, which then also goes to every other
  * object made from the same bytes. */
 void store_refresh(struct store *store, struct object *object);
-/* `reason` is NULL if another try might work. An object keeps the first reason that it was given. */
+/* `reason` is NULL if another try might work. An object keeps the first reason that it was given.
+ */
 void store_recode_failed(struct store *store, struct object_id id, const char *reason);
 /* For an original that classify() did not call recodable, and now would. */
 void store_allow_recoding(struct store *store, struct object_id id);
@@ -86,8 +87,8 @@ void store_remove(struct store *store, struct object_id id);
 size_t store_purge(struct store *store, const char *url);
 
 /* The same for each URL that starts with `prefix`. No later lookup finds them, and the rest is done
- * in the background. With a `loop`, the caller gets a purge that it must leave, and `wake` is posted
- * when it may have a result. */
+ * in the background. With a `loop`, the caller gets a purge that it must leave, and `wake` is
+ * posted when it may have a result. */
 struct purge *store_purge_prefix(struct store *store, const char *prefix, struct loop *loop,
                                  struct task *wake);
 /* False until all its objects have been counted, and no crash could bring one back. */

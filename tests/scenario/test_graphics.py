@@ -120,7 +120,8 @@ def test_a_victim_first_loses_nothing_and_then_goes_to_the_floor(start_strata, o
     assert layers == [("2", "image/webp", True), ("1", "image/webp", False)]
 
 
-def test_a_webp_is_scaled_for_small_screens(proxy, origin):
+def test_a_webp_is_scaled_for_small_screens(start_strata, origin):
+    proxy = start_strata(**PATIENT)
     original = save(scene(1700, 500), "WEBP", quality=95, method=0)
     url = origin.serve("/a.webp", original, "image/webp")
     for client, shown in ((CHROME_PHONE, ("JPEG", 960)), (PDA, ("JPEG", 320)),

@@ -215,7 +215,8 @@ START_TEST(renditions_and_their_files_are_numbered_alike)
     struct buffer list = {0};
     struct buffer out = {0};
     const struct span text = span_of(numbered[_i][0]);
-    ck_assert(!manifest_choose(text, (struct rendition_chooser){list_rendition_numbers, &list}, &out));
+    ck_assert(
+        !manifest_choose(text, (struct rendition_chooser){list_rendition_numbers, &list}, &out));
     manifest_each_reference(text, list_rendition_files, &list);
     ck_assert_str_eq(buffer_text(&list), numbered[_i][1]);
     buffer_free(&list);
@@ -223,7 +224,8 @@ START_TEST(renditions_and_their_files_are_numbered_alike)
 
 void unit_add_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, renditions_and_their_files_are_numbered_alike, 0, (int)ARRAY_LENGTH(numbered));
+    tcase_add_loop_test(tests, renditions_and_their_files_are_numbered_alike, 0,
+                        (int)ARRAY_LENGTH(numbered));
     tcase_add_test(tests, recognises_by_content);
     tcase_add_test(tests, a_master_playlist_loses_what_exceeds_the_class);
     tcase_add_test(tests, something_playable_always_stays);

@@ -273,7 +273,7 @@ static void run_sizes(struct planned_run *run, const struct planned_cache *cache
     struct cache_options options = cache->options;
     options.recode = mode;
     /* Seed 1 gives 0, which is what the proxy has. */
-    options.random_bits = hash_mix((uint64_t)run->seed - 1);
+    options.random_bits = (uint32_t)hash_mix((uint64_t)run->seed - 1);
     for (size_t i = 0; i < run->results->size_count; i++) {
         options.capacity = run->sizes[i];
         struct result_row *row = &run->results->rows[run->results->row_count++];

@@ -84,7 +84,9 @@ class Squid:
 
     def _is_ready(self):
         assert self.process.poll() is None, self._log()
-        return "Accepting HTTP" in self._log() and "Accepting ICP" in self._log()
+        # It says that it accepts HTTP before it does, and would log a trial connection.
+        listening = f":{self.port:04X} 00000000:0000 0A "
+        return "Accepting ICP" in self._log() and listening in Path("/proc/net/tcp").read_text()
 
     def get(self, url, headers=None):
         with Client(self.port, HOST) as client:
