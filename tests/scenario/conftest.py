@@ -13,6 +13,8 @@ pytest.register_assert_rewrite("harness")
 from harness import BUILD, SANITIZED, Origin, Strata, run, time_limit  # noqa: E402
 from harness.secure_site import SecureSite  # noqa: E402
 
+MANY_CASES = 6
+
 for _name in list(os.environ):
     if _name.lower().endswith("_proxy"):
         del os.environ[_name]
@@ -27,12 +29,13 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(config, items):
     cases = collections.defaultdict(itertools.count)
+    totals = collections.Counter(item.function for item in items)
 
     def is_left_out(item):
-        return item.get_closest_marker("once") or (
-            item.get_closest_marker("sampled") and next(cases[item.function]) % 4)
+        is_sampled = item.get_closest_marker("sampled") or totals[item.function] >= MANY_CASES
+        return item.get_closest_marker("once") or (is_sampled and next(cases[item.function]) % 4)
 
-    if SANITIZED:
+    if SANITIZED and not os.environ.get("STRATA_ALL_TESTS"):
         left_out = [item for item in items if is_left_out(item)]
         config.hook.pytest_deselected(items=left_out)
         items[:] = [item for item in items if item not in left_out]

@@ -25,7 +25,8 @@ def clone(tmp_path_factory):
         pytest.skip("this is not a git checkout, so it cannot be cloned")
     clone = tmp_path_factory.mktemp("package") / "a clone"
     shell("git", "clone", "--quiet", ROOT.as_uri(), clone)
-    shell("cmake", "-B", "build", cwd=clone)
+    # What is installed does not depend on the optimiser, which takes most of a build's time.
+    shell("cmake", "-B", "build", "-DCMAKE_BUILD_TYPE=None", cwd=clone)
     shell("cmake", "--build", "build", "--parallel", str(os.cpu_count()), cwd=clone)
     return clone
 

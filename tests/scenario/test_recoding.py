@@ -39,7 +39,6 @@ def fill(strata, origin, photo, count):
     return urls
 
 
-@pytest.mark.threads
 def test_a_victim_steps_down_its_ladder_and_then_leaves(start, origin, photo):
     strata = start(
         cache_size=20 * len(photo) + 200_000, policy="lru", ladder="ijg", quality_floor=0.6

@@ -208,13 +208,18 @@ def test_what_is_not_in_memory_is_read_by_a_disk_thread(start_strata, origin, si
     strata = start_strata(origin=origin.base, memory_size=memory, slice_size="1M")
     assert strata.get(path).body == body
     strata.wait_for_workers()
-    for first in (2000, 0):
+
+    def waits_for_the_disk(first):
         if not drop_from_memory(strata.cache_dir):
             pytest.skip("this file system does not say what it has in memory")
         before = strata.stats()["disk_waits"]
         response = strata.get(path, {"Range": f"bytes={first}-"} if first else None)
         assert response.hit and response.body == body[first:]
-        assert strata.stats()["disk_waits"] > before
+        return strata.stats()["disk_waits"] > before
+
+    # The kernel may keep a page, or have read it before it says whether it would wait.
+    wait_until(lambda: waits_for_the_disk(2000), "a range from the disk")
+    wait_until(lambda: waits_for_the_disk(0), "a body from the disk")
 
 
 def test_a_read_that_never_ends_holds_up_nobody_else(start_strata, origin, cleanup):

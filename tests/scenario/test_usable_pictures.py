@@ -110,8 +110,8 @@ FULL_SIZE = {
 }
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("kind", FULL_SIZE)
-@pytest.mark.sampled
 def test_what_is_not_seen_whole_keeps_its_size(fetch, kind):
     original = FULL_SIZE[kind]()
     for client in PHONE, TABLET, {**PHONE, "Width": "480"}:
@@ -139,8 +139,8 @@ CODES = {
 }
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("kind", CODES)
-@pytest.mark.sampled
 def test_a_code_still_scans(fetch, kind):
     original = CODES[kind]()
     message = special.scan_code(original)

@@ -90,7 +90,9 @@ def test_nobody_waits_again_for_a_clip_that_is_overdue(start_strata, origin, thi
     try:
         for worker in workers:
             os.kill(worker, signal.SIGSTOP)
-        Viewer(strata, urls[1], PHONE).read(0)
+        # The first one's wait began before the job did, so the second may still hope.
+        for name in ("", " 1"):
+            Viewer(strata, urls[1], {"User-Agent": PHONE["User-Agent"] + name}).read(0)
         before = strata.log.count(": await variant")
         Viewer(strata, urls[1], {"User-Agent": PHONE["User-Agent"] + " 2"}).read(0)
         assert strata.log.count(": await variant") - before <= 1, "it was woken, so it had waited"

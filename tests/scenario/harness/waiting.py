@@ -1,5 +1,8 @@
 """Waiting on conditions, and finding ports."""
 
+import contextlib
+import os
+import random
 import socket
 import time
 
@@ -19,7 +22,11 @@ def wait_until(condition, what=None, timeout=TIMEOUT):
 
 
 def free_port(kind=socket.SOCK_STREAM):
-    """A loopback port that was free just now. Where a server takes port 0, that is safer."""
-    with socket.socket(socket.AF_INET, kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A loopback port that was free just now. Where a server takes port 0, that is safer. It is
+    below those that the kernel hands out, and pytest's other processes have other ones."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 16
+    while True:
+        port = random.SystemRandom().randrange(16000 + worker, 32000, 16)
+        with socket.socket(socket.AF_INET, kind) as probe, contextlib.suppress(OSError):
+            probe.bind(("", port))
+            return port
