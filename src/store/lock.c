@@ -4,10 +4,15 @@
 
 #include <assert.h>
 
+enum {
+    /* More gather only while the policy cannot keep up, and must not hold up other work. */
+    MOST_USES_PER_HOLD = 256
+};
+
 static void count_queued_uses(struct store *store)
 {
     struct use use;
-    for (size_t i = 0; i < USE_QUEUE_LENGTH && use_queue_take(store->uses, &use); i++) {
+    for (size_t i = 0; i < MOST_USES_PER_HOLD && use_queue_take(store->uses, &use); i++) {
         struct store_entry *entry = entry_find(store, use.id);
         if (!entry)
             continue;

@@ -3,6 +3,7 @@
 under the store's lock. One client asks for one object after another, from one serving thread."""
 
 import argparse
+import gc
 import http.client
 import os
 import shutil
@@ -31,6 +32,7 @@ stop = Event()
 def ask_until_stopped(port: int) -> list[tuple[float, float]]:
     """When each hit began, and how long it took."""
     os.sched_setaffinity(0, {servers.CLIENT_CORE})
+    gc.disable()  # its pauses would count as the proxy's
     waits = []
     with socket.create_connection(("127.0.0.1", port)) as connection:
         while not stop.is_set():
@@ -71,7 +73,7 @@ def send(port: int, method: str, path: str) -> bytes:
 
 
 def fill(strata: Server, path: str, count: int) -> None:
-    command = ["curl", "--silent", "--fail", "--parallel"]
+    command = ["curl", "--no-progress-meter", "--fail", "--parallel"]
     command.append(f"http://127.0.0.1:{strata.port}{path}?[1-{count}]")
     subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
 
