@@ -13,7 +13,7 @@ from servers import BUILD, CLIENT_CORE, Server
 
 SCRIPT = Path(__file__).with_name("load.lua")
 LONGEST_SCRIPTED_BODY = 16 * 1024
-DRAIN_SECONDS = 0.25
+DRAIN_SECONDS = 0.5
 
 
 @dataclass
