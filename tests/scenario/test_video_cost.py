@@ -60,7 +60,8 @@ def test_a_victim_is_reencoded_only_where_that_pays(start_strata, origin, reques
 
 
 def test_a_spent_video_budget_costs_no_photo_its_recode(start_strata, origin, thin):
-    strata = start_strata(**SMALL_CACHE, video_cpu=0)
+    # Room for all six to wait for the workers at once.
+    strata = start_strata(**{**SMALL_CACHE, "cache_size": "12M"}, video_cpu=0)
     picture = photo(320, 240)
     for number in range(3):
         strata.get(origin.serve(f"/{number}.mp4", thin, "video/mp4"), BROWSER)
