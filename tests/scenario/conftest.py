@@ -35,10 +35,15 @@ def pytest_collection_modifyitems(config, items):
         is_sampled = item.get_closest_marker("sampled") or totals[item.function] >= MANY_CASES
         return item.get_closest_marker("once") or (is_sampled and next(cases[item.function]) % 4)
 
+    is_heavy = {item: bool(is_left_out(item)) for item in items}
     if SANITIZED and not os.environ.get("STRATA_ALL_TESTS"):
-        left_out = [item for item in items if is_left_out(item)]
-        config.hook.pytest_deselected(items=left_out)
-        items[:] = [item for item in items if item not in left_out]
+        left_out = [item for item in items if is_heavy[item]]
+    elif not SANITIZED and os.environ.get("STRATA_ASAN_FOLLOWS"):
+        left_out = [item for item in items if not is_heavy[item]]
+    else:
+        return
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture

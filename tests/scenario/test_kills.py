@@ -15,7 +15,7 @@ from PIL import Image
 from harness import BROWSER, SANITIZED, Reply
 from harness.disks import SmallDisk
 
-KILLS = int(os.environ.get("STRATA_KILLS", 12 if SANITIZED else 48))
+KILLS = int(os.environ.get("STRATA_KILLS", 18 if SANITIZED else 48))
 KILLS_PER_TEST = min(50, KILLS // 2)
 CACHED_ONLY = {**BROWSER, "Cache-Control": "only-if-cached"}
 SIZES = (0, 700, 90_000, 600_000)

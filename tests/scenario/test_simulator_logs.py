@@ -7,7 +7,7 @@ import struct
 import subprocess
 
 import pytest
-from harness import SANITIZED, program, run, shared
+from harness import program, run, shared
 from harness.simulator import PLAIN_LRU, plain_lru, rows_of, simulate, write
 from log_formats import (CADDY, COMBINED, FORMATS, GOOGLE, HAPROXY, REQUESTS, SQUID, WRAPPINGS,
                          lines)
@@ -262,7 +262,7 @@ def test_a_long_trace_is_replayed_from_disk_and_leaves_nothing_there(tmp_path):
 
 
 @pytest.mark.once
-@pytest.mark.skipif(SANITIZED, reason="the sanitizers keep freed memory")
+@pytest.mark.once  # the sanitizers keep freed memory
 def test_memory_does_not_grow_with_the_requests():
     def peak_kb(thousands):
         with subprocess.Popen([program("strata-sim"), "-", "--policy=belady", "--recode=off"],
