@@ -1,5 +1,7 @@
 #include "base/suggest.h"
 
+#include "base/numbers.h"
+
 #include <ctype.h>
 #include <stdbool.h>
 #include <string.h>
@@ -14,11 +16,6 @@ enum {
 static bool same_letter(char a, char b)
 {
     return tolower((unsigned char)a) == tolower((unsigned char)b);
-}
-
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
 }
 
 /* Counts insertions, deletions, substitutions and swaps of neighbours. */

@@ -1,14 +1,13 @@
 #include "cluster/cluster.h"
 
 #include "base/alloc.h"
-#include "base/clock.h"
 #include "base/log.h"
 #include "cluster/advertised_urls.h"
 #include "cluster/digest.h"
+#include "cluster/digest_answer.h"
 #include "cluster/router.h"
 #include "cluster/service.h"
 #include "cluster/summary.h"
-#include "http/date.h"
 #include "http/url.h"
 
 #include <stdlib.h>
@@ -208,24 +207,6 @@ bool cluster_owns(const struct cluster *cluster, const char *target, const struc
            cluster_trusts(cluster, client);
 }
 
-bool cluster_asks_for_digest(const struct cluster *cluster, const char *method, const char *target)
-{
-    return strcmp(method, "POST") != 0 && names_digest(cluster, target);
-}
-
-void cluster_answer_digest(struct cluster *cluster, struct peer_response *response)
-{
-    char date[DATE_TEXT_SIZE];
-    int64_t now_ms = clock_wall_ms();
-    int64_t expires_ms = now_ms + cluster->node.settings.digest_period_ms;
-    response->status = STATUS_OK;
-    fields_add(&response->fields, "Content-Type", DIGEST_MEDIA_TYPE);
-    fields_add(&response->fields, "Last-Modified", date_format(now_ms / 1000, date));
-    fields_add(&response->fields, "Expires", date_format(expires_ms / 1000, date));
-    advertised_urls_write_digest(cluster->node.advertised, &response->body);
-    cluster->node.figures.counts[COUNT_DIGESTS_SERVED]++;
-}
-
 static struct peer *summary_sender(const struct cluster *cluster,
                                    const struct peer_request *request)
 {
@@ -260,8 +241,8 @@ void cluster_answer(struct cluster *cluster, const struct peer_request *request,
 {
     bool is_post = strcmp(request->method, "POST") == 0;
     response->status = STATUS_NOT_FOUND;
-    if (cluster_asks_for_digest(cluster, request->method, request->target))
-        cluster_answer_digest(cluster, response);
+    if (!is_post && names_digest(cluster, request->target))
+        digest_answer(&cluster->node, request, response);
     else if (is_post && strcmp(request->target, SUMMARY_PATH) == 0)
         response->status = take_summary(cluster, request);
     else if (is_post && cluster->service.answer)

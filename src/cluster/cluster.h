@@ -53,8 +53,5 @@ bool cluster_owns(const struct cluster *cluster, const char *target, const struc
 /* Serves digests, and takes summaries and the consistency module's messages. */
 void cluster_answer(struct cluster *cluster, const struct peer_request *request,
                     struct peer_response *response);
-/* That answer takes time in proportion to the cache, so it can be had apart, on another thread. */
-bool cluster_asks_for_digest(const struct cluster *cluster, const char *method, const char *target);
-void cluster_answer_digest(struct cluster *cluster, struct peer_response *response);
 
 #endif

@@ -3,7 +3,7 @@
 #define STRATA_CLUSTER_PEER_MESSAGE_H
 
 #include "base/address.h"
-#include "base/loop.h"
+#include "base/errands.h"
 #include "http/fields.h"
 
 /* Every path of the messages between Strata nodes starts with this. */
@@ -30,8 +30,9 @@ struct peer_request {
     const struct fields *fields;
     struct span body;
     const struct address *client;
-    struct loop *loop; /* that it is served on */
-    struct task *wake; /* see struct held_answer */
+    struct loop *loop;       /* that it is served on */
+    struct task *wake;       /* see struct held_answer */
+    struct errands *errands; /* for work that grows with the cache; NULL if there is no cache */
 };
 
 /* The caller zeroes it first, and frees `fields` and `body`. */

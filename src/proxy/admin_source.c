@@ -126,7 +126,7 @@ static void each_object(void *context, struct admin_visitor *visitor)
 static struct object *find(const struct services *services, uint64_t admin_id)
 {
     struct object_id id;
-    if (!services->store || (!store_find_main_copy(services->store, admin_id, &id) &&
+    if (!services->store || (!store_find_full_size(services->store, admin_id, &id) &&
                              !store_find_serial(services->store, admin_id, &id)))
         return NULL;
     return store_get(services->store, id);
@@ -199,8 +199,7 @@ static bool purge(void *context, uint64_t id)
     struct object *object = find(parts->services, id);
     if (!object)
         return false;
-    services_count(parts->services, COUNTER_PURGED,
-                   purge_everywhere(parts->origin, object->url, false));
+    services_count(parts->services, COUNTER_PURGED, purge_everywhere(parts->origin, object->url));
     object_release(&object);
     return true;
 }

@@ -90,8 +90,12 @@ static bool revalidate(void *context, const char *url)
 static void purge(void *context, const char *url, bool prefix)
 {
     const struct hook_context *hooks = context;
-    if (hooks->serving)
-        purge_here(hooks->origin, url, prefix);
+    if (!hooks->serving)
+        return;
+    if (prefix)
+        purge_prefix_here(hooks->origin, url, NULL, NULL);
+    else
+        purge_here(hooks->origin, url);
 }
 
 static const char *public_path(void *context, const char *url)

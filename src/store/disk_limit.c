@@ -1,6 +1,7 @@
 #include "store/disk_limit.h"
 
 #include "base/log.h"
+#include "base/numbers.h"
 
 #include <inttypes.h>
 
@@ -18,24 +19,14 @@ enum {
     REFUSAL_MEMORY_MS = 10 * 60 * 1000,
 };
 
-static uint64_t lower(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
-
-static uint64_t less(uint64_t a, uint64_t b)
-{
-    return a > b ? a - b : 0;
-}
-
 static uint64_t spare_bytes(const struct volume *volume)
 {
-    return lower(volume->bytes / SPARE_DIVISOR, MOST_SPARE_BYTES);
+    return smaller(volume->bytes / SPARE_DIVISOR, MOST_SPARE_BYTES);
 }
 
 static uint64_t spare_files(const struct volume *volume)
 {
-    return lower(FEWEST_SPARE_FILES + volume->files / SPARE_DIVISOR, MOST_SPARE_FILES);
+    return smaller(FEWEST_SPARE_FILES + volume->files / SPARE_DIVISOR, MOST_SPARE_FILES);
 }
 
 /* The objects to come are taken to be as large as those so far, once those are half of all. */
@@ -44,7 +35,7 @@ static uint64_t limit_by_files(const struct disk_use *use)
     const struct volume *volume = &use->volume;
     if (!volume->files || !use->files || volume->free_files > use->files + spare_files(volume))
         return UINT64_MAX;
-    const uint64_t files = less(use->files + volume->free_files, spare_files(volume));
+    const uint64_t files = excess_over(use->files + volume->free_files, spare_files(volume));
     return (uint64_t)((double)use->bytes * (double)files / (double)use->files);
 }
 
@@ -67,9 +58,9 @@ static uint64_t limit_by_refusal(struct disk_limit *limit, const struct disk_use
 uint64_t disk_limit_update(struct disk_limit *limit, const struct disk_use *use, int64_t now_ms)
 {
     const struct volume *volume = &use->volume;
-    uint64_t bytes = lower(limit_by_files(use), limit_by_refusal(limit, use, now_ms));
+    uint64_t bytes = smaller(limit_by_files(use), limit_by_refusal(limit, use, now_ms));
     if (volume->bytes)
-        bytes = lower(bytes, less(use->bytes + volume->free_bytes, spare_bytes(volume)));
+        bytes = smaller(bytes, excess_over(use->bytes + volume->free_bytes, spare_bytes(volume)));
     if (bytes >= use->wanted_bytes)
         bytes = UINT64_MAX;
     if (bytes / 4 * 3 < use->bytes && !limit->has_warned) {
@@ -81,7 +72,7 @@ uint64_t disk_limit_update(struct disk_limit *limit, const struct disk_use *use,
     const uint64_t before = limit->is_set ? limit->bytes : UINT64_MAX;
     const bool evicts = bytes < before && bytes / 10 * 9 < use->bytes;
     if (before != UINT64_MAX && bytes != UINT64_MAX &&
-        less(bytes, before) + less(before, bytes) <= before / NOISE_DIVISOR)
+        excess_over(bytes, before) + excess_over(before, bytes) <= before / NOISE_DIVISOR)
         return before;
     if (evicts && limit->lowered_ms && now_ms - limit->lowered_ms < LOWERING_PAUSE_MS)
         return before;

@@ -105,7 +105,7 @@ static void take_snapshot(struct store *store, struct snapshot *snapshot)
     snapshot->memory_bytes = memory_tier_bytes(store->memory);
     snapshot->lock = store->lock_figures;
     snapshot->charged_bytes = totals.cache.stored_bytes + totals.cache.reserved_bytes;
-    snapshot->disk_bytes = store_file_bytes(store);
+    snapshot->disk_bytes = store_used_bytes(store) - store->overhead_bytes;
     snapshot->freed_bytes = store->freed_bytes;
     snapshot->body_bytes = store->body_bytes;
     snapshot->original_body_bytes = store->original_body_bytes;

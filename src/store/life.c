@@ -181,7 +181,7 @@ void store_each(struct store *store, index_visitor *visit, void *context)
     index_each(store->index, "", visit, context);
 }
 
-bool store_find_main_copy(struct store *store, uint64_t url_hash, struct object_id *id)
+bool store_find_full_size(struct store *store, uint64_t url_hash, struct object_id *id)
 {
     store_lock(store);
     *id = (struct object_id){url_hash, 0};

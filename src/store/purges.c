@@ -6,8 +6,6 @@
 #include "store/object_file.h"
 #include "store/store.h"
 
-#include <assert.h>
-#include <fcntl.h>
 #include <stdlib.h>
 
 enum {
@@ -71,7 +69,7 @@ static void stop_incoming_files(struct store *store, const char *url, bool prefi
         if (file->is_purged || strncmp(file->object->url, url, strlen(url) + !prefix) != 0)
             continue;
         file->is_purged = true;
-        removals_add(store->removals, file->object->id, 0);
+        removals_add(store->removals, file->object->id, file->charge);
     }
 }
 

@@ -49,7 +49,8 @@ _Static_assert(sizeof(struct store_entry) <= 224, "with its buckets, an object m
 struct incoming_file {
     struct list node;
     const struct object *object;
-    bool is_purged;
+    uint64_t charge;
+    bool is_purged; /* and so queued for removal */
 };
 
 struct record_lock {

@@ -101,7 +101,7 @@ void store_purge_leave(struct purge **purge);
 void store_each(struct store *store, index_visitor *visit, void *context);
 /* The id of the original or else the recoded copy of a URL with no Vary, or of the object with a
  * serial; false if none. */
-bool store_find_main_copy(struct store *store, uint64_t url_hash, struct object_id *id);
+bool store_find_full_size(struct store *store, uint64_t url_hash, struct object_id *id);
 bool store_find_serial(struct store *store, uint64_t serial, struct object_id *id);
 /* How often it has been asked for; 0 if it is gone. */
 uint32_t store_references(struct store *store, struct object_id id);

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/numbers.h"
 #include "base/ticker.h"
 #include "store/disk_limit.h"
 
@@ -38,15 +39,13 @@ static uint64_t stored_bytes(struct store *store)
 
 static uint64_t target_capacity(const struct upkeep *upkeep)
 {
-    const uint64_t wanted = upkeep->store->wanted_capacity;
-    const uint64_t limit = upkeep->disk_limit_bytes;
-    return wanted < limit ? wanted : limit;
+    return smaller(upkeep->store->wanted_capacity, upkeep->disk_limit_bytes);
 }
 
-uint64_t store_file_bytes(const struct store *store)
+uint64_t store_used_bytes(const struct store *store)
 {
     const struct cache_totals *totals = cache_totals(store->cache);
-    return totals->stored_bytes + totals->reserved_bytes - store->overhead_bytes +
+    return totals->stored_bytes + totals->reserved_bytes +
            removals_totals(store->removals).waiting_bytes;
 }
 
@@ -61,7 +60,7 @@ static void watch_disk(struct upkeep *upkeep)
     struct store *store = upkeep->store;
     store_lock(store);
     struct disk_use use = {.wanted_bytes = store->wanted_capacity,
-                           .bytes = store_file_bytes(store) + store->overhead_bytes,
+                           .bytes = store_used_bytes(store),
                            .files = file_count(store),
                            .was_refused = atomic_exchange(&store->ran_out_of_space, false)};
     store_unlock(store);

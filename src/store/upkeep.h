@@ -13,8 +13,8 @@ void upkeep_wake(struct upkeep *upkeep);
 /* Counts a write that has failed with errno, and has room made if that is what it lacked. */
 void store_note_write_error(struct store *store);
 /* These two need the store's lock held. The first gives the blocks of all object files, also those
- * that are being written or removed. */
-uint64_t store_file_bytes(const struct store *store);
+ * that are being written or removed, and the overhead. */
+uint64_t store_used_bytes(const struct store *store);
 bool upkeep_is_resizing(const struct store *store);
 
 #endif

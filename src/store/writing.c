@@ -4,6 +4,7 @@
 #include "base/blocking.h"
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/numbers.h"
 #include "store/heads.h"
 #include "store/object_file.h"
 #include "store/purges.h"
@@ -72,14 +73,11 @@ static bool reserve_locked(struct spool *spool, uint64_t file_size, uint64_t *ex
 {
     struct store *store = spool->store;
     const uint64_t charge = directory_blocks_for(store->directory, file_size);
-    const uint64_t more = charge > spool->reserved ? charge - spool->reserved : 0;
+    const uint64_t more = excess_over(charge, spool->reserved);
     if (more && !cache_reserve(store->cache, more, clock_wall_ms()))
         return false;
     spool->reserved += more;
-    const struct cache_totals *totals = cache_totals(store->cache);
-    const uint64_t used = totals->stored_bytes + totals->reserved_bytes +
-                          removals_totals(store->removals).waiting_bytes;
-    *excess = used > totals->capacity ? more : 0;
+    *excess = store_used_bytes(store) > cache_totals(store->cache)->capacity ? more : 0;
     return true;
 }
 
@@ -209,9 +207,6 @@ static bool insert_new(struct store *store, struct arrival *arrival)
 static bool insert_original(struct store *store, struct arrival *arrival)
 {
     const uint64_t *numbers = arrival->row.numbers;
-    const struct object_id replaced = {arrival->object->id.url_hash, arrival->replaced_serial};
-    if (arrival->object->replaces_outline && !entry_find(store, replaced))
-        return false;
     struct store_entry *same = entry_displace(store, &arrival->row);
     /* Its recode is lost with its file, and only a new entry would start another. */
     if (same && same->copy.entry.recoding && !arrival->object->cause.restores) {
@@ -235,7 +230,6 @@ static bool finish_recode(struct store *store, struct store_entry *victim, struc
     const uint64_t charge = arrival->row.numbers[COLUMN_CHARGE];
     if (charge >= victim->copy.entry.size)
         return false;
-    store->freed_bytes += victim->length - object->body->size;
     entry_reassign(store, victim, &arrival->row);
     settle(store, victim, arrival);
     const struct recode_result result = {
@@ -250,16 +244,27 @@ static bool insert_changed(struct store *store, struct arrival *arrival)
     const bool is_recoded = object->representation.form == FORM_RECODED;
     struct store_entry *source =
         entry_find(store, (struct object_id){object->id.url_hash, arrival->replaced_serial});
-    if (is_recoded && source && source->copy.entry.recoding)
-        return finish_recode(store, source, arrival);
+    const bool was_asked = is_recoded && source && source->copy.entry.recoding;
     /* Whatever took its original's place has a say: after a restore, nobody wants it. */
-    if (is_recoded && (!source || source->form != FORM_ORIGINAL))
+    if (is_recoded && !was_asked && (!source || source->form != FORM_ORIGINAL))
         return false;
-    if (entry_displace(store, &arrival->row) || !insert_new(store, arrival))
-        return false;
-    store->freed_bytes +=
-        is_recoded ? object->representation.original_length - object->body->size : 0;
-    return true;
+    const uint64_t freed_bytes = is_recoded ? source->length - object->body->size : 0;
+    const bool is_stored =
+        was_asked ? finish_recode(store, source, arrival)
+                  : !entry_displace(store, &arrival->row) && insert_new(store, arrival);
+    if (is_stored)
+        store->freed_bytes += freed_bytes;
+    return is_stored;
+}
+
+/* Whether what the object is made from, or is to replace, is still stored. */
+static bool has_source(const struct store *store, const struct object *object,
+                       uint64_t replaced_serial)
+{
+    if (object->representation.form != FORM_ORIGINAL)
+        return entry_find_relative(store, object) != NULL;
+    return !object->replaces_outline ||
+           entry_find(store, (struct object_id){object->id.url_hash, replaced_serial});
 }
 
 static bool insert(struct store *store, struct spool *spool, struct object *object,
@@ -284,17 +289,17 @@ static bool insert(struct store *store, struct spool *spool, struct object *obje
     cache_unreserve(store->cache, spool->reserved);
     spool->reserved = 0;
     const bool has_relatives = entry_find_relative(store, object) != NULL;
-    const bool is_stored =
-        !spool->incoming.is_purged &&
-        (form == FORM_ORIGINAL ? insert_original(store, &arrival)
-                               : has_relatives && insert_changed(store, &arrival));
-    if (!is_stored)
+    const bool is_purged = spool->incoming.is_purged;
+    const bool is_stored = !is_purged && has_source(store, object, replaced_serial) &&
+                           (form == FORM_ORIGINAL ? insert_original(store, &arrival)
+                                                  : insert_changed(store, &arrival));
+    if (!is_stored && !is_purged)
         removals_add(store->removals, object->id, arrival.row.numbers[COLUMN_CHARGE]);
     list_remove(&spool->incoming.node);
     store_unlock(store);
     spool->finished = true;
     buffer_free(&vary);
-    if (form == FORM_ORIGINAL && has_relatives && !spool->incoming.is_purged)
+    if (form == FORM_ORIGINAL && has_relatives && !is_purged)
         heads_share(store, object);
     return is_stored;
 }
@@ -308,13 +313,10 @@ static bool announce(struct spool *spool, const struct object *object, uint64_t 
     uint64_t excess = 0;
     store_lock(store);
     purges_apply(store, object->url, object->id.url_hash);
-    const struct object_id replaced = {object->id.url_hash, replaced_serial};
-    const bool has_source = object->representation.form != FORM_ORIGINAL
-                                ? entry_find_relative(store, object) != NULL
-                                : !object->replaces_outline || entry_find(store, replaced);
-    const bool is_wanted = has_source && !(object->is_withdrawn && *object->is_withdrawn) &&
+    const bool is_wanted = has_source(store, object, replaced_serial) &&
+                           !(object->is_withdrawn && *object->is_withdrawn) &&
                            reserve_locked(spool, file_size, &excess);
-    spool->incoming = (struct incoming_file){.object = object};
+    spool->incoming = (struct incoming_file){.object = object, .charge = spool->reserved};
     if (is_wanted)
         list_push_back(&store->incoming_files, &spool->incoming.node);
     store_unlock(store);

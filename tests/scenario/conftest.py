@@ -31,15 +31,15 @@ def pytest_collection_modifyitems(config, items):
     cases = collections.defaultdict(itertools.count)
     totals = collections.Counter(item.function for item in items)
 
-    def is_left_out(item):
+    def is_heavy(item):
         is_sampled = item.get_closest_marker("sampled") or totals[item.function] >= MANY_CASES
         return item.get_closest_marker("once") or (is_sampled and next(cases[item.function]) % 4)
 
-    is_heavy = {item: bool(is_left_out(item)) for item in items}
+    heavy = {item for item in items if is_heavy(item)}
     if SANITIZED and not os.environ.get("STRATA_ALL_TESTS"):
-        left_out = [item for item in items if is_heavy[item]]
+        left_out = [item for item in items if item in heavy]
     elif not SANITIZED and os.environ.get("STRATA_ASAN_FOLLOWS"):
-        left_out = [item for item in items if not is_heavy[item]]
+        left_out = [item for item in items if item not in heavy]
     else:
         return
     config.hook.pytest_deselected(items=left_out)

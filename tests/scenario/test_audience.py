@@ -30,17 +30,6 @@ def recode(proxy, url):
     return wait_until(lambda: (response := proxy.get(url, DESKTOP)).quality and response, url)
 
 
-def workers_of(proxy):
-    def is_worker(status_path):
-        try:
-            status = status_path.read_text()
-        except OSError:
-            return False
-        return f"PPid:\t{proxy.process.pid}\n" in status and "Name:\tstrata-worker" in status
-
-    return [int(path.parent.name) for path in filter(is_worker, Path("/proc").glob("*/status"))]
-
-
 def is_running(pid):
     try:
         return "State:\tZ" not in Path(f"/proc/{pid}/status").read_text()
@@ -230,7 +219,7 @@ def test_a_picture_that_may_not_be_stored_is_still_fitted(proxy, origin):
 
 def test_the_wait_for_a_stuck_worker_is_bounded(start_strata, url):
     proxy = start_strata(workers=1, worker_at_start=None, **{**PATIENT, "variant_wait": "100ms"})
-    [worker] = wait_until(lambda: workers_of(proxy), "a worker")
+    [worker] = wait_until(proxy.workers, "a worker")
     os.kill(worker, signal.SIGSTOP)
     late = proxy.get(url, PDA)
     assert late.body == photo() and not late.quality
@@ -242,7 +231,7 @@ def test_the_wait_for_a_stuck_worker_is_bounded(start_strata, url):
 @pytest.mark.threads
 def test_a_worker_killed_in_a_job_is_logged_counted_and_replaced(start_strata, url):
     proxy = start_strata(workers=1, worker_at_start=None, **PATIENT)
-    [worker] = wait_until(lambda: workers_of(proxy), "a worker")
+    [worker] = wait_until(proxy.workers, "a worker")
     os.kill(worker, signal.SIGSTOP)
     with ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(proxy.get, url, PDA)
@@ -256,7 +245,7 @@ def test_a_worker_killed_in_a_job_is_logged_counted_and_replaced(start_strata, u
 
 def test_workers_are_confined_and_die_with_the_proxy(start_strata):
     proxy = start_strata(workers=1, worker_at_start=None)
-    [worker] = wait_until(lambda: workers_of(proxy), "a worker")
+    [worker] = wait_until(proxy.workers, "a worker")
     wait_until(lambda: "Seccomp:\t2" in Path(f"/proc/{worker}/status").read_text(), "the sandbox")
     assert os.getpriority(os.PRIO_PROCESS, worker) == 19
     assert sorted(os.listdir(f"/proc/{worker}/fd")) == ["1", "2", "3"]

@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-from pathlib import Path
 
 import pytest
 
@@ -136,9 +135,8 @@ def test_a_variant_is_made_from_the_original_however_good_the_recoded_copy(start
 
 
 def pause_workers(strata):
-    for children in Path(f"/proc/{strata.process.pid}/task").glob("*/children"):
-        for pid in children.read_text().split():
-            os.kill(int(pid), signal.SIGSTOP)
+    for pid in strata.workers():
+        os.kill(pid, signal.SIGSTOP)
 
 
 def test_work_for_objects_that_have_left_is_cancelled(start, origin, url, photo):

@@ -1,5 +1,7 @@
 #include "proxy/origin/fetch_reader.h"
 
+#include "base/numbers.h"
+
 #include "proxy/origin/fetch_window.h"
 #include "store/disk_wait.h"
 #include "store/object_file.h"
@@ -17,11 +19,6 @@ struct fetch_progress fetch_look(struct reader *reader)
     reader->wait = READER_WAITS_FOR_PHASE;
     pthread_mutex_unlock(&fetch->lock);
     return progress;
-}
-
-static size_t at_most(size_t size, uint64_t limit)
-{
-    return size < limit ? size : limit;
 }
 
 /* From `spool`, for a reader that is counted in `spool_readers`, or if that is NULL from `body`.
@@ -54,7 +51,7 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
     const struct spool *spool = fetch->spool;
     const bool spooled = position < fetch->spooled;
     const uint64_t end = spooled ? fetch->spooled : progress.received;
-    const size_t count = position < end ? at_most(size, end - position) : 0;
+    const size_t count = position < end ? smaller(size, end - position) : 0;
     if (count && !spooled && !progress.object) {
         assert(position >= fetch->window_start);
         memcpy(bytes, fetch->window.data + (position - fetch->window_start), count);

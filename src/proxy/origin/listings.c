@@ -34,8 +34,8 @@ static void protect_stored(struct origin_side *side, const char *url, const char
     struct object_id id;
     uint64_t changed;
     if (store_changed_serials(store, url_hash, &changed, 1))
-        purge_here(side, url, false);
-    else if (store_find_main_copy(store, url_hash, &id))
+        purge_here(side, url);
+    else if (store_find_full_size(store, url_hash, &id))
         store_recode_failed(store, id, reason);
 }
 

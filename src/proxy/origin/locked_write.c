@@ -135,7 +135,7 @@ struct locked_write *locked_write_start(struct origin_thread *thread, const char
 void locked_write_note_answer(struct locked_write *write)
 {
     write->phase = WRITE_SETTLING;
-    purge_here(write->thread->side, write->url, false);
+    purge_here(write->thread->side, write->url);
     consistency_note_write(write->consistency, write->url, write->claim);
     loop_post(write->thread->loop, &write->task);
 }
@@ -147,7 +147,7 @@ void locked_write_free(struct locked_write *write)
     if (write->transfer)
         transfer_cancel(write->transfer);
     if (write->phase == WRITE_UNDER_WAY)
-        purge_everywhere(write->thread->side, write->url, false);
+        purge_everywhere(write->thread->side, write->url);
     write_claim_free(write->claim);
     loop_cancel(write->thread->loop, &write->task);
     free(write);

@@ -11,6 +11,19 @@ static struct store *stop_others(struct origin_side *side, const char *url, bool
     return side->services->store;
 }
 
+size_t purge_here(struct origin_side *side, const char *url)
+{
+    struct store *store = stop_others(side, url, false);
+    return store ? store_purge(store, url) : 0;
+}
+
+size_t purge_everywhere(struct origin_side *side, const char *url)
+{
+    const size_t count = purge_here(side, url);
+    consistency_note_change(side->services->consistency, url, false);
+    return count;
+}
+
 struct purge *purge_prefix_here(struct origin_side *side, const char *prefix, struct loop *loop,
                                 struct task *wake)
 {
@@ -18,21 +31,12 @@ struct purge *purge_prefix_here(struct origin_side *side, const char *prefix, st
     return store ? store_purge_prefix(store, prefix, loop, wake) : NULL;
 }
 
-size_t purge_here(struct origin_side *side, const char *url, bool prefix)
+struct purge *purge_prefix_everywhere(struct origin_side *side, const char *prefix,
+                                      struct loop *loop, struct task *wake)
 {
-    if (prefix) {
-        purge_prefix_here(side, url, NULL, NULL);
-        return 0;
-    }
-    struct store *store = stop_others(side, url, false);
-    return store ? store_purge(store, url) : 0;
-}
-
-size_t purge_everywhere(struct origin_side *side, const char *url, bool prefix)
-{
-    const size_t count = purge_here(side, url, prefix);
-    consistency_note_change(side->services->consistency, url, prefix);
-    return count;
+    struct purge *purge = purge_prefix_here(side, prefix, loop, wake);
+    consistency_note_change(side->services->consistency, prefix, true);
+    return purge;
 }
 
 void purge_after_response(struct origin_side *side, const char *method, const char *host,
@@ -42,14 +46,14 @@ void purge_after_response(struct origin_side *side, const char *method, const ch
     if (head->status >= 400 || passing_is_safe(method))
         return;
     if (!consistency_locks(side->services->consistency, head->url))
-        purge_everywhere(side, head->url, false);
+        purge_everywhere(side, head->url);
     for (size_t i = 0; i < ARRAY_LENGTH(references); i++) {
         const char *reference = fields_get(&head->fields, references[i]);
         struct buffer related = {0};
         if (reference &&
             target_related(services_config(side->services), head->url, host, reference, &related) &&
             strcmp(buffer_text(&related), head->url) != 0)
-            purge_everywhere(side, buffer_text(&related), false);
+            purge_everywhere(side, buffer_text(&related));
         buffer_free(&related);
     }
 }

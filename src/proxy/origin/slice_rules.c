@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
+#include "base/numbers.h"
 #include "http/validators.h"
 #include "store/slice_layout.h"
 
@@ -28,11 +29,6 @@ void slice_rules_note(struct origin_side *side, uint64_t url_hash, enum slice_no
 bool slice_rules_recall(const struct origin_side *side, uint64_t url_hash, enum slice_note note)
 {
     return memo_has(&side->slice_notes, key_of(url_hash, note));
-}
-
-static uint64_t smaller(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
 }
 
 uint64_t slice_rules_whole_limit(const struct settings *settings)

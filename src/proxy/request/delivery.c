@@ -162,11 +162,10 @@ static struct file_piece lend_slice(void *context, uint64_t position)
 
 /* For an object with a body, or an outline. Reading a body needs no descriptor of its own. */
 static struct reply *reply_of_stored(struct request *request, struct object *object,
-                                     struct range range)
+                                     struct range range, bool at_hand)
 {
     request->answer.range = range;
-    struct reply *reply =
-        is_at_hand(request, object, range) ? reply_of_body(request, object->body, range) : NULL;
+    struct reply *reply = at_hand ? reply_of_body(request, object->body, range) : NULL;
     return reply ? reply
                  : make_reply(request, (struct reply_order){
                                            .source = REPLY_FROM_READER,
@@ -249,9 +248,9 @@ static void send_range(struct request *request, struct object *object, struct ra
 {
     struct buffer text = {0};
     request->answer.range = range;
-    struct reply *reply = object->body
-                              ? reply_of_stored(request, object, range)
-                              : reply_of_reader(request, (int64_t)range.length, read_fetch);
+    struct reply *reply =
+        object->body ? reply_of_stored(request, object, range, is_at_hand(request, object, range))
+                     : reply_of_reader(request, (int64_t)range.length, read_fetch);
     reply_add(reply, "Content-Range", content_range(range, size, &text));
     buffer_free(&text);
     record_body(request, object, range.length);
@@ -345,17 +344,16 @@ static void send_whole(struct request *request, struct object *object, int64_t l
     const bool has_body = !request->admission.is_head && framing_status_has_body(object->status);
     if (has_body)
         record_body(request, object, (uint64_t)length);
+    const struct range whole = {0, has_body ? (uint64_t)length : 0};
+    const bool at_hand = is_at_hand(request, object, whole);
     if (request->record.outcome == OUTCOME_HIT && !request->lookups.is_cold &&
-        !request->services->draining &&
-        is_at_hand(request, object, (struct range){0, has_body ? (uint64_t)length : 0}) &&
-        send_plain_hit(request, object))
+        !request->services->draining && at_hand && send_plain_hit(request, object))
         return;
     if (has_body && send_with_trailers(request, object))
         return;
-    struct reply *reply =
-        !has_body      ? reply_of_head(request, length)
-        : object->body ? reply_of_stored(request, object, (struct range){0, (uint64_t)length})
-                       : reply_of_reader(request, length, read_fetch);
+    struct reply *reply = !has_body      ? reply_of_head(request, length)
+                          : object->body ? reply_of_stored(request, object, whole, at_hand)
+                                         : reply_of_reader(request, length, read_fetch);
     send_once(request, object->status, reply, object, SHAPE_WHOLE);
 }
 

@@ -125,19 +125,18 @@ static void start_purge(struct request *request)
     struct origin_side *origin = request->thread->parts.origin;
     struct buffer url = {0};
     buffer_append(&url, request->admission.url, strcspn(request->admission.url, "#"));
-    const bool prefix = url.size && url.data[url.size - 1] == '*';
-    if (prefix) {
+    if (url.size && url.data[url.size - 1] == '*') {
         buffer_truncate(&url, url.size - 1);
+        request->purging.purge = purge_prefix_everywhere(origin, buffer_text(&url),
+                                                         request_loop(request), &request->wake);
     } else {
-        request->purging.count = purge_everywhere(origin, buffer_text(&url), false);
+        request->purging.count = purge_everywhere(origin, buffer_text(&url));
         /* An intercepted request's key ends with the address that it went to. */
         buffer_append_byte(&url, '#');
+        if (request->config->settings.intercept)
+            request->purging.purge =
+                purge_prefix_here(origin, buffer_text(&url), request_loop(request), &request->wake);
     }
-    if (prefix || request->config->settings.intercept)
-        request->purging.purge =
-            purge_prefix_here(origin, buffer_text(&url), request_loop(request), &request->wake);
-    if (prefix)
-        consistency_note_change(request->services->consistency, buffer_text(&url), true);
     buffer_free(&url);
 }
 
@@ -167,50 +166,9 @@ enum step local_take_peer_body(struct request *request, struct span bytes)
     return STEP_ANSWER_PEER;
 }
 
-static enum step send_to_peer(struct request *request, struct peer_response *response)
-{
-    request->record.outcome = OUTCOME_LOCAL;
-    send_short(request, response->status, &response->fields, buffer_span(&response->body));
-    return STEP_DONE;
-}
-
-struct digest_job {
-    struct cluster *cluster;
-    struct peer_response response;
-};
-
-static void make_digest(void *context)
-{
-    struct digest_job *job = context;
-    cluster_answer_digest(job->cluster, &job->response);
-}
-
-static void free_digest(void *context)
-{
-    struct digest_job *job = context;
-    fields_free(&job->response.fields);
-    buffer_free(&job->response.body);
-    free(job);
-}
-
-/* Making it takes time in proportion to the cache. */
-static enum step send_digest(struct request *request)
-{
-    if (!request->peer_errand) {
-        struct digest_job *job = xcalloc(1, sizeof *job);
-        job->cluster = request->services->cluster;
-        request->peer_errand = errand_start(store_disk_threads(request->services->store),
-                                            (struct errand_work){make_digest, free_digest, job},
-                                            request_loop(request), &request->wake);
-    }
-    struct digest_job *job = errand_result(request->peer_errand);
-    return job ? send_to_peer(request, &job->response) : STEP_WAIT;
-}
-
 void local_leave(struct request *request)
 {
     store_purge_leave(&request->purging.purge);
-    errand_leave(&request->peer_errand);
     buffer_free(&request->peer_body);
     if (request->held_answer)
         request->held_answer->destroy(request->held_answer);
@@ -220,26 +178,26 @@ void local_leave(struct request *request)
 enum step local_answer_peer(struct request *request)
 {
     const struct request_head *head = &request->exchange->head;
-    if (request->services->store &&
-        cluster_asks_for_digest(request->services->cluster, head->method, head->target))
-        return send_digest(request);
+    const struct store *store = request->services->store;
     struct peer_response response = {0};
     if (!request->held_answer) {
         cluster_answer(request->services->cluster,
-                       &(struct peer_request){.method = request->exchange->head.method,
-                                              .target = request->exchange->head.target,
+                       &(struct peer_request){.method = head->method,
+                                              .target = head->target,
                                               .fields = request->fields,
                                               .body = buffer_span(&request->peer_body),
                                               .client = request_client(request),
                                               .loop = request_loop(request),
-                                              .wake = &request->wake},
+                                              .wake = &request->wake,
+                                              .errands = store ? store_disk_threads(store) : NULL},
                        &response);
         request->held_answer = response.held;
     }
     if (request->held_answer && !request->held_answer->finish(request->held_answer, &response))
         return STEP_WAIT;
     local_leave(request);
-    send_to_peer(request, &response);
+    request->record.outcome = OUTCOME_LOCAL;
+    send_short(request, response.status, &response.fields, buffer_span(&response.body));
     buffer_free(&response.body);
     return STEP_DONE;
 }

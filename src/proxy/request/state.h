@@ -207,7 +207,6 @@ struct request {
     struct answer answer;
     struct purging purging;
     struct buffer peer_body;
-    struct errand *peer_errand;
     struct held_answer *held_answer; /* to a peer */
     struct tunnel *tunnel;
     struct transaction record;
