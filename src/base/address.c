@@ -59,9 +59,9 @@ bool address_parse(const char *text, struct address *address)
     unsigned long port;
     if (!colon || colon - text >= ADDRESS_TEXT_SIZE || !parse_number(colon + 1, UINT16_MAX, &port))
         return false;
-    const int bracket = text[0] == '[' && colon[-1] == ']';
-    char host[ADDRESS_TEXT_SIZE];
-    snprintf(host, sizeof host, "%.*s", (int)(colon - text) - 2 * bracket, text + bracket);
+    const size_t bracket = text[0] == '[' && colon[-1] == ']';
+    char host[ADDRESS_TEXT_SIZE] = {0};
+    memcpy(host, text + bracket, (size_t)(colon - text) - 2 * bracket);
     if ((strchr(host, ':') != NULL) != bracket ||
         !address_parse_host(strcasecmp(host, "localhost") == 0 ? "127.0.0.1" : host, address))
         return false;

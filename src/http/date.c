@@ -26,11 +26,21 @@ static bool read_digits(const char **at, int count, int *number)
     return true;
 }
 
+/* `word` is of letters, which match in either case. */
 static bool read_word(const char **at, const char *word, size_t length)
 {
-    if (strncasecmp(*at, word, length) != 0)
-        return false;
+    for (size_t i = 0; i < length; i++)
+        if (((*at)[i] | 0x20) != (word[i] | 0x20))
+            return false;
     *at += length;
+    return true;
+}
+
+static bool read_mark(const char **at, char mark)
+{
+    if (**at != mark)
+        return false;
+    ++*at;
     return true;
 }
 
@@ -58,11 +68,11 @@ static bool read_part(const char **at, char part, struct tm *date)
     case 'A':
         return read_name(at, days, ARRAY_LENGTH(days), part == 'A', &date->tm_wday);
     case 'b':
-        return read_name(at, months, ARRAY_LENGTH(months), true, &date->tm_mon);
+        return read_name(at, months, ARRAY_LENGTH(months), false, &date->tm_mon);
     case 'd':
         return read_digits(at, 2, &date->tm_mday);
     case 'e':
-        return read_digits(at, read_word(at, " ", 1) ? 1 : 2, &date->tm_mday);
+        return read_digits(at, read_mark(at, ' ') ? 1 : 2, &date->tm_mday);
     case 'Y':
     case 'y':
         if (!read_digits(at, part == 'Y' ? 4 : 2, &date->tm_year))
@@ -78,8 +88,21 @@ static bool read_part(const char **at, char part, struct tm *date)
     case 'z':
         return read_word(at, "GMT", 3);
     default:
-        return read_word(at, &part, 1);
+        return read_mark(at, part);
     }
+}
+
+/* As timegm(), which would take a lock and most of the time of a parse. */
+static int64_t seconds_of(const struct tm *date)
+{
+    /* Years start in March here, so that a leap day is the last of its year. They are counted from
+     * one 400-year cycle before the year 0, so that none is negative. */
+    const int64_t year = date->tm_year + 1900 + 400 - (date->tm_mon < 2);
+    const int64_t day_of_year = (153 * ((date->tm_mon + 10) % 12) + 2) / 5 + date->tm_mday - 1;
+    const int64_t days_before_1970 = 865565;
+    const int64_t day =
+        year * 365 + year / 4 - year / 100 + year / 400 + day_of_year - days_before_1970;
+    return ((day * 24 + date->tm_hour) * 60 + date->tm_min) * 60 + date->tm_sec;
 }
 
 bool date_parse(const char *text, int64_t *seconds)
@@ -91,7 +114,7 @@ bool date_parse(const char *text, int64_t *seconds)
         while (*part && read_part(&at, *part, &date))
             part++;
         if (!*part && !at[strspn(at, " \t")] && date.tm_mday >= 1 && date.tm_mday <= 31) {
-            *seconds = timegm(&date);
+            *seconds = seconds_of(&date);
             return true;
         }
     }

@@ -8,7 +8,6 @@
 #include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -115,6 +114,15 @@ static const char *get_text(struct reader *reader)
     return (const char *)start;
 }
 
+/* Cuts what does not fit. */
+static void get_text_into(struct reader *reader, char *text, size_t size)
+{
+    const char *stored = get_text(reader);
+    const size_t length = strnlen(stored, size - 1);
+    memcpy(text, stored, length);
+    text[length] = '\0';
+}
+
 static void put_representation(struct buffer *out, const struct representation *representation)
 {
     put_number(out, representation->is_outline ? OUTLINE_MARK : (unsigned)representation->form);
@@ -142,9 +150,9 @@ static void get_representation(struct reader *reader, struct representation *out
     out->layers = get_unsigned(reader);
     out->total_layers = get_unsigned(reader);
     out->variant_id = get_unsigned(reader);
-    snprintf(out->device, sizeof out->device, "%s", get_text(reader));
-    snprintf(out->coding, sizeof out->coding, "%s", get_text(reader));
-    snprintf(out->content_type, sizeof out->content_type, "%s", get_text(reader));
+    get_text_into(reader, out->device, sizeof out->device);
+    get_text_into(reader, out->coding, sizeof out->coding);
+    get_text_into(reader, out->content_type, sizeof out->content_type);
 }
 
 static void put_ladder(struct buffer *out, const struct ladder *ladder)

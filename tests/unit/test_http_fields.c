@@ -9,6 +9,8 @@
 #include "tests/unit/unit.h"
 
 #include <inttypes.h>
+#include <stdio.h>
+#include <time.h>
 
 START_TEST(lists_span_lines_and_respect_quotes)
 {
@@ -46,6 +48,9 @@ static const struct {
     {"Sun, 06 Nov 1994 08:49:37 UTC", -1},
     {"Sun, 06 Nov 1994 24:00:00 GMT", -1},
     {"Sun, 06 Nov 94 08:49:37 GMT", -1},
+    {"sUN, 06 nOV 1994 08:49:37 gmt", 784111777},
+    {"Sun,\t06 Nov 1994 08:49:37 GMT", -1},
+    {"Sun, 06 No", -1},
     {"0", -1},
     {"", -1},
 };
@@ -66,6 +71,24 @@ START_TEST(any_date_round_trips)
         char text[DATE_TEXT_SIZE];
         int64_t parsed;
         ck_assert(date_parse(date_format(seconds, text), &parsed) && parsed == seconds);
+    }
+}
+END_TEST
+
+/* That includes the leap second, and days that the month does not have. */
+START_TEST(every_year_is_counted_as_the_c_library_counts_it)
+{
+    static const char months[] = "JanFebMarAprMayJunJulAugSepOctNovDec";
+    for (int i = 0; i < 10000 * 12; i++) {
+        const int year = i / 12;
+        const int day = 1 + i % 31;
+        struct tm date = {.tm_year = year - 1900, .tm_mon = i % 12, .tm_mday = day, .tm_sec = 60};
+        char text[64];
+        snprintf(text, sizeof text, "Sun, %02d %.3s %04d 00:00:60 GMT", day,
+                 months + (size_t)date.tm_mon * 3, year);
+        int64_t parsed;
+        if (!date_parse(text, &parsed) || parsed != timegm(&date))
+            ck_abort_msg("%s is misread", text);
     }
 }
 END_TEST
@@ -187,6 +210,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, hop_by_hop_fields_go_with_those_that_connection_names);
     tcase_add_loop_test(tests, dates_have_three_forms, 0, ARRAY_LENGTH(dates));
     tcase_add_test(tests, any_date_round_trips);
+    tcase_add_test(tests, every_year_is_counted_as_the_c_library_counts_it);
     tcase_add_loop_test(tests, urls_have_one_normal_form, 0, ARRAY_LENGTH(urls));
     tcase_add_test(tests, references_resolve_against_their_base);
     tcase_add_loop_test(tests, ranges_are_clipped_and_merged, 0, ARRAY_LENGTH(ranges));
