@@ -300,7 +300,7 @@ static bool send_conditional(struct request *request, struct object *object, int
            send_ranges(request, object, (uint64_t)length);
 }
 
-/* False if no reply could be made for keeping. */
+/* False if there is no kept reply, and none is to be made or can be. */
 static bool send_plain_hit(struct request *request, struct object *object)
 {
     struct prepared_replies *prepared = request->thread->prepared;
@@ -312,7 +312,7 @@ static bool send_plain_hit(struct request *request, struct object *object)
         (uintptr_t)decision->detail + (uintptr_t)request->exchange->transport +
         ((uintptr_t)decision->vary << 17));
     struct reply *reply = prepared_replies_find(prepared, key, object->instance);
-    if (!reply) {
+    if (!reply && prepared_replies_is_repeat(prepared, key)) {
         reply = reply_of_body(request, object->body, (struct range){0, object->body->size});
         reply_add_object_fields(reply, request, object, SHAPE_WHOLE);
         prepared_replies_keep(prepared, key, object->instance, reply);

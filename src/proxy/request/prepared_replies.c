@@ -13,6 +13,7 @@ struct prepared_replies {
         uint64_t key;
         uint64_t instance;
         struct reply *reply;
+        uint64_t last_missed_key;
         bool swept;
     } slots[PREPARED_SLOTS];
 };
@@ -34,6 +35,14 @@ struct reply *prepared_replies_find(const struct prepared_replies *prepared, uin
 {
     const struct prepared_slot *slot = &prepared->slots[key % PREPARED_SLOTS];
     return slot->key == key && slot->instance == instance ? slot->reply : NULL;
+}
+
+bool prepared_replies_is_repeat(struct prepared_replies *prepared, uint64_t key)
+{
+    struct prepared_slot *slot = &prepared->slots[key % PREPARED_SLOTS];
+    const bool is_repeat = slot->last_missed_key == key;
+    slot->last_missed_key = key;
+    return is_repeat;
 }
 
 void prepared_replies_keep(struct prepared_replies *prepared, uint64_t key, uint64_t instance,

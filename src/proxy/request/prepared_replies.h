@@ -12,6 +12,9 @@ void prepared_replies_destroy(struct prepared_replies *prepared);
  * result is borrowed until the next call; NULL if there is none. */
 struct reply *prepared_replies_find(const struct prepared_replies *prepared, uint64_t key,
                                     uint64_t instance);
+/* Whether that key was asked about a moment ago too. A reply that is sent just once costs more if
+ * it is kept, and takes the place of one that is in use. */
+bool prepared_replies_is_repeat(struct prepared_replies *prepared, uint64_t key);
 /* Takes over the reply. */
 void prepared_replies_keep(struct prepared_replies *prepared, uint64_t key, uint64_t instance,
                            struct reply *reply);
