@@ -1,6 +1,7 @@
 #include "store/removals.h"
 
 #include "base/alloc.h"
+#include "base/clock.h"
 #include "base/list.h"
 #include "base/table.h"
 #include "base/ticker.h"
@@ -9,7 +10,11 @@
 #include <stdlib.h>
 
 enum {
-    IDLE_MS = 60000
+    IDLE_MS = 60000,
+    /* Removing without a pause also keeps the kernel and the disk busy. Under a CPU quota, as in a
+     * container or a virtual machine, that gets every thread stopped for the rest of a period. */
+    WORK_US = 1000,
+    REST_MS = 1,
 };
 
 /* It stays listed until its file is gone. Two threads may remove one file, which is harmless,
@@ -26,6 +31,7 @@ struct removals {
     const struct folders *folders;
     struct ticker *thread;
     pthread_mutex_t lock;
+    pthread_cond_t has_removed;
     struct table by_url;
     struct list waiting;
     struct list begun;
@@ -37,6 +43,14 @@ static struct removal *first_of(const struct list *list)
 {
     struct list *node = list_first(list);
     return node ? CONTAINER_OF(node, struct removal, node) : NULL;
+}
+
+/* With the lock held. */
+static uint64_t count_removed(const struct removals *removals)
+{
+    const struct removal *oldest =
+        first_of(list_is_empty(&removals->begun) ? &removals->waiting : &removals->begun);
+    return oldest ? oldest->number : removals->added;
 }
 
 /* The bytes that it has freed; 0 if nothing is waiting. */
@@ -57,6 +71,7 @@ static uint64_t remove_next(struct removals *removals)
     list_remove(&removal->node);
     table_remove(&removals->by_url, &removal->of_url);
     removals->bytes -= bytes;
+    pthread_cond_broadcast(&removals->has_removed);
     pthread_mutex_unlock(&removals->lock);
     free(removal);
     return bytes ? bytes : 1;
@@ -98,9 +113,21 @@ void removals_finish(struct removals *removals)
         continue;
 }
 
-static int64_t remove_all(void *context)
+void removals_await(struct removals *removals)
 {
-    removals_free_bytes(context, UINT64_MAX);
+    pthread_mutex_lock(&removals->lock);
+    const uint64_t added = removals->added;
+    while (count_removed(removals) < added)
+        pthread_cond_wait(&removals->has_removed, &removals->lock);
+    pthread_mutex_unlock(&removals->lock);
+}
+
+static int64_t remove_some(void *context)
+{
+    const int64_t until_us = clock_monotonic_us() + WORK_US;
+    while (remove_next(context))
+        if (clock_monotonic_us() >= until_us)
+            return REST_MS;
     return IDLE_MS;
 }
 
@@ -109,17 +136,19 @@ struct removals *removals_create(const struct folders *folders)
     struct removals *removals = xcalloc(1, sizeof *removals);
     removals->folders = folders;
     pthread_mutex_init(&removals->lock, NULL);
+    pthread_cond_init(&removals->has_removed, NULL);
     list_init(&removals->waiting);
     list_init(&removals->begun);
-    removals->thread = ticker_start("strata-remove", remove_all, removals);
+    removals->thread = ticker_start("strata-remove", remove_some, removals);
     return removals;
 }
 
 void removals_destroy(struct removals *removals)
 {
     ticker_destroy(removals->thread);
-    remove_all(removals);
+    removals_finish(removals);
     table_free(&removals->by_url);
+    pthread_cond_destroy(&removals->has_removed);
     pthread_mutex_destroy(&removals->lock);
     free(removals);
 }
@@ -142,10 +171,8 @@ void removals_add(struct removals *removals, struct object_id id, uint64_t bytes
 struct removal_totals removals_totals(struct removals *removals)
 {
     pthread_mutex_lock(&removals->lock);
-    const struct removal *oldest =
-        first_of(list_is_empty(&removals->begun) ? &removals->waiting : &removals->begun);
     const struct removal_totals totals = {.added = removals->added,
-                                          .removed = oldest ? oldest->number : removals->added,
+                                          .removed = count_removed(removals),
                                           .waiting_bytes = removals->bytes};
     pthread_mutex_unlock(&removals->lock);
     return totals;

@@ -21,6 +21,8 @@ void removals_destroy(struct removals *removals);
 /* Cheap enough to call under a lock. */
 void removals_add(struct removals *removals, struct object_id id, uint64_t bytes);
 struct removal_totals removals_totals(struct removals *removals);
+/* Returns once the files added so far are gone, at the removing thread's own pace. */
+void removals_await(struct removals *removals);
 
 /* These do the work on the caller's thread. The first stops once it has freed that many bytes. */
 void removals_free_bytes(struct removals *removals, uint64_t bytes);

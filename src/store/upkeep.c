@@ -24,6 +24,7 @@ enum {
 struct upkeep {
     struct store *store;
     struct ticker *thread;
+    bool is_starting; /* so there are no hits to disturb */
     int64_t ticked_seconds;
     struct disk_limit disk_limit;
     atomic_uint_fast64_t disk_limit_bytes;
@@ -111,7 +112,10 @@ static bool follow_sizes(struct upkeep *upkeep)
     struct store *store = upkeep->store;
     const uint64_t stored = stored_bytes(store);
     while (!step_towards_sizes(upkeep)) {
-        removals_finish(store->removals);
+        if (upkeep->is_starting)
+            removals_finish(store->removals);
+        else
+            removals_await(store->removals);
         if (stored_bytes(store) < stored - stored / SHRINK_ROUND_DIVISOR)
             return false;
     }
@@ -144,10 +148,12 @@ void upkeep_start(struct store *store)
 {
     struct upkeep *upkeep = store->upkeep = xcalloc(1, sizeof *upkeep);
     upkeep->store = store;
+    upkeep->is_starting = true;
     removals_finish(store->removals);
     while (do_round(upkeep) == 0)
         continue;
     removals_finish(store->removals);
+    upkeep->is_starting = false;
     upkeep->thread = ticker_start("strata-store", do_round, upkeep);
 }
 
