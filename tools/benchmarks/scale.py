@@ -14,6 +14,7 @@ from servers import MEGABYTE, Server
 BODY_BYTES = 1024
 CACHE_BYTES = 16384 * MEGABYTE
 HOT_OBJECTS = 100_000
+PAGE_BYTES = 4096
 ROUNDS = 5
 
 
@@ -21,26 +22,39 @@ def numbered(first: int, count: int, shuffled: bool = False) -> Work:
     return Work("/small.bin", BODY_BYTES, "", first, count, shuffled)
 
 
-def fill(cache: Server, count: int) -> None:
-    first = 0
-    while first < count:
-        first += load.run(cache, numbered(first, count - first), 2).requests
+def ask_for_each(caches: list[Server], count: int) -> None:
+    """The caches take turns, since a kernel may drop the pages of files that have lain idle."""
+    asked = [0] * len(caches)
+    while min(asked) < count:
+        behind = asked.index(min(asked))
+        work = numbered(asked[behind], count - asked[behind])
+        asked[behind] += load.run(caches[behind], work, 2).requests
 
 
-def compare_hits(few: Server, many: Server, few_count: int, many_count: int) -> str:
-    rates: tuple[list[float], list[float]] = ([], [])
+def compare_hits(peer: Server, strata: Server, peer_count: int, count: int) -> str:
+    """The ratio of the rates, and how many pages each read from the disk for 100 hits."""
+    before = [strata.disk_read_bytes(), peer.disk_read_bytes()]
+    ours, theirs = [], []
     for _ in range(ROUNDS + 1):
-        rates[0].append(load.run(few, numbered(0, few_count, True), 2).per_second)
-        rates[1].append(load.run(many, numbered(0, many_count, True), 2).per_second)
-    return load.ratio(rates[1][1:], rates[0][1:])
+        theirs.append(load.run(peer, numbered(0, peer_count, True), 2))
+        ours.append(load.run(strata, numbered(0, count, True), 2))
+    pages = [
+        (server.disk_read_bytes() - start) / PAGE_BYTES / sum(run.requests for run in runs)
+        for server, start, runs in zip((strata, peer), before, (ours, theirs))
+    ]
+    ratio = load.ratio([run.per_second for run in ours[1:]], [run.per_second for run in theirs[1:]])
+    return f"{ratio} | {100 * pages[0]:.1f} and {100 * pages[1]:.1f}"
 
 
-def measure_objects(folder: Path, origin: Server, count: int) -> None:
-    for name, objects_wanted in (("few", HOT_OBJECTS), ("many", count)):
-        with servers.strata(folder / name, origin.port, CACHE_BYTES) as strata:
-            fill(strata, objects_wanted)
-    with servers.strata(folder / "none", origin.port, CACHE_BYTES) as empty:
-        base_bytes = empty.memory_bytes()
+def report(name: str, result: str) -> None:
+    print(f"| {name} | {result} |", flush=True)
+
+
+def measure_objects(folder: Path, origin: Server, nginx: Server, count: int) -> None:
+    with servers.strata(folder / "many", origin.port, CACHE_BYTES) as many:
+        base_bytes = many.memory_bytes()
+        ask_for_each([many, nginx], count)
+    os.sync()
     started = time.monotonic()
     with servers.strata(folder / "many", origin.port, CACHE_BYTES) as many:
         response, _ = many.get(f"/small.bin?{count // 2}")
@@ -48,33 +62,43 @@ def measure_objects(folder: Path, origin: Server, count: int) -> None:
         if "hit" not in response.getheader("Cache-Status", ""):
             raise SystemExit("an object did not survive the restart")
         objects = many.stats()["objects"]
-        print(
-            f"| Memory for each of {objects:,.0f} objects | "
-            f"{(many.memory_bytes() - base_bytes) / objects:.0f} bytes |"
-        )
-        print(f"| From the start to the first hit | {seconds:.1f} s |")
+        each = (many.memory_bytes() - base_bytes) / objects
+        report(f"Memory for each of {objects:,.0f} objects", f"{each:.0f} bytes |")
+        report("From the start to the first hit", f"{seconds:.1f} s |")
         with servers.strata(folder / "few", origin.port, CACHE_BYTES) as few:
-            print(f"| Hits on {HOT_OBJECTS:,} of them, ÷ a cache that holds only those |", end=" ")
-            print(compare_hits(few, many, HOT_OBJECTS, HOT_OBJECTS), "|")
-            print("| Hits spread evenly over all of them, ÷ the same |", end=" ")
-            print(compare_hits(few, many, HOT_OBJECTS, count), "|", flush=True)
-        with servers.nginx(folder, origin.port, CACHE_BYTES, objects=count) as nginx:
-            fill(nginx, count)
+            ask_for_each([few], HOT_OBJECTS)
             os.sync()
-            print("| The same hits, ÷ nginx with as many objects |", end=" ")
-            print(compare_hits(nginx, many, count, count), "|", flush=True)
+            ask_for_each([many, nginx], count)
+            report(
+                "Hits spread evenly over all of them, ÷ nginx with as many",
+                compare_hits(nginx, many, count, count),
+            )
+            ask_for_each([few], HOT_OBJECTS)
+            report(
+                f"The same hits, ÷ a cache that holds only {HOT_OBJECTS:,}",
+                compare_hits(few, many, HOT_OBJECTS, count),
+            )
+            for _ in range(2):  # a full memory tier takes an object at its second hit
+                ask_for_each([many], HOT_OBJECTS)
+            report(
+                f"Hits on {HOT_OBJECTS:,} of them, ÷ that cache",
+                compare_hits(few, many, HOT_OBJECTS, HOT_OBJECTS),
+            )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--objects", type=int, default=1_000_000)
     options = parser.parse_args()
-    print("| Measure | Result |\n|---|---:|")
+    print("| Measure | Result | Pages read from the disk for 100 hits |\n|---|---:|---:|")
     with servers.scratch() as folder:
         files = servers.open_folder(folder / "files")
         (files / "small.bin").write_bytes(b"x" * BODY_BYTES)
-        with servers.origin(folder, files) as origin:
-            measure_objects(folder, origin, options.objects)
+        with (
+            servers.origin(folder, files) as origin,
+            servers.nginx(folder, origin.port, CACHE_BYTES, objects=options.objects) as nginx,
+        ):
+            measure_objects(folder, origin, nginx, options.objects)
 
 
 if __name__ == "__main__":

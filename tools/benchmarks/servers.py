@@ -96,6 +96,11 @@ class Server:
         """Of the process and all that descend from it."""
         return sum(cpu_seconds_of(pid) for pid in family(self.pid))
 
+    def disk_read_bytes(self) -> int:
+        """What the kernel did not have in memory, for the same processes."""
+        counts = (Path(f"/proc/{pid}/io").read_text().split() for pid in family(self.pid))
+        return sum(int(words[words.index("read_bytes:") + 1]) for words in counts)
+
     def memory_bytes(self) -> int:
         pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE")
@@ -300,9 +305,10 @@ def strata(
     flags: Sequence[str] = (),
     build: Path = BUILD,
     origin_ca: Path | None = None,
+    wrapper: Sequence[str] = (),
 ) -> Iterator[Server]:
     port, admin_port = free_port(), free_port()
-    command = [build / "bin" / "strata", "--listen", f"127.0.0.1:{port}"]
+    command = [*wrapper, build / "bin" / "strata", "--listen", f"127.0.0.1:{port}"]
     command += [] if size is None else ["--cache-size", size]
     command += ["--admin", f"127.0.0.1:{admin_port}"]
     command += ["--origin", f"{'https' if origin_ca else 'http'}://127.0.0.1:{origin_port}"]

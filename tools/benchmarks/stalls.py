@@ -12,8 +12,9 @@ import socket
 import statistics
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import Event
 from pathlib import Path
 
@@ -26,6 +27,9 @@ BODY_BYTES = 1024
 CACHE_BYTES = 16384 * MEGABYTE
 PURGED_OBJECTS = 40_000
 QUIET_SECONDS = 1
+POLL_SECONDS = 0.5  # asking more often would be a load of its own
+SILENT_ADDRESS = "127.53.1.1"
+SILENT_NAME = "silent.test"
 stop = Event()
 
 
@@ -55,7 +59,8 @@ def longest_hit(strata: Server, action: Callable[[], object]) -> str:
         time.sleep(QUIET_SECONDS)
         began = time.monotonic()
         action()
-        strata.settle()
+        while strata.stats()["pending_jobs"]:
+            time.sleep(POLL_SECONDS)
         stop.set()
         waits = asking.result()
     median = statistics.median(wait for started, wait in waits if started < began)
@@ -63,11 +68,11 @@ def longest_hit(strata: Server, action: Callable[[], object]) -> str:
     return f"{longest / median:,.0f} ({longest * 1000:.1f} ms)"
 
 
-def send(port: int, method: str, path: str) -> bytes:
+def send(port: int, method: str, path: str, host: str = "localhost", status: int = 200) -> bytes:
     connection = http.client.HTTPConnection("127.0.0.1", port, timeout=600)
-    connection.request(method, path)
+    connection.request(method, path, headers={"Host": host})
     response = connection.getresponse()
-    if response.status != 200:
+    if response.status != status:
         raise SystemExit(f"{method} {path} gave {response.status}")
     return response.read()
 
@@ -78,12 +83,44 @@ def fill(strata: Server, path: str, count: int) -> None:
     subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
 
 
+@contextmanager
+def silent_name_server(folder: Path) -> Iterator[list[str]]:
+    """Gives a wrapper for a program that is to ask it. That is empty without root."""
+    if os.geteuid() != 0:
+        yield []
+        return
+    settings = folder / "resolv.conf"
+    settings.write_text(f"nameserver {SILENT_ADDRESS}\n")
+    script = 'mount --bind "$0" /etc/resolv.conf; exec "$@"'
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as server:
+        server.bind((SILENT_ADDRESS, 53))
+        yield ["unshare", "--mount", "sh", "-ec", script, str(settings)]
+
+
+def make_other_files(folder: Path) -> Path:
+    folder.mkdir()
+    for number in range(PURGED_OBJECTS):
+        (folder / str(number)).write_bytes(b"x" * BODY_BYTES)
+    return folder
+
+
 def measure(folder: Path, origin: Server, count: int, build: Path) -> dict[str, str]:
     folder.mkdir()
     config = folder / "strata.conf"
     config.write_text(f"cache-size = {CACHE_BYTES}\n")
     flags = ["--threads", "1", "--peer-allow", "127.0.0.1", "--config", str(config)]
-    with servers.strata(folder, origin.port, None, None, flags, build) as strata:
+    with (
+        silent_name_server(folder) as wrapper,
+        servers.strata(
+            folder,
+            origin.port,
+            None,
+            None,
+            flags + (["--origin", f"{SILENT_NAME}=http://{SILENT_NAME}"] if wrapper else []),
+            build,
+            wrapper=wrapper,
+        ) as strata,
+    ):
 
         def shrink() -> None:
             config.write_text(f"cache-size = {count * 1024}\n")
@@ -93,14 +130,18 @@ def measure(folder: Path, origin: Server, count: int, build: Path) -> dict[str, 
         fill(strata, "/kept.bin", count)
         fill(strata, "/purged.bin", PURGED_OBJECTS)
         strata.settle()
+        others = make_other_files(folder / "others")
         os.sync()
         actions: dict[str, Callable[[], object]] = {
-            "Nothing, for a second": lambda: time.sleep(1),
+            "Nothing, for 10 s": lambda: time.sleep(10),
+            f"`rm` of {PURGED_OBJECTS:,} other files": lambda: subprocess.run(["rm", "-r", others]),
             f"A purge of {PURGED_OBJECTS:,} more": lambda: send(strata.port, "PURGE", "/purged*"),
             "A search": lambda: send(strata.admin_port, "GET", "/api/objects?q=kept"),
             "A digest": lambda: send(strata.port, "GET", "/squid-internal-periodic/store_digest"),
             "Shrinking to a quarter": shrink,
         }
+        if wrapper:
+            actions["A silent DNS server"] = lambda: send(strata.port, "GET", "/", SILENT_NAME, 504)
         results = {name: longest_hit(strata, action) for name, action in actions.items()}
     shutil.rmtree(folder)
     return results
