@@ -1,8 +1,15 @@
 #include "base/descriptors.h"
 
+#include <errno.h>
 #include <limits.h>
+#include <poll.h>
 #include <stdatomic.h>
+#include <stddef.h>
 #include <sys/resource.h>
+
+enum {
+    PAUSE_MS = 10
+};
 
 static atomic_int limit = INT_MAX;
 
@@ -16,6 +23,11 @@ void descriptors_raise_limit(void)
     limit = limits.rlim_cur < INT_MAX ? (int)limits.rlim_cur : INT_MAX;
 }
 
+int descriptors_for_speed(void)
+{
+    return limit / 3;
+}
+
 int descriptors_for_clients(void)
 {
     return limit / 3 * 2;
@@ -24,4 +36,17 @@ int descriptors_for_clients(void)
 int descriptors_for_sockets(void)
 {
     return limit / 6 * 5;
+}
+
+bool descriptors_ran_out(int error)
+{
+    return error == EMFILE || error == ENFILE || error == ENOMEM;
+}
+
+bool descriptors_await(int error)
+{
+    if (!descriptors_ran_out(error))
+        return false;
+    poll(NULL, 0, PAUSE_MS);
+    return true;
 }

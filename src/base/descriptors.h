@@ -4,11 +4,20 @@
 #ifndef STRATA_BASE_DESCRIPTORS_H
 #define STRATA_BASE_DESCRIPTORS_H
 
-/* Raises the soft limit to the hard one. Until then, the two below know of no limit. */
+#include <stdbool.h>
+
+/* Raises the soft limit to the hard one. Until then, those below know of no limit. */
 void descriptors_raise_limit(void);
-/* Only lower numbers are for clients' connections, and for whatever is kept just in case. */
+/* Only lower numbers are for a second descriptor of an open file, which just saves time. */
+int descriptors_for_speed(void);
+/* Only lower numbers are for clients' connections, and for idle ones to origins. */
 int descriptors_for_clients(void);
 /* Only lower numbers are for any socket. The rest are for files and name look-ups. */
 int descriptors_for_sockets(void);
+
+/* Whether that errno says that a descriptor, or the kernel's memory for one, was lacking. */
+bool descriptors_ran_out(int error);
+/* The same, but it first pauses if so, for another try. Not for a serving thread. */
+bool descriptors_await(int error);
 
 #endif

@@ -264,8 +264,11 @@ static void stop_threads(struct proxy *proxy)
         front_stop(proxy->fronts[i]);
     if (proxy->services.consistency)
         consistency_stop(proxy->services.consistency);
-    if (proxy->services.store)
+    if (proxy->services.store) {
         store_stop_watcher(proxy->services.store);
+        /* One may be making the cluster's digest. */
+        errands_wait(store_disk_threads(proxy->services.store));
+    }
     if (proxy->services.cluster)
         cluster_destroy(proxy->services.cluster);
     for (bool busy = true; busy;) {

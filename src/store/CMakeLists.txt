@@ -1,4 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 strata_library(store SOURCES ${sources} LINKS strata_cache strata_codec strata_formats strata_http PACKAGES sqlite3)
 strata_unit_test(store LINKS strata_store)
+if(STRATA_TESTS)
+    target_link_options(test_store PRIVATE -Wl,--wrap=directory_record_purge)
+endif()
 strata_fuzz_target(object_record LINKS strata_store)

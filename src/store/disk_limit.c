@@ -71,7 +71,7 @@ uint64_t disk_limit_update(struct disk_limit *limit, const struct disk_use *use,
     }
     const uint64_t before = limit->is_set ? limit->bytes : UINT64_MAX;
     const bool evicts = bytes < before && bytes / 10 * 9 < use->bytes;
-    if (before != UINT64_MAX && bytes != UINT64_MAX &&
+    if (!use->was_refused && before != UINT64_MAX && bytes != UINT64_MAX &&
         excess_over(bytes, before) + excess_over(before, bytes) <= before / NOISE_DIVISOR)
         return before;
     if (evicts && limit->lowered_ms && now_ms - limit->lowered_ms < LOWERING_PAUSE_MS)

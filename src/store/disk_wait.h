@@ -6,29 +6,34 @@
 #include "base/read_result.h"
 #include "store/store.h"
 
-/* The owner sets the first three, and zeroes the rest. */
+/* The owner sets the first four, and zeroes the rest. */
 struct disk_wait {
     struct store *store;
     struct loop *loop;
     struct task *wake;
+    int64_t patience_ms; /* for a descriptor; after that, a stored file counts as missing */
     struct errand *errand;
-    struct object *loaded; /* for struct lookup; NULL if the last load failed */
+    struct object *loaded; /* for struct lookup, or NULL */
+    bool load_failed;      /* the last one */
+    struct timer pause;
+    bool is_pausing;
+    bool has_paused; /* and the caller has not yet been told that it is over */
+    int64_t paused_ms;
 };
 
-/* Has store_get() run for a lookup's `on_disk`. */
-void disk_wait_load(struct disk_wait *wait, struct object_id id);
+/* Starts what the lookup needs before it is worth repeating, if anything: store_get() for its
+ * `on_disk`, or a pause in which a descriptor may come free. One thing runs at a time. */
+void disk_wait_follow(struct disk_wait *wait, const struct lookup *lookup);
 /* Until disk_wait_is_busy() has said no. */
 static inline bool disk_wait_was_started(const struct disk_wait *wait)
 {
-    return wait->errand != NULL;
+    return wait->errand || wait->has_paused;
 }
 
-/* Whether a disk thread is still at work for it. If not, `loaded` is up to date. */
+/* Whether that is still going on. If not, `loaded` is up to date. */
 bool disk_wait_is_busy(struct disk_wait *wait);
-/* These two return a count of up to `size`, which is not 0, or READ_WAIT or READ_BROKEN. */
-ptrdiff_t disk_wait_read_file(struct disk_wait *wait, int fd, uint64_t offset, void *bytes,
-                              size_t size);
-ptrdiff_t disk_wait_read_body(struct disk_wait *wait, const struct body *body, uint64_t position,
+/* A count of up to `size`, which is not 0, or READ_WAIT or READ_BROKEN. It takes no descriptor. */
+ptrdiff_t disk_wait_read_body(struct disk_wait *wait, struct body *body, uint64_t position,
                               void *bytes, size_t size);
 /* No wake is posted afterwards. It may be used again. */
 void disk_wait_leave(struct disk_wait *wait);

@@ -175,10 +175,12 @@ struct store_entry *entry_create(struct store *store, const struct index_row *ro
     return entry;
 }
 
-static void remove_file_later(struct store *store, const struct store_entry *entry)
+static void remove_file_later(struct store *store, struct store_entry *entry)
 {
     const struct cache_entry *core = &entry->copy.entry;
     assert(store_is_locked(store) && entry->serial);
+    /* First, since closing a file that has been removed frees its blocks, which is slow. */
+    memory_tier_keep(store->memory, entry, NULL);
     removals_add(store->removals, (struct object_id){core->node.key, entry->serial}, core->size);
     index_delete(store->index, entry->serial);
     store->objects_in_hold++;
@@ -188,7 +190,6 @@ void entry_reassign(struct store *store, struct store_entry *entry, const struct
 {
     assert(row->numbers[COLUMN_SERIAL] != entry->serial);
     remove_file_later(store, entry);
-    memory_tier_keep(store->memory, entry, NULL);
     entry_tally(store, entry, -1);
     describe_file(entry, row);
     entry_tally(store, entry, 1);

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/blocking.h"
 #include "base/buffer.h"
+#include "base/descriptors.h"
 #include "base/page_cache.h"
 
 #include <errno.h>
@@ -156,7 +157,9 @@ static int compare_serials(const void *a, const void *b)
 
 static void list_folder(int top_fd, const char *name, size_t folder, struct buffer *serials)
 {
-    DIR *listing = open_listing(top_fd, name);
+    DIR *listing;
+    while (!(listing = open_listing(top_fd, name)) && descriptors_await(errno))
+        continue;
     if (!listing)
         return;
     for (const struct dirent *item; (item = readdir(listing));) {

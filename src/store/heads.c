@@ -43,8 +43,10 @@ static void rewrite(struct store *store, struct object *object)
     const bool before = blocking_allow(true);
     const int fd = folders_open_file(store->folders, object->id.serial, O_RDWR);
     blocking_allow(before);
-    if (fd < 0)
+    if (fd < 0) {
+        store_remove(store, object->id);
         return;
+    }
     struct buffer record = {0};
     object_record_write(object, &record);
     struct record_lock *record_lock = record_lock_of(store, object->id);
@@ -87,6 +89,8 @@ static bool try_change(const struct change *change)
     struct finding finding = finding_by_id(change->store, change->id);
     if (finding.object)
         change->make(change, finding.object);
+    else if (finding.lacks_descriptor)
+        store_remove(change->store, change->id);
     object_release(&finding.object);
     return !finding.is_on_disk;
 }
@@ -132,6 +136,21 @@ void heads_share(struct store *store, struct object *object)
                                     .make = take_head,
                                     .newer = object_retain(object)});
     buffer_free(&found);
+}
+
+void heads_follow_relative(struct store *store, struct object *variant)
+{
+    store_lock(store);
+    const struct store_entry *relative =
+        entry_find(store, variant->id) ? NULL : entry_find_relative(store, variant);
+    const struct object_id id = {variant->id.url_hash, relative ? relative->serial : 0};
+    store_unlock(store);
+    struct object *current = id.serial ? finding_by_id(store, id).object : NULL;
+    if (current) {
+        object_adopt_head(variant, current);
+        variant->id = id;
+    }
+    object_release(&current);
 }
 
 void store_refresh(struct store *store, struct object *object)

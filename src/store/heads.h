@@ -8,5 +8,8 @@
 
 /* Gives the object's head to every other copy of the same bytes. */
 void heads_share(struct store *store, struct object *object);
+/* For an unsealed variant whose source has gone: it takes the id and the head of another copy of
+ * those bytes, if one is stored. The old head may be one that a purge was to be rid of. */
+void heads_follow_relative(struct store *store, struct object *variant);
 
 #endif

@@ -1,6 +1,7 @@
 #include "store/loading.h"
 
 #include "base/blocking.h"
+#include "base/descriptors.h"
 #include "base/log.h"
 #include "store/object_file.h"
 #include "store/store.h"
@@ -52,7 +53,7 @@ static bool try_to_load(struct store *store, struct finding *finding)
     store_lock(store);
     struct store_entry *entry = entry_find(store, finding->id);
     /* A head that a rewrite has overtaken will do for this request, but must not be kept. */
-    if (entry && !entry->resident && changes % 2 == 0 && changes == record_lock->changes)
+    if (entry && !entry->resident && record_was_still(record_lock, changes))
         memory_tier_keep(store->memory, entry, object);
     store_unlock(store);
     return true;
@@ -61,15 +62,16 @@ static bool try_to_load(struct store *store, struct finding *finding)
 static void load(struct store *store, struct finding *finding)
 {
     assert(!store_is_locked(store));
-    if (try_to_load(store, finding) || errno == EMFILE || errno == ENFILE || errno == ENOMEM)
+    if (try_to_load(store, finding))
         return;
-    finding->is_on_disk = !blocking_is_allowed();
-    if (finding->is_on_disk)
+    finding->lacks_descriptor = descriptors_ran_out(errno);
+    finding->is_on_disk = !finding->lacks_descriptor && !blocking_is_allowed();
+    if (finding->lacks_descriptor || finding->is_on_disk)
         return;
     /* A record that is being rewritten looks damaged. */
     pthread_mutex_t *rewriting = &record_lock_of(store, finding->id)->rewriting;
     pthread_mutex_lock(rewriting);
-    if (!try_to_load(store, finding) && errno != EMFILE && errno != ENFILE && errno != ENOMEM)
+    if (!try_to_load(store, finding) && !descriptors_ran_out(errno))
         remove_damaged(store, finding->id,
                        errno == EBADMSG ? "its checksum is wrong" : "its file cannot be opened");
     pthread_mutex_unlock(rewriting);

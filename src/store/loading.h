@@ -12,7 +12,8 @@ struct finding {
     uint32_t sound_version;
     uint32_t version; /* of the file now; 0 if the body is in memory */
     bool is_on_disk;  /* this thread may not wait for it */
-    bool is_cold;     /* so it is not to be kept in memory */
+    bool lacks_descriptor;
+    bool is_cold; /* so it is not to be kept in memory */
 };
 
 struct finding finding_of(struct store *store, const struct store_entry *entry);
@@ -30,6 +31,12 @@ static inline bool finding_is_unchecked(const struct finding *finding)
 static inline struct record_lock *record_lock_of(struct store *store, struct object_id id)
 {
     return &store->record_locks[id.serial % RECORD_LOCK_COUNT];
+}
+
+/* Whether no rewrite has run since the lock's `changes` had that value. */
+static inline bool record_was_still(const struct record_lock *record_lock, unsigned changes)
+{
+    return changes % 2 == 0 && changes == record_lock->changes;
 }
 
 #endif

@@ -28,11 +28,12 @@ struct lookup {
     unsigned format_id;
     uint64_t original_length;
     uint64_t source;
-    bool was_counted;   /* as a request for a stored copy, even one that does not suit it */
-    bool plain_missed;  /* see struct request_outcome */
-    bool is_cold;       /* the object is not kept in memory, so no later lookup gives the same */
-    bool url_known;     /* something is stored for the URL, if not for this request */
-    bool wants_restore; /* follow with a fetch of the original, and store_restore_ended() */
+    bool was_counted;      /* as a request for a stored copy, even one that does not suit it */
+    bool plain_missed;     /* see struct request_outcome */
+    bool is_cold;          /* the object is not kept in memory, so no later lookup gives the same */
+    bool url_known;        /* something is stored for the URL, if not for this request */
+    bool wants_restore;    /* follow with a fetch of the original, and store_restore_ended() */
+    bool lacks_descriptor; /* so the copy that suits it could not be opened */
     struct object_id on_disk; /* if it has a serial: the copy, which store_get() must read first */
 };
 

@@ -2,10 +2,13 @@
 
 #include "base/alloc.h"
 #include "base/blocking.h"
+#include "base/descriptors.h"
 #include "base/ticker.h"
+#include "store/loading.h"
 #include "store/object_file.h"
 #include "store/store.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 enum {
@@ -14,6 +17,7 @@ enum {
 };
 
 enum purge_phase {
+    PURGE_RECORDING,
     PURGE_UNSWEPT,
     PURGE_SWEEPING,
     PURGE_REMOVING, /* its objects have left the cache, but their files may be there */
@@ -25,8 +29,8 @@ struct purge {
     struct store *store;
     uint64_t serial; /* it covers those below */
     size_t length;
-    bool is_recorded;
     /* Under the store's lock. */
+    bool is_recorded;
     enum purge_phase phase;
     size_t count;
     uint64_t removals; /* that had been added when its sweep ended */
@@ -90,11 +94,12 @@ size_t store_purge(struct store *store, const char *url)
     return count;
 }
 
-static struct purge *create(struct store *store, uint64_t serial, const char *prefix)
+static struct purge *create(struct store *store, uint64_t serial, const char *prefix,
+                            enum purge_phase phase)
 {
     const size_t length = strlen(prefix);
     struct purge *purge = xcalloc(1, sizeof *purge + length + 1);
-    *purge = (struct purge){.store = store, .serial = serial, .length = length};
+    *purge = (struct purge){.store = store, .serial = serial, .length = length, .phase = phase};
     memcpy(purge->prefix, prefix, length + 1);
     return purge;
 }
@@ -102,14 +107,20 @@ static struct purge *create(struct store *store, uint64_t serial, const char *pr
 struct purge *store_purge_prefix(struct store *store, const char *prefix, struct loop *loop,
                                  struct task *wake)
 {
-    struct purge *purge = create(store, store->next_serial++, prefix);
+    /* In one hold, or a copy of what it covers could be stored with a higher serial. */
+    store_lock(store);
+    struct purge *purge = create(store, store->next_serial++, prefix, PURGE_RECORDING);
     purge->loop = loop;
     purge->wake = wake;
-    purge->is_recorded = directory_record_purge(store->directory, purge->serial, prefix);
-    store_lock(store);
     list_push_back(&store->purges, &purge->node);
     memory_tier_forget_all_choices(store->memory);
     stop_incoming_files(store, prefix, true);
+    store_unlock(store);
+
+    const bool is_recorded = directory_record_purge(store->directory, purge->serial, prefix);
+    store_lock(store);
+    purge->is_recorded = is_recorded;
+    purge->phase = PURGE_UNSWEPT;
     store_unlock(store);
     ticker_wake(store->sweeper);
     return loop ? purge : NULL;
@@ -175,13 +186,26 @@ static void sweep_row(void *context, const struct index_row *row)
     sweep_url(context, row->url);
 }
 
+/* NULL only if the file is gone, damaged or not yet whole. */
+static struct object *read_head(struct store *store, uint64_t serial)
+{
+    const struct record_lock *record_lock = record_lock_of(store, (struct object_id){0, serial});
+    for (;;) {
+        const unsigned changes = record_lock->changes;
+        struct object *object = object_file_load(store->folders, serial, 0, 0);
+        /* A record that is being rewritten looks damaged. */
+        if (object || (!descriptors_await(errno) && record_was_still(record_lock, changes)))
+            return object;
+    }
+}
+
 /* The slow way, for when the index cannot be trusted to list every object. */
 static void sweep_files(struct store *store)
 {
     size_t count;
     uint64_t *serials = folders_list_files(store->folders, &count);
     for (size_t i = 0; i < count; i++) {
-        struct object *object = object_file_load(store->folders, serials[i], 0, 0);
+        struct object *object = read_head(store, serials[i]);
         if (object)
             sweep_url(store, object->url);
         object_release(&object);
@@ -255,7 +279,7 @@ static int64_t tick(void *context)
 static void take_up(void *context, uint64_t serial, const char *prefix)
 {
     struct store *store = context;
-    list_push_back(&store->purges, &create(store, serial, prefix)->node);
+    list_push_back(&store->purges, &create(store, serial, prefix, PURGE_UNSWEPT)->node);
     if (store->next_serial <= serial)
         store->next_serial = serial + 1;
 }

@@ -103,8 +103,7 @@ static struct finding find_in_memory(struct store *store, struct lookup *lookup)
 static struct finding find_in_index(struct store *store, struct lookup *lookup)
 {
     struct finding finding = {0};
-    for (int attempt = 0; !finding.object && !finding.is_on_disk && attempt < MOST_ATTEMPTS;
-         attempt++) {
+    for (int attempt = 0; !finding.object && attempt < MOST_ATTEMPTS; attempt++) {
         store_lock(store);
         struct store_entry *entry = choose(store, lookup, lookup->counts && !attempt);
         if (entry)
@@ -116,6 +115,8 @@ static struct finding find_in_index(struct store *store, struct lookup *lookup)
         if (!finding.object && lookup->loaded && lookup->loaded->id.serial == finding.id.serial)
             finding.object = object_retain(lookup->loaded);
         finding_complete(store, &finding);
+        if (finding.is_on_disk || finding.lacks_descriptor)
+            break;
     }
     return finding;
 }
@@ -128,6 +129,7 @@ struct object *store_lookup(struct store *store, struct lookup *lookup)
         finding = find_in_index(store, lookup);
     const bool was_loaded = lookup->loaded && lookup->loaded->id.serial == finding.id.serial;
     const bool must_read = finding.is_on_disk || (finding_is_unchecked(&finding) && !was_loaded);
+    lookup->lacks_descriptor = finding.lacks_descriptor;
     lookup->on_disk = must_read ? finding.id : (struct object_id){0};
     /* Hashes find the object, but only the texts prove it. */
     if (finding.object && (must_read || strcmp(finding.object->url, lookup->url) != 0 ||

@@ -96,8 +96,8 @@ struct object *store_get_slice(struct store *store, const struct object *outline
                             .counts = counts && !is_repeated,
                             .loaded = wait ? wait->loaded : NULL};
     struct object *slice = look_up(store, &lookup);
-    if (lookup.on_disk.serial && wait)
-        disk_wait_load(wait, lookup.on_disk);
+    if (wait)
+        disk_wait_follow(wait, &lookup);
     else if (lookup.on_disk.serial)
         slice = store_get(store, lookup.on_disk);
     if (slice && slice->body->size != slice_at(set, position).length)

@@ -58,8 +58,8 @@ struct spool;
 struct spool *spool_start(struct store *store);
 /* False if the disk or the cache has no room; the spool then takes no more. */
 bool spool_append(struct spool *spool, struct span bytes);
-/* Its file, borrowed, which has the body from OBJECT_FILE_BODY_OFFSET on. */
-int spool_fd(const struct spool *spool);
+/* Borrowed, for disk_wait_read_body() alone, since its size is not kept up. */
+struct body *spool_file(const struct spool *spool);
 /* The body so far, for an object that is about to be put with this spool; NULL on failure. */
 struct body *spool_body(const struct spool *spool);
 /* NULL is allowed. */
@@ -68,8 +68,8 @@ void spool_free(struct spool *spool);
 /* Seals the object and tries to store it; the caller keeps its reference either way. `spool` is
  * NULL if the body is in memory. An original replaces all copies of other bytes, and gives its
  * head to those of the same. A recoded object replaces the one whose id it bears, if that is being
- * recoded. Otherwise it joins its family, as a variant does, if any of that is left. With
- * `replaces_outline`, it is stored only while the outline whose id it bears is. */
+ * recoded. Otherwise it joins that one's family. So does a variant, if any of the family is left.
+ * With `replaces_outline`, it is stored only while the outline whose id it bears is. */
 bool store_put(struct store *store, struct object *object, struct spool *spool);
 /* `object` is a sealed copy of a stored one with a newer head, which then also goes to every other
  * object made from the same bytes. */

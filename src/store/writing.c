@@ -14,13 +14,12 @@
 #include <assert.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <unistd.h>
 #include <xxhash.h>
 
 struct spool {
     struct store *store;
     uint64_t serial;
-    int fd;
+    struct body *file; /* shared with readers; its size and checksum are not set */
     uint64_t size;
     uint64_t reserved;
     XXH3_state_t *checksum;
@@ -61,10 +60,12 @@ static bool open_file(struct store *store, struct spool *spool)
 {
     assert(!store_is_locked(store));
     *spool = (struct spool){.store = store, .serial = store->next_serial++};
-    spool->fd = folders_open_file(store->folders, spool->serial, O_RDWR | O_CREAT | O_EXCL);
-    if (spool->fd < 0)
+    const int fd = folders_open_file(store->folders, spool->serial, O_RDWR | O_CREAT | O_EXCL);
+    if (fd < 0)
         store_note_write_error(store);
-    return spool->fd >= 0;
+    else
+        spool->file = body_from_file(fd, OBJECT_FILE_BODY_OFFSET, 0, 0);
+    return fd >= 0;
 }
 
 /* With the lock held. `*excess` is what must be freed before writing, since the files of evicted
@@ -111,7 +112,7 @@ static void abandon(struct spool *spool)
 static void close_file(struct spool *spool)
 {
     abandon(spool);
-    close(spool->fd);
+    body_release(&spool->file);
     if (!spool->reserved)
         return;
     store_lock(spool->store);
@@ -137,7 +138,7 @@ bool spool_append(struct spool *spool, struct span bytes)
     assert(!store_is_locked(spool->store));
     const uint64_t offset = OBJECT_FILE_BODY_OFFSET + spool->size;
     if (!spool->finished && reserve(spool, offset + bytes.size)) {
-        if (file_write_at(spool->fd, bytes, offset)) {
+        if (file_write_at(spool->file->fd, bytes, offset)) {
             XXH3_64bits_update(spool->checksum, bytes.data, bytes.size);
             spool->size += bytes.size;
             return true;
@@ -148,14 +149,14 @@ bool spool_append(struct spool *spool, struct span bytes)
     return false;
 }
 
-int spool_fd(const struct spool *spool)
+struct body *spool_file(const struct spool *spool)
 {
-    return spool->fd;
+    return spool->file;
 }
 
 struct body *spool_body(const struct spool *spool)
 {
-    const int fd = fcntl(spool->fd, F_DUPFD_CLOEXEC, 0);
+    const int fd = fcntl(spool->file->fd, F_DUPFD_CLOEXEC, 0);
     return fd < 0 ? NULL
                   : body_from_file(fd, OBJECT_FILE_BODY_OFFSET, spool->size,
                                    XXH3_64bits_digest(spool->checksum));
@@ -213,10 +214,11 @@ static bool insert_original(struct store *store, struct arrival *arrival)
         entry_discard(store, same);
         same = NULL;
     }
-    /* The room of a replaced outline's slices is free for its successor. */
-    entries_remove_orphans(store);
-    if (!same)
+    if (!same) {
+        /* The room of a replaced outline's slices is free for its successor. */
+        entries_remove_orphans(store);
         return insert_new(store, arrival);
+    }
     entry_reassign(store, same, &arrival->row);
     settle(store, same, arrival);
     cache_restored(store->cache, &same->copy.entry, numbers[COLUMN_CHARGE],
@@ -257,7 +259,7 @@ static bool insert_changed(struct store *store, struct arrival *arrival)
     return is_stored;
 }
 
-/* Whether what the object is made from, or is to replace, is still stored. */
+/* Whether the outline that the object is to replace, or any of its family, is still stored. */
 static bool has_source(const struct store *store, const struct object *object,
                        uint64_t replaced_serial)
 {
@@ -275,7 +277,7 @@ static bool insert(struct store *store, struct spool *spool, struct object *obje
                               .row = row_of(store, object, file_size, &vary),
                               .replaced_serial = replaced_serial,
                               .version = object->body->size > STORE_MEMORY_BODY_BYTES / 2
-                                             ? file_version_of(spool->fd)
+                                             ? file_version_of(spool->file->fd)
                                              : 0,
                               .now_ms = clock_wall_ms()};
     const enum object_form form = object->representation.form;
@@ -313,7 +315,11 @@ static bool announce(struct spool *spool, const struct object *object, uint64_t 
     uint64_t excess = 0;
     store_lock(store);
     purges_apply(store, object->url, object->id.url_hash);
-    const bool is_wanted = has_source(store, object, replaced_serial) &&
+    /* Its head is that very object's. Making room may then evict it, which has_source() allows. */
+    const struct object_id source = {object->id.url_hash, replaced_serial};
+    const bool stands_alone =
+        object->representation.form == FORM_ORIGINAL && !object->replaces_outline;
+    const bool is_wanted = (stands_alone || entry_find(store, source)) &&
                            !(object->is_withdrawn && *object->is_withdrawn) &&
                            reserve_locked(spool, file_size, &excess);
     spool->incoming = (struct incoming_file){.object = object, .charge = spool->reserved};
@@ -334,7 +340,7 @@ static bool write_and_insert(struct store *store, struct object *object, struct 
     const uint64_t file_size = object_file_size(body->size, record.size);
     object->id.serial = spool->serial;
     bool stored = announce(spool, object, replaced_serial, file_size);
-    if (stored && !object_file_finish(spool->fd, body->size, tail, buffer_span(&record))) {
+    if (stored && !object_file_finish(spool->file->fd, body->size, tail, buffer_span(&record))) {
         store_note_write_error(store);
         store_lock(store);
         list_remove(&spool->incoming.node);
@@ -356,6 +362,8 @@ bool store_put(struct store *store, struct object *object, struct spool *spool)
     assert(!store_is_locked(store));
     assert(spool ? spool->store == store && spool->size == object->body->size
                  : object->body->memory != NULL);
+    if (object->representation.form == FORM_VARIANT)
+        heads_follow_relative(store, object);
     object_seal(object);
     if (spool)
         return !spool->finished && write_and_insert(store, object, spool);

@@ -1,14 +1,18 @@
 """Memory and descriptors have bounds, and a sane answer at them."""
 
 import contextlib
+import os
 import resource
 import socket
 import ssl
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from harness import Reply, make_certificate, wait_until
 from harness.client import RawConnection
+from harness.disks import drop_from_memory
+from harness.http2 import Http2Client
 from harness.manual_origin import cacheable
 from harness.rig import Rig
 from harness.tls import connect
@@ -77,15 +81,19 @@ def test_a_parked_connection_keeps_its_client_and_its_time_limit(start_strata, o
     wait_until(lambda: strata.stats()["connections"] == 0)
 
 
-def slow_client(strata, cleanup, path):
-    """It takes little more than the head until it is read."""
+def slow_connection(strata, cleanup):
+    """It takes little more than a response's head until it is read."""
     plain = socket.socket()
     plain.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 16384)
     # Or the sending side would buffer megabytes, to suit loopback.
     plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1400)
     plain.settimeout(TIMEOUT)
     plain.connect((strata.host, strata.port))
-    return cleanup.enter_context(RawConnection.over(plain)).send(head(path))
+    return cleanup.enter_context(RawConnection.over(plain))
+
+
+def slow_client(strata, cleanup, path):
+    return slow_connection(strata, cleanup).send(head(path))
 
 
 @pytest.mark.threads
@@ -142,6 +150,112 @@ def test_with_memory_scarce_responses_are_stored_and_uploads_pass(start_strata, 
         for upload in body, iter([body]):
             strata.request("POST", "/100", body=upload)
             assert origin.requests[-1].body == body
+
+
+def use_up_memory(rig, cleanup):
+    """With uploads that the origin never takes. Call it on a rig with `max_body_memory="1M"`."""
+    for _ in range(100):
+        if rig.strata.stats()["body_memory_bytes"] >= MB:
+            return
+        client = cleanup.enter_context(rig.strata.raw())
+        client.send(head("/filler", "POST", f"Content-Length: {64 * MB}\r\n"))
+        client.socket.settimeout(0.1)
+        with contextlib.suppress(OSError):
+            client.send(bytes(64 * MB))
+    raise AssertionError("the memory is not used up")
+
+
+def test_a_playlist_that_is_not_stored_keeps_to_the_limit(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata, max_body_memory="2M")
+    body = b"#EXTM3U\n" + b"# filler\n" * 200_000
+    pairs = [(slow_client(rig.strata, cleanup, f"/{n}"), rig.origin.next_request())
+             for n in range(8)]
+    response = ("HTTP/1.1 200 OK\r\nContent-Type: application/vnd.apple.mpegurl\r\n"
+                f"Cache-Control: no-store\r\nContent-Length: {len(body)}\r\n\r\n").encode() + body
+    pool = cleanup.enter_context(ThreadPoolExecutor(len(pairs)))
+    for client, connection in pairs:
+        pool.submit(connection.send, response)
+        client.head()
+    for client, _ in pairs:
+        assert client.stream.read(len(body)) == body
+        assert rig.strata.stats()["body_memory_bytes"] < 6 * MB
+
+
+def test_a_stored_miss_counts_until_its_client_has_it(start_strata, origin, cleanup, tmp_path):
+    certificate, key = make_certificate(tmp_path)
+    strata = start_strata(origin=origin.base, tls_cert=certificate, tls_key=key)
+    context = ssl.create_default_context(cafile=certificate)
+    context.set_alpn_protocols(["h2"])
+    origin.serve("/a", bytes(250_000), "application/octet-stream")
+    with connect(strata.port, context) as connection:
+        client = Http2Client(connection)
+        client.withheld.add(client.start("GET", "/a"))
+        strata.wait_for_stats(objects=1)
+        wait_until(lambda: not strata.stats()["running_fetches"])
+        assert all(strata.stats()["body_memory_bytes"] >= 250_000 for _ in range(3))
+    wait_until(lambda: strata.stats()["body_memory_bytes"] == 0)
+
+
+def test_at_the_limit_an_upload_still_gets_a_short_early_answer(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata, max_body_memory="1M", drain_timeout="0s")
+    client = cleanup.enter_context(rig.strata.raw())
+    client.send(head("/up", "POST", "Content-Length: 4\r\n") + "ab")
+    upload = rig.origin.next_request()
+    use_up_memory(rig, cleanup)
+    upload.send(b"HTTP/1.1 200 OK\r\nContent-Length: 40000\r\n\r\n" + bytes(40000))
+    rig.strata.wait_for_stats(origin_bytes=8000)
+    assert client.send("cd").response().body == bytes(40000)
+
+
+def test_at_the_limit_a_missing_slice_is_not_fetched(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata, max_body_memory="1M", drain_timeout="0s", slice_size="4K",
+              slice_above="100K")
+    first = {**HOST, "Range": "bytes=0-4095"}
+    response, connection = rig.ask("/file", headers=first)
+    connection.send(cacheable(bytes(4096), 'ETag: "1"', f"Content-Range: bytes 0-4095/{MB}")
+                    .replace(b"200 OK", b"206 Partial Content"))
+    response.result()
+    rig.strata.wait_for_stats(objects=2)
+    use_up_memory(rig, cleanup)
+    assert rig.strata.get("/file", first).hit
+    assert rig.strata.get("/file", {**HOST, "Range": "bytes=500000-500009"}).status == 503
+
+
+LONG_BODY = bytes(range(256)) * 1200  # too long for the memory tier to hold
+
+
+def store_long_files(strata, origin, count):
+    origin.fallback = lambda request: Reply(LONG_BODY, {"Cache-Control": "max-age=3600"})
+    for number in range(count):
+        strata.get(f"/{number}", HOST)
+    strata.wait_for_stats(objects=count)
+
+
+@pytest.mark.threads
+def test_hits_take_turns_when_their_files_use_up_the_descriptors(start_strata, origin, cleanup):
+    count, limit = 50, 120
+    strata = start_strata(origin=origin.base, threads=1, connect_timeout="1h",
+                          wrapper=["prlimit", f"--nofile={limit}"])
+    store_long_files(strata, origin, count)
+    clients = [slow_connection(strata, cleanup) for _ in range(count)]
+    drop_from_memory(strata.cache_dir)
+    for number, client in enumerate(clients):
+        client.send(head(f"/{number}"))
+    wait_until(lambda: len(os.listdir(f"/proc/{strata.process.pid}/fd")) == limit,
+               "the descriptors to run out")
+    drop_from_memory(strata.cache_dir)
+    with ThreadPoolExecutor(count) as pool:
+        responses = list(pool.map(lambda client: client.response(), clients))
+    assert all(response.hit and response.body == LONG_BODY for response in responses)
+
+
+def test_kept_replies_leave_descriptors_for_clients(start_strata, origin, cleanup):
+    strata = start_strata(origin=origin.base, threads=1, wrapper=["prlimit", "--nofile=120"])
+    store_long_files(strata, origin, 80)
+    client = cleanup.enter_context(strata.raw())
+    for number in range(80 * 3):
+        assert client.send(head(f"/{number // 3}", "HEAD")).response("HEAD").hit
+    assert strata.get("/strata/healthz").status == 200
 
 
 @pytest.mark.threads

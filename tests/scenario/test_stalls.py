@@ -8,6 +8,7 @@ import base64
 import contextlib
 import os
 import random
+import resource
 import shutil
 import signal
 import subprocess
@@ -131,6 +132,30 @@ def test_a_purge_holds_from_its_start_and_across_a_crash(start_strata, origin, c
     strata.start()
     stored = [is_stored(strata, path) for path in ("/a/10/1", "/a/10/2", "/a/10/3", "/b/10/1")]
     assert stored == [False, True, False, True] and not list(strata.cache_dir.glob("purge*"))
+
+
+def test_a_sweep_of_the_files_waits_for_a_descriptor(start_strata, origin, cleanup):
+    serve(origin)
+    strata = start_strata(origin=origin.base, threads=1)
+    strata.stop()
+    (strata.cache_dir / "index.sqlite").unlink()
+    (strata.cache_dir / "index.sqlite").mkdir()
+    strata.start()
+    purging, other = (cleanup.enter_context(strata.raw()) for _ in range(2))
+
+    def ask(client, method, path):
+        return client.send(f"{method} {path} HTTP/1.1\r\nHost: {strata.address}\r\n\r\n")
+
+    assert all(ask(client, "GET", "/a/10/1").response().body for client in (purging, other))
+    strata.wait_for_stats(objects=1)
+    limits = resource.prlimit(strata.process.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(strata.process.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+    ask(purging, "PURGE", "/a/*")
+    for _ in range(500):  # time enough for a sweep that gives up
+        ask(other, "GET", "/strata/healthz").response()
+    resource.prlimit(strata.process.pid, resource.RLIMIT_NOFILE, limits)
+    assert purging.response().text == "Purged 1 object.\n"
+    assert not is_stored(strata, "/a/10/1")
 
 
 def test_the_admin_listener_answers_while_a_page_waits(start_strata, origin):

@@ -5,7 +5,7 @@
 #include "http/vary.h"
 #include "store/disk_limit.h"
 #include "store/object_file.h"
-#include "store/store.h"
+#include "store/slices.h"
 #include "store/use_queue.h"
 #include "tests/unit/message.h"
 #include "tests/unit/unit.h"
@@ -24,6 +24,30 @@ static struct store *store;
 static struct object_id victims[4096];
 static size_t victim_count;
 static uint64_t disk_bytes;
+/* What another thread might do at the worst moment. Each runs once. */
+static void (*before_entry_is_made)(void);
+static void (*before_purge_is_recorded)(void);
+static struct object *raced;
+
+static void run_once(void (**action)(void))
+{
+    void (*const run)(void) = *action;
+    *action = NULL;
+    if (run)
+        run();
+}
+
+/* The linker sends the store's call here. */
+bool real_record_purge(const void *directory, uint64_t serial,
+                       const char *prefix) __asm__("__real_directory_record_purge");
+bool record_purge(const void *directory, uint64_t serial,
+                  const char *prefix) __asm__("__wrap_directory_record_purge");
+
+bool record_purge(const void *directory, uint64_t serial, const char *prefix)
+{
+    run_once(&before_purge_is_recorded);
+    return real_record_purge(directory, serial, prefix);
+}
 
 static enum recode_answer take_victim(void *context, struct object_id id, unsigned kind,
                                       enum recode_depth depth, uint32_t references)
@@ -41,6 +65,7 @@ static enum recode_answer take_victim(void *context, struct object_id id, unsign
 static struct object_class classify(void *context, const struct object *object)
 {
     (void)context;
+    run_once(&before_entry_is_made);
     return (struct object_class){ENTRY_JPEG, object->representation.form == FORM_ORIGINAL,
                                  object->body ? object->body->size : 0};
 }
@@ -242,6 +267,64 @@ START_TEST(work_that_a_purge_has_overtaken_is_not_stored)
 }
 END_TEST
 
+static void put_variant_of_raced(void)
+{
+    put(derived(raced, FORM_VARIANT, 'v', 100));
+}
+
+START_TEST(a_copy_that_is_made_while_a_purge_is_recorded_goes_too)
+{
+    ck_assert(put(original("http://a.test/", "", "", 'x', 9000)));
+    raced = find("http://a.test/", "", false);
+    before_purge_is_recorded = put_variant_of_raced;
+    store_purge_prefix(store, "http://a", NULL, NULL);
+    object_release(&raced);
+    ck_assert(!before_purge_is_recorded);
+    ck_assert_int_eq(fill_of("http://a.test/", "", true), 0);
+}
+END_TEST
+
+START_TEST(a_variant_brings_no_purged_head_back)
+{
+    ck_assert(put(original("http://a.test/", "", "Note: old", 'x', 9000)));
+    struct object *source = find("http://a.test/", "", false);
+    store_purge(store, "http://a.test/");
+    ck_assert(put(original("http://a.test/", "", "Note: new", 'x', 9000)));
+    ck_assert(put(derived(source, FORM_VARIANT, 'v', 100)));
+    struct object *variant = find("http://a.test/", "", true);
+    ck_assert_int_eq(variant->representation.form, FORM_VARIANT);
+    ck_assert_str_eq(fields_get(&variant->fields, "Note"), "new");
+    object_release(&variant);
+    object_release(&source);
+}
+END_TEST
+
+static void remove_raced(void)
+{
+    store_remove(store, raced->id);
+}
+
+/* The slices of a removed outline go in steps, and this one is in the second. */
+START_TEST(a_slice_may_be_stored_again_while_its_outline_goes)
+{
+    const uint64_t slice_size = 4096;
+    const struct range place = {200 * slice_size, slice_size};
+    raced = original("http://a.test/", "", "", 'x', 1);
+    body_release(&raced->body);
+    raced->representation.original_length = 300 * slice_size;
+    ck_assert(store_put_outline(store, raced, slice_size));
+    for (int round = 0; round < 2; round++) {
+        struct object *slice = slice_create(raced, place.first);
+        slice->body = body_of('s', slice_size);
+        before_entry_is_made = round ? remove_raced : NULL;
+        store_put_slice(store, raced, slice, NULL);
+        object_release(&slice);
+        ck_assert_int_eq(store_has_slices(store, raced, place), round == 0);
+    }
+    object_release(&raced);
+}
+END_TEST
+
 START_TEST(queued_uses_keep_their_order_and_a_full_queue_counts_the_rest)
 {
     struct use_queue *queue = use_queue_create();
@@ -270,6 +353,20 @@ START_TEST(a_disk_that_is_slow_to_show_freed_room_costs_one_step_at_a_time)
     ck_assert_uint_eq(disk_limit_update(&limit, &use, 1100), first);
     use.volume.free_bytes = 60 * gigabyte;
     ck_assert_uint_eq(disk_limit_update(&limit, &use, 1200), UINT64_MAX);
+}
+END_TEST
+
+START_TEST(a_full_disk_lowers_the_limit_however_little_it_lacks)
+{
+    const uint64_t gigabyte = 1 << 30;
+    struct disk_limit limit = {0};
+    struct disk_use use = {.wanted_bytes = 2000 * gigabyte,
+                           .bytes = 995 * gigabyte,
+                           .volume = {.bytes = 1000 * gigabyte, .free_bytes = 5 * gigabyte}};
+    ck_assert_uint_gt(disk_limit_update(&limit, &use, 1000), use.bytes);
+    use.volume.free_bytes = 0;
+    use.was_refused = true;
+    ck_assert_uint_lt(disk_limit_update(&limit, &use, 60000), use.bytes);
 }
 END_TEST
 
@@ -406,8 +503,12 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_new_head_reaches_every_form_and_the_disk);
     tcase_add_test(tests, a_remembered_choice_ends_when_the_copies_change);
     tcase_add_test(tests, work_that_a_purge_has_overtaken_is_not_stored);
+    tcase_add_test(tests, a_copy_that_is_made_while_a_purge_is_recorded_goes_too);
+    tcase_add_test(tests, a_variant_brings_no_purged_head_back);
+    tcase_add_test(tests, a_slice_may_be_stored_again_while_its_outline_goes);
     tcase_add_test(tests, queued_uses_keep_their_order_and_a_full_queue_counts_the_rest);
     tcase_add_test(tests, a_disk_that_is_slow_to_show_freed_room_costs_one_step_at_a_time);
+    tcase_add_test(tests, a_full_disk_lowers_the_limit_however_little_it_lacks);
     tcase_add_test(tests, a_quota_is_learned_from_a_refusal_and_tried_again_later);
     tcase_add_test(tests, a_record_that_is_cut_short_is_refused);
     tcase_add_test(tests, a_picture_with_no_scores_is_served_but_not_cut_under_a_perceptual_floor);

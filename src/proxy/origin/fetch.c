@@ -93,6 +93,16 @@ static bool is_worth_gathering(const struct fetch *fetch, const struct fetch_pla
            (plan->shareable || format->kind != MEDIA_TEXT);
 }
 
+/* Only a playlist can turn out so. Room for anything else is set aside with its head. */
+static bool is_too_long_to_gather(const struct fetch *fetch)
+{
+    const struct fetch_progress *progress = &fetch->progress;
+    const bool is_spent = body_memory_is_spent(&fetch->services->body_memory);
+    return progress->keeps_whole && !progress->storing &&
+           object_format(progress->head)->kind == MEDIA_PLAYLIST &&
+           progress->received > (is_spent ? BODY_BLOCK_BYTES : MANIFEST_MAX_BYTES);
+}
+
 static void on_head(void *context, struct response_head *head)
 {
     struct fetch *fetch = context;
@@ -179,8 +189,7 @@ static bool on_data(void *context, struct span bytes)
         buffer_append(&fetch->window, bytes.data, bytes.size);
         fetch->active_ms = clock_monotonic_ms();
         fetch->progress.received += bytes.size;
-        const bool outgrows = fetch->progress.keeps_whole && !fetch->progress.storing &&
-                              fetch->progress.received > MANIFEST_MAX_BYTES;
+        const bool outgrows = is_too_long_to_gather(fetch);
         fetch->progress.keeps_whole &= !outgrows;
         window_wake_readers(fetch, outgrows);
         window_charge(fetch);

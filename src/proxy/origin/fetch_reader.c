@@ -1,10 +1,8 @@
 #include "proxy/origin/fetch_reader.h"
 
 #include "base/numbers.h"
-
 #include "proxy/origin/fetch_window.h"
 #include "store/disk_wait.h"
-#include "store/object_file.h"
 
 #include <assert.h>
 
@@ -23,14 +21,12 @@ struct fetch_progress fetch_look(struct reader *reader)
 
 /* From `spool`, for a reader that is counted in `spool_readers`, or if that is NULL from `body`.
  * It may get fewer bytes than it was granted. */
-static ptrdiff_t read_file(struct reader *reader, const struct spool *spool,
-                           const struct body *body, uint64_t position, void *bytes, size_t size)
+static ptrdiff_t read_file(struct reader *reader, const struct spool *spool, struct body *body,
+                           uint64_t position, void *bytes, size_t size)
 {
     struct fetch *fetch = reader->fetch;
     const ptrdiff_t count =
-        spool ? disk_wait_read_file(reader->disk, spool_fd(spool),
-                                    OBJECT_FILE_BODY_OFFSET + position, bytes, size)
-              : disk_wait_read_body(reader->disk, body, position, bytes, size);
+        disk_wait_read_body(reader->disk, spool ? spool_file(spool) : body, position, bytes, size);
     pthread_mutex_lock(&fetch->lock);
     reader->position = position + (count > 0 ? (uint64_t)count : 0);
     fetch->spool_readers -= spool != NULL;

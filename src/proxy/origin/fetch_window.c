@@ -33,12 +33,18 @@ static uint64_t slowest_position(const struct fetch *fetch)
     return slowest;
 }
 
+static size_t window_limit(const struct fetch *fetch)
+{
+    if (!fetch->body_length || fetch->upload_ended)
+        return fetch_room(fetch, FETCH_WINDOW_BYTES);
+    return body_memory_is_spent(&fetch->services->body_memory) ? BODY_BLOCK_BYTES
+                                                               : EARLY_ANSWER_BYTES;
+}
+
 bool window_make_room(struct fetch *fetch)
 {
     assert(fetch->window_start + fetch->window.size == fetch->progress.received);
-    const bool is_early = fetch->body_length && !fetch->upload_ended &&
-                          !body_memory_is_spent(&fetch->services->body_memory);
-    const size_t limit = is_early ? EARLY_ANSWER_BYTES : fetch_room(fetch, FETCH_WINDOW_BYTES);
+    const size_t limit = window_limit(fetch);
     if (fetch->progress.keeps_whole)
         return true;
     const uint64_t slowest = slowest_position(fetch);
@@ -78,7 +84,7 @@ void window_drop_slowest(struct fetch *fetch)
 void window_charge(struct fetch *fetch)
 {
     const struct object *object = fetch->progress.object;
-    const bool is_gathered = object && !object->id.serial && object->body->memory;
+    const bool is_gathered = object && !fetch->progress.validated && object->body->memory;
     body_memory_charge(&fetch->services->body_memory, &fetch->charged_bytes,
                        fetch->window.capacity + fetch->upload.capacity + fetch->text.capacity +
                            (is_gathered ? object->body->size : 0));

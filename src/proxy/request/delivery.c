@@ -69,7 +69,7 @@ static struct reply *reply_of_body(const struct request *request, struct body *b
                                                         .context = body_retain(body)});
     uint64_t offset;
     const int fd = body_open(body, &offset);
-    if (fd >= descriptors_for_sockets()) {
+    if (fd >= descriptors_for_speed()) {
         close(fd);
         return NULL;
     }

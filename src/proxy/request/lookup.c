@@ -45,12 +45,11 @@ static void set_object(struct request *request, struct object *object)
     request->object = object;
 }
 
-/* A copy that is on disk ends the step, which is taken again once that has been read. */
+/* A copy that cannot be had at once ends the step, which is taken again after the wait. */
 static struct object *ask_store(struct request *request, struct lookup *lookup)
 {
     struct object *object = store_lookup(request->services->store, lookup);
-    if (lookup->on_disk.serial && !disk_wait_was_started(&request->disk))
-        disk_wait_load(&request->disk, lookup->on_disk);
+    disk_wait_follow(&request->disk, lookup);
     return object;
 }
 
@@ -102,7 +101,7 @@ static struct object *find_suitable(struct request *request, struct lookup *look
     if (recent->url_hash == lookup->url_hash && recent->facts.format) {
         struct object *object = find_by_wish(request, lookup, recent->facts);
         if (object ? are_same(facts_of(object), recent->facts)
-                   : !lookup->url_known || lookup->on_disk.serial)
+                   : !lookup->url_known || disk_wait_was_started(&request->disk))
             return object;
         object_release(&object);
         if (lookup->wants_restore)
@@ -242,7 +241,7 @@ enum step lookup_await_disk(struct request *request)
         return STEP_WAIT;
     request->lookups.has_awaited_disk = true;
     /* A held copy may be the one that has just proved damaged. */
-    if (!request->disk.loaded)
+    if (request->disk.load_failed)
         held_copies_release(request->thread->parts.held, request->admission.url, false);
     return STEP_LOOK_UP;
 }

@@ -14,7 +14,7 @@
  * origin answered 304. A 101 leads from await origin to switch protocol.
  *
  * The ways back:
- *   await disk   -> look up   look up goes there for a copy that must be read or checked first
+ *   await disk   -> look up   look up goes there for a copy that cannot be opened or read at once
  *   fetch        -> look up   a fetch of the URL ended just now
  *   await origin -> look up   another request's fetch stalls, fails or is not for this one
  *   await origin -> fetch     a 304 has made the stored copy unfit, as by no-transform
@@ -187,8 +187,10 @@ static void on_begin(struct exchange_handler *handler, struct exchange *exchange
                                 .record.outcome = OUTCOME_DENIED};
     atomic_fetch_add_explicit(&requests->in_progress, 1, memory_order_relaxed);
     task_init(&request->wake, on_wake);
-    request->disk = (struct disk_wait){
-        .store = services->store, .loop = request_loop(request), .wake = &request->wake};
+    request->disk = (struct disk_wait){.store = services->store,
+                                       .loop = request_loop(request),
+                                       .wake = &request->wake,
+                                       .patience_ms = request->config->settings.connect_timeout_ms};
     fetching_init(request);
     upload_init(request);
     adapting_init(request);

@@ -341,7 +341,9 @@ enum step slicing_await(struct request *request)
     for (size_t i = 0; is_first && i < wanted.count && !slicing->is_partial; i++)
         slicing->is_partial =
             !store_has_slices(request->services->store, request->object, wanted.parts[i]);
-    if (slicing->is_partial && request->admission.control.only_if_cached)
+    const bool may_fetch = !request->admission.control.only_if_cached &&
+                           !body_memory_is_spent(&request->services->body_memory);
+    if (is_first && slicing->is_partial && !may_fetch)
         return forward_as_it_is(request);
     const enum readiness readiness = wanted.count ? prepare(request, wanted.parts[0], 1) : READY;
     if (readiness == UNAVAILABLE)
