@@ -53,6 +53,11 @@ void *recent_find(struct recent *map, uint64_t key)
     return item->value;
 }
 
+bool recent_has(const struct recent *map, uint64_t key)
+{
+    return table_find(&map->items, key) != NULL;
+}
+
 void *recent_obtain(struct recent *map, uint64_t key)
 {
     void *value = recent_find(map, key);

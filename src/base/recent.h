@@ -4,6 +4,7 @@
 #ifndef STRATA_BASE_RECENT_H
 #define STRATA_BASE_RECENT_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -12,6 +13,8 @@ struct recent *recent_create(size_t max_count, size_t value_size, void (*release
 void recent_destroy(struct recent *map);
 /* NULL if absent. Counts as a use. */
 void *recent_find(struct recent *map, uint64_t key);
+/* Unlike that, it counts as no use. */
+bool recent_has(const struct recent *map, uint64_t key);
 /* The same, but adds a zeroed value if there is none. */
 void *recent_obtain(struct recent *map, uint64_t key);
 void recent_remove(struct recent *map, void *value);

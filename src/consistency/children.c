@@ -1,6 +1,7 @@
 #include "consistency/children.h"
 
 #include "base/alloc.h"
+#include "base/blocking.h"
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/ticker.h"
@@ -350,7 +351,10 @@ bool children_renew_lease(struct children *children, const struct address *host,
         }
     }
     pthread_mutex_unlock(&children->lock);
+    /* The thread that this waits for has long had nothing to send. */
+    const bool before = blocking_allow(true);
     child_destroy(displaced);
+    blocking_allow(before);
     return child != NULL;
 }
 

@@ -107,13 +107,16 @@ static void take_notice(void *context, enum notice_kind kind, const char *url)
     pass_on(consistency, kind, url);
 }
 
-static void validate(void *context, const char *url)
+/* It goes on while there is a copy, since a validation may fail. */
+static bool validate(void *context, const char *url)
 {
     struct consistency *consistency = context;
-    if (consistency->hooks.revalidate(consistency->hooks.context, url))
+    const bool is_stored = consistency->hooks.revalidate(consistency->hooks.context, url);
+    if (is_stored)
         consistency->periodic_validations++;
     else /* With our copy gone, we would not notice a change for the children. */
         children_note_change(consistency->children, NOTICE_OBJECT, url);
+    return is_stored;
 }
 
 static int64_t covered_after_ms(const struct consistency *consistency)
@@ -144,6 +147,13 @@ static enum peer_status answer_lease(struct consistency *consistency, const stru
                : STATUS_UNAVAILABLE;
 }
 
+static void take_notices(void *context, struct span notices)
+{
+    struct consistency *consistency = context;
+    notices_read(notices, take_notice, consistency);
+    consistency->callbacks_received++;
+}
+
 static enum peer_status answer_notices(struct consistency *consistency,
                                        const struct subscription *subscription,
                                        const struct peer_request *request,
@@ -151,10 +161,8 @@ static enum peer_status answer_notices(struct consistency *consistency,
 {
     if (!consistency->leases || subscription->secret != consistency->subscription.secret)
         return STATUS_FORBIDDEN;
-    notices_read(request->body, take_notice, consistency);
-    consistency->callbacks_received++;
-    if (consistency->has_locks)
-        *held = held_receipt_create(consistency->children, request);
+    *held = held_receipt_create(request, take_notices, consistency,
+                                consistency->has_locks ? consistency->children : NULL);
     return STATUS_NO_CONTENT;
 }
 
@@ -426,8 +434,13 @@ void consistency_note_request(struct consistency *consistency, const char *url,
 {
     struct subscription subscription;
     add_to_window(consistency, url, false);
-    if (fields_get(request, SUBSCRIPTION_FIELD) && subscription_read(request, &subscription))
-        children_note_read(consistency->children, client, &subscription, url);
+    if (!fields_get(request, SUBSCRIPTION_FIELD) || !subscription_read(request, &subscription))
+        return;
+    children_note_read(consistency->children, client, &subscription, url);
+    /* A copy from before the start has no visit due, and the child will not ask again. */
+    const struct consistency_rule *rule = rule_for(consistency, url);
+    if (rule->method == METHOD_PERIODIC)
+        periodic_validation_ensure(consistency->validations[rule - consistency->rules], url);
 }
 
 void consistency_note_change(struct consistency *consistency, const char *url, bool prefix)

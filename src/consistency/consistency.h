@@ -12,7 +12,7 @@
 struct consistency;
 struct consistency_settings;
 
-/* Called on this module's thread or within cluster_answer(), with none of its locks held. */
+/* Called on this module's threads or in answering a peer, with none of its locks held. */
 struct consistency_hooks {
     void *context;
     /* Starts a conditional request in the background; false if the URL is no longer stored. */

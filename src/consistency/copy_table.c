@@ -25,6 +25,7 @@ struct copy_table {
     struct recent *directories;
     struct recent *objects;
     size_t max_entries;
+    child_set readers; /* of anything, ever */
     struct copy_table_listener listener;
 };
 
@@ -93,6 +94,7 @@ void copy_table_note_read(struct copy_table *table, child_set child, const char 
 {
     struct entry *directory = use_directory(table, child, url, now_ms);
     directory->readers |= child;
+    table->readers |= child;
     if (now_ms >= directory->quiet_from_ms && !subscription->counts_changes) {
         directory->holders |= child;
         return;
@@ -141,30 +143,13 @@ bool copy_table_lock(struct copy_table *table, child_set writer, const char *url
     return gets_directory;
 }
 
-/* The holders of entries under the prefix. They are left in the table: a notice too many is
- * harmless. */
-static child_set holders_under(const struct recent *map, const char *prefix)
-{
-    size_t length = strlen(prefix);
-    child_set holders = 0;
-    for (struct entry *entry = recent_next(map, NULL); entry; entry = recent_next(map, entry))
-        if (strncmp(entry->url, prefix, length) == 0)
-            holders |= entry->holders;
-    return holders;
-}
-
 void copy_table_note_change(struct copy_table *table, enum notice_kind kind, const char *url,
                             int64_t now_ms)
 {
-    if (kind == NOTICE_OBJECT) {
+    if (kind == NOTICE_OBJECT)
         copy_table_note_write(table, 0, url, now_ms);
-        return;
-    }
-    const struct entry *enclosing =
-        recent_find(table->directories, hash_bytes(url, directory_length(url), 0));
-    child_set holders = (enclosing ? enclosing->holders : 0) |
-                        holders_under(table->directories, url) | holders_under(table->objects, url);
-    notify(table, holders, kind, url, true);
+    else /* Finding the holders would take a walk over the table. A notice too many is harmless. */
+        notify(table, table->readers, kind, url, true);
 }
 
 size_t copy_table_directories(const struct copy_table *table)

@@ -6,8 +6,10 @@
 
 /* Grants a child the lock of `claim`, which it takes over. Never NULL. */
 struct held_answer *held_grant_create(struct write_claim *claim);
-/* Confirms a parent's notices once this cache's own children have had them. Never NULL. */
-struct held_answer *held_receipt_create(struct children *children,
-                                        const struct peer_request *request);
+/* Has one of the request's errands call take() with a parent's notices, which may be very many. It
+ * confirms them after that, and once `children`, unless NULL, have had them too. Never NULL. */
+struct held_answer *held_receipt_create(const struct peer_request *request,
+                                        void (*take)(void *context, struct span notices),
+                                        void *context, struct children *children);
 
 #endif

@@ -23,7 +23,7 @@ struct appointment {
 
 struct periodic_validation {
     int64_t period_ms;
-    void (*visit)(void *context, const char *url);
+    bool (*visit)(void *context, const char *url);
     void *context;
     struct ticker *ticker;
     pthread_mutex_t lock;
@@ -49,13 +49,14 @@ static int64_t visit_next(void *context)
     pthread_mutex_unlock(&validation->lock);
     if (!url)
         return wait_ms;
-    validation->visit(validation->context, url);
+    if (validation->visit(validation->context, url))
+        periodic_validation_ensure(validation, url);
     free(url);
     return PAUSE_MS;
 }
 
 struct periodic_validation *
-periodic_validation_create(int64_t period_ms, void (*visit)(void *context, const char *url),
+periodic_validation_create(int64_t period_ms, bool (*visit)(void *context, const char *url),
                            void *context)
 {
     struct periodic_validation *validation = xmalloc(sizeof *validation);
@@ -88,4 +89,13 @@ void periodic_validation_add(struct periodic_validation *validation, const char 
         appointment->url = xstrdup(url);
     appointment->due_ms = clock_monotonic_ms() + validation->period_ms;
     pthread_mutex_unlock(&validation->lock);
+}
+
+void periodic_validation_ensure(struct periodic_validation *validation, const char *url)
+{
+    pthread_mutex_lock(&validation->lock);
+    const bool is_waiting = recent_has(validation->appointments, hash_text(url));
+    pthread_mutex_unlock(&validation->lock);
+    if (!is_waiting)
+        periodic_validation_add(validation, url);
 }

@@ -52,6 +52,7 @@ static void report_figures(void *context, struct report *report)
     /* Each of these hands its work on to the next before it lets go, so none is missed. */
     size_t pending = parts->origin->fetches.in_background;
     if (services->store) {
+        pending += errands_pending(services->playlist_readers);
         pending += variants_pending(parts->variants);
         pending += recoder_pending(parts->recoder);
         pending += store_pending(services->store);

@@ -189,6 +189,8 @@ struct proxy *proxy_start(struct config *config)
     proxy->services.body_memory.limit_bytes = config->settings.max_body_memory;
     proxy->services.hashers =
         errands_create("strata-password", (thread_count(&config->settings) + 1) / 2);
+    proxy->services.playlist_readers =
+        errands_create("strata-playlist", (thread_count(&config->settings) + 1) / 2);
     proxy->services.traffic = traffic_create();
     proxy->services.access_log = access_log_create();
     proxy->held =
@@ -284,8 +286,11 @@ void proxy_stop(struct proxy *proxy)
     for (size_t i = 0; i < proxy->front_count; i++)
         front_destroy(proxy->fronts[i]);
     free(proxy->fronts);
-    if (proxy->services.store)
+    if (proxy->services.store) {
+        /* In this order, since a reading may have heads changed. */
+        errands_wait(proxy->services.playlist_readers);
         errands_wait(store_disk_threads(proxy->services.store));
+    }
     if (proxy->services.consistency)
         consistency_destroy(proxy->services.consistency);
     if (proxy->services.prefetch)
@@ -293,6 +298,7 @@ void proxy_stop(struct proxy *proxy)
     if (proxy->listener)
         listener_destroy(proxy->listener);
     errands_destroy(proxy->services.hashers);
+    errands_destroy(proxy->services.playlist_readers);
     connection_limits_destroy(proxy->limits);
     connection_limits_destroy(proxy->forwarded);
     held_copies_destroy(proxy->held);

@@ -84,7 +84,9 @@ void disk_wait_follow(struct disk_wait *wait, const struct lookup *lookup)
         return;
     if (lookup->on_disk.serial) {
         start(wait, (struct disk_job){.id = lookup->on_disk});
-    } else if (lookup->lacks_descriptor && wait->paused_ms < wait->patience_ms) {
+    } else if (!lookup->lacks_descriptor) {
+        wait->paused_ms = 0;
+    } else if (wait->paused_ms < wait->patience_ms) {
         wait->is_pausing = wait->has_paused = true;
         wait->paused_ms += PAUSE_MS;
         timer_init(&wait->pause, end_pause);
@@ -109,7 +111,6 @@ ptrdiff_t disk_wait_read_body(struct disk_wait *wait, struct body *body, uint64_
         return READ_BROKEN;
     if (disk_wait_was_started(wait))
         return READ_WAIT;
-    wait->paused_ms = 0;
     const uint64_t offset = body->offset + position;
     const ssize_t count = page_cache_read(body->fd, &(struct iovec){bytes, size}, 1, offset);
     if (count > 0)

@@ -73,6 +73,7 @@ struct change {
     void (*make)(const struct change *change, const struct object *old);
     struct object *newer; /* a reference, or NULL */
     char *reason;         /* or NULL */
+    bool is_optional;
 };
 
 static void free_change(void *context)
@@ -83,6 +84,13 @@ static void free_change(void *context)
     free(change);
 }
 
+/* An object that cannot be changed must not stay as it is. */
+static void give_up(const struct change *change)
+{
+    if (!change->is_optional)
+        store_remove(change->store, change->id);
+}
+
 /* False if this thread may not wait for the head. */
 static bool try_change(const struct change *change)
 {
@@ -90,7 +98,7 @@ static bool try_change(const struct change *change)
     if (finding.object)
         change->make(change, finding.object);
     else if (finding.lacks_descriptor)
-        store_remove(change->store, change->id);
+        give_up(change);
     object_release(&finding.object);
     return !finding.is_on_disk;
 }
@@ -100,7 +108,7 @@ static void run_change(void *context)
     try_change(context);
 }
 
-/* Takes over what `order` owns. An object that cannot be changed must not stay as it is. */
+/* Takes over what `order` owns. */
 static void make_change(struct change order)
 {
     struct change *change = xmalloc(sizeof *change);
@@ -109,7 +117,7 @@ static void make_change(struct change order)
         free_change(change);
     else if (!errands_add(order.store->disk_threads,
                           (struct errand_work){run_change, free_change, change}))
-        store_remove(order.store, order.id);
+        give_up(&order);
 }
 
 static void take_head(const struct change *change, const struct object *old)
@@ -200,5 +208,6 @@ static void allow_recoding(const struct change *change, const struct object *old
 
 void store_allow_recoding(struct store *store, struct object_id id)
 {
-    make_change((struct change){.store = store, .id = id, .make = allow_recoding});
+    make_change(
+        (struct change){.store = store, .id = id, .make = allow_recoding, .is_optional = true});
 }

@@ -67,6 +67,8 @@ static void finish_block(struct http2_client *client)
     head->source = client->channel->address;
     if (client->exchange->status)
         exchange_pass_trailers(client->exchange, &head->fields);
+    else if (head->status < 100)
+        exchange_fail(client->exchange, TRANSFER_BROKEN, "Its response has an unusable status");
     else if (head->status < 200)
         exchange_pass_interim(client->exchange, head);
     else if (framing_response_length(&head->fields, &head->length))

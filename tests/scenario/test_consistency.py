@@ -236,3 +236,24 @@ def test_copy_never_stores_nothing(origin, start_strata):
     strata = start_strata(consistency="/never http copy=never")
     urls = [origin.serve(path, b"a") for path in ("/never", "/always")]
     assert [strata.get(url).hit for url in urls * 2] == [False, False, False, True]
+
+
+@pytest.mark.parametrize("event", ["restart", "failure"])
+def test_a_periodic_parent_goes_on_validating(start_strata, origin, event):
+    document = Document(origin, "/a")
+    parent = start_strata(listen=f"127.0.0.1:{free_port()}", peer_allow="127.0.0.1",
+                          consistency="* periodic every=2s")
+    parent.get(document.url)
+    if event == "restart":
+        parent.restart()
+    child = start_strata(peer=f"parent {parent.address}", consistency="* invalidation")
+    child.wait_for_stats(parents_in_touch=1)
+    let_the_clock_move_on()
+    assert document.is_current_at(child)
+    if event == "failure":
+        origin.route("/a", Reply(b"", {}, 503))
+        asked = len(origin.seen("/a"))
+        wait_until(lambda: len(origin.seen("/a")) > asked and not parent.stats()["pending_jobs"])
+        origin.route("/a", document.answer)
+    document.version += 1
+    wait_until(lambda: document.is_current_at(child), "the change at the child")

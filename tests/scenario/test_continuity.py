@@ -1,6 +1,8 @@
 """One representation for a whole download, among clients that cannot be told apart."""
 
 import gzip
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urljoin
 
 import pytest
@@ -229,3 +231,31 @@ def test_a_playlists_byte_ranges_are_exact(start_strata, origin, stream, playlis
     assert viewer.read(0, half - 1).body == stream[:half]
     assert viewer.read(half, len(stream) - 1).body == stream[half:]
     wait_until(lambda: viewer.read(0, half - 1).hit, "the file to be stored as it is")
+
+
+@pytest.mark.parametrize("status", [200, 503])
+def test_a_request_on_its_way_does_not_hold_a_purged_clip(start_strata, origin, clip, cleanup,
+                                                          status):
+    strata = start_strata(**EARLY)
+    fields = {**VIDEO, "Cache-Control": "max-age=0, stale-if-error=3600"}
+    url = serve(origin, clip, fields)
+    have_recoded(strata, url)
+    viewer = Viewer(strata, url)
+    assert viewer.read(0).quality and viewer.url != url
+    asked, purged = threading.Event(), threading.Event()
+    pool = cleanup.enter_context(ThreadPoolExecutor(1))
+    cleanup.callback(purged.set)
+
+    def answer_late(request):
+        asked.set()
+        purged.wait()
+        return Reply(clip, {**fields, "ETag": '"other"'}, status)
+
+    origin.route("/clip.mp4", answer_late)
+    earlier = pool.submit(viewer.read, 1000)
+    wait_until(asked.is_set)
+    assert strata.request("PURGE", url).status == 200
+    origin.route("/clip.mp4", Reply(status=503))
+    purged.set()
+    earlier.result()
+    assert viewer.read(1000).status == 409

@@ -208,3 +208,10 @@ def test_hints_and_trailers_pass_with_http2_on_both_sides(cleanup, start_strata,
     stream = client.finish(number)
     assert (stream.interim[0]["Link"], stream.body) == ("</a>", b"answer")
     assert stream.trailers.items() == [("grpc-status", "0")]
+
+
+def test_a_status_under_100_is_a_fault(rig):
+    response, server, _ = ask(rig, "/a")
+    server.h2.send_headers(server.stream, [(":status", "099")], end_stream=True)
+    server.flush()
+    assert response.result().status == 502

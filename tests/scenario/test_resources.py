@@ -289,6 +289,37 @@ def test_new_clients_cannot_take_the_descriptors_of_open_ones(cleanup, start_str
     assert [client.response().text for client in askers] == [f"/{n}" for n in range(len(askers))]
 
 
+def test_fetches_whose_clients_have_left_are_bounded(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata, wrapper=["prlimit", "--nofile=120"], drain_timeout="0s")
+    for number in range(14):
+        with rig.strata.raw() as client:
+            client.send(head(f"/{number}"))
+            connection = rig.origin.next_request().send(cacheable(bytes(100_000))[:-99_999])
+            client.head()
+
+        def is_noticed():
+            with contextlib.suppress(ConnectionError):
+                connection.send(b"x")
+            return rig.strata.stats()["connections"] == 0
+
+        wait_until(is_noticed)
+    wait_until(lambda: rig.strata.stats()["running_fetches"] == 120 // 12)
+
+
+def test_fetches_in_the_background_are_bounded(cleanup, start_strata):
+    """Each range has its whole fetched, which the origin never answers."""
+    rig = Rig(cleanup, start_strata, wrapper=["prlimit", "--nofile=120"], drain_timeout="0s")
+    client = cleanup.enter_context(rig.strata.raw())
+    part = cacheable(b"a", "Content-Range: bytes 1-1/10").replace(b"200 OK", b"206 Partial Content")
+    for number in range(14):
+        client.send(head(f"/{number}", fields="Range: bytes=1-1\r\n"))
+        while not (connection := rig.origin.next_request()).headers["Range"]:
+            pass
+        connection.send(part)
+        assert client.response().status == 206
+    wait_until(lambda: rig.strata.stats()["running_fetches"] == 120 // 12)
+
+
 def test_a_tls_client_over_a_limit_is_told_so(start_strata, origin, cleanup, tmp_path):
     certificate, key = make_certificate(tmp_path)
     strata = start_strata(origin=origin.base, tls_cert=certificate, tls_key=key, threads=1,

@@ -6,6 +6,7 @@ aborts if a serving thread makes a blocking call."""
 
 import base64
 import contextlib
+import gzip
 import os
 import random
 import resource
@@ -19,6 +20,8 @@ import pytest
 
 from harness import BROWSER, Origin, Reply, Strata, wait_until
 from harness.disks import SmallDisk, drop_from_memory, du, object_files
+from harness.manual_origin import cacheable
+from harness.rig import Rig
 
 MANY = 3000
 # The core's own step on the way down to the low-water mark, and one step towards a new size.
@@ -156,6 +159,40 @@ def test_a_sweep_of_the_files_waits_for_a_descriptor(start_strata, origin, clean
     resource.prlimit(strata.process.pid, resource.RLIMIT_NOFILE, limits)
     assert purging.response().text == "Purged 1 object.\n"
     assert not is_stored(strata, "/a/10/1")
+
+
+def test_a_purge_holds_against_a_post_on_its_way(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata)
+    for path, is_purged in ("/a", False), ("/b", True):
+        response, connection = rig.ask(path, "POST", body=b"x")
+        if is_purged:
+            rig.strata.request("PURGE", path)
+        connection.send(cacheable(b"old", f"Content-Location: {path}", "Connection: close"))
+        assert response.result().body == b"old"
+        wait_until(lambda: not rig.strata.stats()["running_fetches"])
+        assert is_stored(rig.strata, path) != is_purged
+
+
+def cpu_ticks(strata, thread_name):
+    stats = [(task / "stat").read_text() for task in Path(f"/proc/{strata.process.pid}/task").iterdir()]
+    return sum(int(ticks) for stat in stats if f"({thread_name})" in stat
+               for ticks in stat.rpartition(")")[2].split()[11:13])
+
+
+@pytest.mark.threads
+def test_a_long_playlist_is_read_beside_the_serving_thread(start_strata, origin):
+    """A few kilobytes of gzip name 20,000 segments. The last is one that must not change."""
+    text = (b"#EXTM3U\n#EXT-X-TARGETDURATION:1\n" + b"#EXTINF:1,\na.ts\n" * 20_000
+            + b"#EXTINF:1,\n#EXT-X-BYTERANGE:10@0\n/kept.ts\n#EXT-X-ENDLIST\n")
+    strata = start_strata(threads=1)
+    strata.get(origin.serve("/kept.ts", bytes(1000), "video/mp2t"), BROWSER)
+    url = origin.serve(f"/{'d' * 1000}/a.m3u8", gzip.compress(text), "application/x-mpegurl",
+                       {"Content-Encoding": "gzip"})
+    for _ in range(2):
+        assert gzip.decompress(strata.get(url, {**BROWSER, "Accept-Encoding": "gzip"}).body) == text
+    strata.wait_for_workers()
+    assert cpu_ticks(strata, "strata-playlist") > cpu_ticks(strata, "strata-front")
+    assert any(b"by byte range" in path.read_bytes() for path in object_files(strata.cache_dir))
 
 
 def test_the_admin_listener_answers_while_a_page_waits(start_strata, origin):

@@ -147,7 +147,7 @@ START_TEST(a_directory_is_tracked_whole_until_it_conflicts)
     copy_table_note_read(table, 4, "http://h/d/c", &holding, 2 + COPY_TABLE_QUIET_MS);
     ck_assert_uint_eq(copy_table_objects(table), 1);
     copy_table_note_change(table, NOTICE_PREFIX, "http://h/d/b", 0);
-    expect_notices("6 P http://h/d/b;");
+    expect_notices("7 P http://h/d/b;");
     copy_table_destroy(table);
 }
 END_TEST

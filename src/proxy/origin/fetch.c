@@ -291,6 +291,7 @@ static void finish(struct fetch *fetch, enum transfer_error error, const char *d
     if (fetch->purpose == FETCH_ORIGINAL)
         store_restore_ended(fetch->services->store, fetch->node.key);
     table->in_background -= fetch->purpose != FETCH_FOR_CLIENT;
+    table->left_running -= fetch->is_left_running;
     table->running--;
 
     pthread_mutex_lock(&fetch->lock);
@@ -454,6 +455,20 @@ static bool is_for_cache(const struct fetch *fetch)
            (fetch->purpose != FETCH_FOR_CLIENT || !fetch->abandoned || nearly_stored);
 }
 
+/* For one that has no reader left. */
+static bool is_wanted(struct fetch *fetch, bool for_cache)
+{
+    struct fetch_table *table = &fetch->thread->side->fetches;
+    /* A client that was answered early can leave before the origin has all that it sent. */
+    if (fetch->attempt && route_attempt_is_uploading_after_answer(fetch->attempt))
+        return true;
+    if (!for_cache || fetch->purpose != FETCH_FOR_CLIENT || fetch->is_left_running)
+        return for_cache;
+    fetch->is_left_running = fetch_table_has_spare_room(table);
+    table->left_running += fetch->is_left_running;
+    return fetch->is_left_running;
+}
+
 /* Runs on the fetch's own thread whatever its readers, on theirs, have asked for. */
 static void service(struct task *task)
 {
@@ -467,14 +482,11 @@ static void service(struct task *task)
     const bool for_cache = is_for_cache(fetch);
     window_charge(fetch);
     pthread_mutex_unlock(&fetch->lock);
-    /* A client that was answered early can leave before the origin has all that it sent. */
-    const bool wanted =
-        !upload_broken &&
-        (for_cache || (fetch->attempt && route_attempt_is_uploading_after_answer(fetch->attempt)));
 
     if (unread && fetch->over) {
         destroy(fetch);
-    } else if (unread && !fetch->progress.validated && !wanted) {
+    } else if (unread && !fetch->progress.validated &&
+               (upload_broken || !is_wanted(fetch, for_cache))) {
         cancel(fetch, "Nobody wants it any more");
     } else if (!fetch->over && fetch->deadlocked && upload_broken) {
         cancel(fetch, "It answered too much before it had read the request");
@@ -549,7 +561,7 @@ bool fetch_start_in_background(struct origin_side *side, const struct fetch_orde
     assert(order->purpose != FETCH_FOR_CLIENT);
     struct origin_thread *thread = side->threads[hash_text(order->url) % side->thread_count];
     pthread_mutex_lock(&side->fetches.lock);
-    const bool wanted = !side->services->draining &&
+    const bool wanted = !side->services->draining && fetch_table_has_spare_room(&side->fetches) &&
                         !body_memory_is_spent(&side->services->body_memory) &&
                         !fetch_table_join(&side->fetches, order, NULL);
     if (wanted) {

@@ -21,7 +21,7 @@ enum fetch_role fetch_start(struct origin_thread *thread, const struct fetch_ord
                             const unsigned *generation, struct reader *reader);
 
 /* Any thread. For an order whose purpose is not FETCH_FOR_CLIENT. False if the same is being
- * fetched already, or the proxy is stopping. */
+ * fetched already, there is no room for it, or the proxy is stopping. */
 bool fetch_start_in_background(struct origin_side *side, const struct fetch_order *order);
 
 /* A GET for the cache, which no client waits for. The members are as in struct fetch_order. */

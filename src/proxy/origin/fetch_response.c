@@ -124,8 +124,8 @@ static void limit_guessed_lifetime(struct object *object)
 
 static void forget_url(const struct fetch *fetch)
 {
-    held_copies_release(fetch->thread->side->held, fetch->url, false);
     store_purge(fetch->services->store, fetch->url);
+    held_copies_release(fetch->thread->side->held, fetch->url, false);
 }
 
 /* A copy that was fetched for no site serves them all, so it takes nothing that could name one. */
@@ -283,9 +283,6 @@ static void plan_storing(struct fetch *fetch, enum sharing sharing, struct fetch
     const struct object *head = plan->head;
     const bool is_get = fetch_is(fetch, "GET");
     plan->shareable &= is_get || (fetch_is(fetch, "POST") && is_cacheable_post(fetch, head));
-    /* The invalidation that a POST itself caused is no reason to drop its response. */
-    if (!is_get)
-        fetch->must_not_store = false;
     plan->storing = plan->shareable && wants_storing(fetch, head, plan->length);
     if (plan->storing && freshness_was_reusable(&head->freshness))
         memo_remove(&fetch->thread->side->unshareable, head->id.url_hash);
@@ -342,7 +339,11 @@ bool fetch_judge_head(struct fetch *fetch, struct response_head *response, bool 
     plan->shareable =
         sharing == SHARED && !may_be_part(fetch, head) && live_allows_storing(plan->liveness, 0);
     plan->head = object_seal(head);
+    /* The invalidation that a POST itself causes is no reason to drop its response. */
+    const bool may_store_post = fetch_is(fetch, "POST") && !fetch->must_not_store;
     purge_after_response(fetch->thread->side, fetch->method, fetch->host, head);
+    if (may_store_post)
+        fetch->must_not_store = false;
     const uint64_t limit = fetch_size_limit(fetch, 0);
     if (!fetch_slices_plan(fetch, whole, whole_is_shared, limit, plan) && fetch->cacheable)
         plan_storing(fetch, sharing, plan);

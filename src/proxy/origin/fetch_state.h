@@ -49,7 +49,8 @@ struct fetch {
     bool started;
     int64_t created_ms;
     bool validates;
-    bool must_restart; /* the response is being dropped, to ask again without conditions */
+    bool must_restart;    /* the response is being dropped, to ask again without conditions */
+    bool is_left_running; /* and counted as such in the table */
     bool listed;
     bool answered_range; /* with a 206, even if that has every byte */
     bool is_cut;

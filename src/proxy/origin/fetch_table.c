@@ -1,7 +1,9 @@
 #include "proxy/origin/fetch_table.h"
 
 #include "base/clock.h"
+#include "base/descriptors.h"
 #include "base/hash.h"
+#include "base/numbers.h"
 #include "http/framing.h"
 #include "http/vary.h"
 #include "proxy/origin/fetch_state.h"
@@ -9,7 +11,9 @@
 #include <assert.h>
 
 enum {
-    NEARLY_THERE_BYTES = 128 * 1024
+    NEARLY_THERE_BYTES = 128 * 1024,
+    MOST_UNATTENDED = 4096,
+    DESCRIPTOR_SHARE_DIVISOR = 8,
 };
 
 void fetch_table_init(struct fetch_table *table)
@@ -19,7 +23,8 @@ void fetch_table_init(struct fetch_table *table)
 
 void fetch_table_free(struct fetch_table *table)
 {
-    assert(!table->listed.count && !table->running && !table->in_background);
+    assert(!table->listed.count && !table->running && !table->in_background &&
+           !table->left_running);
     table_free(&table->listed);
     pthread_mutex_destroy(&table->lock);
 }
@@ -136,6 +141,12 @@ bool fetch_table_has(struct fetch_table *table, const struct fetch_order *order)
     const bool has = fetch_table_join(table, order, NULL);
     pthread_mutex_unlock(&table->lock);
     return has;
+}
+
+bool fetch_table_has_spare_room(const struct fetch_table *table)
+{
+    const size_t share = (size_t)descriptors_for_clients() / DESCRIPTOR_SHARE_DIVISOR;
+    return table->in_background + table->left_running < smaller(share, MOST_UNATTENDED);
 }
 
 unsigned fetch_table_generation(const struct fetch_table *table, uint64_t url_hash)

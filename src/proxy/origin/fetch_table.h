@@ -17,6 +17,7 @@ struct fetch_table {
     atomic_uint generations[GENERATION_COUNT];
     atomic_size_t running;
     atomic_size_t in_background; /* those that no client started */
+    atomic_size_t left_running;  /* those that a client started, and has left to be stored */
 };
 
 void fetch_table_init(struct fetch_table *table);
@@ -32,6 +33,10 @@ bool fetch_table_join_at(struct fetch_table *table, const char *url, uint64_t po
                          struct reader *reader);
 /* Whether there is a fetch that the order could share. */
 bool fetch_table_has(struct fetch_table *table, const struct fetch_order *order);
+
+/* Whether another fetch may run that no client waits for. Nothing else would bound their sockets.
+ */
+bool fetch_table_has_spare_room(const struct fetch_table *table);
 
 /* The rest are for fetch.c. These two need the table's lock; `reader` may be NULL in both. */
 bool fetch_table_join(const struct fetch_table *table, const struct fetch_order *order,

@@ -1,6 +1,7 @@
 #include "proxy/origin/listings.h"
 
 #include "base/alloc.h"
+#include "base/blocking.h"
 #include "base/clock.h"
 #include "base/hash.h"
 #include "codecs/video/manifest.h"
@@ -10,10 +11,14 @@
 #include "proxy/recoding/stream_map.h"
 #include "proxy/routing/query.h"
 
+#include <stdlib.h>
+
 enum {
     /* What a playlist said may be forgotten, so one that is still in use is read again. */
     REREAD_MS = 10 * 60 * 1000,
     MOST_QUERY_PARTS = 8,
+    /* Each keeps its body. One that is left out is read at a later request. */
+    MOST_WAITING_PLAYLISTS = 32,
 };
 
 static const char kept_reason[] = "a playlist addresses it by byte range, or it is encrypted or "
@@ -84,25 +89,63 @@ static bool note_reference(void *context, const struct manifest_reference *refer
 
 static void read_playlist(struct origin_side *side, const struct object *object, const char *host)
 {
-    const uint64_t key = object->body->checksum ^ object->id.url_hash ^
-                         hash_mix((uint64_t)clock_monotonic_ms() / REREAD_MS);
-    if (memo_has(&side->read_playlists, key))
-        return;
     struct buffer text = {0};
     if (playlist_text(object, &text))
         manifest_each_reference(buffer_span(&text), note_reference,
                                 &(struct reading){.side = side, .base = object->url, .host = host});
-    memo_add(&side->read_playlists, key);
     buffer_free(&text);
 }
 
-void listings_read(struct origin_side *side, const struct object *object, const char *host)
+struct reading_job {
+    struct origin_side *side;
+    struct object *playlist;
+    char *host; /* or NULL */
+};
+
+static void run_job(void *context)
+{
+    const struct reading_job *job = context;
+    read_playlist(job->side, job->playlist, job->host);
+}
+
+static void free_job(void *context)
+{
+    struct reading_job *job = context;
+    object_release(&job->playlist);
+    free(job->host);
+    free(job);
+}
+
+static bool read_later(struct origin_side *side, struct object *object, const char *host)
+{
+    struct errands *readers = side->services->playlist_readers;
+    if (errands_pending(readers) >= MOST_WAITING_PLAYLISTS)
+        return false;
+    struct reading_job *job = xmalloc(sizeof *job);
+    *job = (struct reading_job){side, object_retain(object), host ? xstrdup(host) : NULL};
+    return errands_add(readers, (struct errand_work){run_job, free_job, job});
+}
+
+static void read_unless_known(struct origin_side *side, struct object *object, const char *host)
+{
+    const uint64_t key = object->body->checksum ^ object->id.url_hash ^
+                         hash_mix((uint64_t)clock_monotonic_ms() / REREAD_MS);
+    if (memo_has(&side->read_playlists, key))
+        return;
+    if (blocking_is_allowed() || playlist_is_quick_to_read(object))
+        read_playlist(side, object, host);
+    else if (!read_later(side, object, host))
+        return;
+    memo_add(&side->read_playlists, key);
+}
+
+void listings_read(struct origin_side *side, struct object *object, const char *host)
 {
     const struct services *services = side->services;
     if (!services->store || object_is_outline(object))
         return;
     if (object_format(object)->kind == MEDIA_PLAYLIST)
-        read_playlist(side, object, host);
+        read_unless_known(side, object, host);
     else
         stream_map_note_object(services->streams, services->store, object);
 }

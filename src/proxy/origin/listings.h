@@ -7,8 +7,9 @@
 #include "proxy/origin/origin_side.h"
 
 /* Notes what a playlist says of its files, or a segment of itself. `host` is the client's Host
- * field or NULL. Cheap for one that has been read lately, and for other objects. */
-void listings_read(struct origin_side *side, const struct object *object, const char *host);
+ * field or NULL. Cheap for one that has been read lately, and for other objects. A serving thread
+ * leaves a long playlist to another. */
+void listings_read(struct origin_side *side, struct object *object, const char *host);
 /* Puts into the empty buffer `key` that of a URI which the playlist with the key `base` names. */
 bool listings_key_of(const struct config *config, const char *base, const char *host,
                      const char *reference, struct buffer *key);

@@ -4,17 +4,13 @@
 #include "http/passing.h"
 #include "proxy/origin/target.h"
 
-static struct store *stop_others(struct origin_side *side, const char *url, bool prefix)
-{
-    fetch_table_forbid_storing(&side->fetches, url, prefix);
-    held_copies_release(side->held, url, prefix);
-    return side->services->store;
-}
-
 size_t purge_here(struct origin_side *side, const char *url)
 {
-    struct store *store = stop_others(side, url, false);
-    return store ? store_purge(store, url) : 0;
+    struct store *store = side->services->store;
+    fetch_table_forbid_storing(&side->fetches, url, false);
+    const size_t count = store ? store_purge(store, url) : 0;
+    held_copies_release(side->held, url, false);
+    return count;
 }
 
 size_t purge_everywhere(struct origin_side *side, const char *url)
@@ -27,8 +23,11 @@ size_t purge_everywhere(struct origin_side *side, const char *url)
 struct purge *purge_prefix_here(struct origin_side *side, const char *prefix, struct loop *loop,
                                 struct task *wake)
 {
-    struct store *store = stop_others(side, prefix, true);
-    return store ? store_purge_prefix(store, prefix, loop, wake) : NULL;
+    struct store *store = side->services->store;
+    fetch_table_forbid_storing(&side->fetches, prefix, true);
+    struct purge *purge = store ? store_purge_prefix(store, prefix, loop, wake) : NULL;
+    held_copies_release(side->held, prefix, true);
+    return purge;
 }
 
 struct purge *purge_prefix_everywhere(struct origin_side *side, const char *prefix,

@@ -1,6 +1,7 @@
 #include "proxy/recoding/held_copies.h"
 
 #include "base/alloc.h"
+#include "base/hash.h"
 #include "base/list.h"
 #include "base/table.h"
 
@@ -11,6 +12,7 @@
 enum {
     MOST_HOLDS = 2048,
     HOLD_SHARE_DIVISOR = 4,
+    GENERATION_COUNT = 256,
 };
 
 struct hold {
@@ -26,6 +28,7 @@ struct held_copies {
     pthread_mutex_t lock;
     struct table holds;
     struct list recency; /* most recently used first */
+    atomic_uint generations[GENERATION_COUNT];
 };
 
 struct held_copies *held_copies_create(uint64_t cache_bytes, int64_t hold_ms)
@@ -63,10 +66,13 @@ static void drop_hold(struct held_copies *held, struct hold *hold)
     free(hold);
 }
 
-void held_copies_add(struct held_copies *held, struct object *object, int64_t now_ms)
+unsigned held_copies_generation(const struct held_copies *held, uint64_t url_hash)
 {
-    assert(object->id.serial && object->representation.form != FORM_ORIGINAL);
-    pthread_mutex_lock(&held->lock);
+    return held->generations[url_hash % GENERATION_COUNT];
+}
+
+static void add_hold(struct held_copies *held, struct object *object, int64_t now_ms)
+{
     struct hold *hold = find_hold(held, object->url, object->body->checksum);
     if (hold) {
         list_remove(&hold->recency);
@@ -81,6 +87,15 @@ void held_copies_add(struct held_copies *held, struct object *object, int64_t no
     hold->object = object_retain(object);
     hold->used_ms = now_ms;
     list_push_front(&held->recency, &hold->recency);
+}
+
+void held_copies_add(struct held_copies *held, struct object *object, unsigned generation,
+                     int64_t now_ms)
+{
+    assert(object->id.serial && object->representation.form != FORM_ORIGINAL);
+    pthread_mutex_lock(&held->lock);
+    if (generation == held_copies_generation(held, object->id.url_hash))
+        add_hold(held, object, now_ms);
     pthread_mutex_unlock(&held->lock);
 }
 
@@ -97,6 +112,9 @@ void held_copies_release(struct held_copies *held, const char *url, bool prefix)
 {
     const size_t compared = strlen(url) + !prefix;
     pthread_mutex_lock(&held->lock);
+    for (size_t i = 0; prefix && i < GENERATION_COUNT; i++)
+        held->generations[i]++;
+    held->generations[hash_text(url) % GENERATION_COUNT]++;
     for (struct list *node = held->recency.next; node != &held->recency;) {
         struct hold *hold = CONTAINER_OF(node, struct hold, recency);
         node = node->next;

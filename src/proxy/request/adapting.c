@@ -41,6 +41,7 @@ void adapting_init(struct request *request)
 void adapting_leave(struct request *request)
 {
     timer_stop(&request->adapting.deadline);
+    errand_leave(&request->adapting.offering);
     variant_leave(request->thread->parts.variants, &request->adapting.waiter);
 }
 
@@ -61,8 +62,18 @@ static bool take_copy(struct request *request, struct object *copy)
 
 static enum step deliver(struct request *request)
 {
-    take_copy(request, renditions_offer(request));
     adapting_leave(request);
+    const bool is_playlist =
+        request->object && object_format(request->object)->kind == MEDIA_PLAYLIST;
+    return is_playlist ? STEP_OFFER_RENDITIONS : STEP_DELIVER;
+}
+
+enum step adapting_offer_renditions(struct request *request)
+{
+    struct object *offer;
+    if (!renditions_offer(request, &offer))
+        return STEP_WAIT;
+    take_copy(request, offer);
     return STEP_DELIVER;
 }
 

@@ -8,6 +8,7 @@
 void adapting_init(struct request *request);
 enum step adapting_start(struct request *request);
 enum step adapting_await(struct request *request);
+enum step adapting_offer_renditions(struct request *request);
 /* Stops waiting. The variant is still made, for the next client. */
 void adapting_leave(struct request *request);
 

@@ -409,7 +409,7 @@ static void leave_trace(struct request *request, struct object *object,
     /* What is not stored may be private, and a held copy is for whoever names it. */
     if (object->id.serial && object->representation.form != FORM_ORIGINAL &&
         (decision->redirect.kind == NAMES_CHANGED_COPY || named_copy_is_asked(request)))
-        held_copies_add(parts->held, object, request->now_ms);
+        held_copies_add(parts->held, object, request->lookups.held_generation, request->now_ms);
     if (format->kind == MEDIA_SEGMENT && admission->uses_cache &&
         !request_profile(request, object)->refusal && request->demands.tag != TAG_OF_OURS &&
         range_shape_of(request->demands.range) == RANGE_CLOSED)

@@ -217,6 +217,7 @@ enum step lookup_find(struct request *request)
     demands->listing = listings_find(origin, admission->url, admission->url_hash);
     request_reconsider(request);
     request->lookups.generation = fetch_table_generation(&origin->fetches, admission->url_hash);
+    request->lookups.held_generation = held_copies_generation(origin->held, admission->url_hash);
     find_object(request, first);
     return disk_wait_was_started(&request->disk) ? STEP_AWAIT_DISK : STEP_JUDGE;
 }

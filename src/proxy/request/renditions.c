@@ -1,5 +1,10 @@
 #include "proxy/request/renditions.h"
 
+#include "base/alloc.h"
+#include "proxy/recoding/playlist_text.h"
+
+#include <stdlib.h>
+
 static bool takes_part(const struct request *request)
 {
     return request->admission.uses_cache && !request->admission.ruling.no_recode &&
@@ -28,12 +33,68 @@ bool renditions_apply_to(struct request *request, const struct object *object)
     return negotiate_need(&request->demands, profile, format) != NEED_ORIGINAL;
 }
 
-struct object *renditions_offer(struct request *request)
+/* It has copies of all that it needs, since the request may end while it runs. */
+struct offering {
+    struct titles *titles;
+    struct object *playlist;
+    struct title_request asked;
+    struct fields fields;
+    struct address client;
+    char *query;
+    struct object *offer;
+};
+
+static void make_offer(void *context)
 {
-    if (!request->object || !renditions_apply_to(request, request->object))
-        return NULL;
+    struct offering *offering = context;
+    offering->offer = titles_offer(offering->titles, offering->playlist, &offering->asked);
+}
+
+static void free_offering(void *context)
+{
+    struct offering *offering = context;
+    object_release(&offering->playlist);
+    object_release(&offering->offer);
+    fields_free(&offering->fields);
+    free(offering->query);
+    free(offering);
+}
+
+static void start_offering(struct request *request, struct title_request asked)
+{
+    struct offering *offering = xmalloc(sizeof *offering);
+    *offering = (struct offering){.titles = request->thread->parts.titles,
+                                  .playlist = object_retain(request->object),
+                                  .client = *asked.client,
+                                  .query = asked.query ? xstrdup(asked.query) : NULL};
+    fields_add_all(&offering->fields, asked.fields);
+    asked.fields = &offering->fields;
+    asked.client = &offering->client;
+    asked.query = offering->query;
+    offering->asked = asked;
+    request->adapting.offering =
+        errand_start(request->services->playlist_readers,
+                     (struct errand_work){make_offer, free_offering, offering},
+                     request_loop(request), &request->wake);
+}
+
+bool renditions_offer(struct request *request, struct object **offer)
+{
+    *offer = NULL;
+    if (request->adapting.offering) {
+        const struct offering *offering = errand_result(request->adapting.offering);
+        *offer = offering && offering->offer ? object_retain(offering->offer) : NULL;
+        return offering != NULL;
+    }
+    if (!renditions_apply_to(request, request->object))
+        return true;
     const struct title_request asked = title_request_of(request);
-    return titles_offer(request->thread->parts.titles, request->object, &asked);
+    const bool is_quick = playlist_is_quick_to_read(request->object);
+    if (is_quick)
+        *offer = titles_offer(request->thread->parts.titles, request->object, &asked);
+    else
+        start_offering(request, asked);
+    return is_quick;
 }
 
 void renditions_note_delivery(struct request *request, const struct object *object, int64_t length)

@@ -11,7 +11,8 @@
  *                                                +------------------+-> deliver -> redirect
  *
  * A request whose URL names a changed copy goes from await origin through confirm copy, unless the
- * origin answered 304. A 101 leads from await origin to switch protocol.
+ * origin answered 304. A 101 leads from await origin to switch protocol. A playlist is delivered by
+ * way of offer renditions.
  *
  * The ways back:
  *   await disk   -> look up   look up goes there for a copy that cannot be opened or read at once
@@ -79,6 +80,7 @@ static const struct {
     [STEP_CONFIRM_COPY] = {"confirm copy", named_copy_confirm},
     [STEP_ADAPT] = {"adapt", adapting_start},
     [STEP_AWAIT_VARIANT] = {"await variant", adapting_await},
+    [STEP_OFFER_RENDITIONS] = {"offer renditions", adapting_offer_renditions},
     [STEP_AWAIT_SLICE] = {"await slice", slicing_await},
     [STEP_DELIVER] = {"deliver", delivery_send},
     [STEP_REDIRECT] = {"redirect", named_copy_redirect},

@@ -25,6 +25,7 @@ enum step {
     STEP_CONFIRM_COPY,
     STEP_ADAPT,
     STEP_AWAIT_VARIANT,
+    STEP_OFFER_RENDITIONS,
     STEP_AWAIT_SLICE,
     STEP_DELIVER,
     STEP_REDIRECT,
@@ -111,8 +112,9 @@ struct conclusions {
 
 struct lookups {
     unsigned count;
-    unsigned generation; /* see fetch_start() */
-    bool was_counted;    /* see struct lookup, as for the next two */
+    unsigned generation;      /* see fetch_start() */
+    unsigned held_generation; /* see held_copies_add() */
+    bool was_counted;         /* see struct lookup, as for the next two */
     bool plain_missed;
     bool is_cold;
     bool has_awaited_disk; /* so the next lookup is the same one again */
@@ -142,6 +144,7 @@ struct adapting {
     struct timer deadline;
     bool holds_text; /* the deadline is the short one for a text's body */
     bool past_deadline;
+    struct errand *offering; /* of a long playlist's renditions */
 };
 
 struct slicing {

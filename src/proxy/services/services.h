@@ -39,6 +39,7 @@ struct services {
     struct workers *workers;
     struct stream_map *streams;
     struct errands *hashers; /* of passwords */
+    struct errands *playlist_readers;
     struct cluster *cluster;
     struct consistency *consistency;
     _Atomic(struct prefetch *) prefetch; /* starts last, since it fetches at once */

@@ -19,6 +19,7 @@
 
 enum {
     MOST_PLAYLISTS = 4096,
+    FILES_PER_STEP = 512,
     /* What a playlist said may be forgotten, so one that is still in use is read again. */
     REREAD_MS = 10 * 60 * 1000,
     LONGEST_REDUCED_BYTES = 1 << 20,
@@ -198,10 +199,15 @@ static void learn_ladders(struct titles *titles, struct reading *reading,
     reading->placings = (struct buffer){0};
 }
 
+/* It lets the lock go now and then. */
 static void learn_files(struct titles *titles, const struct reading *reading)
 {
     const struct listed_file *files = (const void *)reading->files.data;
     for (size_t i = 0; i < reading->files.size / sizeof *files; i++) {
+        if (i % FILES_PER_STEP == FILES_PER_STEP - 1) {
+            pthread_mutex_unlock(&titles->lock);
+            pthread_mutex_lock(&titles->lock);
+        }
         struct rendition_record *record = segments_rendition(titles->segments, files[i].rendition);
         if (record) {
             record->is_live = reading->is_live;
@@ -264,7 +270,7 @@ static struct known_playlist *lock_playlist(struct titles *titles, const struct 
     learn_ladders(titles, &reading, request, known);
     learn_files(titles, &reading);
     reading_free(&reading);
-    return known;
+    return recent_obtain(titles->playlists, key);
 }
 
 static void omit_numbers(void *context, struct rendition renditions[], size_t count)

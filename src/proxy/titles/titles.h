@@ -26,7 +26,8 @@ void titles_destroy(struct titles *titles);
 bool titles_are_on(const struct settings *settings);
 
 /* For a whole playlist that may be changed for this request. Learns from it, and returns a sealed
- * copy that lacks the dropped renditions, or NULL if it is to be sent as it is. */
+ * copy that lacks the dropped renditions, or NULL if it is to be sent as it is. A serving thread
+ * may call it only if playlist_is_quick_to_read(). */
 struct object *titles_offer(struct titles *titles, const struct object *playlist,
                             const struct title_request *request);
 /* For a file of `length` bytes, of which `range` is being sent. `object` may be only a head. */
