@@ -94,6 +94,13 @@ def test_only_the_rendition_goes_and_its_heir_counts_for_it(start, origin, files
     assert after["mean_ssim"] < 1
 
 
+@pytest.mark.threads
+def test_a_master_too_long_for_a_serving_thread_is_reduced_too(start, origin, files):
+    strata = start({"master.m3u8": files["master.m3u8"] + b"# a comment\n" * 2000})
+    cool(strata, origin, "master.m3u8")
+    assert on_offer(strata) == REDUCED
+
+
 def test_the_rest_of_a_dropped_rendition_is_freed(start, origin):
     strata = start()
     watch(strata, "title.mpd")
