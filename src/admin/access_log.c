@@ -3,18 +3,23 @@
 #include "base/alloc.h"
 #include "base/file.h"
 #include "base/log.h"
+#include "base/span.h"
 #include "base/ticker.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
     FLUSH_INTERVAL_MS = 100,
+    /* For a pipe's reader, once a stop or a reload is waiting. */
+    PIPE_PATIENCE_MS = 1000,
     /* Past this the disk is not keeping up, and lines are dropped rather than requests delayed. */
     MAX_PENDING_BYTES = 32 << 20,
 };
@@ -50,6 +55,7 @@ struct access_log {
     atomic_bool hide_clients;
     _Atomic enum access_log_format format;
     atomic_ulong lost_lines;
+    atomic_bool is_switching;
     struct ticker *writer;
 
     pthread_mutex_t pending_lock;
@@ -70,6 +76,26 @@ static unsigned long count_lines(struct span text)
     return count;
 }
 
+/* Returns what could not be written, with errno set. */
+static struct span write_lines(const struct access_log *log, struct span text)
+{
+    struct stat status;
+    if (fstat(log->fd, &status) == 0 && S_ISREG(status.st_mode))
+        return file_write_all(log->fd, text) ? (struct span){0} : text;
+    while (text.size) {
+        const struct span piece = span_part(text, 0, PIPE_BUF);
+        if (file_takes_write(log->fd, PIPE_PATIENCE_MS)) {
+            if (!file_write_all(log->fd, piece))
+                break;
+            text = span_after(text, piece.size);
+        } else if (log->is_switching) {
+            errno = ETIMEDOUT;
+            break;
+        }
+    }
+    return text;
+}
+
 static void flush_locked(struct access_log *log)
 {
     pthread_mutex_lock(&log->pending_lock);
@@ -78,11 +104,11 @@ static void flush_locked(struct access_log *log)
     pthread_mutex_unlock(&log->pending_lock);
     log->writing = full;
     if (full.size > 0 && log->fd >= 0) {
-        const bool failed = !file_write_all(log->fd, buffer_span(&full));
+        const struct span lost = write_lines(log, buffer_span(&full));
+        const bool failed = lost.size != 0;
         if (failed && !log->failing)
             log_error("cannot write the access log: %s", strerror(errno));
-        if (failed)
-            log->lost_lines += count_lines(buffer_span(&full));
+        log->lost_lines += count_lines(lost);
         log->failing = failed;
     }
     buffer_truncate(&log->writing, 0);
@@ -100,8 +126,10 @@ static int64_t flush(void *context)
 /* Pending lines go to the old file. */
 static void switch_file(struct access_log *log, int fd)
 {
+    log->is_switching = true;
     pthread_mutex_lock(&log->file_lock);
     flush_locked(log);
+    log->is_switching = false;
     if (log->fd >= 0)
         close(log->fd);
     log->fd = fd;
@@ -123,8 +151,8 @@ void access_log_destroy(struct access_log *log)
 {
     if (!log)
         return;
-    ticker_destroy(log->writer);
     switch_file(log, -1);
+    ticker_destroy(log->writer);
     buffer_free(&log->pending);
     buffer_free(&log->writing);
     pthread_mutex_destroy(&log->pending_lock);
@@ -139,8 +167,9 @@ bool access_log_open(struct access_log *log, const struct access_log_settings *s
     int fd = -1;
     if (enabled && strcmp(path, "-") == 0)
         fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
-    else if (enabled)
-        fd = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0640);
+    else if (enabled) /* A start waits for a named pipe's reader, but a reload must not. */
+        fd = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | (log->enabled ? O_NONBLOCK : 0),
+                  0640);
     if (enabled && fd < 0) {
         log_error("cannot open the access log %s: %s", path, strerror(errno));
         return false;

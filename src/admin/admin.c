@@ -163,7 +163,8 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     if (admits(&admin->guard, visit->page, connection, method, &visit->reply) && visit->page) {
         if (visit->page->is_slow) {
             MHD_suspend_connection(connection);
-            errands_add(admin->slow_pages, (struct errand_work){answer, resume, visit});
+            errands_add(admin->slow_pages, (struct errand_work){answer, resume, visit},
+                        MAX_CONNECTIONS);
             return MHD_YES;
         }
         answer(visit);

@@ -7,10 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    MOST_QUEUED = 16384
-};
-
 struct errand {
     struct list node; /* in the queue until it begins */
     struct errands *errands;
@@ -35,7 +31,8 @@ struct errands {
 
 static void destroy(struct errand *errand)
 {
-    errand->work.dispose(errand->work.context);
+    if (errand->work.dispose)
+        errand->work.dispose(errand->work.context);
     free(errand);
 }
 
@@ -146,12 +143,12 @@ struct errand *errand_start(struct errands *errands, struct errand_work work, st
     return errand;
 }
 
-bool errands_add(struct errands *errands, struct errand_work work)
+bool errands_add(struct errands *errands, struct errand_work work, size_t most_pending)
 {
-    const bool has_room = errands_pending(errands) < MOST_QUEUED;
+    const bool has_room = errands_pending(errands) < most_pending;
     if (has_room)
         errand_start(errands, work, NULL, NULL);
-    else
+    else if (work.dispose)
         work.dispose(work.context);
     return has_room;
 }

@@ -9,7 +9,7 @@ struct errand;
 
 struct errand_work {
     void (*run)(void *context);
-    void (*dispose)(void *context); /* once, on any thread, whether or not it has run */
+    void (*dispose)(void *context); /* NULL, or called once on any thread, even if it has not run */
     void *context;
 };
 
@@ -22,8 +22,8 @@ void errands_wait(struct errands *errands);
 /* How many are queued or running. */
 size_t errands_pending(struct errands *errands);
 
-/* Work that nobody waits for. False, with the context disposed of, if too much is queued. */
-bool errands_add(struct errands *errands, struct errand_work work);
+/* Work that nobody waits for. False, with the context disposed of, if that many are pending. */
+bool errands_add(struct errands *errands, struct errand_work work, size_t most_pending);
 /* `wake` is posted when it has run. The caller must leave it. */
 struct errand *errand_start(struct errands *errands, struct errand_work work, struct loop *loop,
                             struct task *wake);

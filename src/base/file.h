@@ -20,4 +20,7 @@ bool file_make_directories(const char *path);
 /* Whether a file could be made in that directory. Leaves none. */
 bool file_can_create_in(const char *directory);
 
+/* Whether a write of up to PIPE_BUF bytes would not block. It waits up to that long for it. */
+bool file_takes_write(int fd, int wait_ms);
+
 #endif

@@ -1,5 +1,6 @@
 #include "base/log.h"
 
+#include "base/blocking.h"
 #include "base/escape.h"
 #include "base/file.h"
 
@@ -24,6 +25,11 @@ void log_message(enum log_level level, const char *format, ...)
                                          [LOG_LEVEL_DEBUG] = "debug: "};
     if (level > atomic_load_explicit(&threshold, memory_order_relaxed))
         return;
+    static atomic_uint dropped;
+    if (!blocking_is_allowed() && !file_takes_write(STDERR_FILENO, 0)) {
+        dropped++;
+        return;
+    }
     char message[2048];
     va_list arguments;
     va_start(arguments, format);
@@ -31,6 +37,10 @@ void log_message(enum log_level level, const char *format, ...)
     va_end(arguments);
 
     struct buffer line = {0};
+    const unsigned missing = atomic_exchange(&dropped, 0);
+    if (missing)
+        buffer_printf(&line, "%s: warning: standard error was full, and lost messages: %u\n",
+                      program_invocation_short_name, missing);
     buffer_printf(&line, "%s: %s", program_invocation_short_name, labels[level]);
     escape_controls(&line, message);
     buffer_append_byte(&line, '\n');

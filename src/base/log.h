@@ -1,4 +1,5 @@
-/* One-line messages on standard error, with control characters escaped. Any thread. */
+/* One-line messages on standard error, with control characters escaped. Any thread. One that may
+ * not block drops its message if that is full, and the next says how many went. */
 #ifndef STRATA_BASE_LOG_H
 #define STRATA_BASE_LOG_H
 

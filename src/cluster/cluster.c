@@ -164,6 +164,12 @@ bool cluster_hop_proved_alive(const struct hop *hop, int64_t waited_ms)
     return hop->kind == HOP_PARENT && peer_proved_alive(hop->peer, waited_ms);
 }
 
+void cluster_hop_started(const struct hop *hop)
+{
+    if (hop->peer)
+        peer_note_asked(hop->peer);
+}
+
 void cluster_hop_ended(struct cluster *cluster, const struct hop *hop, enum hop_outcome outcome)
 {
     if (hop->peer)

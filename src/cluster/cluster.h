@@ -39,7 +39,8 @@ void cluster_route_by_first_parent(struct cluster *cluster, bool or_direct, stru
 /* Whether the hop is a parent that has kept answering probes, or other requests, while this one
  * waited in vain. The silence is then the origin's. */
 bool cluster_hop_proved_alive(const struct hop *hop, int64_t waited_ms);
-/* Once for each hop that was tried. */
+/* Each once for each hop that is tried. */
+void cluster_hop_started(const struct hop *hop);
 void cluster_hop_ended(struct cluster *cluster, const struct hop *hop, enum hop_outcome outcome);
 
 /* An original entered the cache, also when recovered at start-up. May be called under the

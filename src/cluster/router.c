@@ -153,8 +153,6 @@ bool router_plan(struct router *router, const char *url, bool look_around, struc
     if (is_audited(router, survey.predicted_misses))
         add_looks(router, survey.predicted_misses, GUESS_MISS, route);
     add_fetchers(router, url, route);
-    if (route->hops[0].peer)
-        peer_note_asked(route->hops[0].peer);
     if (!survey.to_query || survey.predicted_hits)
         return true;
 
@@ -175,10 +173,8 @@ void router_plan_by_first_parent(const struct router *router, bool or_direct, st
             parent = node->peers[i];
     bool goes_direct = !parent || (or_direct && !node->settings.never_direct);
     route->count = 0;
-    if (parent && (!goes_direct || peer_is_alive(parent))) {
+    if (parent && (!goes_direct || peer_is_alive(parent)))
         route->hops[route->count++] = peer_hop(parent, GUESS_NONE);
-        peer_note_asked(parent);
-    }
     if (goes_direct)
         route->hops[route->count++] = (struct hop){.kind = HOP_DIRECT};
 }

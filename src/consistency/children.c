@@ -250,7 +250,7 @@ static size_t find_secret(const struct children *children, uint64_t secret)
     return MAX_CHILDREN;
 }
 
-void children_note_read(struct children *children, const struct address *host,
+bool children_note_read(struct children *children, const struct address *host,
                         const struct subscription *subscription, const char *url)
 {
     pthread_mutex_lock(&children->lock);
@@ -262,6 +262,7 @@ void children_note_read(struct children *children, const struct address *host,
         copy_table_note_read(children->table, (child_set)1 << index, url, subscription,
                              clock_monotonic_ms());
     pthread_mutex_unlock(&children->lock);
+    return index < MAX_CHILDREN;
 }
 
 void children_note_change(struct children *children, enum notice_kind kind, const char *url)

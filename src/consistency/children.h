@@ -13,8 +13,8 @@
 struct children *children_create(int64_t lease_ms, int64_t unknown_until_ms);
 void children_destroy(struct children *children);
 void children_report(struct children *children, struct report *report);
-/* A request from a child; ignored unless it has a lease. */
-void children_note_read(struct children *children, const struct address *host,
+/* A request from a child; ignored, and false, unless it has a lease. */
+bool children_note_read(struct children *children, const struct address *host,
                         const struct subscription *subscription, const char *url);
 void children_note_change(struct children *children, enum notice_kind kind, const char *url);
 /* As copy_table_lock() and copy_table_note_write(), for the child that has this secret, if any. */

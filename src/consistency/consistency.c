@@ -107,16 +107,16 @@ static void take_notice(void *context, enum notice_kind kind, const char *url)
     pass_on(consistency, kind, url);
 }
 
-/* It goes on while there is a copy, since a validation may fail. */
+/* Another visit follows any that has started, since a validation may fail. */
 static bool validate(void *context, const char *url)
 {
     struct consistency *consistency = context;
-    const bool is_stored = consistency->hooks.revalidate(consistency->hooks.context, url);
-    if (is_stored)
+    const bool has_started = consistency->hooks.revalidate(consistency->hooks.context, url);
+    if (has_started)
         consistency->periodic_validations++;
-    else /* With our copy gone, we would not notice a change for the children. */
+    else /* We would not notice a change for the children. */
         children_note_change(consistency->children, NOTICE_OBJECT, url);
-    return is_stored;
+    return has_started;
 }
 
 static int64_t covered_after_ms(const struct consistency *consistency)
@@ -434,9 +434,9 @@ void consistency_note_request(struct consistency *consistency, const char *url,
 {
     struct subscription subscription;
     add_to_window(consistency, url, false);
-    if (!fields_get(request, SUBSCRIPTION_FIELD) || !subscription_read(request, &subscription))
+    if (!fields_get(request, SUBSCRIPTION_FIELD) || !subscription_read(request, &subscription) ||
+        !children_note_read(consistency->children, client, &subscription, url))
         return;
-    children_note_read(consistency->children, client, &subscription, url);
     /* A copy from before the start has no visit due, and the child will not ask again. */
     const struct consistency_rule *rule = rule_for(consistency, url);
     if (rule->method == METHOD_PERIODIC)

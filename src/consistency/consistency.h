@@ -15,7 +15,8 @@ struct consistency_settings;
 /* Called on this module's threads or in answering a peer, with none of its locks held. */
 struct consistency_hooks {
     void *context;
-    /* Starts a conditional request in the background; false if the URL is no longer stored. */
+    /* Starts a conditional request in the background; false if it cannot, as for a URL that is no
+     * longer stored. */
     bool (*revalidate)(void *context, const char *url);
     /* Removes the URL, or all that start with it, with their variants. It need not call
      * consistency_note_change(). */

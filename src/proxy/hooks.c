@@ -80,11 +80,9 @@ struct index_watcher hooks_for_index(struct services *services)
 static bool revalidate(void *context, const char *url)
 {
     struct object *object = peek_plainly(context, url);
-    const bool stored = object != NULL;
-    if (stored)
-        fetch_again(origin_of(context), object, FETCH_REVALIDATION);
+    const bool started = object && fetch_again(origin_of(context), object, FETCH_REVALIDATION);
     object_release(&object);
-    return stored;
+    return started;
 }
 
 static void purge(void *context, const char *url, bool prefix)

@@ -187,10 +187,9 @@ struct proxy *proxy_start(struct config *config)
     snprintf(proxy->services.via_name, sizeof proxy->services.via_name, "strata-%08x", name);
     proxy->services.config = config;
     proxy->services.body_memory.limit_bytes = config->settings.max_body_memory;
-    proxy->services.hashers =
-        errands_create("strata-password", (thread_count(&config->settings) + 1) / 2);
-    proxy->services.playlist_readers =
-        errands_create("strata-playlist", (thread_count(&config->settings) + 1) / 2);
+    const size_t helpers = (thread_count(&config->settings) + 1) / 2;
+    proxy->services.hashers = errands_create("strata-password", helpers);
+    proxy->services.playlist_readers = errands_create("strata-playlist", helpers);
     proxy->services.traffic = traffic_create();
     proxy->services.access_log = access_log_create();
     proxy->held =

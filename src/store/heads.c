@@ -116,7 +116,7 @@ static void make_change(struct change order)
     if (try_change(change))
         free_change(change);
     else if (!errands_add(order.store->disk_threads,
-                          (struct errand_work){run_change, free_change, change}))
+                          (struct errand_work){run_change, free_change, change}, MOST_DISK_ERRANDS))
         give_up(&order);
 }
 

@@ -12,6 +12,11 @@
 
 struct store;
 
+enum {
+    /* For errands_add() on the disk threads. */
+    MOST_DISK_ERRANDS = 16384
+};
+
 /* Opens and recovers the directory. NULL, with one line appended to `error`, on failure. */
 struct store *store_open(const char *path, const struct cache_options *options,
                          uint64_t memory_bytes, const struct store_hooks *hooks,

@@ -10,7 +10,7 @@ import pytest
 
 from compatibility import cache, library, outputs
 from compatibility.site import LIFETIME_SECONDS, PDA, PICTURE, SITE, running_proxy, running_site
-from harness import BUILD, ROOT, Reply, run
+from harness import BUILD, ROOT, SANITIZED, Reply, run
 
 
 @pytest.fixture(params=sorted((ROOT / "tests/releases").iterdir()), ids=lambda path: path.name)
@@ -30,6 +30,8 @@ def old_cache(release, tmp_path):
 
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
+    if SANITIZED:
+        pytest.skip("a build with a sanitizer installs nothing")
     folder = tmp_path_factory.mktemp("prefix")
     subprocess.run(["cmake", "--install", BUILD, "--prefix", folder], check=True)
     return folder

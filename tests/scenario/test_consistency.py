@@ -1,6 +1,7 @@
 """Consistency rules, purging, and call-backs from a parent to its children."""
 
 import email.utils
+import threading
 import time
 
 import pytest
@@ -255,5 +256,38 @@ def test_a_periodic_parent_goes_on_validating(start_strata, origin, event):
         asked = len(origin.seen("/a"))
         wait_until(lambda: len(origin.seen("/a")) > asked and not parent.stats()["pending_jobs"])
         origin.route("/a", document.answer)
+    document.version += 1
+    wait_until(lambda: document.is_current_at(child), "the change at the child")
+
+
+@pytest.mark.once
+def test_only_a_child_has_a_copy_visited(start_strata, origin):
+    strata = start_strata(consistency="* periodic every=1h")
+    fields = {"Strata-Subscription": "secret=1, port=1", "Cache-Control": "only-if-cached"}
+    before = strata.memory_bytes()
+    with strata.client() as client:
+        for number in range(1000):
+            assert client.get(f"{origin.base}/{number}{'a' * 15000}", fields).status == 504
+    assert strata.memory_bytes() - before < 10_000_000
+
+
+def test_a_parent_with_no_room_to_validate_calls_its_children(start_strata, origin, cleanup):
+    document = Document(origin, "/a")
+    parent = start_strata(peer_allow="127.0.0.1", consistency="/a periodic every=1s", threads=1,
+                          drain_timeout="0s", wrapper=["prlimit", "--nofile=120"])
+    child = start_strata(peer=f"parent {parent.address}", consistency="* invalidation")
+    child.wait_for_stats(parents_in_touch=1)
+    let_the_clock_move_on()
+    assert document.is_current_at(child)
+    over = threading.Event()
+    cleanup.callback(over.set)
+
+    def answer_ranges_alone(request):
+        if not request.headers["Range"]:
+            over.wait()
+        return Reply(b"a", {"Cache-Control": "max-age=99", "Content-Range": "bytes 1-1/10"}, 206)
+
+    for number in range(12):
+        parent.get(origin.route(f"/slow{number}", answer_ranges_alone), {"Range": "bytes=1-1"})
     document.version += 1
     wait_until(lambda: document.is_current_at(child), "the change at the child")

@@ -2,11 +2,13 @@
 
 import os
 import signal
+import socket
 import subprocess
 import threading
 
 import pytest
 from h2.errors import ErrorCodes
+from h2.settings import SettingCodes
 from harness import Reply, wait_until
 from harness.manual_origin import cacheable
 from harness.rig import Rig
@@ -195,3 +197,36 @@ def test_a_stop_lets_a_download_finish(strata, origin):
         release.set()
         assert first + curl.stdout.read() == SHORT + LONG + b"2"
     assert (curl.returncode, strata.process.wait()) == (0, 0)
+
+
+@pytest.fixture
+def downloading(start_strata, origin, secure_site):
+    """A proxy, and a client that has begun a download which is always ahead of its reading."""
+    strata = start_strata(origin=origin.base, threads=1, drain_timeout="0s", **secure_site.settings)
+    origin.serve("/long", bytes(15_000_000), "application/zip")
+    origin.serve("/short", b"a")
+    first = secure_site.http1(strata)
+    for path in "/long", "/short":
+        first.send(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n").response()
+    client = secure_site.http2(strata)
+    client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 32768)
+    client.h2.update_settings({SettingCodes.INITIAL_WINDOW_SIZE: 1 << 30})
+    download = client.streams[client.start("GET", "/long")]
+    client.read_until(lambda: download.body)
+    return strata, client, download
+
+
+def test_answered_streams_end_beside_a_long_download(downloading):
+    strata, client, download = downloading
+    for _ in range(4):
+        numbers = [client.start("GET", "/short", flush=False) for _ in range(100)]
+        client.flush()
+        client.read_until(lambda: all(client.streams[number].ended for number in numbers))
+    assert strata.stats()["requests"] > 200 and not download.ended
+
+
+def test_a_100_comes_beside_a_long_download(downloading):
+    _, client, _ = downloading
+    post = client.streams[client.start("POST", "/form", {"Expect": "100-continue"}, end=False)]
+    client.read_until(lambda: post.interim)
+    assert post.interim[0][":status"] == "100"

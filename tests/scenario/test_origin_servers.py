@@ -3,6 +3,7 @@
 import pytest
 from harness import Reply, free_port, run, wait_until
 from harness.manual_origin import unanswered_port
+from harness.origin import trickle
 
 
 @pytest.fixture
@@ -94,3 +95,11 @@ def test_wrong_servers_and_checks_are_refused():
     for flag, value, advice in [("--origin", "http://127.0.0.1:1 weight=2", "the word backup"),
                                 ("--origin-check", "health", "a path such as")]:
         assert advice in run("strata", flag, value, "--check-config", status=2).stderr
+
+
+def test_a_health_check_that_never_ends_is_followed_by_another(start_strata, origin):
+    origin.route("/health", lambda request: Reply(trickle(), status=503))
+    strata = start_strata(origin=origin.base, origin_check="/health", origin_check_interval="50ms")
+    strata.wait_for_stats(origin_servers_down=1)
+    origin.route("/health", Reply())
+    wait_until(lambda: strata.stats()["origin_servers_down"] == 0, "the next check")

@@ -5,6 +5,7 @@ import struct
 
 import pytest
 from harness import BROWSER, PHONE, Reply, free_port, run, wait_until
+from harness.origin import trickle
 
 QUERY, HIT, MISS, ERROR = 1, 2, 3, 4
 DIGEST = "/squid-internal-periodic/store_digest"
@@ -199,3 +200,21 @@ def test_a_recoded_copy_from_a_peer_is_never_taken_for_an_original(origin, start
 ])
 def test_a_wrong_setting_names_the_cause(flags, reason):
     assert reason in run("strata", "--check-config", *flags, status=2).stderr
+
+
+def test_a_hung_parent_behind_a_sibling_is_found_dead(start_strata, origin, start_origin, cleanup):
+    sibling = start_origin()
+    sibling.fallback = lambda request: Reply(b"not here", status=504)
+    hung = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
+    child = start_strata(peer=[f"sibling {sibling.authority}",
+                               f"parent 127.0.0.1:{hung.getsockname()[1]}"], origin_timeout="8s")
+    assert child.get(origin.serve("/a", b"a")).status == 200
+    assert child.stats()["peers_alive"] == 1
+
+
+def test_a_refusal_that_never_ends_does_not_hold_the_request(start_strata, origin, start_origin):
+    sibling = start_origin()
+    sibling.route("/strata/healthz", Reply())
+    sibling.fallback = lambda request: Reply(trickle(), status=504)
+    strata = start_strata(peer=f"sibling {sibling.authority}")
+    assert strata.get(origin.serve("/a", b"a")).body == b"a"

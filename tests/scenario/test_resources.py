@@ -221,6 +221,32 @@ def test_at_the_limit_a_missing_slice_is_not_fetched(cleanup, start_strata):
     assert rig.strata.get("/file", {**HOST, "Range": "bytes=500000-500009"}).status == 503
 
 
+def test_interim_responses_do_not_let_an_upload_past_its_window(cleanup, start_strata):
+    rig = Rig(cleanup, start_strata, drain_timeout="0s")
+    client = cleanup.enter_context(rig.strata.raw())
+    client.send(head("/a", "PUT", "Content-Length: 999999999\r\n") + "x")
+    server = rig.origin.next_request()
+    for _ in range(600):
+        client.socket.setblocking(False)
+        with contextlib.suppress(BlockingIOError):
+            while client.socket.send(bytes(1 << 16)):
+                pass
+        client.socket.settimeout(TIMEOUT)
+        server.send(b"HTTP/1.1 102 \r\n\r\n")
+        assert client.socket.recv(1000)
+    assert rig.strata.stats()["body_memory_bytes"] < 2 * MB
+
+
+def test_the_messages_of_peers_keep_to_the_limit(start_strata, cleanup):
+    strata = start_strata(peer_allow="127.0.0.1", max_body_memory="1M")
+    client = cleanup.enter_context(strata.raw())
+    client.send(head("/strata/peer/summary", "POST", f"Content-Length: {4 * MB}\r\n"))
+    client.send(bytes(4 * MB - 1))
+    strata.wait_for_stats(body_memory_bytes=MB)
+    assert client.send("x").response().status == 503
+    wait_until(lambda: strata.stats()["body_memory_bytes"] == 0)
+
+
 LONG_BODY = bytes(range(256)) * 1200  # too long for the memory tier to hold
 
 

@@ -6,22 +6,25 @@ aborts if a serving thread makes a blocking call."""
 
 import base64
 import contextlib
+import fcntl
 import gzip
 import os
 import random
 import resource
 import shutil
 import signal
+import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from harness import BROWSER, Origin, Reply, Strata, wait_until
+from harness import BROWSER, PHONE, Origin, Reply, Strata, free_port, program, wait_until
 from harness.disks import SmallDisk, drop_from_memory, du, object_files
 from harness.manual_origin import cacheable
 from harness.rig import Rig
+from harness.waiting import TIMEOUT
 
 MANY = 3000
 # The core's own step on the way down to the low-water mark, and one step towards a new size.
@@ -174,7 +177,7 @@ def test_a_purge_holds_against_a_post_on_its_way(cleanup, start_strata):
 
 
 def cpu_ticks(strata, thread_name):
-    stats = [(task / "stat").read_text() for task in Path(f"/proc/{strata.process.pid}/task").iterdir()]
+    stats = [path.read_text() for path in Path(f"/proc/{strata.process.pid}").glob("task/*/stat")]
     return sum(int(ticks) for stat in stats if f"({thread_name})" in stat
                for ticks in stat.rpartition(")")[2].split()[11:13])
 
@@ -193,6 +196,60 @@ def test_a_long_playlist_is_read_beside_the_serving_thread(start_strata, origin)
     strata.wait_for_workers()
     assert cpu_ticks(strata, "strata-playlist") > cpu_ticks(strata, "strata-front")
     assert any(b"by byte range" in path.read_bytes() for path in object_files(strata.cache_dir))
+
+
+MANY_ATTRIBUTES = "<MPD " + " ".join(f'a{n}=""' for n in range(20_000)) + "/>"
+
+
+def manifest(representations, segments):
+    return ('<MPD><Period><AdaptationSet mimeType="video/mp4"><SegmentList>'
+            + '<SegmentURL media="a"/>' * segments + "</SegmentList>"
+            + "<Representation/>" * representations + "</AdaptationSet></Period></MPD>")
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("text, client, lifetime", [
+    (manifest(400, 280), BROWSER, "max-age=60"), (manifest(10_000, 0), PHONE, "max-age=60"),
+    (MANY_ATTRIBUTES, {}, None)], ids=["inherited list", "filtered", "no lifetime"])
+def test_a_slow_manifest_is_parsed_beside_the_serving_thread(start_strata, origin, text, client,
+                                                             lifetime):
+    strata = start_strata(threads=1)
+    url = origin.serve("/a.mpd", gzip.compress(text.encode()), "application/dash+xml",
+                       {"Content-Encoding": "gzip", "Cache-Control": lifetime})
+    assert strata.get(url, {**client, "Accept-Encoding": "gzip"}).status == 200
+    strata.wait_for_workers()
+    assert cpu_ticks(strata, "strata-playlist") > 4 * cpu_ticks(strata, "strata-front")
+
+
+def test_a_full_standard_error_holds_up_no_request(origin, cleanup):
+    """The first server is dead, which the serving thread warns of."""
+    port = free_port()
+    origin.serve("/a", b"a")
+    reader, writer = os.pipe()
+    process = subprocess.Popen(
+        [program("strata"), f"--listen=127.0.0.1:{port}", "--admin=off", "--pure", "--threads=1",
+         f"--origin=http://127.0.0.1:{free_port()}", f"--origin={origin.base}"], stderr=writer)
+    for undo in (lambda: os.close(reader), lambda: os.close(writer), process.wait, process.kill):
+        cleanup.callback(undo)
+    said = b""
+    while b"try it with" not in said:
+        said += os.read(reader, 4096)
+    os.write(writer, bytes(fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ)))
+    with socket.create_connection(("127.0.0.1", port), TIMEOUT) as client:
+        client.sendall(b"GET /a HTTP/1.1\r\nHost: a\r\n\r\n")
+        assert client.recv(12) == b"HTTP/1.1 200"
+
+
+def test_an_access_log_that_nobody_reads_holds_up_no_reload_or_stop(start_strata, tmp_path):
+    os.mkfifo(tmp_path / "log")
+    with open(os.open(tmp_path / "log", os.O_RDONLY | os.O_NONBLOCK)):
+        strata = start_strata(access_log=tmp_path / "log")
+        for _ in range(40):
+            strata.get("/" + "x" * 4000)
+        strata.stop()
+        strata.start()
+    strata.signal(signal.SIGHUP)
+    wait_until(lambda: "cannot open the access log" in strata.log, "the reload")
 
 
 def test_the_admin_listener_answers_while_a_page_waits(start_strata, origin):

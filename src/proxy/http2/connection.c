@@ -117,6 +117,9 @@ static bool is_over(const struct http2_connection *connection)
 static void work(struct http2_connection *connection, bool readable)
 {
     connection->shared->now_ms = clock_monotonic_ms();
+    /* Beside a long download, this is the only moment at which nothing is unsent. */
+    if (!list_is_empty(&connection->finished) && flush(connection) && is_sent(connection))
+        streams_end_finished(connection, true);
     connection->working = true;
     bool sound = !readable || read_socket(connection);
     if (sound) {

@@ -84,7 +84,8 @@ static void send_interim(struct exchange *exchange, unsigned status, const struc
 {
     struct stream *stream = own_stream(exchange);
     assert(!stream->answered && status >= 100 && status < 200);
-    if (stream->connection->unsent.size)
+    /* A client may be waiting for the one 100 that it gets. */
+    if (stream->connection->unsent.size && status != 100)
         return;
     char text[sizeof "199"];
     snprintf(text, sizeof text, "%u", status);

@@ -69,6 +69,22 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
                      position, bytes, count);
 }
 
+/* Needs the lock. */
+static bool has_upload_room(const struct fetch *fetch)
+{
+    const size_t room = fetch->started ? fetch_room(fetch, FETCH_WINDOW_BYTES)
+                                       : fetch_room(fetch, FETCH_HELD_UPLOAD_BYTES) + 1;
+    return fetch->over || fetch->upload.size < room;
+}
+
+bool fetch_takes_upload(const struct reader *reader)
+{
+    pthread_mutex_lock(&reader->fetch->lock);
+    const bool has_room = has_upload_room(reader->fetch);
+    pthread_mutex_unlock(&reader->fetch->lock);
+    return has_room;
+}
+
 bool fetch_upload(struct reader *reader, struct span bytes)
 {
     struct fetch *fetch = reader->fetch;
@@ -77,9 +93,7 @@ bool fetch_upload(struct reader *reader, struct span bytes)
         buffer_append(&fetch->upload, bytes.data, bytes.size);
     fetch->upload_ended = !bytes.size;
     window_charge(fetch);
-    const size_t room = fetch->started ? fetch_room(fetch, FETCH_WINDOW_BYTES)
-                                       : fetch_room(fetch, FETCH_HELD_UPLOAD_BYTES) + 1;
-    const bool has_room = fetch->over || fetch->upload.size < room;
+    const bool has_room = has_upload_room(fetch);
     reader->wait = READER_WAITS_FOR_PHASE;
     loop_post(fetch->loop, &fetch->service);
     pthread_mutex_unlock(&fetch->lock);

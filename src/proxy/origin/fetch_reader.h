@@ -14,6 +14,8 @@ ptrdiff_t fetch_read(struct reader *reader, uint64_t position, void *bytes, size
 /* For the reader that started it: takes the next bytes of the request's body, or its end if empty.
  * False if the client should be held back. A wake is arranged for when there is room or news. */
 bool fetch_upload(struct reader *reader, struct span bytes);
+/* Whether there is that room now. */
+bool fetch_takes_upload(const struct reader *reader);
 /* Its client has gone. Once all readers have left, the fetch goes on only if it is nearly stored.
  * Harmless if it follows none. */
 void fetch_abandon(struct reader *reader);

@@ -2,7 +2,6 @@
 
 #include "base/alloc.h"
 #include "base/clock.h"
-#include "codecs/video/manifest.h"
 #include "http/date.h"
 #include "http/passing.h"
 #include "http/range.h"
@@ -114,12 +113,10 @@ static void limit_guessed_lifetime(struct object *object)
     if (freshness->is_explicit || object->status != 200 ||
         object_format(object)->kind != MEDIA_PLAYLIST)
         return;
-    struct buffer text = {0};
-    double update_seconds = 0;
-    if ((!playlist_text(object, &text) || manifest_is_live(buffer_span(&text), &update_seconds)) &&
+    double update_seconds;
+    if (playlist_may_be_live(object, &update_seconds) &&
         update_seconds / 2 < (double)freshness->lifetime_seconds)
         freshness->lifetime_seconds = (int64_t)(update_seconds / 2);
-    buffer_free(&text);
 }
 
 static void forget_url(const struct fetch *fetch)

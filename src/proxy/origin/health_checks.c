@@ -1,6 +1,7 @@
 #include "proxy/origin/health_checks.h"
 
 #include "base/alloc.h"
+#include "base/clock.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,6 +15,8 @@ struct check {
     const struct origin *origin;
     const struct origin_server *server;
     struct transfer *transfer; /* NULL between checks */
+    int64_t due_ms;
+    bool is_answered;
 };
 
 struct health_checks {
@@ -35,7 +38,8 @@ static bool on_allows(void *context, const struct address *destination)
 
 static void on_head(void *context, struct response_head *head)
 {
-    const struct check *check = context;
+    struct check *check = context;
+    check->is_answered = true;
     char failure[sizeof "It answered the health check with 4294967295"];
     snprintf(failure, sizeof failure, "It answered the health check with %u", head->status);
     servers_note_check(check->checks->servers, check->server, head->status < 400 ? NULL : failure);
@@ -63,6 +67,9 @@ static void start_check(struct check *check, const struct settings *settings)
     const int64_t interval_ms = settings->origin_check_interval_ms;
     const int64_t patience_ms =
         interval_ms > SHORTEST_PATIENCE_MS ? interval_ms : SHORTEST_PATIENCE_MS;
+    /* Time to connect and to answer. */
+    check->due_ms = clock_monotonic_ms() + 2 * patience_ms;
+    check->is_answered = false;
     char *url = xasprintf("%s%s", check->server->base, settings->origin_check);
     struct fields fields = {.borrowed = true};
     fields_add(&fields, "User-Agent", "Strata/" STRATA_VERSION " (health check)");
@@ -80,15 +87,27 @@ static void start_check(struct check *check, const struct settings *settings)
     free(url);
 }
 
+/* A response that trickles never stalls, and would keep all later checks from starting. */
+static void end_if_overdue(struct check *check)
+{
+    if (!check->transfer || clock_monotonic_ms() < check->due_ms)
+        return;
+    transfer_cancel(check->transfer);
+    on_ended(check, check->is_answered ? TRANSFER_OK : TRANSFER_TIMED_OUT,
+             "It took too long over the health check");
+}
+
 static void on_due(struct timer *timer)
 {
     struct health_checks *checks = CONTAINER_OF(timer, struct health_checks, timer);
     const struct settings *settings = &services_config(checks->services)->settings;
     if (checks->services->draining)
         return;
-    for (size_t i = 0; i < checks->count; i++)
+    for (size_t i = 0; i < checks->count; i++) {
+        end_if_overdue(&checks->items[i]);
         if (!checks->items[i].transfer)
             start_check(&checks->items[i], settings);
+    }
     timer_start(checks->loop, timer, settings->origin_check_interval_ms);
 }
 

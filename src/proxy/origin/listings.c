@@ -17,8 +17,6 @@ enum {
     /* What a playlist said may be forgotten, so one that is still in use is read again. */
     REREAD_MS = 10 * 60 * 1000,
     MOST_QUERY_PARTS = 8,
-    /* Each keeps its body. One that is left out is read at a later request. */
-    MOST_WAITING_PLAYLISTS = 32,
 };
 
 static const char kept_reason[] = "a playlist addresses it by byte range, or it is encrypted or "
@@ -84,7 +82,7 @@ static bool note_reference(void *context, const struct manifest_reference *refer
                                   buffer_text(&url), reference);
     }
     buffer_free(&url);
-    return true;
+    return !services->stopping;
 }
 
 static void read_playlist(struct origin_side *side, const struct object *object, const char *host)
@@ -105,7 +103,8 @@ struct reading_job {
 static void run_job(void *context)
 {
     const struct reading_job *job = context;
-    read_playlist(job->side, job->playlist, job->host);
+    if (!job->side->services->stopping)
+        read_playlist(job->side, job->playlist, job->host);
 }
 
 static void free_job(void *context)
@@ -118,12 +117,10 @@ static void free_job(void *context)
 
 static bool read_later(struct origin_side *side, struct object *object, const char *host)
 {
-    struct errands *readers = side->services->playlist_readers;
-    if (errands_pending(readers) >= MOST_WAITING_PLAYLISTS)
-        return false;
     struct reading_job *job = xmalloc(sizeof *job);
     *job = (struct reading_job){side, object_retain(object), host ? xstrdup(host) : NULL};
-    return errands_add(readers, (struct errand_work){run_job, free_job, job});
+    return errands_add(side->services->playlist_readers,
+                       (struct errand_work){run_job, free_job, job}, MOST_WAITING_PLAYLISTS);
 }
 
 static void read_unless_known(struct origin_side *side, struct object *object, const char *host)

@@ -12,6 +12,10 @@
 
 #include <stdlib.h>
 
+enum {
+    FALSE_HIT_PATIENCE_MS = 250
+};
+
 struct route_attempt {
     struct task task; /* starts the first hop, once the route is known */
     struct origin_thread *thread;
@@ -26,7 +30,8 @@ struct route_attempt {
     struct transfer *transfer;
     bool committed; /* a response or an upload has begun, so no other hop can take over */
     bool false_hit;
-    bool answered; /* a server's head has come */
+    struct timer false_hit_timer; /* for its body to end */
+    bool answered;                /* a server's head has come */
     struct buffer site;
     struct mapping mapping; /* its origin and server are NULL in a forward proxy */
     uint64_t tried_servers;
@@ -34,6 +39,7 @@ struct route_attempt {
 
 static void destroy(struct route_attempt *attempt)
 {
+    timer_stop(&attempt->false_hit_timer);
     buffer_free(&attempt->site);
     free(attempt);
 }
@@ -106,8 +112,10 @@ static void on_head(void *context, struct response_head *head)
     attempt->false_hit =
         (kind == HOP_SIBLING && head->status >= 400) ||
         (kind != HOP_DIRECT && !attempt->committed && fields_get(&head->fields, "Strata-Quality"));
-    if (attempt->false_hit)
+    if (attempt->false_hit) {
+        timer_start(attempt->thread->loop, &attempt->false_hit_timer, FALSE_HIT_PATIENCE_MS);
         return;
+    }
     commit_to_answer(attempt);
     if (kind != HOP_DIRECT)
         head->source = (struct address){0};
@@ -209,6 +217,14 @@ static void on_ended(void *context, enum transfer_error error, const char *detai
     destroy(attempt);
 }
 
+static void on_false_hit_too_long(struct timer *timer)
+{
+    struct route_attempt *attempt = CONTAINER_OF(timer, struct route_attempt, false_hit_timer);
+    struct transfer *transfer = attempt->transfer;
+    on_ended(attempt, TRANSFER_OK, "A peer had no usable copy");
+    transfer_cancel(transfer);
+}
+
 static bool is_secure(const struct route_attempt *attempt)
 {
     const struct origin_server *server = attempt->mapping.server;
@@ -278,6 +294,8 @@ static void start_hop(struct route_attempt *attempt)
         .connect_timeout_ms = patience(settings->connect_timeout_ms, hop->kind != HOP_DIRECT),
         .stall_timeout_ms = patience(settings->origin_timeout_ms, hop->kind == HOP_SIBLING)};
     attempt->false_hit = false;
+    timer_stop(&attempt->false_hit_timer);
+    cluster_hop_started(hop);
     attempt->hop_started_ms = clock_monotonic_ms();
     attempt->transfer = transfer_start(attempt->thread->upstream, &order, &events, attempt);
     fields_free(&fields);
@@ -347,6 +365,7 @@ struct route_attempt *route_attempt_start(struct origin_thread *thread,
     attempt->context = context;
     prepare_mapping(attempt);
     task_init(&attempt->task, on_route_known);
+    timer_init(&attempt->false_hit_timer, on_false_hit_too_long);
     /* A write that went around the parent would leave the other children's copies standing. */
     if (order->takes_locks && !attempt->services->stopping)
         cluster_route_by_first_parent(attempt->services->cluster, passing_is_safe(order->method),

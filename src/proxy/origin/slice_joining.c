@@ -103,5 +103,5 @@ void slice_joining_consider(struct origin_thread *thread, struct object *outline
     joining->outline = object_retain(outline);
     side->fetches.in_background++;
     errands_add(store_disk_threads(side->services->store),
-                (struct errand_work){join, dispose, joining});
+                (struct errand_work){join, dispose, joining}, MOST_DISK_ERRANDS);
 }

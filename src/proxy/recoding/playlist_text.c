@@ -1,6 +1,7 @@
 #include "proxy/recoding/playlist_text.h"
 
 #include "base/alloc.h"
+#include "base/span.h"
 #include "codecs/video/manifest.h"
 #include "prefetch/coding.h"
 
@@ -35,10 +36,25 @@ bool playlist_text(const struct object *playlist, struct buffer *text)
 bool playlist_is_quick_to_read(const struct object *playlist)
 {
     const size_t limit_bytes = MOST_QUICK_WORK / (strlen(playlist->url) + URL_OVERHEAD_BYTES);
-    if (!fields_get(&playlist->fields, "Content-Encoding"))
-        return playlist->body->size <= limit_bytes;
     struct buffer text = {0};
-    const bool is_short = decode(playlist, limit_bytes, &text);
+    /* Each representation may go through the same list again. */
+    const bool is_quick =
+        decode(playlist, limit_bytes, &text) && !span_from(buffer_span(&text), "SegmentList").size;
     buffer_free(&text);
-    return is_short;
+    return is_quick;
+}
+
+bool playlist_may_be_live(const struct object *playlist, double *update_seconds)
+{
+    struct buffer text = {0};
+    *update_seconds = 0;
+    bool is_live = !playlist_text(playlist, &text);
+    const struct span read = buffer_span(&text);
+    if (!is_live && manifest_recognise(read) == MANIFEST_DASH &&
+        !playlist_is_quick_to_read(playlist))
+        is_live = span_from(read, "dynamic").size != 0;
+    else if (!is_live)
+        is_live = manifest_is_live(read, update_seconds);
+    buffer_free(&text);
+    return is_live;
 }

@@ -330,6 +330,25 @@ static void filter_playlist(struct variant_job *job)
     buffer_free(&filtered);
 }
 
+static void filter_later(void *context)
+{
+    struct variant_job *job = context;
+    if (job->variants->services->stopping)
+        finish(job, NULL);
+    else
+        filter_playlist(job);
+}
+
+static void start_filtering(struct variant_job *job)
+{
+    const struct services *services = job->variants->services;
+    if (playlist_is_quick_to_read(job->source))
+        filter_playlist(job);
+    else if (!errands_add(services->playlist_readers, (struct errand_work){filter_later, NULL, job},
+                          MOST_WAITING_PLAYLISTS))
+        finish(job, NULL);
+}
+
 static void start(struct variant_job *job)
 {
     const struct object *source = job->source;
@@ -340,7 +359,7 @@ static void start(struct variant_job *job)
         job->is_awaited && is_for_clip(job) ? (double)wait_ms(job->variants) / 1000 : 0;
     job->references = store_references(job->variants->services->store, source->id);
     if (!needs_worker(source, &job->profile))
-        filter_playlist(job);
+        start_filtering(job);
     else if (memo_has(&job->variants->pointless, costly_key(job)))
         finish(job, NULL);
     else if (may_recode_instead(job) &&

@@ -71,8 +71,12 @@ static enum step deliver(struct request *request)
 enum step adapting_offer_renditions(struct request *request)
 {
     struct object *offer;
-    if (!renditions_offer(request, &offer))
+    if (!renditions_offer(request, &offer) && !request->adapting.past_deadline) {
+        if (list_is_empty(&request->adapting.deadline.node))
+            start_deadline(request);
         return STEP_WAIT;
+    }
+    adapting_leave(request);
     take_copy(request, offer);
     return STEP_DELIVER;
 }

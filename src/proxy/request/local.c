@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "proxy/origin/purge.h"
+#include "proxy/request/fetching.h"
 #include "proxy/request/reply_fields.h"
 
 #include <stdlib.h>
@@ -160,9 +161,13 @@ enum step local_purge(struct request *request)
 
 enum step local_take_peer_body(struct request *request, struct span bytes)
 {
+    struct body_memory *memory = &request->services->body_memory;
     if (request->peer_body.size + bytes.size > PEER_REQUEST_MAX_BODY_BYTES)
         return request_refuse(request, 413, "The peer's message is too long.");
+    if (request->peer_body.size >= BODY_BLOCK_BYTES && body_memory_is_spent(memory))
+        return fetching_refuse_for_memory(request);
     buffer_append(&request->peer_body, bytes.data, bytes.size);
+    body_memory_charge(memory, &request->peer_charged_bytes, request->peer_body.size);
     return STEP_ANSWER_PEER;
 }
 
@@ -170,6 +175,7 @@ void local_leave(struct request *request)
 {
     store_purge_leave(&request->purging.purge);
     buffer_free(&request->peer_body);
+    body_memory_charge(&request->services->body_memory, &request->peer_charged_bytes, 0);
     if (request->held_answer)
         request->held_answer->destroy(request->held_answer);
     request->held_answer = NULL;

@@ -86,7 +86,8 @@ bool renditions_offer(struct request *request, struct object **offer)
         *offer = offering && offering->offer ? object_retain(offering->offer) : NULL;
         return offering != NULL;
     }
-    if (!renditions_apply_to(request, request->object))
+    if (!renditions_apply_to(request, request->object) ||
+        !titles_may_offer(request->thread->parts.titles, request->object))
         return true;
     const struct title_request asked = title_request_of(request);
     const bool is_quick = playlist_is_quick_to_read(request->object);

@@ -210,6 +210,7 @@ struct request {
     struct answer answer;
     struct purging purging;
     struct buffer peer_body;
+    size_t peer_charged_bytes;
     struct held_answer *held_answer; /* to a peer */
     struct tunnel *tunnel;
     struct transaction record;

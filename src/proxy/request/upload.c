@@ -75,7 +75,7 @@ bool upload_heed_origin(struct request *request)
     }
     if (may_continue || (progress.head && progress.head->status < 300))
         upload_leave(request);
-    if (!is_held(request))
+    if (!is_held(request) && fetch_takes_upload(&request->fetching.reader))
         exchange->transport->resume(exchange);
     return false;
 }

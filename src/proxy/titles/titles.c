@@ -237,16 +237,34 @@ static struct reduction decide(struct titles *titles, struct known_playlist *kno
     return reduction;
 }
 
+/* Needs the lock. A media playlist says nothing until its master has been read. */
+static uint64_t reading_key(struct titles *titles, const struct object *playlist,
+                            bool *is_of_ladder)
+{
+    const uint64_t rendition = stream_files_rendition_of(playlist->url);
+    *is_of_ladder = segments_rendition(titles->segments, rendition) != NULL;
+    return hash_mix(playlist->body->checksum + *is_of_ladder) ^ rendition ^
+           hash_mix((uint64_t)clock_monotonic_ms() / REREAD_MS);
+}
+
+bool titles_may_offer(struct titles *titles, const struct object *playlist)
+{
+    bool is_of_ladder;
+    pthread_mutex_lock(&titles->lock);
+    const struct known_playlist *known =
+        recent_find(titles->playlists, reading_key(titles, playlist, &is_of_ladder));
+    const bool may_offer = !known || known->placings.size;
+    pthread_mutex_unlock(&titles->lock);
+    return may_offer;
+}
+
 /* Reads the playlist unless that has been done lately, and returns with the lock held. */
 static struct known_playlist *lock_playlist(struct titles *titles, const struct object *playlist,
                                             const struct title_request *request)
 {
-    const uint64_t rendition = stream_files_rendition_of(playlist->url);
+    bool is_of_ladder;
     pthread_mutex_lock(&titles->lock);
-    /* A media playlist says nothing until its master has been read. */
-    const bool is_of_ladder = segments_rendition(titles->segments, rendition) != NULL;
-    const uint64_t key = hash_mix(playlist->body->checksum + is_of_ladder) ^ rendition ^
-                         hash_mix((uint64_t)clock_monotonic_ms() / REREAD_MS);
+    const uint64_t key = reading_key(titles, playlist, &is_of_ladder);
     struct known_playlist *known = recent_find(titles->playlists, key);
     if (known)
         return known;

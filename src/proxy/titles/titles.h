@@ -25,6 +25,8 @@ void titles_stop(struct titles *titles);
 void titles_destroy(struct titles *titles);
 bool titles_are_on(const struct settings *settings);
 
+/* False if titles_offer() has read it lately, and found no renditions that could be dropped. */
+bool titles_may_offer(struct titles *titles, const struct object *playlist);
 /* For a whole playlist that may be changed for this request. Learns from it, and returns a sealed
  * copy that lacks the dropped renditions, or NULL if it is to be sent as it is. A serving thread
  * may call it only if playlist_is_quick_to_read(). */
