@@ -244,7 +244,7 @@ def test_a_worker_killed_in_a_job_is_logged_counted_and_replaced(start_strata, u
 
 
 def test_workers_are_confined_and_die_with_the_proxy(start_strata):
-    proxy = start_strata(workers=1, worker_at_start=None)
+    proxy = start_strata(workers=1, worker_at_start=None, worker_low_priority=None)
     [worker] = wait_until(proxy.workers, "a worker")
     wait_until(lambda: "Seccomp:\t2" in Path(f"/proc/{worker}/status").read_text(), "the sandbox")
     assert os.getpriority(os.PRIO_PROCESS, worker) == 19

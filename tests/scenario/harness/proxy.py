@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 from .client import Client, RawConnection
-from .paths import assert_no_sanitizer_report, program
+from .paths import SANITIZED, assert_no_sanitizer_report, program
 from .waiting import TIMEOUT, wait_until
 
 
@@ -35,7 +35,9 @@ class Strata:
     def __init__(self, folder, *arguments, wrapper=(), env=None, **settings):
         folder.mkdir(parents=True, exist_ok=True)
         self.settings = {"listen": "127.0.0.1:0", "admin": "127.0.0.1:0",
-                         "cache_dir": folder / "cache", "threads": 2, **_cheap_start(), **settings}
+                         "cache_dir": folder / "cache", "threads": 2, **_cheap_start(),
+                         # Beside other tests, a slowed worker would never get enough idle time.
+                         **({"worker_low_priority": False} if SANITIZED else {}), **settings}
         self.cache_dir = self.settings["cache_dir"]
         self.log_path = folder / "stderr.log"
         self.arguments = [*map(str, arguments)]
