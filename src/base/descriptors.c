@@ -23,7 +23,7 @@ void descriptors_raise_limit(void)
     limit = limits.rlim_cur < INT_MAX ? (int)limits.rlim_cur : INT_MAX;
 }
 
-int descriptors_for_speed(void)
+int descriptors_for_keeping(void)
 {
     return limit / 3;
 }

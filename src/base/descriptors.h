@@ -8,9 +8,9 @@
 
 /* Raises the soft limit to the hard one. Until then, those below know of no limit. */
 void descriptors_raise_limit(void);
-/* Only lower numbers are for a second descriptor of an open file, which just saves time. */
-int descriptors_for_speed(void);
-/* Only lower numbers are for clients' connections, and for idle ones to origins. */
+/* Only lower numbers are for replies that are kept in case they are asked for again. */
+int descriptors_for_keeping(void);
+/* Only lower numbers are for clients' connections, and for whatever just saves time. */
 int descriptors_for_clients(void);
 /* Only lower numbers are for any socket. The rest are for files and name look-ups. */
 int descriptors_for_sockets(void);

@@ -19,8 +19,7 @@ void folders_close(struct folders *folders);
  * EAGAIN where it would wait for the disk. */
 int folders_open_file(const struct folders *folders, uint64_t serial, int flags);
 void folders_remove_file(const struct folders *folders, uint64_t serial);
-/* The serials of all files, rising, for the caller to free. It waits for a descriptor if need be.
- */
+/* The serials of all files, rising, for the caller to free. It may wait for a descriptor. */
 uint64_t *folders_list_files(struct folders *folders, size_t *count);
 /* The real disk use of the folders themselves. */
 uint64_t folders_bytes(const struct folders *folders);

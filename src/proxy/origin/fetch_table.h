@@ -34,8 +34,7 @@ bool fetch_table_join_at(struct fetch_table *table, const char *url, uint64_t po
 /* Whether there is a fetch that the order could share. */
 bool fetch_table_has(struct fetch_table *table, const struct fetch_order *order);
 
-/* Whether another fetch may run that no client waits for. Nothing else would bound their sockets.
- */
+/* Whether another fetch may run that no client waits for. Nothing else bounds their sockets. */
 bool fetch_table_has_spare_room(const struct fetch_table *table);
 
 /* The rest are for fetch.c. These two need the table's lock; `reader` may be NULL in both. */

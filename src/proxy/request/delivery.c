@@ -57,9 +57,9 @@ static void release_body(void *context)
     body_release(&body);
 }
 
-/* NULL if the process is out of memory, or short of descriptors. */
+/* NULL if the process is out of memory, or the reply would need a descriptor past `most_open`. */
 static struct reply *reply_of_body(const struct request *request, struct body *body,
-                                   struct range range)
+                                   struct range range, int most_open)
 {
     if (body->memory)
         return make_reply(request, (struct reply_order){.source = REPLY_FROM_MEMORY,
@@ -69,7 +69,7 @@ static struct reply *reply_of_body(const struct request *request, struct body *b
                                                         .context = body_retain(body)});
     uint64_t offset;
     const int fd = body_open(body, &offset);
-    if (fd >= descriptors_for_speed()) {
+    if (fd >= most_open) {
         close(fd);
         return NULL;
     }
@@ -165,7 +165,8 @@ static struct reply *reply_of_stored(struct request *request, struct object *obj
                                      struct range range, bool at_hand)
 {
     request->answer.range = range;
-    struct reply *reply = at_hand ? reply_of_body(request, object->body, range) : NULL;
+    struct reply *reply =
+        at_hand ? reply_of_body(request, object->body, range, descriptors_for_clients()) : NULL;
     return reply ? reply
                  : make_reply(request, (struct reply_order){
                                            .source = REPLY_FROM_READER,
@@ -313,7 +314,8 @@ static bool send_plain_hit(struct request *request, struct object *object)
         ((uintptr_t)decision->vary << 17));
     struct reply *reply = prepared_replies_find(prepared, key, object->instance);
     if (!reply && prepared_replies_is_repeat(prepared, key)) {
-        reply = reply_of_body(request, object->body, (struct range){0, object->body->size});
+        reply = reply_of_body(request, object->body, (struct range){0, object->body->size},
+                              descriptors_for_keeping());
         reply_add_object_fields(reply, request, object, SHAPE_WHOLE);
         prepared_replies_keep(prepared, key, object->instance, reply);
     }
