@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import Reply, make_certificate, wait_until
+from harness import SANITIZED, Reply, make_certificate, wait_until
 from harness.client import RawConnection
 from harness.disks import drop_from_memory
 from harness.http2 import Http2Client
@@ -44,7 +44,9 @@ def test_idle_connections_take_little_memory(start_strata, origin, cleanup):
     before = strata.memory_bytes()
     clients = [cleanup.enter_context(strata.raw()) for _ in range(count)]
     assert all(client.send(head("/a")).response().hit for client in clients)
-    wait_until(lambda: strata.memory_bytes() - before < count * 8000, "the memory to be freed")
+    wait_for_parked(strata, count)
+    if not SANITIZED:  # whose allocator keeps what is freed
+        wait_until(lambda: strata.memory_bytes() - before < count * 8000, "the memory to be freed")
     assert all(client.send(head("/a")).response().hit for client in clients)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import Reply, free_port, wait_until
+from harness import SANITIZED, Reply, free_port, wait_until
 
 FRESH = {"Cache-Control": "max-age=60", "ETag": '"v"'}
 MEGABYTE = random.Random(1).randbytes(1 << 20)
@@ -49,7 +49,7 @@ def test_two_gigabytes_pass_in_little_memory(start_strata, origin, length):
         response = client.open("GET", url)
         assert all(response.read(1 << 20) == MEGABYTE for _ in range(2048))
         assert response.read() == b""
-    assert peak_megabytes(strata) < 64
+    assert peak_megabytes(strata) < (256 if SANITIZED else 64)
     assert strata.stats()["objects"] == 0
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from .waiting import SLOWNESS
+
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = (ROOT / os.environ.get("STRATA_BUILD", "build")).resolve()
 _CACHE = BUILD / "CMakeCache.txt"
@@ -33,7 +35,7 @@ def assert_no_sanitizer_report(text):
     assert not _SANITIZER_REPORT.search(text), text
 
 
-def run(name, *arguments, status=0, timeout=300, **options):
+def run(name, *arguments, status=0, timeout=300 * SLOWNESS, **options):
     """Runs one of our programs and checks its exit status, unless `status` is None."""
     result = subprocess.run([program(name), *map(str, arguments)], capture_output=True,
                             text=True, errors="replace", timeout=timeout, **options)

@@ -15,8 +15,10 @@ import uuid
 import psutil
 import pytest
 
+from .waiting import SLOWNESS
+
 # For each of a test's set-up, body and teardown. `@pytest.mark.time_limit(SECONDS)` changes it.
-DEFAULT_SECONDS = 300
+DEFAULT_SECONDS = 300 * SLOWNESS
 # A test that is past its limit is interrupted this often, until it ends or is given up on.
 REPEAT_SECONDS = 2
 GIVE_UP_SECONDS = 30

@@ -6,8 +6,10 @@ import random
 import socket
 import time
 
+# The heavy tests are many times slower under a sanitizer, where only this variable runs them.
+SLOWNESS = 10 if os.environ.get("STRATA_ALL_TESTS") else 1
 # Only a failing test waits this long, so it can allow for a loaded machine and a sanitizer.
-TIMEOUT = 60
+TIMEOUT = 60 * SLOWNESS
 
 
 def wait_until(condition, what=None, timeout=TIMEOUT):
